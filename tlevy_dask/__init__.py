@@ -1,0 +1,101 @@
+"""Exact simulation of tempered Lévy processes on Dask, into xarray and Zarr.
+
+The method is that of M. Grabchak, *Rejection Sampling for Tempered Lévy Processes*,
+arXiv:1806.00671. The names in ``__all__`` are public; everything else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tlevy_dask._version import __version__
+
+if TYPE_CHECKING:
+    from tlevy_dask import plot, stats
+    from tlevy_dask.processes.classical import CGMY, ClassicalTemperedStable
+    from tlevy_dask.processes.custom import LevyProcess
+    from tlevy_dask.processes.factor import FactorProcess
+    from tlevy_dask.processes.isotropic import IsotropicStable
+    from tlevy_dask.processes.multivariate import MultivariateTemperedStable
+    from tlevy_dask.processes.nig import NormalInverseGaussian
+    from tlevy_dask.processes.normal_tempered import NormalTemperedStable
+    from tlevy_dask.processes.p_tempered import PTemperedStable
+    from tlevy_dask.processes.power import PowerTemperedStable
+    from tlevy_dask.processes.rapid import RapidlyDecreasingTemperedStable
+    from tlevy_dask.processes.relativistic import RelativisticStable
+    from tlevy_dask.processes.stable import Stable
+    from tlevy_dask.processes.tempering import temper
+    from tlevy_dask.processes.tweedie import Tweedie
+    from tlevy_dask.simulation.dataset import sample, simulate
+    from tlevy_dask.simulation.decomposition import decompose
+    from tlevy_dask.simulation.estimate import Estimate, expectation
+    from tlevy_dask.storage import create_run, open_run, resume, run
+
+# Names load on first use, so that `tlevy --help` does not wait for Numba, Dask and Zarr.
+_HOMES = {
+    "Stable": "processes.stable",
+    "PowerTemperedStable": "processes.power",
+    "Tweedie": "processes.tweedie",
+    "CGMY": "processes.classical",
+    "ClassicalTemperedStable": "processes.classical",
+    "RapidlyDecreasingTemperedStable": "processes.rapid",
+    "PTemperedStable": "processes.p_tempered",
+    "NormalInverseGaussian": "processes.nig",
+    "LevyProcess": "processes.custom",
+    "temper": "processes.tempering",
+    "FactorProcess": "processes.factor",
+    "MultivariateTemperedStable": "processes.multivariate",
+    "IsotropicStable": "processes.isotropic",
+    "RelativisticStable": "processes.relativistic",
+    "NormalTemperedStable": "processes.normal_tempered",
+    "sample": "simulation.dataset",
+    "simulate": "simulation.dataset",
+    "decompose": "simulation.decomposition",
+    "Estimate": "simulation.estimate",
+    "expectation": "simulation.estimate",
+    "create_run": "storage",
+    "open_run": "storage",
+    "resume": "storage",
+    "run": "storage",
+}
+
+__all__ = [
+    "CGMY",
+    "ClassicalTemperedStable",
+    "Estimate",
+    "FactorProcess",
+    "IsotropicStable",
+    "LevyProcess",
+    "MultivariateTemperedStable",
+    "NormalInverseGaussian",
+    "NormalTemperedStable",
+    "PTemperedStable",
+    "PowerTemperedStable",
+    "RapidlyDecreasingTemperedStable",
+    "RelativisticStable",
+    "Stable",
+    "Tweedie",
+    "__version__",
+    "create_run",
+    "decompose",
+    "expectation",
+    "open_run",
+    "plot",
+    "resume",
+    "run",
+    "sample",
+    "simulate",
+    "stats",
+    "temper",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "stats"):
+        return import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

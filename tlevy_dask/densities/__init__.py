@@ -1,0 +1,1 @@
+"""From a characteristic exponent to densities, tails, quantiles and checked grids."""

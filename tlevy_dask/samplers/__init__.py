@@ -1,0 +1,1 @@
+"""Small immutable samplers that fill a NumPy block."""

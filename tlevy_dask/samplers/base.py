@@ -1,0 +1,47 @@
+"""The interface that every sampler meets."""
+
+from abc import ABC, abstractmethod
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.samplers.stream import Stream
+
+
+class Sampler(ABC):
+    """Draws increments over one fixed step length. Samplers are frozen dataclasses."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """``"direct"``, ``"rejection"`` or ``"inversion"``."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one increment: ``()`` on the line and ``(d,)`` in R^d."""
+        return ()
+
+    @property
+    def tv_error(self) -> float:
+        """The total-variation error of one increment that is due to grids."""
+        return 0.0
+
+    @property
+    def acceptances(self) -> int:
+        """How many accepted proposals make up one increment; 0 where nothing is proposed."""
+        return 0
+
+    @property
+    def expected_proposals(self) -> float:
+        """The mean number of proposals that one increment takes; 0 where nothing is proposed."""
+        return 0.0
+
+    @abstractmethod
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        """Write the increments of a block into ``out``, and add its proposals to ``proposals``.
+
+        ``out`` is C-contiguous, of shape ``(paths, columns, *shape)``, and ``proposals`` has one
+        entry a path. Row ``i`` is path ``first_path + i``. Column ``j`` is step ``steps + j``, or
+        step ``steps[j]`` for an array. Each increment is a function of the sampler, the stream,
+        the path and the step, and of nothing else.
+        """

@@ -1,0 +1,1 @@
+"""Time meshes, chunk plans, lazy datasets and Monte Carlo estimates."""
