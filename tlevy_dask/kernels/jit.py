@@ -1,11 +1,90 @@
 """The one place that sets Numba's options."""
 
-from collections.abc import Callable
+import functools
+import threading
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numba
+import numpy as np
+from numba.extending import typeof_impl
+
+from tlevy_dask.kernels.cache import private_folder
+
+# No fastmath: every machine must round alike. No parallel: Dask owns the threads.
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMPILING = threading.RLock()
+
+
+class _Kernel:
+    """A function that is compiled, or read from the cache, once for each kind of arguments."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self.compiled: dict[Hashable, Any] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        kinds = tuple(map(_kind, arguments))
+        if kinds not in self.compiled:
+            with _COMPILING:
+                if kinds not in self.compiled:
+                    self.compiled[kinds] = self._compile(tuple(map(numba.typeof, arguments)))
+        return self.compiled[kinds](*arguments)
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+    @functools.cached_property
+    def uncached(self) -> Any:
+        """What other kernels call; it is cached as a part of them."""
+        return numba.njit(**OPTIONS)(self.function)
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        if vars(numba.config)["DISABLE_JIT"]:
+            raise RuntimeError("tlevy_dask needs Numba's compiler. Unset NUMBA_DISABLE_JIT.")
+        try:
+            with private_folder(self.function, signature) as folder:
+                compiled = self._cached_in(folder)
+                compiled.compile(signature)
+        except OSError:  # no temporary folder, a full disk, or no source file
+            return self.uncached
+        compiled.disable_compile()
+        return compiled
+
+    def _cached_in(self, folder: str) -> Any:
+        settings = vars(numba.config)
+        usual, settings["CACHE_DIR"] = settings["CACHE_DIR"], folder
+        try:
+            return numba.njit(cache=True, **OPTIONS)(self.function)
+        finally:
+            settings["CACHE_DIR"] = usual
+
+
+@typeof_impl.register(_Kernel)
+def _typeof_kernel(kernel: _Kernel, _context: Any) -> Any:
+    return numba.typeof(kernel.uncached)
+
+
+def _kind(value: Any) -> Hashable:
+    """Tell apart whatever ``numba.typeof`` does, in a small part of its time."""
+    kind = type(value)
+    if kind is float:
+        return kind
+    if kind is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    if kind is int:
+        return value.bit_length() < 64
+    if isinstance(value, float | complex | bool | np.number):
+        return kind
+    if isinstance(value, tuple):
+        return kind, *map(_kind, value)
+    return numba.typeof(value)
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` on first use: serial, without the GIL, and with IEEE arithmetic."""
-    return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    """Compile ``function`` on first use: serial, without the GIL, and with IEEE arithmetic.
+
+    The result takes its arguments by position, from Python or from another kernel.
+    """
+    return _Kernel(function)

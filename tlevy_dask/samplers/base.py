@@ -1,6 +1,8 @@
 """The interface that every sampler meets."""
 
+import dataclasses
 from abc import ABC, abstractmethod
+from typing import Any
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.samplers.stream import Stream
@@ -8,6 +10,11 @@ from tlevy_dask.samplers.stream import Stream
 
 class Sampler(ABC):
     """Draws increments over one fixed step length. Samplers are frozen dataclasses."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Derived tables are left behind: they would swell every task and change its key.
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields}
 
     @property
     @abstractmethod
@@ -45,3 +52,7 @@ class Sampler(ABC):
         step ``steps[j]`` for an array. Each increment is a function of the sampler, the stream,
         the path and the step, and of nothing else.
         """
+
+    def _settle(self, **fields: Any) -> None:
+        """Set checked fields of the frozen dataclass, while it is being made."""
+        vars(self).update(fields)

@@ -1,0 +1,59 @@
+"""Small samplers of every kind, built from formulas that IEEE arithmetic rounds alike everywhere."""
+
+import numpy as np
+
+from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.samplers.gamma import GammaSampler
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
+from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.linear import LinearSampler
+from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.radial import RadialRejectionSampler
+from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
+from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.stream import Stream
+
+
+def draw(sampler, paths, columns=1, *, seed=0, stream=None, first_path=0, steps=0):
+    """Return a block of increments, and the proposals of each path."""
+    out = np.full((paths, columns, *sampler.shape), np.nan)
+    proposals = np.zeros(paths, np.int64)
+    sampler.fill(out, proposals, stream or Stream.from_seed(seed), first_path, steps)
+    return out, proposals
+
+
+def _half(sign):
+    coefficients = [
+        [9.0, -4.0, 1.0, -0.5, 0.25, -0.125, 0.0625, -0.6875],
+        [5.0, -3.5, 0.5, -0.25, 0.5, -0.125, -0.0625, -0.0625],
+        [2.0, -2.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0],
+    ]
+    return Grid(np.array([SMALLEST_TAIL, 0.01, 0.2, 0.5]), sign * np.array(coefficients))
+
+
+QUANTILES = QuantileGrid(_half(-1), _half(0.7), 0.3, 1e-10)
+HUMP = Grid(
+    np.array([-50.0, -1.0, 0.5, 3.0, 1e6]),
+    np.array([[0.0, 0.1, 0.5], [0.6, 1.0, -0.7], [0.9, -0.3, -0.4], [0.2, -0.4, 0.2]]),
+)
+_ROOT = np.array([[1.0, 0.0], [0.5, 2.0], [-0.3, 0.1]])
+_STABLE = StableSampler(0.75, 0.4, 0.7, 0.1)
+_INVERSION = InversionSampler(QUANTILES)
+_TILTED = TiltedSampler(0.5, 0.5, 1.0, 2, 0.5**0.5 * 2**0.5)
+_ISOTROPIC = NormalMixtureSampler(StableSampler(0.6, 1.0, 0.5, 0.0), 0.0, np.eye(2), 0.0)
+
+SAMPLERS = {
+    "stable": _STABLE,
+    "stable at alpha 1": StableSampler(1.0, -0.5, 3.0, 1.0),
+    "gamma": GammaSampler(0.3, 2.0),
+    "inverse gaussian": InverseGaussianSampler(2.0, 0.5),
+    "inversion": _INVERSION,
+    "rejection": RejectionSampler(_STABLE, HUMP, 0.25, 1, 0.6, 1e-10),
+    "rejection in pieces": RejectionSampler(_INVERSION, HUMP, -1.0, 3, 0.6, 1e-10),
+    "tilted": _TILTED,
+    "linear": LinearSampler((_TILTED, _INVERSION), np.array([1.0, -2.0]), 0.5),
+    "linear in R^3": LinearSampler((_STABLE, _STABLE), _ROOT, np.array([1.0, 2.0, 3.0])),
+    "mixture": NormalMixtureSampler(_TILTED, 0.2, 1.5, -1.0),
+    "mixture in R^3": NormalMixtureSampler(_TILTED, np.array([0.1, 0.0, -0.2]), _ROOT, 0.0),
+    "radial": RadialRejectionSampler(_ISOTROPIC, HUMP, 2, 0.6, 1e-10),
+}

@@ -1,0 +1,100 @@
+"""The test of Algorithm 1: against a grid of the acceptance ratio, or against ``exp(-lam y)``."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.batch import Batch, index, propose
+from tlevy_dask.kernels.elementary import FRACTION_BITS, exp
+from tlevy_dask.kernels.intrinsics import fma
+from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.lanes import Lanes, lanewise, minimum
+
+SQUEEZE_BITS = 5  # cells to an octave, as a power of two: they leave about 1 % of tests undecided
+SQUEEZE_SHIFT = FRACTION_BITS - SQUEEZE_BITS
+
+
+class Ruler(NamedTuple):
+    """Cells on both sides of a centre, which are even in ``log(unit + distance)``."""
+
+    centre: Any
+    unit: Any  # a power of two
+    reach: Any  # unit + distance where the last cell begins; it has no end
+
+
+class Ratio(NamedTuple):
+    """A grid, and bounds on it for each cell of a ruler."""
+
+    edges: Floats
+    coefficients: Floats
+    ruler: Ruler
+    bounds: NDArray[np.float32]  # four to a cell: lower and upper, right of the centre, then left
+
+
+@lanewise
+def _find_bounds(ruler: Ruler, y: Lanes) -> Lanes:
+    distance = y - ruler.centre
+    leading = minimum(abs(distance) + ruler.unit, ruler.reach).bits() >> SQUEEZE_SHIFT
+    cell = leading.plus((ruler.unit.bits() >> SQUEEZE_SHIFT).times(-1))
+    return (cell << 2) | ((distance.bits() >> 63) << 1)
+
+
+@jit
+def evaluate(edges: Floats, coefficients: Floats, y: float) -> float:
+    """The value of a grid at one point."""
+    low, high = 0, len(edges) - 1
+    y = min(max(y, edges[0]), edges[index(high)])
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if edges[index(middle)] <= y:
+            low = middle
+        else:
+            high = middle
+    v = (y - edges[index(low)]) / (edges[index(high)] - edges[index(low)])
+    total = 0.0
+    for term in range(coefficients.shape[1] - 1, -1, -1):
+        total = fma(total, v, coefficients[index(low), index(term)])
+    return total
+
+
+@jit
+def judge(ratio: Ratio, batch: Batch, n: int) -> None:
+    """Accept each value whose uniform is below the grid, which is read only between its bounds."""
+    edges, coefficients, ruler, bounds = ratio
+    values, uniforms, slots, accepted = batch.values, batch.uniforms, batch.slots, batch.accepted
+    _find_bounds(n, (ruler, values), (slots,))
+    for lane in range(n):
+        u, at = uniforms[lane], index(slots[lane])
+        below = u < bounds[at]
+        if below != (u < bounds[at + index(1)]):
+            below = u < evaluate(edges, coefficients, values[lane])
+        accepted[lane] = below
+
+
+class GridTest(NamedTuple):
+    """Proposals from a law, tested against a grid."""
+
+    proposal: Any
+    ratio: Ratio
+
+    def attempt(law, batch: Batch, n: int, number: int, key: int) -> None:
+        propose(law.proposal, batch, n, number, key)
+        judge(law.ratio, batch, n)
+
+
+@lanewise
+def _below_tilt(lam: Lanes, y: Lanes, u: Lanes) -> Lanes:
+    return u < exp(-lam * y)
+
+
+class TiltTest(NamedTuple):
+    """Positive proposals from a law, accepted with probability ``exp(-lam y)``."""
+
+    proposal: Any
+    lam: float
+
+    def attempt(law, batch: Batch, n: int, number: int, key: int) -> None:
+        propose(law.proposal, batch, n, number, key)
+        _below_tilt(n, (law.lam, batch.values, batch.uniforms), (batch.accepted,))

@@ -1,0 +1,31 @@
+"""Linear combinations of draws, in a fixed order: a BLAS would round them by the block's size."""
+
+import sys
+
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.batch import LANES, index
+from tlevy_dask.kernels.jit import jit
+
+_LARGEST = sys.float_info.max
+
+
+@jit
+def combine(out: Floats, location: Floats, loadings: Floats, parts: Floats, total: Floats) -> None:
+    """``out[cell] = location + loadings @ parts[:, cell]``; ``total`` is ``LANES`` of scratch.
+
+    Sums stop at the largest float, as draws do, so that two that overflow cannot give NaN.
+    """
+    for start in range(0, len(out), LANES):
+        n = min(LANES, len(out) - start)
+        for component in range(len(location)):
+            for lane in range(n):
+                total[lane] = 0.0
+            for k in range(len(parts)):
+                loading = loadings[component, k]
+                if loading:
+                    for lane in range(n):
+                        x = total[lane] + loading * parts[k, index(start + lane)]
+                        x = x if x < _LARGEST else _LARGEST
+                        total[lane] = x if x > -_LARGEST else -_LARGEST
+            for lane in range(n):
+                out[index(start + lane), component] = total[lane] + location[component]

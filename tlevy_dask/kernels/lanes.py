@@ -1,0 +1,173 @@
+"""Formulas that run on many lanes at once.
+
+Left to itself, LLVM vectorises a long formula one register at a time and then waits on each result,
+and Numba takes seconds to type it. Here a formula is a plain Python function of `Lanes`. It is run
+once, while a kernel compiles, and each operator emits one vector instruction. There is no remainder
+loop and every operation is exactly rounded, so the bits depend on neither the lane nor the CPU.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_ITEM_BYTES = 8
+
+
+def _operator(instruction: str, reflected: bool = False) -> Callable[["Lanes", Any], "Lanes"]:
+    def apply(self: "Lanes", other: Any) -> "Lanes":
+        operands = (self.value, self.like(other))
+        emit = getattr(self.builder, instruction)
+        return Lanes(self.builder, emit(*(operands[::-1] if reflected else operands)))
+
+    return apply
+
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """``WIDTH`` floats, unsigned 64-bit words or truth values.
+
+    Arithmetic operators and comparisons are for floats, and bitwise operators for the other two.
+    """
+
+    builder: Any
+    value: Any
+
+    __add__ = __radd__ = _operator("fadd")
+    __sub__ = _operator("fsub")
+    __rsub__ = _operator("fsub", reflected=True)
+    __mul__ = __rmul__ = _operator("fmul")
+    __truediv__ = _operator("fdiv")
+    __rtruediv__ = _operator("fdiv", reflected=True)
+    __and__ = _operator("and_")
+    __or__ = _operator("or_")
+    __xor__ = _operator("xor")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("lshr")
+    plus = _operator("add")  # of words, modulo 2**64
+    times = _operator("mul")
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def __abs__(self) -> "Lanes":
+        return self.call("fabs")
+
+    def __lt__(self, other: Any) -> "Lanes":
+        return Lanes(self.builder, self.builder.fcmp_ordered("<", self.value, self.like(other)))
+
+    def __gt__(self, other: Any) -> "Lanes":
+        return Lanes(self.builder, self.builder.fcmp_ordered(">", self.value, self.like(other)))
+
+    def __bool__(self) -> bool:
+        raise TypeError("Lanes cannot branch. Use where().")
+
+    def bits(self) -> "Lanes":
+        """The words that hold these floats."""
+        return Lanes(self.builder, self.builder.bitcast(self.value, _WORDS))
+
+    def as_float(self) -> "Lanes":
+        """The floats that these words hold."""
+        return Lanes(self.builder, self.builder.bitcast(self.value, _FLOATS))
+
+    def like(self, other: Any) -> Any:
+        """The vector of ``other``; a Python number takes the type of these lanes."""
+        if isinstance(other, Lanes):
+            return other.value
+        return ir.Constant(self.value.type, [other] * WIDTH)
+
+    def call(self, name: str, *others: Any) -> "Lanes":
+        """Apply one of LLVM's own functions of floats."""
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(
+            self.builder.module, kind, f"llvm.{name}.v{WIDTH}f64"
+        )
+        arguments = [self.value, *map(self.like, others)]
+        return Lanes(self.builder, self.builder.call(function, arguments))
+
+
+def fma(a: Lanes, b: Any, c: Any) -> Lanes:
+    """``a * b + c``, rounded once."""
+    return a.call("fma", b, c)
+
+
+def sqrt(x: Lanes) -> Lanes:
+    return x.call("sqrt")
+
+
+def where(condition: Lanes, a: Any, b: Any) -> Lanes:
+    """``a`` where the condition holds, else ``b``. One of the two may be a Python number."""
+    model = a if isinstance(a, Lanes) else b
+    return Lanes(model.builder, model.builder.select(condition.value, model.like(a), model.like(b)))
+
+
+def minimum(a: Lanes, b: Any) -> Lanes:
+    return where(a < b, a, b)
+
+
+def maximum(a: Lanes, b: Any) -> Lanes:
+    return where(a > b, a, b)
+
+
+def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """Horner's rule, with the constant term first."""
+    total = fma(x, coefficients[-1], coefficients[-2])
+    for coefficient in coefficients[-3::-1]:
+        total = fma(total, x, coefficient)
+    return total
+
+
+def lanewise(formula: Callable[..., Any]) -> Any:
+    """Make ``loop(n, inputs, outputs)``, which kernels call, from a formula of `Lanes`.
+
+    ``inputs`` is the tuple of the formula's arguments: an array gives each lane its own entry, and
+    a number, or a named tuple of numbers, is the same in every lane. ``outputs`` is a tuple of
+    arrays, one for each result; a truth value is stored as 0 or 1. Entries have 64 bits. The loop
+    rounds ``n`` up to a multiple of ``WIDTH``, and every array must be that long.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def read(kind: Any, value: Any, start: Any) -> Any:
+            if isinstance(kind, types.Array):
+                return Lanes(builder, builder.load(address(kind, value, start), align=_ITEM_BYTES))
+            if isinstance(kind, types.BaseTuple):
+                values = cgutils.unpack_tuple(builder, value)
+                fields = [read(*pair, start) for pair in zip(kind, values, strict=True)]
+                return kind.instance_class(*fields) if hasattr(kind, "fields") else fields
+            return _broadcast(builder, value)
+
+        def address(kind: Any, array: Any, start: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            vector = _FLOATS if kind.dtype == types.float64 else _WORDS
+            return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+        n, inputs, outputs = arguments
+        arrays = cgutils.unpack_tuple(builder, outputs)
+        with cgutils.for_range_slice(builder, n.type(0), n, n.type(WIDTH)) as (start, _):
+            results = formula(*read(signature.args[1], inputs, start))
+            results = results if isinstance(results, tuple) else (results,)
+            for kind, array, result in zip(signature.args[2], arrays, results, strict=True):
+                value = result.value
+                if value.type not in (_FLOATS, _WORDS):
+                    value = builder.zext(value, _WORDS)
+                builder.store(value, address(kind, array, start), align=_ITEM_BYTES)
+
+    def loop(_context: Any, n: Any, inputs: Any, outputs: Any) -> Any:
+        return types.void(types.intp, inputs, outputs), emit
+
+    loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
+    return intrinsic(loop)
+
+
+def _broadcast(builder: Any, number: Any) -> Lanes:
+    empty = ir.Constant(ir.VectorType(number.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return Lanes(builder, builder.shuffle_vector(first, empty, everywhere))

@@ -1,0 +1,79 @@
+"""Sums over the quadrature nodes of a measure on the half line."""
+
+import math
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.jit import jit
+
+_SERIES_BELOW = 0.01  # where seven terms of exp are exact, and expm1(v) - v would cancel
+_NEGLIGIBLE = 41.0  # exp(-41) is below rounding
+_BURIED = 1500.0  # no ratio of two floats can make up for a factor of exp(-1500)
+
+
+@jit
+def running_moments(edges: Floats, nodes: Floats, weights: Floats, start: Floats) -> Floats:
+    """Row p, column n: the integral of ``(x / edges[p])**(n + 1)`` up to ``edges[p]``."""
+    out = np.zeros((edges.size, start.size))
+    out[0] = start
+    for p in range(edges.size - 1):
+        power = 1.0
+        for n in range(start.size):
+            power *= edges[p] / edges[p + 1]
+            out[p + 1, n] = out[p, n] * power
+        for j in range(nodes.shape[1]):
+            power, ratio = weights[p, j], nodes[p, j] / edges[p + 1]
+            for n in range(start.size):
+                power *= ratio
+                out[p + 1, n] += power
+    return out
+
+
+@jit
+def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) -> Floats:
+    """The sum of ``weight * (exp(s x) - 1 - s x [x < cutoff])`` for each ``s``."""
+    out = np.zeros(s.size)
+    weights = np.exp(log_weights)
+    for i in range(s.size):
+        total = 0.0
+        for j in range(nodes.size):
+            v = s[i] * nodes[j]
+            compensated = nodes[j] < cutoff
+            if abs(v) < _SERIES_BELOW:
+                rest = 1 / 24 + v * (1 / 120 + v * (1 / 720 + v * (1 / 5040)))
+                term = v * (0.5 + v * (1 / 6 + v * rest))
+                total += weights[j] * v * (term if compensated else 1 + term)
+            elif v > _NEGLIGIBLE:
+                total += math.exp(v + log_weights[j])
+            else:
+                term = -1.0 if v < -_NEGLIGIBLE else math.expm1(v)
+                total += weights[j] * (term - v if compensated else term)
+        out[i] = total
+    return out
+
+
+@jit
+def log_mixture(log_scales: Floats, log_weights: Floats, log_rests: Floats, u: Floats) -> Floats:
+    """``log(sum(weight * exp(-exp(u) / scale)))``, for increasing scales.
+
+    ``log_rests[j]`` is the log of the sum of the weights from j on.
+    """
+    out = np.empty(u.size)
+    for i in range(u.size):
+        least = math.exp(u[i] - log_scales[-1])
+        first = np.searchsorted(log_scales, u[i] - math.log(least + _BURIED))
+        top, total = -math.inf, 0.0
+        for j in range(min(first, log_scales.size - 1), log_scales.size):
+            if log_rests[j] < top - _NEGLIGIBLE:
+                break
+            untempered = u[i] - log_scales[j] < -_NEGLIGIBLE
+            term = log_rests[j] if untempered else log_weights[j] - math.exp(u[i] - log_scales[j])
+            if term > top:
+                top, total = term, total * math.exp(top - term) + 1
+            elif term > top - _NEGLIGIBLE:
+                total += math.exp(term - top)
+            if untempered:
+                break
+        out[i] = top + math.log(total)
+    return out

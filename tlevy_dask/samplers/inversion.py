@@ -1,0 +1,86 @@
+"""Draws by inversion of the distribution function."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.densities.grids import Grid, QuantileGrid
+from tlevy_dask.kernels.inversion import CELLS, FIRST_CELL, GUIDE_SHIFT, TERMS, QuantileLaw
+from tlevy_dask.samplers.arrays import check_grid
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.blocks import checked_block, fill_direct
+from tlevy_dask.samplers.stream import Stream
+
+_QUARTILE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class InversionSampler(Sampler):
+    """Reads a quantile grid at a tail probability of 63 bits, on a side that one more bit picks."""
+
+    grid: QuantileGrid
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, QuantileGrid):
+            raise TypeError(f"grid must be a QuantileGrid, but it is a {type(self.grid).__name__}.")
+        _checks.real("location", self.grid.location)
+        _checks.non_negative("tv_error", self.grid.tv_error)
+        for name, half in (("lower", self.grid.lower), ("upper", self.grid.upper)):
+            check_grid(f"the {name} quantile grid", half)
+            if half.coefficients.shape[1] > TERMS:
+                raise ValueError(
+                    f"The {name} quantile grid must have at most {TERMS} coefficients to a piece, "
+                    f"but it has {half.coefficients.shape[1]}."
+                )
+
+    @property
+    def method(self) -> str:
+        return "inversion"
+
+    @property
+    def tv_error(self) -> float:
+        return float(self.grid.tv_error)
+
+    @cached_property
+    def law(self) -> QuantileLaw:
+        """The tables that kernels read."""
+        lower, upper = _rows(self.grid.lower), _rows(self.grid.upper)
+        starts = ((FIRST_CELL + np.arange(CELLS, dtype=np.int64)) << GUIDE_SHIFT).view(np.float64)
+        guide = np.empty((CELLS, 2), np.uint32)
+        guide[:, 0] = np.searchsorted(lower[:, 0], starts, side="right")
+        guide[:, 1] = np.searchsorted(upper[:, 0], starts, side="right") + len(lower)
+        pieces = np.concatenate([lower, upper], axis=None)
+        return QuantileLaw((guide * lower.shape[1]).ravel(), pieces, float(self.grid.location))
+
+    @property
+    def bulk(self) -> tuple[float, float]:
+        """Roughly where most draws fall: a centre, and a width."""
+        lower, upper = self.grid.lower, self.grid.upper
+        width = _near(upper, _QUARTILE) - _near(lower, _QUARTILE)
+        return self.grid.location + _near(lower, 0.5), abs(width)
+
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        fill_direct(self.law, out, checked_block((), out, proposals, stream, first_path, steps))
+
+
+def _rows(grid: Grid) -> Floats:
+    """The pieces as `QuantileLaw` has them, between two that hold the end values."""
+    edges, coefficients = grid.edges, grid.coefficients
+    rows = np.zeros((len(edges) + 1, 3 + TERMS))
+    rows[:-1, 0], rows[-1, 0] = edges, np.inf
+    rows[1:-1, 1] = edges[:-1]
+    rows[1:-1, 2] = 1 / np.diff(edges)
+    rows[1:-1, -coefficients.shape[1] :] = coefficients[:, ::-1]
+    rows[0, -1], rows[-1, -1] = coefficients[0, 0], np.cumsum(coefficients[-1, ::-1])[-1]
+    return rows
+
+
+def _near(grid: Grid, tail: float) -> float:
+    """The grid at this tail probability, were each piece a straight line."""
+    values = np.append(grid.coefficients[:, 0], grid.coefficients[-1].sum())
+    return float(np.interp(tail, grid.edges, values))

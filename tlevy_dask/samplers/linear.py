@@ -1,0 +1,90 @@
+"""Linear combinations of independent increments."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.batch import LANES, thread_batch
+from tlevy_dask.kernels.combine import combine
+from tlevy_dask.samplers.arrays import frozen, spread_over
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.blocks import checked_block, tiles
+from tlevy_dask.samplers.stream import Stream
+
+_TILE_CELLS = 32 * LANES  # enough that a call's fixed cost is a small part of it
+_TILE_VALUES = 2**21  # 16 MB of scratch at most, however many parts there are
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSampler(Sampler):
+    """``location + loadings @ parts``, with part k drawn on the stream's child k.
+
+    Loadings of shape ``(k,)`` give a number, and of shape ``(d, k)`` a vector.
+    """
+
+    parts: tuple[Sampler, ...]
+    loadings: Floats
+    location: Floats | float
+
+    def __post_init__(self) -> None:
+        parts, loadings = tuple(self.parts), frozen("loadings", self.loadings)
+        if not all(isinstance(part, Sampler) and part.shape == () for part in parts):
+            raise TypeError("parts must be samplers of one-dimensional laws.")
+        if loadings.ndim not in (1, 2) or loadings.shape[-1] != len(parts):
+            raise ValueError(
+                f"loadings must have shape ({len(parts)},) or (d, {len(parts)}), one column for "
+                f"each part, but it has shape {loadings.shape}."
+            )
+        location = spread_over("location", self.location, loadings.shape[:-1])
+        self._settle(parts=parts, loadings=loadings, location=location)
+
+    @property
+    def method(self) -> str:
+        methods = {part.method for part in self.parts}
+        return next((name for name in ("rejection", "inversion") if name in methods), "direct")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.loadings.shape[:-1]
+
+    @property
+    def tv_error(self) -> float:
+        return math.fsum(part.tv_error for part in self.parts)
+
+    @property
+    def acceptances(self) -> int:
+        return sum(part.acceptances for part in self.parts)
+
+    @property
+    def expected_proposals(self) -> float:
+        return math.fsum(part.expected_proposals for part in self.parts)
+
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        checked_block(self.shape, out, proposals, stream, first_path, steps)
+        cells = tile_cells(len(self.parts))
+        for tile, counts, path, columns in tiles(out, proposals, first_path, steps, cells):
+            draws = np.empty((len(self.parts), *tile.shape[:2]))
+            for k, part in enumerate(self.parts):
+                part.fill(draws[k], counts, stream.child(k), path, columns)
+            fill_combination(tile, self.location, self.loadings, draws)
+
+
+def tile_cells(parts: int) -> int:
+    """How many increments to combine at a time."""
+    return max(min(_TILE_CELLS, _TILE_VALUES // max(parts, 1)), LANES)
+
+
+def fill_combination(out: Floats, location: Floats | float, weights: Floats, draws: Floats) -> None:
+    """Write ``location + weights @ draws`` into a block; ``draws`` has one block for each part."""
+    cells, dim = out.shape[0] * out.shape[1], np.size(location)
+    combine(
+        out.reshape(cells, dim),
+        np.array(location).reshape(dim),
+        np.array(weights).reshape(dim, len(draws)),
+        draws.reshape(len(draws), cells),
+        thread_batch().spare,
+    )

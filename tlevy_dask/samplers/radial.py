@@ -1,0 +1,82 @@
+"""Algorithm 1 in R^d, where the ratio of the two densities depends on the radius alone."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.densities.grids import Grid
+from tlevy_dask.kernels.acceptance import Ratio
+from tlevy_dask.kernels.batch import LANES, thread_batch
+from tlevy_dask.kernels.normal import NormalLaw
+from tlevy_dask.kernels.radial import Mixture, fill_radial
+from tlevy_dask.samplers.arrays import check_grid
+from tlevy_dask.samplers.blocks import checked_block, patience, stalled
+from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.rejection import PiecewiseRejection
+from tlevy_dask.samplers.squeeze import squeeze
+from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.stream import Stream
+
+
+@dataclass(frozen=True, eq=False)
+class RadialRejectionSampler(PiecewiseRejection):
+    """The sum of proposals y that are accepted with ``acceptance(|y|)``."""
+
+    proposal: NormalMixtureSampler
+    acceptance: Grid
+    pieces: int
+    eta_t: float
+    grid_error: float  # of the whole increment
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.proposal, NormalMixtureSampler):
+            raise TypeError(
+                "proposal must be a NormalMixtureSampler, "
+                f"but it is a {type(self.proposal).__name__}."
+            )
+        self._subordinator()
+        check_grid("acceptance", self.acceptance)
+        self._check_cost()
+        self._settle(grid_error=_checks.non_negative("grid_error", self.grid_error))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.proposal.shape
+
+    @property
+    def tv_error(self) -> float:
+        return self.grid_error
+
+    def _subordinator(self) -> StableSampler | InversionSampler:
+        subordinator = self.proposal.subordinator
+        if not isinstance(subordinator, StableSampler | InversionSampler):
+            raise TypeError(
+                "The proposal's subordinator must be a StableSampler or an InversionSampler, "
+                f"but it is a {type(subordinator).__name__}."
+            )
+        return subordinator
+
+    @cached_property
+    def _ratio(self) -> Ratio:
+        time = sum(map(abs, self._subordinator().bulk))
+        return squeeze(self.acceptance, 0.0, math.sqrt(time) * np.abs(self.proposal.root).max())
+
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        block = checked_block(self.shape, out, proposals, stream, first_path, steps)
+        weights = np.ascontiguousarray(self.proposal.weights)
+        dim, parts = weights.shape
+        keys = np.array([stream.child(part).key for part in range(parts)], np.int64)
+        location = np.array(self.proposal.location).reshape(dim)
+        law = Mixture(self._subordinator().law, NormalLaw(), weights, location, keys)
+        out.fill(0.0)
+        task = (self.pieces, patience(self.expected_proposals), out.reshape(-1, dim), proposals)
+        scratch = (thread_batch(), np.empty((dim + 1, LANES)))
+        if not fill_radial(law, self._ratio, *task, block, *scratch):
+            raise stalled(self.expected_proposals)

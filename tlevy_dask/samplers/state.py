@@ -1,0 +1,120 @@
+"""Samplers as strict JSON and arrays, so that a store never holds a pickle.
+
+A state is a list of nodes, ``{"kind": name, field: value, ...}``, of which the last is the sampler.
+A value is a number, a list of values, ``{"array": name}``, or ``{"node": i}`` for an earlier node.
+What several samplers share is listed once.
+"""
+
+import dataclasses
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.densities.grids import Grid, QuantileGrid
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.gamma import GammaSampler
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
+from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.linear import LinearSampler
+from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.radial import RadialRejectionSampler
+from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
+from tlevy_dask.samplers.stable import StableSampler
+
+# These names, and the fields of these classes, are a part of the store's format.
+KINDS: dict[str, type] = {
+    "grid": Grid,
+    "quantile_grid": QuantileGrid,
+    "stable": StableSampler,
+    "gamma": GammaSampler,
+    "inverse_gaussian": InverseGaussianSampler,
+    "inversion": InversionSampler,
+    "rejection": RejectionSampler,
+    "tilted": TiltedSampler,
+    "radial_rejection": RadialRejectionSampler,
+    "linear": LinearSampler,
+    "normal_mixture": NormalMixtureSampler,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+_LIBRARY_ERROR = 1e-12  # two machines' maths libraries agree far better than this
+
+
+def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """Return strict JSON, and the float64 arrays that it names, none empty or 0-dimensional."""
+    nodes: dict[str, int] = {}
+    arrays: dict[str, Floats] = {}
+    seen: dict[int, Any] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return [encode(item) for item in value]
+        if isinstance(value, np.ndarray) and value.ndim and value.size:
+            array = np.ascontiguousarray(value, "<f8")
+            name = hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:16]
+            arrays[name] = array
+            return {"array": name}
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        if isinstance(value, int | float):
+            return value
+        if type(value) not in _NAMES:
+            raise TypeError(f"A {type(value).__name__} cannot be stored.")
+        if id(value) not in seen:
+            fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+            text = json.dumps({"kind": _NAMES[type(value)], **fields}, allow_nan=False)
+            seen[id(value)] = nodes.setdefault(text, len(nodes))
+        return {"node": seen[id(value)]}
+
+    encode(sampler)
+    return {"nodes": [json.loads(text) for text in nodes]}, arrays
+
+
+def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
+    """Rebuild the sampler that `to_state` described, or raise ValueError."""
+    built: list[Any] = []
+
+    def decode(value: Any) -> Any:
+        if isinstance(value, list):
+            return tuple(decode(item) for item in value)
+        if not isinstance(value, Mapping):
+            return value
+        if "array" in value:
+            return np.array(arrays[value["array"]], np.float64)
+        return built[value["node"]]
+
+    try:
+        for node in state["nodes"]:
+            fields = {name: decode(value) for name, value in node.items() if name != "kind"}
+            built.append(_build(KINDS[node["kind"]], fields))
+        if not isinstance(built[-1], Sampler):
+            raise TypeError("its last node is not a sampler")
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise ValueError(f"The stored sampler is damaged: {reason}") from error
+    return built[-1]
+
+
+def _build(kind: type, fields: dict[str, Any]) -> Any:
+    """Make a node. Its derived fields keep their stored bits, if they agree with this machine's."""
+    derived = {f.name: fields.pop(f.name) for f in dataclasses.fields(kind) if not f.init}
+    node = kind(**fields)
+    for name, stored in derived.items():
+        if not _agree(stored, getattr(node, name)):
+            raise ValueError(f"{name}={stored!r} does not follow from {fields}.")
+        object.__setattr__(node, name, stored)
+    return node
+
+
+def _agree(stored: Any, fresh: Any) -> bool:
+    if type(stored) is not type(fresh):
+        return False
+    if isinstance(fresh, Sampler):
+        return _agree(*(tuple(sampler.__getstate__().values()) for sampler in (stored, fresh)))
+    if isinstance(fresh, tuple):
+        return len(stored) == len(fresh) and all(map(_agree, stored, fresh))
+    return math.isclose(stored, fresh, rel_tol=_LIBRARY_ERROR)
