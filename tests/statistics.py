@@ -48,7 +48,7 @@ def assert_follows(draws, law, false_alarm=FALSE_ALARM):
 
 
 def assert_independent(x, y, false_alarm=FALSE_ALARM):
-    """Fail unless the pairs (x, y) are independent: by rank correlation, and on a table of ranks."""
+    """Fail unless the pairs (x, y) are independent: by rank correlation and a table of ranks."""
     n = np.size(x)
     u, v = (_ranks(values) for values in (x, y))
     z = np.corrcoef(u, v)[0, 1] * np.sqrt(n - 1)

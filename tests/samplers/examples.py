@@ -1,4 +1,4 @@
-"""Small samplers of every kind, built from formulas that IEEE arithmetic rounds alike everywhere."""
+"""Small samplers of every kind, built from literal numbers."""
 
 import numpy as np
 

@@ -20,6 +20,22 @@ def fill_direct(law: Any, out: Floats, block: Block, batch: Batch) -> None:
 
 
 @jit
+def fill_scattered(
+    law: Any, out: Floats, paths: Ints, steps: Ints, numbers: Ints, key: int, batch: Batch
+) -> None:
+    """Fill ``out`` with one draw for each entry of ``paths``, ``steps`` and ``numbers``."""
+    for start in range(0, len(out), LANES):
+        n = min(LANES, len(out) - start)
+        for lane in range(n):
+            at = index(start + lane)
+            batch.paths[lane], batch.steps[lane] = paths[at], steps[at]
+            batch.missing[lane] = numbers[at]
+        draw(law, batch, n, batch.missing, key)
+        for lane in range(n):
+            out[index(start + lane)] = batch.values[lane]
+
+
+@jit
 def fill_by_rejection(
     law: Any,
     location: float,

@@ -46,7 +46,7 @@ def _rescale(law: "GammaLaw", cube: Lanes, u: Lanes) -> Lanes:
 
 
 class GammaLaw(NamedTuple):
-    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, and a uniform's power undoes it."""
+    """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, then a uniform lowers it."""
 
     mode: Any  # their d: the shape less 1/3
     spread: Any  # their c: 1 / sqrt(9 d)

@@ -13,7 +13,7 @@ _LARGEST = sys.float_info.max
 
 
 class Mixture(NamedTuple):
-    """``location + weights @ (S, sqrt(S) N)``, and the keys that S and each normal are drawn with."""
+    """``location + weights @ (S, sqrt(S) N)``, with a key for S and for each normal."""
 
     subordinator: Any
     normal: Any

@@ -11,7 +11,7 @@ MAX_DEGREE = 15
 
 
 def frozen(name: str, value: Any) -> Floats:
-    """``value`` as a finite, read-only, C-contiguous array of floats that nobody else can change."""
+    """``value`` as a finite, read-only, C-contiguous array of floats of its own."""
     array = np.array(value, np.float64, order="C")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, but it holds {array[~np.isfinite(array)][0]}.")

@@ -61,6 +61,23 @@ def fill_direct(law: Any, out: Floats, block: Block) -> None:
     loops.fill_direct(law, out.reshape(-1), block, thread_batch())
 
 
+def draw_at(
+    law: Any, stream: Stream, paths: int | Ints, steps: int | Ints, numbers: int | Ints
+) -> Floats:
+    """Draw ``numbers`` of the cells ``(paths, steps)``; `fill_direct` makes draw 0 of each."""
+    counters = [
+        np.array(part, np.int64, order="C") for part in np.broadcast_arrays(paths, steps, numbers)
+    ]
+    out = np.empty(counters[0].shape)
+    if out.size:
+        limits = {"paths": MAX_PATHS, "steps": MAX_STEPS, "numbers": 2 * SECOND_BLOCK}
+        for (name, limit), part in zip(limits.items(), counters, strict=True):
+            _check_range(name, part.min(), int(part.max()) + 1, limit)
+        flat = [part.reshape(-1) for part in (out, *counters)]
+        loops.fill_scattered(law, *flat, stream.key, thread_batch())
+    return out
+
+
 def fill_by_rejection(
     law: Any,
     out: Floats,

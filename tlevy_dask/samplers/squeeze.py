@@ -64,7 +64,7 @@ def _bounds(
 
     stretches = np.searchsorted(cuts, np.stack([starts, ends], axis=1), side="right") - 1
     spans = (stretches.clip(0, len(piece) - 1) + np.array([0, 1])).ravel()
-    # reduceat also reduces over the gaps between spans, which are dropped. Sorting keeps them short.
+    # reduceat also reduces over the gaps between spans, which sorting keeps short.
     by_start = np.argsort(spans[::2], kind="stable")
     spans = spans.reshape(-1, 2)[by_start].ravel()
     lower, upper = np.empty((2, len(starts)))
