@@ -1,0 +1,102 @@
+"""The checked grid of the acceptance probability in Algorithm 1."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tlevy_dask._types import Floats, RealFunction
+from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid
+from tlevy_dask.densities.refine import (
+    Trial,
+    at_fractions,
+    chebyshev_nodes,
+    power_series,
+    refine,
+    spread,
+    straighten,
+)
+
+_DEGREE = 13
+_PEAKS = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 2))) / 2  # between the nodes, and both ends
+_TAIL_RELATIVE = 1e-8  # error allowed in the ratio, wherever a uniform can resolve it
+_UNRESOLVED = 1e-16  # a probability far below the spacing of the uniforms
+_SHARE = 1e-4  # the share of the tolerance that any one piece may take, however narrow
+_NEAREST = 1e-300
+
+
+def log_acceptance(tempered: Density, original: Density, eta_t: float) -> RealFunction:
+    """``log(exp(-eta t) f~ / f)`` as a function of the offset from the original's origin."""
+    gap = (original.location - tempered.location) + (original.centre - tempered.centre)
+
+    def log_ratio(y: Floats) -> Floats:
+        y = np.where(y == 0, _NEAREST if 1 in original.sides else -_NEAREST, y)
+        with np.errstate(invalid="ignore"):
+            return tempered.logpdf(y + gap) - original.logpdf(y) - eta_t
+
+    return log_ratio
+
+
+@np.errstate(all="ignore")
+def acceptance_grid(
+    tempered: Density, original: Density, eta_t: float, tol: float
+) -> tuple[Grid, float]:
+    """The grid over offsets from the original's origin, and the error of one accepted draw."""
+    low, high = (original.quantile(np.array([SMALLEST_TAIL]), sign)[0] for sign in (-1, 1))
+    marks = [np.clip([low, high], -1 / _NEAREST, 1 / _NEAREST)]
+    for sign, side in original.sides.items():
+        faint = np.array([min(SMALLEST_TAIL * 1e3, side.total / 2)])
+        nearest = max(side.radius(faint, side.total - faint)[0], _NEAREST)
+        marks.append(sign * 4.0 ** np.arange(math.floor(math.log(nearest, 4)), 498))
+    for sign, side in tempered.sides.items():
+        # Where the tempered density needed narrow pieces, the ratio has features too.
+        edges = side.per_e_fold.grid.edges
+        fine = sign * np.exp(edges[:-1][np.diff(edges) < 0.05])
+        marks.append(fine + (tempered.origin - original.origin))
+    edges = np.unique(np.concatenate(marks))
+    edges = edges[(edges >= marks[0][0]) & (edges <= marks[0][1])]
+
+    def mass(low: Floats, high: Floats) -> Floats:
+        above = original.tail(low, 1) - original.tail(high, 1)
+        below = original.tail(high, -1) - original.tail(low, -1)
+        return abs(np.where(original.tail(low, 1) < 0.5, above, below))
+
+    grid, error = fit_ratio(log_acceptance(tempered, original, eta_t), mass, edges, eta_t, tol)
+    # Theorem 1 bounds the tempered density by exp(eta t) times the original, and so its errors.
+    return grid, error + tempered.error + math.exp(eta_t) * original.error
+
+
+@np.errstate(all="ignore")
+def fit_ratio(
+    log_ratio: RealFunction,
+    mass: Callable[[Floats, Floats], Floats],
+    edges: Floats,
+    eta_t: float,
+    tol: float,
+) -> tuple[Grid, float]:
+    """Tabulate an acceptance probability, given the proposals' ``mass`` between two points.
+
+    The error is the total variation that the grid adds, with all that lies above 1 counted in.
+    """
+    fractions = np.append(chebyshev_nodes(_DEGREE), np.clip(_PEAKS, 1e-12, 1 - 1e-12))
+    budget = tol * math.exp(-eta_t) / 2
+
+    def attempt(low: Floats, high: Floats) -> Trial:
+        points = spread(low, high, fractions)
+        exact = np.nan_to_num(np.exp(log_ratio(points.ravel())), posinf=1).reshape(points.shape)
+        values = np.minimum(exact, 1)
+        coefficients = power_series(values[:, : _DEGREE + 1])
+        checks = values[:, _DEGREE + 1 :]
+        residual = abs(at_fractions(coefficients, _PEAKS) - checks).max(axis=1)
+        largest, weight = values.max(axis=1), mass(low, high)
+        straighten(coefficients, residual > largest / 100, checks[:, 0], checks[:, -1])
+        allowed = np.maximum(budget / 2, budget * _SHARE / weight)
+        allowed = np.minimum(allowed, np.maximum(max(_TAIL_RELATIVE, tol) * largest, _UNRESOLVED))
+        allowed = np.maximum(allowed, SMALLEST_TAIL / 1e3 / weight)
+        excess = np.minimum((exact - values).mean(axis=1), 1)
+        ceiling = np.maximum(1e-12, budget * _SHARE / weight)
+        return Trial(residual, allowed, ceiling, (coefficients, weight * (residual / 2 + excess)))
+
+    edges, _, (coefficients, errors) = refine(attempt, edges)
+    return Grid(edges, coefficients), float(errors.sum()) * math.exp(eta_t)

@@ -1,0 +1,177 @@
+"""The density of a law at any points, to a known relative error, by Fourier inversion.
+
+One line serves the body. Where its error is too large a share of the density, another route is
+made for that point. A light tail takes the line through its saddle point. Any other is split, by
+phi = phi_light + phi_light (phi_rest - 1): the first part has a saddle point, and the second is
+as small as the jumps that it holds.
+"""
+
+import math
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.densities.line import Integrand, Line, build_line
+from tlevy_dask.densities.saddle import saddle, strip_end, tail_end
+from tlevy_dask.densities.terms import Law, Term, bounded
+
+DEEP_FLOOR = -720.0  # a light tail with a closed form is followed until it underflows
+FLOOR = -45.0  # any other, to a mass of 3e-20: below what 64 random bits can reach
+FARTHEST = 1e250  # densities beyond this would underflow
+NEAREST = 1e-290
+_FAR_FROM_ZERO = 8.0  # widths; a law that far away has no mass to speak of near its rough point
+_TARGET = 1e-9  # of the error estimate, which is some ten times the error
+_ROUGH_TARGET = 1e-7
+_DEEP_TARGET = 1e-5  # for densities far below the promised range
+_MOST_ROUTES = 150
+_MOST_ROUGH_ROUTES = 12  # each can take a second
+_ROUTE_REACH = 1e3  # a route for x serves up to this multiple of x
+
+
+class Inverter:
+    """Evaluates the density of the sum of a law's terms, and says where it lives.
+
+    ``ends`` bound the mass that is not negligible, ``centre`` is the point from which to measure
+    distances, and within ``flat`` of it the density is constant or a power.
+    """
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+        self.ends = {1: self._end(1)}
+        self.ends[-1] = -self.ends[1] if law.symmetric else self._end(-1)
+        self._reach = max(abs(end) for end in self.ends.values())
+        integrand = Integrand(law.terms, 0.0)
+        body = build_line(integrand, self._reach, law.rough)
+        self._routes = [[body]]
+        self._given_up: list[float] = []
+        self.flat = max(1e-15 / body.edges[-1], 100 / integrand.highest, NEAREST)
+        self.centre, self.width = self._locate(integrand)
+
+    def __call__(self, x: Floats) -> tuple[Floats, Floats]:
+        """The log density at ``x``, and its relative error."""
+        log, error = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+        slack = np.full(x.size, np.inf)  # the log of the absolute error
+        todo, tried = np.arange(x.size), 0
+        while todo.size:
+            if tried == len(self._routes) and not self._add_route(x[todo], log[todo]):
+                break
+            new_log, new_slack = _evaluate(self._routes[tried], x[todo])
+            better = new_slack < slack[todo]
+            log[todo[better]], slack[todo[better]] = new_log[better], new_slack[better]
+            error = np.exp(slack - log)
+            deep = log + np.log(abs(x - self.centre)) < FLOOR - 15
+            target = np.where(deep, _DEEP_TARGET, _ROUGH_TARGET if self.law.rough else _TARGET)
+            todo, tried = np.flatnonzero(~(error <= target)), tried + 1
+        return log, error
+
+    def _facing(self, side: int) -> tuple[Term | None, tuple[Term, ...]]:
+        """The term with the jumps toward ``side``, and the others."""
+        own = next((term for term in self.law.terms if term.side == side), None)
+        return own, tuple(term for term in self.law.terms if term is not own)
+
+    def _end(self, side: int) -> float:
+        terms = self.law.terms
+        floor = FLOOR if any(term.by_quadrature for term in terms) else DEEP_FLOOR
+        own, others = self._facing(side)
+        if own is None or (floor == DEEP_FLOOR and strip_end(terms, side) > 0):
+            return tail_end(terms, side, floor)
+        sizes = np.exp(np.arange(math.log(NEAREST), math.log(FARTHEST), 0.125))
+        size = sizes[np.flatnonzero(own.log_jumps(sizes) > FLOOR).max(initial=0)]
+        if size == sizes[-1]:
+            return side * size
+        light, _ = own.split(size)
+        if light is not None:
+            return side * max(side * tail_end((*others, light), side, FLOOR), size * 1e-3)
+        return side * (size + (max(side * tail_end(others, side, FLOOR), 0) if others else 0))
+
+    def _locate(self, integrand: Integrand) -> tuple[float, float]:
+        """A centre near the mode, or at the rough point if that matters, and the law's width."""
+        z, log, _ = integrand.octaves(1e-3 / self._reach, 1)
+        k = min(np.searchsorted(np.maximum.accumulate(-log.real), 0.5), z.size - 1)
+        width, mode = 1 / z[k], log.imag[k] / z[k]
+        if self.law.symmetric:
+            return 0.0, width
+        if not all(term.pure_jump for term in self.law.terms):
+            return mode, width
+        # Zero serves as the centre only if each side of it has mass, or cannot have any.
+        covered = all(
+            side * self.ends[side] > 0 or bounded(self.law.terms, side) for side in (1, -1)
+        )
+        return 0.0 if covered and abs(mode) < _FAR_FROM_ZERO * width else mode, width
+
+    def _add_route(self, x: Floats, log: Floats) -> bool:
+        """Make a route for the most probable of the points ``x`` that has not had one."""
+        fresh = np.ones(x.size, bool)
+        for point in self._given_up:
+            fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
+        most = _MOST_ROUGH_ROUTES if self.law.rough else _MOST_ROUTES
+        if not fresh.any() or len(self._routes) > most:
+            return False
+        point = float(x[fresh][np.argmax(log[fresh])])
+        self._given_up.append(point)
+        self._routes.append(self._route(point))
+        return True
+
+    def _route(self, x: float) -> list[Line]:
+        terms = self.law.terms
+        side = 1 if x > self.centre else -1
+        if bounded(terms, -side) and self.centre == 0:
+            # Between the end of the support and the mode, the tail is the one toward that end.
+            side = min((side, -side), key=lambda side: saddle(terms, x, side)[1])
+        own, others = self._facing(side)
+        if own is None or not own.by_quadrature:
+            s, _ = saddle(terms, x, side)
+            plain = [self._line(terms, s, x)] if s else self._routes[0]
+            log, slack = _evaluate(plain, np.array([x]))
+            if own is None or not others or slack[0] - log[0] < math.log(_TARGET / 10):
+                return plain
+            routes = plain, [self._line(others, s, x, own), *self._light(others, x, side, own, s)]
+            return min(routes, key=lambda route: _evaluate(route, np.array([x]))[1][0])
+        light, rest = own.split(1.1 * abs(x - self.centre))
+        kept = (*others, light) if light else others
+        lines = self._light(kept, x, side, rest, 0.0)
+        return [*lines, self._line(kept, 0.0, x, rest)] if rest else lines
+
+    def _light(
+        self, terms: tuple[Term, ...], x: float, side: int, rest: Term | None, rest_tilt: float
+    ) -> list[Line]:
+        """The line for the light part of a split, weighted as ``rest`` at its tilt requires."""
+        if bounded(terms, side) and side * x > 0:
+            return [_Bounded(side)]  # type: ignore[list-item]
+        weight = float(rest.real(np.array([rest_tilt]))[0]) if rest and rest_tilt else 0.0
+        s, _ = saddle(terms, x, side)
+        return [self._line(terms, s, x, weight=weight)]
+
+    def _line(
+        self,
+        terms: tuple[Term, ...],
+        s: float,
+        x: float,
+        extra: Term | None = None,
+        weight: float = 0.0,
+    ) -> Line:
+        integrand = Integrand(terms, s, extra)
+        integrand.level += weight
+        reach = _ROUTE_REACH * max(abs(x), 1 / abs(s)) if s else self._reach
+        return build_line(integrand, min(reach, self._reach), self.law.rough)
+
+
+class _Bounded:
+    """Stands for the line of a part that has no mass on ``side``, and is unknown elsewhere."""
+
+    def __init__(self, side: int) -> None:
+        self.side = side
+
+    def __call__(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        return np.where(self.side * x > 0, -np.inf, np.inf), np.zeros(x.size), np.ones(x.size)
+
+
+def _evaluate(route: list[Line], x: Floats) -> tuple[Floats, Floats]:
+    """The logs of the density and of its error. A density lost in its error is set to that."""
+    scales, values, errors = np.array([line(x) for line in route]).transpose(1, 0, 2)
+    top = scales.max(axis=0)
+    shares = np.exp(scales - top)
+    value, error = (shares * values).sum(axis=0), (shares * errors).sum(axis=0)
+    error = np.maximum(error, -value)
+    slack = top + np.log(error)
+    return top + np.log(np.maximum(value, error)), np.where(np.isfinite(slack), slack, np.inf)

@@ -1,0 +1,82 @@
+"""The checked quantile grid of a density."""
+
+import math
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.grids import QUANTILE_DEGREE, SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.densities.refine import (
+    EPS,
+    AccuracyError,
+    Trial,
+    at_fractions,
+    chebyshev_nodes,
+    power_series,
+    refine,
+    spread,
+    straighten,
+)
+
+# The interpolation error peaks at these fractions, so its variation is the sum of their steps.
+_PEAKS = (1 - np.cos(np.linspace(0, np.pi, 2 * QUANTILE_DEGREE + 3))) / 2
+_TAIL_RELATIVE = 1e-8  # error allowed in a tail probability, however small
+_SHARE = 1e-5  # the share of the tolerance that any one piece may take, however narrow
+_UNDERFLOW = 1e-300  # offsets below this are all as good as 0
+
+
+@np.errstate(all="ignore")
+def quantile_grid(density: Density, tol: float) -> QuantileGrid:
+    """A grid whose draws are within ``tol`` of the true law in total variation."""
+    symmetric = density.sides.get(1) is density.sides.get(-1)
+    upper, upper_error = _half(density, 1, tol)
+    lower, lower_error = (
+        (Grid(upper.edges, -upper.coefficients), upper_error)
+        if symmetric
+        else _half(density, -1, tol)
+    )
+    error = density.error + lower_error + upper_error
+    require(error, tol)
+    return QuantileGrid(lower, upper, density.origin, error)
+
+
+def require(error: float, tol: float, way_out: str = "") -> None:
+    """Refuse a grid whose error is above ``tol``."""
+    if not error <= tol:
+        raise AccuracyError(
+            f"The grid reached a total-variation error of {error:.1e}, but tol={tol:g}. "
+            f"Use a larger tol{way_out}."
+        )
+
+
+def _half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
+    if not np.isfinite(density.quantile(np.array([SMALLEST_TAIL]), toward)[0]):
+        raise AccuracyError(
+            "The tail of this law is so heavy that draws would overflow float64. "
+            "Use a larger alpha, or a smaller scale."
+        )
+    fractions = np.append(chebyshev_nodes(QUANTILE_DEGREE), [0, 1])
+
+    def attempt(low: Floats, high: Floats) -> Trial:
+        width = high - low
+        y = density.quantile(spread(low, high, fractions).ravel(), toward).reshape(low.size, -1)
+        coefficients = power_series(y[:, :-2])
+        drawn = at_fractions(coefficients, _PEAKS)
+        miss = density.tail(drawn.ravel(), toward).reshape(drawn.shape) - spread(low, high, _PEAKS)
+        # Total variation is half the variation of the miss, and at most the mass of the piece.
+        residual = np.fmin(abs(np.diff(miss)).sum(axis=1) / 2, width)
+        underflows = abs(y).max(axis=1) < _UNDERFLOW
+        straighten(coefficients, underflows | (residual > width / 100), y[:, -2], y[:, -1])
+        residual[underflows] = 0
+        allowed = np.maximum(tol / 2 * width, tol * _SHARE)
+        allowed = np.minimum(allowed, _TAIL_RELATIVE * low)
+        rounding = EPS * high * (20 - 4 * np.log(high))
+        return Trial(residual, np.maximum(allowed, rounding), 100 * rounding, (coefficients,))
+
+    edges = 2.0 ** np.arange(math.log2(SMALLEST_TAIL), 0)
+    centre = density.tail(np.zeros(1), toward)[0]
+    if SMALLEST_TAIL < centre < 0.5 - 1e-12:
+        edges = np.union1d(edges, [centre])
+    edges, residuals, (coefficients,) = refine(attempt, edges)
+    return Grid(edges, coefficients), float(residuals.sum())

@@ -1,0 +1,136 @@
+"""The tempering function of a Rosiński measure on the positive half line (Section 6).
+
+With R that measure, the Lévy density is ``x**(-1 - alpha)`` times the integral of
+``y**alpha exp(-(x / y)**p) R(dy)``, which is sigma times q(x).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from tlevy_dask._types import Floats, RealFunction
+from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder
+from tlevy_dask.densities.measure import Measure
+from tlevy_dask.densities.refine import EPS
+from tlevy_dask.kernels.measures import log_mixture
+
+_OCTAVES = 100  # of scales on either side of the unit; a density is a power beyond
+_TABULATED = 70 * math.log(2)  # e-folds over which those scales give q exactly
+_VANISHED = -900.0  # a log of q that underflows
+_FEW_ATOMS = 16  # up to here the sum is cheaper than a table of it
+
+
+@dataclass(frozen=True, eq=False)
+class Rosinski:
+    """Atoms at increasing ``log_scales``, with the logs of ``y**alpha`` times their masses.
+
+    ``mass`` is that of the whole measure, which the atoms miss if it is infinite.
+    """
+
+    p: float
+    log_scales: Floats
+    log_weights: Floats
+    mass: float
+    unit: float
+
+    @classmethod
+    def of_atoms(cls, alpha: float, p: float, scales: Floats, masses: Floats) -> "Rosinski":
+        logs, order = np.log(scales), np.argsort(scales)
+        weights = np.log(masses) + alpha * logs
+        unit = float(scales[np.argmax(weights)])
+        return cls(p, logs[order], weights[order], math.fsum(masses), unit)
+
+    @classmethod
+    def of_density(cls, alpha: float, p: float, measure: Measure) -> "Rosinski":
+        """Atoms at quadrature nodes, close enough together to integrate ``exp(-(x / y)**p)``."""
+        steps = math.ceil(p)
+        grid = measure.unit * 2.0 ** (np.arange(-_OCTAVES * steps, _OCTAVES * steps + 1) / steps)
+        edges = measure.panels.edges
+        if edges[-1] < grid[-1] and not measure.breaks.size:
+            edges = np.append(edges, grid[grid > edges[-1]][: 8 * steps])
+        # Far out, q comes from the scales just under a break, so panels crowd toward it.
+        crowd = np.outer(measure.breaks, 1 - 0.5 ** np.arange(2, 8)).ravel()
+        edges = np.union1d(np.append(edges, crowd), grid[grid < edges[-1]])
+        edges = edges[(edges >= grid[0]) & (edges <= grid[-1])]
+        panels = measure.resolve(edges, 0.0)
+        logs = np.log(panels.nodes.ravel())
+        weights = panels.log_weights.ravel() + alpha * logs
+        below, above = measure.moment(alpha, 0, edges[0]), measure.moment(alpha, edges[-1])
+        with np.errstate(divide="ignore"):
+            weights[[0, -1]] = np.logaddexp(weights[[0, -1]], np.log([below, above]))
+        kept = weights > -np.inf
+        return cls(
+            p, np.maximum.accumulate(logs[kept]), weights[kept], measure.moment(0), measure.unit
+        )
+
+    @cached_property
+    def sigma(self) -> float:
+        """The intensity of the original stable law on this side."""
+        return math.fsum(np.exp(self.log_weights))
+
+    @cached_property
+    def log_kept(self) -> RealFunction:
+        """The log of q."""
+        scales, weights = self.p * self.log_scales, self.log_weights - math.log(self.sigma)
+        plain = np.cumsum(np.exp(weights)[::-1].astype(np.longdouble))[::-1].astype(float)
+        with np.errstate(divide="ignore"):
+            rests = np.where(
+                plain > 1e-280, np.log(plain), np.logaddexp.accumulate(weights[::-1])[::-1]
+            )
+        return self._tabulated(
+            lambda u: log_mixture(
+                scales, weights, rests, np.minimum(self.p * u - scales[-1], 700) + scales[-1]
+            )
+        )
+
+    @cached_property
+    def log_removed(self) -> RealFunction:
+        """The log of 1 - q."""
+        weights = self.log_weights - math.log(self.sigma)
+
+        def exact(u: Floats) -> Floats:
+            blocks = np.array_split(u, 1 + u.size * weights.size // 2**18)
+            terms = (
+                log_one_minus_exp(self.p * (block[:, None] - self.log_scales)) for block in blocks
+            )
+            return np.concatenate([special.logsumexp(term + weights, axis=1) for term in terms])
+
+        return self._tabulated(exact)
+
+    def _tabulated(self, exact: Callable[[Floats], Floats]) -> RealFunction:
+        """A function of x that agrees to rounding with ``exact`` of log x."""
+        if self.log_scales.size <= _FEW_ATOMS:
+            return lambda x: exact(np.log(x))
+        middle = math.log(self.unit)
+        # For a small p, q is still short of 1 far below the smallest scale.
+        low = self.log_scales[0] - 40 / self.p
+        probes = np.arange(
+            middle, middle + _TABULATED + 45 * max(1 / self.p - 1, 0), 0.5 / max(self.p, 1)
+        )
+        values = exact(probes)
+        high = probes[
+            min(
+                np.searchsorted(-values, -_VANISHED) if values[-1] < _VANISHED else probes.size,
+                probes.size - 1,
+            )
+        ]
+        with np.errstate(all="ignore"):
+            grid, _ = fit(
+                lambda u: (exact(u), np.full(u.size, EPS)),
+                ladder(low, high, middle),
+                lambda log: np.full(log.size, 2 * EPS),
+            )
+            start = end_of(grid, -1)
+            flat = abs(start.value) < 1
+            curve = Curve(grid, End(start.value, 0.0 if flat else -self.p, 0.0), end_of(grid, 1))
+        return lambda x: np.minimum(curve(np.log(x)), 0)
+
+
+def log_one_minus_exp(v: Floats) -> Floats:
+    """``log(1 - exp(-exp(v)))``: the log of 1 - q for one scale, with no underflow or cancelling."""
+    inner = np.log(-np.expm1(-np.exp(np.clip(v, -40, 40))))
+    return np.where(v < -40, v, inner)

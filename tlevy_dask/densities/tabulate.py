@@ -1,0 +1,197 @@
+"""Building the checked ``Density`` of a law, or of the normalised jumps of a measure."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tlevy_dask._types import Floats, RealFunction
+from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder, on_grid
+from tlevy_dask.densities.density import Density, Masses
+from tlevy_dask.densities.grids import Grid
+from tlevy_dask.densities.inversion import DEEP_FLOOR, FLOOR, Inverter
+from tlevy_dask.densities.measure import Measure
+from tlevy_dask.densities.refine import NODES, AccuracyError, spread
+from tlevy_dask.densities.terms import Law, bounded
+
+_RELATIVE = 1e-10  # tolerance of the log density down to FLOOR, a thousandth of the promise
+_DEEP_RELATIVE = 1e-6
+_ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
+_ROUGH_FAINT = 1e-9  # mass per e-fold that a piece may miss by beside a break
+_PROMISED = 1e-7  # the relative error of named laws
+_PROMISED_TAIL = 1e-12
+_ROUGH_PROMISED = 1e-6  # the total-variation error of any law
+_SINGLE_JUMP = 0.25  # a tail whose slope is this close to the Lévy density's is one big jump
+_LAST = math.log(1e300)
+_GAP = -150.0  # the log mass per e-fold that stands for none
+
+
+def _tolerance(faint: float) -> Callable[[Floats], Floats]:
+    def tolerance(log_mass: Floats) -> Floats:
+        mass = np.exp(log_mass)
+        relative = np.where(log_mass > FLOOR, _RELATIVE, _DEEP_RELATIVE)
+        return np.maximum(np.minimum(_ABSOLUTE / mass, relative), np.minimum(faint / mass, 1e-4))
+
+    return tolerance
+
+
+@np.errstate(all="ignore")
+def tabulate(law: Law) -> Density:
+    """The density of ``law``. Raises ``AccuracyError`` if it is not as accurate as promised."""
+    inverter = Inverter(law)
+    fits: dict[int, tuple[Curve, Floats]] = {}
+    for sign in (1, -1):
+        if law.symmetric and sign < 0:
+            fits[sign] = fits[1]
+        elif not (inverter.centre == 0 and bounded(law.terms, sign)):
+            fits[sign] = _fit_side(inverter, sign)
+    low, high = (
+        -inverter.centre if bounded(law.terms, sign) else sign * math.inf for sign in (-1, 1)
+    )
+    density = _assemble(fits, 1e-16 if law.rough else 0.0)
+    if not law.rough:
+        _check_tails(density, fits)
+    return replace(density, location=law.location, centre=inverter.centre, support=(low, high))
+
+
+@np.errstate(all="ignore")
+def tabulate_jumps(measures: dict[int, Measure], total: float) -> Density:
+    """The law of one jump from finite measures on either side of 0, of mass ``total`` in all."""
+    fits = {}
+    for sign, measure in measures.items():
+
+        def log_mass(u: Floats, measure: Measure = measure) -> tuple[Floats, Floats]:
+            logs = np.maximum(measure.log_mass(np.exp(u)) - math.log(total), _GAP)
+            return logs, np.full(u.size, _ABSOLUTE if not measure.breaks.size else 1e-11)
+
+        edges = np.log(measure.panels.edges)
+        marks = np.append(np.log(measure.breaks), edges[1:-1][np.diff(edges)[1:] < 0.6])
+        start = ladder(edges[0], edges[-1], math.log(measure.unit))
+        grid, errors = fit(log_mass, np.union1d(start, marks), _jump_tolerance)
+        fits[sign] = Curve(grid, _falling(end_of(grid, -1)), _falling(end_of(grid, 1))), errors
+    support = -math.inf if -1 in fits else 0.0, math.inf if 1 in fits else 0.0
+    return replace(_assemble(fits, 1e-18), support=support)
+
+
+def _jump_tolerance(log_mass: Floats) -> Floats:
+    return np.maximum(_RELATIVE / 10, 1e-22 / np.exp(log_mass))
+
+
+def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
+    law, centre = inverter.law, inverter.centre
+    near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
+    far = sign * (inverter.ends[sign] - centre)
+    if not 0 < near < far < math.inf:
+        raise AccuracyError(
+            f"This law, of width {inverter.width:.3g}, does not fit the range of floating-point "
+            "numbers. Use a larger alpha, a less extreme t, or other units."
+        )
+
+    def log_mass(u: Floats) -> tuple[Floats, Floats]:
+        log, error = inverter(centre + sign * np.exp(u))
+        return log + u, error
+
+    low, high, middle = math.log(near), math.log(far), math.log(inverter.width)
+    edges = ladder(low, high, min(max(middle, low), high))
+    if law.rough:
+        # Far from the centre a rough law may have narrow bumps, with nothing between them.
+        edges = np.union1d(edges, np.arange(high - 0.25, max(middle, high - 8, low), -0.25))
+    grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if law.rough else 0.0))
+    grid, errors = _trimmed(grid, errors)
+    own = next((term for term in law.terms if term.side == sign), None)
+    if own is not None:
+        grid, errors = _continued(grid, errors, own.log_jumps)
+    inner = end_of(grid, -1)
+    if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
+        inner = End(inner.value, -1.0, 0.0)
+    return Curve(grid, _falling(inner), _falling(end_of(grid, 1))), errors
+
+
+def _trimmed(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
+    """Without the pieces at either end on which the density was lost in its error."""
+    known = np.flatnonzero(errors < 1e-3)
+    if not known.size:
+        return grid, errors
+    first, last = known[0], known[-1] + 1
+    return Grid(grid.edges[first : last + 1], grid.coefficients[first:last]), errors[first:last]
+
+
+def _continued(grid: Grid, errors: Floats, log_jumps: RealFunction) -> tuple[Grid, Floats]:
+    """Continue a tail that one large jump dominates, as the Lévy density times a fading excess."""
+    end, edge, step = end_of(grid, 1), float(grid.edges[-1]), 0.02
+    u = edge - np.array([step, 0])
+    excess = on_grid(grid, u) - log_jumps(np.exp(u))
+    change = (excess[1] - excess[0]) / step
+    if end.value < DEEP_FLOOR + 20 or not abs(change) < _SINGLE_JUMP * abs(end.slope):
+        return grid, errors
+    fading = np.clip(np.nan_to_num(-change / excess[1]), 0, 4)
+
+    def log_mass(u: Floats) -> tuple[Floats, Floats]:
+        return log_jumps(np.exp(u)) + excess[1] * np.exp(-fading * (u - edge)), np.zeros(u.size)
+
+    probes = np.arange(edge + 0.125, _LAST, 0.125)
+    probes = probes[np.logical_and.accumulate(log_mass(probes)[0] > DEEP_FLOOR + 40)]
+    if probes.size < 2:
+        return grid, errors
+    more, more_errors = fit(log_mass, ladder(edge, probes[-1], edge), _tolerance(0.0))
+    coefficients = np.concatenate([grid.coefficients, more.coefficients])
+    return Grid(np.append(grid.edges, more.edges[1:]), coefficients), np.append(errors, more_errors)
+
+
+def _falling(end: End) -> End:
+    """An end lost in noise or in a gap has no slope of its own; it must still have finite mass."""
+    return end if end.slope < -1e-15 else End(end.value, -1.0, 0.0)
+
+
+def _assemble(fits: dict[int, tuple[Curve, Floats]], faint: float) -> Density:
+    """Integrate the curves. That their mass is 1 is a check on everything that went before."""
+    curves = {curve: Masses(curve) for curve, _ in fits.values()}
+    masses = {sign: curves[curve] for sign, (curve, _) in fits.items()}
+    masses = _with_exact_spike(masses)
+    total = math.fsum(mass.total for mass in masses.values())
+    misfit = sum(
+        float((np.exp(masses[sign].pieces) * errors[masses[sign].owners]).sum())
+        for sign, (_, errors) in fits.items()
+    )
+    error = (misfit + abs(total - 1)) / 2
+    if not error < _ROUGH_PROMISED:
+        raise AccuracyError(
+            f"The density of this law could be computed only to a total-variation error of "
+            f"{error:.1e}. Use less extreme parameters or another t."
+        )
+    sides = {mass: mass.side(total, faint) for mass in dict.fromkeys(masses.values())}
+    by_sign = {sign: sides[mass] for sign, mass in masses.items()}
+    return Density(by_sign, 0.0, 0.0, (-math.inf, math.inf), error)
+
+
+def _with_exact_spike(masses: dict[int, Masses]) -> dict[int, Masses]:
+    """Set the mass nearer to the centre than floats reach from the rest, where it is large.
+
+    A gamma law of tiny shape is a power there, whose slope is too flat to measure exactly.
+    """
+    spike = sum(math.exp(mass.first) for mass in masses.values())
+    rest = sum(math.fsum(np.exp([*mass.pieces, mass.last])) for mass in masses.values())
+    if spike < 0.01 or not abs(spike / (1 - rest) - 1) < 1e-3:
+        return masses
+    slope = -sum(math.exp(mass.curve.low.value) for mass in masses.values()) / (1 - rest)
+    return {
+        sign: Masses(replace(mass.curve, low=End(mass.curve.low.value, slope, 0.0)))
+        for sign, mass in masses.items()
+    }
+
+
+def _check_tails(density: Density, fits: dict[int, tuple[Curve, Floats]]) -> None:
+    """Refuse a density whose relative error is above the promise where the promise holds."""
+    for sign, (curve, errors) in fits.items():
+        edges = curve.grid.edges
+        y = sign * np.exp(spread(edges[:-1], edges[1:], NODES[[0, 10, -1]])).ravel()
+        smaller = np.minimum(density.tail(y, 1), density.tail(y, -1)).reshape(-1, 3)
+        worst = errors[smaller.max(axis=1) >= _PROMISED_TAIL].max(initial=0)
+        lost = max(density.tail(y[-1:], sign)[0], 0) if abs(y[-1]) < 1e240 else 0
+        if worst > _PROMISED or lost > _PROMISED_TAIL:
+            raise AccuracyError(
+                f"The tails of this law could be computed only to a relative error of "
+                f"{max(worst, float(lost > _PROMISED_TAIL)):.1e}, not {_PROMISED:g}. "
+                "Use less extreme parameters or another t."
+            )

@@ -1,0 +1,118 @@
+"""A law as a sum of independent terms, each known by its cumulant function.
+
+The cumulant function is K(w) = log E exp(w X), so that the characteristic exponent is K(iz).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlevy_dask._types import Complexes, Floats
+
+Rise = Callable[[Floats], Complexes]
+
+# Above this index, small jumps are compensated: their sum would dwarf the width of the law.
+COMPENSATED_ABOVE = 0.995
+HIGHEST_FREQUENCY = 2.0**980  # leaves room to multiply without overflow
+
+
+class Term(ABC):
+    """An infinitely divisible summand."""
+
+    @property
+    def side(self) -> int:
+        """1 or -1 if all jumps have that sign, else 0."""
+        return 0
+
+    @property
+    def pure_jump(self) -> bool:
+        """Whether the term is the plain sum of its jumps, so that 0 is its one rough point."""
+        return False
+
+    @property
+    def by_quadrature(self) -> bool:
+        """Whether K comes from a Lévy density, which must be split before it is tilted its way."""
+        return False
+
+    @property
+    def strip(self) -> tuple[float, float]:
+        """The ends of the real interval on which K is finite."""
+        return -math.inf, math.inf
+
+    @property
+    def highest_frequency(self) -> float:
+        """The largest Im w at which K can be evaluated."""
+        return HIGHEST_FREQUENCY
+
+    @property
+    def farthest_break(self) -> float:
+        """The largest jump size at which the Lévy density is not smooth; 0 if there is none."""
+        return 0.0
+
+    @abstractmethod
+    def cumulant(self, w: Complexes) -> Complexes:
+        """K(w), for Re w in the strip."""
+
+    def real(self, s: Floats) -> Floats:
+        """K on the real axis, well enough to choose a contour."""
+        return self.cumulant(s.astype(complex)).real
+
+    def tilt(self, s: float) -> tuple[float, Rise]:
+        """K(s), and the function K(s + iz) - K(s) of z >= 0."""
+        level = float(self.real(np.array([s]))[0])
+        return level, lambda z: self.cumulant(s + 1j * z) - level
+
+    def log_jumps(self, r: Floats) -> Floats:
+        """The log of r times the Lévy density, at jump sizes r on the term's ``side``."""
+        return np.full(r.shape, -np.inf)
+
+    def split(self, size: float) -> tuple["Term | None", "Term | None"]:
+        """A term with a light tail, and one with the rest: roughly, the jumps above ``size``."""
+        return None, self
+
+
+@dataclass(frozen=True)
+class Gaussian(Term):
+    """A centred normal term."""
+
+    variance: float
+
+    def cumulant(self, w: Complexes) -> Complexes:
+        return 0.5 * self.variance * w * w
+
+
+@dataclass(frozen=True)
+class Law:
+    """``location`` plus the sum of independent ``terms``.
+
+    At most one term has each ``side``. ``symmetric`` says that the sum is symmetric about 0, which halves the work. ``rough`` says
+    that a Lévy density may have jumps or gaps, so that only absolute accuracy can be had there.
+    """
+
+    terms: tuple[Term, ...]
+    location: float = 0.0
+    symmetric: bool = False
+    rough: bool = False
+
+    def cumulant(self, w: Complexes) -> Complexes:
+        """log E exp(w X); infinite where that mean does not exist."""
+        low, high = strip(self.terms)
+        inside = (low <= w.real) & (w.real <= high) & np.isfinite(w)
+        out = np.where(np.isnan(w), np.nan, np.where(w.real == 0, -np.inf, np.inf)).astype(complex)
+        with np.errstate(all="ignore"):
+            parts = sum(term.cumulant(w[inside]) for term in self.terms)
+            out[inside] = parts + self.location * w[inside]
+        return out
+
+
+def strip(terms: tuple[Term, ...]) -> tuple[float, float]:
+    """The ends of the real interval on which every cumulant function is finite."""
+    return max(term.strip[0] for term in terms), min(term.strip[1] for term in terms)
+
+
+def bounded(terms: tuple[Term, ...], side: int) -> bool:
+    """Whether the sum of ``terms`` has no mass on ``side`` of 0."""
+    return all(term.pure_jump and term.side == -side for term in terms)

@@ -1,0 +1,99 @@
+"""Fourier integrals of piecewise Legendre series, exact at any frequency (Filon's method)."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlevy_dask._types import Complexes, Floats, Ints
+from tlevy_dask.kernels.jit import jit
+
+ORDER = 20  # on one octave, a function analytic off the axis is then exact to 5.8**-20
+WIDE = 24.0  # radians a half-panel; above ORDER, the upward Bessel recurrence is stable
+_FLAT = 1e-6  # radians a half-panel below which three terms of the series are exact
+_MILLER_MARGIN = 16  # orders past 1.3 omega at which j_n(omega) is below rounding
+
+
+@jit
+def _narrow(series: Complexes, omega: float) -> complex:
+    """``sum(series[n] * j_n(omega))`` by Miller's downward recurrence."""
+    if abs(omega) < _FLAT:
+        square = omega * omega
+        return series[0] * (1 - square / 6) + series[1] * (omega / 3) + series[2] * (square / 15)
+    inverse = 1 / omega
+    above, here, total = 0.0, 1.0, 0j
+    for n in range(int(1.3 * abs(omega)) + _MILLER_MARGIN, 0, -1):
+        if n < ORDER:
+            total += series[n] * here
+        above, here = here, (2 * n + 1) * inverse * here - above
+    total += series[0] * here
+    j0 = math.sin(omega) * inverse
+    if abs(here) >= abs(above):
+        return total * (j0 / here)
+    return total * ((j0 - math.cos(omega)) * inverse / above)
+
+
+@jit
+def _edge(series: Complexes, omega: float) -> complex:
+    """The share of the right edge in ``sum(series[n] * j_n(omega))``, less its phase.
+
+    j_n is the mean of two Hankel functions, one for each edge of the panel.
+    """
+    inverse = 1 / omega
+    below, here = complex(0.5 * inverse, 0), complex(0, -0.5 * inverse)
+    total = 0j
+    for n in range(ORDER):
+        total += series[n] * here
+        below, here = here, (2 * n + 1) * inverse * here - below
+    return total
+
+
+@jit
+def _turn(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@jit
+def transform(
+    edges: Floats,
+    series: Complexes,
+    slopes: Floats,
+    breaks: NDArray[np.bool_],
+    noise: Floats,
+    frequencies: Floats,
+    first: Ints,
+) -> tuple[Complexes, Floats]:
+    """``integral(p(y) exp(i f y))`` from edge ``first`` on, and its error, for each frequency f.
+
+    On panel k, p is ``exp(i slopes[k] (y - middle))`` times a Legendre series; ``series[k, n]`` is
+    its n-th coefficient times ``i**n`` times the panel's width. Between two panels that each hold
+    many periods the edge terms of a smooth function cancel, so they are left out rather than
+    rounded, except at the edges marked in ``breaks``.
+    """
+    values = np.zeros(frequencies.size, np.complex128)
+    errors = np.zeros(frequencies.size)
+    halves = 0.5 * (edges[1:] - edges[:-1])
+    last = halves.size - 1
+    mirrored = np.conj(series)
+    for i in range(frequencies.size):
+        f, total, error, after_narrow = frequencies[i], 0j, 0.0, True
+        for k in range(first[i], last + 1):
+            omega = (f + slopes[k]) * halves[k]
+            if abs(omega) < WIDE:
+                # Two factors: both angles are exact on panels that are whole octaves.
+                phase = _turn(f * edges[k]) * _turn(f * halves[k])
+                total += phase * _narrow(series[k], omega)
+                error += noise[k] * halves[k] / (1 + 0.1 * abs(omega))
+                after_narrow = True
+                continue
+            if after_narrow or breaks[k]:
+                phase = _turn(f * edges[k]) * _turn(-slopes[k] * halves[k])
+                total += phase * _edge(mirrored[k], omega).conjugate()
+                error += 4 * noise[k] * halves[k] / abs(omega)
+            if breaks[k + 1] or (k < last and abs((f + slopes[k + 1]) * halves[k + 1]) < WIDE):
+                phase = _turn(f * edges[k + 1]) * _turn(slopes[k] * halves[k])
+                total += phase * _edge(series[k], omega)
+                error += 4 * noise[k] * halves[k] / abs(omega)
+            after_narrow = False
+        values[i], errors[i] = total, error
+    return values, errors

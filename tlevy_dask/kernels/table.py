@@ -1,0 +1,67 @@
+"""Look-up in piecewise polynomials, and their inverses."""
+
+import math
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.jit import jit
+
+_NEWTON_STEPS = 60  # enough for pure bisection to reach the last bit
+_NEWTON_DONE = 1e-9  # the step after one this small would be below rounding
+
+
+@jit
+def _piece(edges: Floats, x: float) -> int:
+    """The last piece that starts at or before ``x``, found without branches to mispredict."""
+    first, length = 0, edges.size - 1
+    while length > 1:
+        half = length >> 1
+        first += half * (edges[first + half] <= x)
+        length -= half
+    return first
+
+
+@jit
+def evaluate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
+    """The piecewise polynomial at ``x``; outside the edges, its end values."""
+    out = np.empty(x.size)
+    top = coefficients.shape[1] - 1
+    for i in range(x.size):
+        k = _piece(edges, x[i])
+        v = min(max((x[i] - edges[k]) / (edges[k + 1] - edges[k]), 0.0), 1.0)
+        # Even and odd powers apart: two short chains of dependent operations, not one long one.
+        square, even, odd = v * v, 0.0, 0.0
+        for n in range(top, 0, -2):
+            odd = odd * square + coefficients[k, n]
+            even = even * square + coefficients[k, n - 1]
+        out[i] = even + v * odd
+    return out
+
+
+@jit
+def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
+    """Where an increasing piecewise polynomial equals ``y``; out of its range, an end."""
+    out = np.empty(y.size)
+    starts = np.append(coefficients[:, 0], math.inf)
+    for i in range(y.size):
+        k = _piece(starts, y[i])
+        low, high, v = 0.0, 1.0, 0.5
+        for _ in range(_NEWTON_STEPS):
+            value, slope = 0.0, 0.0
+            for n in range(coefficients.shape[1] - 1, -1, -1):
+                slope = slope * v + value
+                value = value * v + coefficients[k, n]
+            if value > y[i]:
+                high = v
+            else:
+                low = v
+            step = (y[i] - value) / slope
+            if not low <= v + step <= high:
+                v = 0.5 * (low + high)
+                continue
+            v += step
+            if abs(step) < _NEWTON_DONE:
+                break
+        out[i] = edges[k] + v * (edges[k + 1] - edges[k])
+    return out
