@@ -1,0 +1,60 @@
+"""Processes as plain JSON, and back."""
+
+import pkgutil
+from dataclasses import fields
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask.processes.base import Process
+from tlevy_dask.processes.user_function import UserFunction
+
+
+@cache
+def models() -> dict[str, type[Process]]:
+    """The families that a recipe can name: those of this package that list their ranges."""
+    found = {}
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        for item in vars(import_module(f"{__package__}.{module.name}")).values():
+            if isinstance(item, type) and issubclass(item, Process) and "_ranges" in vars(item):
+                found[item.__name__] = item
+    return dict(sorted(found.items()))
+
+
+def to_recipe(process: Process) -> dict[str, Any]:
+    """The model's name and parameters. A function appears by name and by a hash of its values."""
+    parameters = {field.name: _plain(getattr(process, field.name)) for field in fields(process)}  # type: ignore[arg-type]
+    return {"model": type(process).__name__, **parameters}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Process):
+        return to_recipe(value)
+    if isinstance(value, UserFunction):
+        return {"function": value.label, "fingerprint": value.fingerprint}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def from_recipe(recipe: dict[str, Any]) -> Process:
+    """The process that ``to_recipe`` described, unless it was made from a function."""
+    parameters = {name: _rebuilt(value) for name, value in recipe.items() if name != "model"}
+    model = recipe.get("model")
+    if not isinstance(model, str) or model not in models():
+        raise ValueError(f"There is no model {model!r}. The models are {', '.join(models())}.")
+    return models()[model](**parameters)
+
+
+def _rebuilt(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rebuilt(item) for item in value]
+    if isinstance(value, dict) and "fingerprint" in value:
+        raise ValueError(
+            f"This process was made from the Python function {value.get('function')!r}, which a "
+            "recipe does not hold. Make it again in Python."
+        )
+    return from_recipe(value) if isinstance(value, dict) and "model" in value else value

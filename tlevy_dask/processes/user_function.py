@@ -1,0 +1,158 @@
+"""A user's NumPy function, checked and made comparable by its values."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tlevy_dask._types import Floats
+from tlevy_dask.densities.measure import Measure, origin_index, span
+from tlevy_dask.densities.probe import Continued, find_breaks, probe_edges
+from tlevy_dask.densities.refine import EPS, NODES, spread
+
+_EXTREME = 1e15  # beyond this size, and its inverse, a formula may overflow without blame
+_DEAD = 1e-30  # so may one that has already fallen this low
+_BESIDE = 1e-9  # a relative change too small to matter
+_FINGERPRINT_BITS = 30  # of each value: the last bits of NumPy's functions depend on the CPU
+
+
+@dataclass(frozen=True, eq=False)
+class Half:
+    """A function on one side of 0, as a function of the size."""
+
+    log: Continued
+    breaks: Floats
+    features: Floats
+    values: Floats  # at the probes
+
+
+class UserFunction:
+    """A non-negative function of an array, at most ``most``; ``signs`` are the sides it has."""
+
+    def __init__(
+        self, name: str, function: Callable[..., Any], most: float, signs: tuple[int, ...]
+    ) -> None:
+        self._name, self._function, self._most = name, function, most
+        self.halves = {sign: self._probe(sign) for sign in signs}
+        digest = hashlib.sha256()
+        for half in self.halves.values():
+            fraction, exponent = np.frexp(np.append(half.values, half.breaks))
+            rounded = np.ldexp(np.round(np.ldexp(fraction, _FINGERPRINT_BITS)), exponent - 64)
+            digest.update(np.where(rounded < 1e-200, 0, rounded).astype("<f8").tobytes())
+        self.fingerprint = digest.hexdigest()[:32]
+
+    @classmethod
+    def of(
+        cls, name: str, function: Any, most: float = math.inf, signs: tuple[int, ...] = (1, -1)
+    ) -> "UserFunction":
+        """Check ``function``, which errors call ``name``."""
+        if not callable(function):
+            raise TypeError(f"{name} must be a function of a NumPy array, but {name}={function!r}.")
+        if isinstance(function, cls):
+            function = function._function
+        return cls(name, function, most, signs)
+
+    @property
+    def label(self) -> str:
+        return getattr(self._function, "__name__", type(self._function).__name__)
+
+    @property
+    def even(self) -> bool:
+        plus, minus = self.halves[1], self.halves[-1]
+        return np.array_equal(plus.values, minus.values) and np.array_equal(
+            plus.breaks, minus.breaks
+        )
+
+    def __call__(self, x: ArrayLike) -> Any:
+        points = np.array(x, dtype=float)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self._function(points.ravel()))
+            if values.dtype.kind == "c":
+                raise TypeError("its values are complex")
+            return np.broadcast_to(values, points.size).astype(float).reshape(points.shape)[()]
+        except (TypeError, ValueError) as error:
+            raise TypeError(
+                f"{self._name} must map a NumPy array to real numbers of the same shape, but: "
+                f"{error}. Use np.where in place of `if`, and np.exp in place of math.exp."
+            ) from error
+
+    def measures(self) -> dict[int, Measure]:
+        """The measures of which this is the density, on each side where it is not 0."""
+
+        def measure(half: Half) -> Measure:
+            def log_mass(x: Floats) -> Floats:
+                return half.log(x) + np.log(x)
+
+            return span(log_mass, origin_index(log_mass), 1.0, half.breaks, half.features)
+
+        return {sign: measure(half) for sign, half in self.halves.items() if half.values.any()}
+
+    def _probe(self, sign: int) -> Half:
+        edges = probe_edges()
+        probes = spread(edges[:-1], edges[1:], NODES)
+        values = self(sign * probes)
+        # Formulas overflow at extreme sizes: keep the panels between the last that do and the first.
+        broken = ~np.isfinite(values).all(axis=1)
+        first = np.flatnonzero(broken & (edges[1:] < 1 / _EXTREME)).max(initial=-1) + 1
+        dead = np.append(False, values[:-1, -1] * edges[1:-1] < _DEAD) & (edges[:-1] > 1)
+        late = broken & (dead | (edges[:-1] > _EXTREME))
+        stop = np.flatnonzero(late).min(initial=broken.size)
+        edges, probes = edges[first : stop + 1], probes[first:stop].ravel()
+
+        def checked(r: Floats) -> Floats:
+            return self._in_range(sign * r, self(sign * r))
+
+        values = checked(probes)
+        breaks, features = find_breaks(checked, edges)
+        witnesses = np.concatenate([edges, breaks * (1 - _BESIDE), breaks * (1 + _BESIDE)])
+        seen = checked(witnesses)
+
+        def unchanged(r: Floats) -> Floats:
+            # Tables are built on demand, by when a variable that the function reads may have moved.
+            now = checked(np.append(witnesses, r))
+            if (abs(now[: seen.size] - seen) > _BESIDE * seen + 1e-200).any():
+                raise ValueError(
+                    f"{self._name} no longer gives the values that it gave when the process was "
+                    "made: a variable that it reads has changed. Make the process again, or bind "
+                    "the variable, as in `lambda x, b=b: ...`."
+                )
+            return now[seen.size :]
+
+        return Half(Continued(unchanged, edges[0], edges[-1]), breaks, features, values)
+
+    def _in_range(self, x: Floats, values: Floats) -> Floats:
+        bad = ~((values >= -4 * EPS) & (values <= self._most * (1 + 4 * EPS)) & np.isfinite(values))
+        if bad.any():
+            k = np.flatnonzero(bad)[np.argmin(abs(np.log(abs(x[bad]))))]
+            found = f"{self._name}({x[k]:.6g}) = {values[k]:.12g}"
+            if math.isinf(self._most):
+                raise ValueError(f"{self._name} must be finite and 0 or more, but {found}.")
+            raise ValueError(
+                f"Assumption A1 fails: {self._name} must lie in [0, 1] everywhere, but {found}. "
+                "Tempering can only remove jumps."
+            )
+        return np.clip(values, 0, self._most)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, UserFunction) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<function {self.label}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # cloudpickle, so that a process made from a lambda pickles too.
+        arguments = self._name, cloudpickle.dumps(self._function), self._most, tuple(self.halves)
+        return _unpickle, arguments
+
+
+def _unpickle(name: str, function: bytes, most: float, signs: tuple[int, ...]) -> UserFunction:
+    return UserFunction(name, cloudpickle.loads(function), most, signs)
