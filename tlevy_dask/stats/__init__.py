@@ -1,0 +1,25 @@
+"""Statistics of paths that stream over chunks, so the data may be larger than memory.
+
+Every function takes a ``DataArray``: lazy, stored, in memory, or derived from one of these.
+Statistics across paths are computed at once. Statistics of each path are as lazy as their input.
+"""
+
+from tlevy_dask.stats.distribution import histogram, kde
+from tlevy_dask.stats.fit import goodness_of_fit
+from tlevy_dask.stats.moments import summary
+from tlevy_dask.stats.pathwise import first_passage, max_drawdown, running_max
+from tlevy_dask.stats.quantiles import quantile
+from tlevy_dask.stats.risk import expected_shortfall, value_at_risk
+
+__all__ = [
+    "expected_shortfall",
+    "first_passage",
+    "goodness_of_fit",
+    "histogram",
+    "kde",
+    "max_drawdown",
+    "quantile",
+    "running_max",
+    "summary",
+    "value_at_risk",
+]

@@ -1,0 +1,163 @@
+"""The sets of independent draws that a dataset of paths holds, each with its length of time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.stats.inputs import labelled
+from tlevy_dask.stats.origin import N_TIMES, SAME_STEP, STEP, times_at
+
+EPSILON = float(np.finfo(float).eps)
+# Each step length needs a marginal of its own, so only this many are used, spread over the mesh.
+MAX_LENGTHS = 16
+# A longer mesh is first probed for even steps, at this many places, so that it need not be loaded.
+LOADED_TIMES, PROBES = 10**6, 4097
+# Steps this close, as a share, are taken for one length: rounding on a mesh of 1e8 times.
+ONE_LENGTH = 1e-7
+
+
+class Draws(NamedTuple):
+    """Independent draws of X_t, where the column ``j`` has ``t = lengths[groups[j]]``.
+
+    ``groups`` is None if there is one length, and -1 for a column that is not used. Each draw may
+    be off by ``error``, and besides by the share ``rounding`` of itself.
+    """
+
+    name: str
+    x: xr.DataArray
+    lengths: Floats
+    groups: Ints | None
+    rounding: float
+    error: xr.DataArray | None = None
+
+
+def draws_in(data: xr.Dataset | xr.DataArray) -> list[Draws]:
+    """Return the increments, and the values at the last time, as far as ``data`` has them."""
+    value, increment = _variables(data)
+    found = []
+    if increment is not None:
+        found.append(_stored_increments(increment, data.attrs.get("dt")))
+    if value is not None and not any(found):
+        found.append(_differences(value))
+    if value is not None:
+        found.append(_last_values(value))
+    if not any(found):
+        raise ValueError(
+            "ds must hold draws over a known, positive length of time, but has only the time 0, "
+            "or increments picked from an uneven mesh. Pass all the times, or include value."
+        )
+    return [draws for draws in found if draws]
+
+
+def project(draws: Draws, u: Floats) -> Draws:
+    """Return the inner products of draws in R^d with ``u``."""
+    used = np.flatnonzero(u)
+    weights = xr.DataArray(u[used], dims="component")
+    parts = draws.x.isel(component=used).astype(float) * weights
+    error = None
+    if len(used) > 1:
+        # Terms may cancel, which leaves their rounding behind.
+        error = draws.rounding * abs(parts).sum("component", skipna=False)
+    if draws.error is not None:
+        carried = (draws.error.isel(component=used) * abs(weights)).sum("component", skipna=False)
+        error = carried if error is None else error + carried
+    return draws._replace(x=parts.sum("component", skipna=False), error=error)
+
+
+def _variables(data: Any) -> tuple[Any, Any]:
+    if isinstance(data, xr.DataArray):
+        pair = (None, data) if data.name == "increment" else (data, None)
+    elif isinstance(data, xr.Dataset):
+        pair = data.get("value", data.get("tempered")), data.get("increment")
+    else:
+        raise TypeError(f"ds must be a Dataset of paths, but is a {type(data).__name__}.")
+    if all(x is None for x in pair):
+        raise ValueError(f"ds must hold value or increment, but holds only {list(data)}.")
+    if "time" not in data.coords:
+        raise ValueError(f"ds must have the coordinate time, but has only {list(data.coords)}.")
+    value, increment = (None if x is None else _paths(x) for x in pair)
+    return value, increment
+
+
+def _paths(x: xr.DataArray) -> xr.DataArray:
+    x = labelled(x.expand_dims([dim for dim in ("path", "time") if dim not in x.dims]))
+    if extra := set(x.dims) - {"path", "time", "component"}:
+        raise ValueError(f"ds must hold one process, but also varies along {extra}. Select one.")
+    return x.transpose("path", "time", ...)
+
+
+def _bare(x: xr.DataArray) -> xr.DataArray:
+    return x.drop_vars(list(x.coords))
+
+
+def _rounding(x: xr.DataArray) -> float:
+    """Allow for the stored type, and for a drift times a step that is itself rounded."""
+    return 4 * float(np.finfo(np.result_type(x.dtype, np.float32)).eps) + SAME_STEP
+
+
+def _last_values(value: xr.DataArray) -> Draws | None:
+    t = float(times_at(value, -1))
+    additions = max(value.sizes["time"], value.encoding.get(N_TIMES, 0))
+    last = _bare(value).isel(time=[-1])
+    rounding = _rounding(value) + additions * EPSILON
+    return Draws(f"value at t = {t:g}", last, np.array([t]), None, rounding) if t > 0 else None
+
+
+def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
+    skip = int(times_at(x, 0) == 0)
+    rest = _bare(x).isel(time=slice(skip, None))
+    if not rest.size:
+        return None
+    if (dt := x.encoding.get(STEP, dt)) is not None:
+        return Draws("increments", rest, np.array([dt], float), None, _rounding(x))
+    if x.encoding.get(N_TIMES, x.sizes["time"]) != x.sizes["time"]:
+        # The times were thinned, so the gaps between them are not the steps of the increments.
+        return None
+    return _grouped(rest, np.diff(times_at(x, slice(None)), prepend=0.0)[skip:], _rounding(x))
+
+
+def _differences(value: xr.DataArray) -> Draws | None:
+    n = value.sizes["time"]
+    if n < 2:
+        return None
+    wide = _bare(value).astype(float)
+    later, earlier = wide.isel(time=slice(1, None)), wide.isel(time=slice(-1))
+    draws = _grouped(later - earlier, _gaps(value), SAME_STEP)
+    # Each value is rounded at its own size, which may be far above that of the increment.
+    eps = _rounding(value) - SAME_STEP + n * EPSILON
+    tiny = np.finfo(np.result_type(value.dtype, np.float32)).tiny
+    return draws._replace(error=eps * (abs(later) + abs(earlier)) + 2 * float(tiny))
+
+
+def _gaps(x: xr.DataArray) -> Floats:
+    """Return the steps between the times, or the one step of a long even mesh."""
+    n = x.sizes["time"]
+    if n > LOADED_TIMES:
+        places = np.linspace(0, n - 1, PROBES).astype(np.int64)
+        times = times_at(x, places)
+        step = (times[-1] - times[0]) / (n - 1)
+        if np.allclose(times, times[0] + step * places, rtol=8 * EPSILON, atol=0):
+            return np.array([step])
+    return np.diff(times_at(x, slice(None)))
+
+
+def _grouped(x: xr.DataArray, steps: Floats, rounding: float) -> Draws:
+    if not (steps > 0).all():
+        raise ValueError(f"The times of ds must increase, but one step is {steps.min():g}.")
+    distinct, which = np.unique(steps, return_inverse=True)
+    opens = np.concatenate([[True], distinct[1:] > distinct[:-1] * (1 + ONE_LENGTH)])
+    lengths, groups = distinct[opens], (np.cumsum(opens) - 1)[which]
+    rounding += float(np.max(steps / lengths[groups] - 1))
+    if len(lengths) == 1:
+        return Draws("increments", x, lengths, None, rounding)
+    if len(lengths) > MAX_LENGTHS:
+        # Evenly spaced among the sorted steps, so that a common length is never left out.
+        picks = np.linspace(0, len(steps) - 1, MAX_LENGTHS).astype(int)
+        used = np.unique(np.sort(groups)[picks])
+        lengths, groups = (
+            lengths[used],
+            np.where(np.isin(groups, used), used.searchsorted(groups), -1),
+        )
+    return Draws("increments", x, lengths, groups, rounding)

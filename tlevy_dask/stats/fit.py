@@ -1,0 +1,194 @@
+"""A test of simulated paths against the exact marginals of a process.
+
+The line is cut at exact quantiles. The count in an interval between two cuts is then binomial, so
+each interval has an exact p-value at any sample size. Intervals of every width are tested, and
+Bonferroni's bound joins them.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import stats
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.stats.draws import Draws, draws_in, project
+from tlevy_dask.stats.inputs import refuse_missing
+from tlevy_dask.stats.table import Table
+
+REGIONS = ("lower tail", "body", "upper tail")
+# The body is cut into 64 equal parts, and each tail by halves down to 2e-12, where the marginals'
+# stated accuracy ends. The cut at 0 is the end of the support.
+BODY_PARTS = 64
+BODY = np.arange(1, BODY_PARTS) / BODY_PARTS
+TAIL = np.concatenate([[0.0], 2.0 ** np.arange(-39, -6)])
+# The relative error allowed in an exact probability: ten times that of a user's own law.
+PROBABILITY_ERROR = 1e-5
+# Nearer to 0 than this, draws and cuts alike may have underflowed.
+UNDERFLOW = 1e-290
+# Each direction in R^d needs marginals of its own, so only this many axes are tested.
+MAX_AXES = 10
+
+
+def goodness_of_fit(
+    ds: xr.Dataset | xr.DataArray, process: Any, *, alpha: float = 1e-3
+) -> xr.Dataset:
+    """Test paths against the exact marginals of a process, in the body and in both tails.
+
+    It tests all the increments together, and the values at the last time. In R^d it does so along
+    the axes, and along the sums and differences of neighbouring ones.
+
+    Parameters
+    ----------
+    ds : Dataset or DataArray
+        Paths, with ``increment``, ``value`` or both, on any mesh. A ``DataArray`` is taken for
+        ``value`` unless it is named ``increment``.
+    process : Process
+        The law to test against.
+    alpha : float
+        The false-alarm rate: paths of this process fail with at most this probability.
+
+    Returns
+    -------
+    Dataset
+        ``passed`` and ``pvalue`` for the whole test. By ``sample`` and ``region``, there are
+        ``region_pvalue``, and the ``observed`` and ``expected`` counts in the interval that fits
+        worst, which runs from the probability ``lower`` to ``upper``. ``draws`` is the size of
+        each sample. The attribute ``skipped`` lists samples whose law could not be computed.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> ds = tl.simulate(process, n_paths=2_000, n_steps=50, dt=0.1, seed=1)
+    >>> bool(tl.stats.goodness_of_fit(ds, process).passed)
+    True
+    >>> bool(tl.stats.goodness_of_fit(ds, tl.Tweedie(alpha=0.5, c=1.05, lam=1.0)).passed)
+    False
+    """
+    alpha = _checks.within("alpha", alpha, 0, 1)
+    if not callable(getattr(process, "marginal", None)):
+        raise TypeError(f"process must be a process such as tl.Stable(...), but is {process!r}.")
+    rows, skipped = {}, []
+    for draws, u in _cases(draws_in(ds), process):
+        try:
+            line = process if u is None else process.project(u)
+            cuts = [_cuts(line.marginal(float(t)), draws.x.dtype) for t in draws.lengths]
+        except (ValueError, NotImplementedError) as error:
+            skipped.append(f"{draws.name}: {error}")
+            continue
+        rows[draws.name] = _test(draws, u, *np.stack(cuts, axis=1))
+    if not rows:
+        raise ValueError(f"No marginal of the process could be computed. For the {skipped[0]}")
+    result = xr.concat(rows.values(), "sample").assign_coords(sample=list(rows))
+    pvalue = min(1.0, float(result.region_pvalue.min()) * result.region_pvalue.size)
+    result = result.assign(pvalue=pvalue, passed=pvalue > alpha)
+    return result.assign_attrs(alpha=alpha, skipped=skipped)
+
+
+def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]]:
+    """Pair each set of draws with each direction to test it along."""
+    shape = found[0].x.shape[2:]
+    if shape != process._shape:
+        raise ValueError(
+            f"ds and process must have the same dimension, but a value of ds has the shape {shape} "
+            f"and one of the process {process._shape}. For one component, use process.project(u)."
+        )
+    if not shape:
+        return [(draws, None) for draws in found]
+    axes = np.unique(np.linspace(0, shape[0] - 1, MAX_AXES).round().astype(int))
+    unit = {i: (np.arange(shape[0]) == i).astype(float) for i in axes}
+    directions = {f"x[{i}]": unit[i] for i in axes}
+    for i, j in zip(axes, axes[1:], strict=False):
+        directions |= {f"x[{i}] + x[{j}]": unit[i] + unit[j], f"x[{i}] - x[{j}]": unit[i] - unit[j]}
+    return [
+        (draws._replace(name=f"{draws.name}, {label}"), u)
+        for draws in found
+        for label, u in directions.items()
+    ]
+
+
+def _cuts(law: Any, dtype: Any) -> Floats:
+    """Return the cuts, and the exact probabilities under and over them."""
+    cuts = np.concatenate([law.ppf(TAIL), law.ppf(BODY), law.isf(TAIL[::-1])])
+    # Draws past the largest float have all become infinite, so no cut may lie among them.
+    largest = float(np.finfo(np.result_type(dtype, np.float32)).max) / 4
+    cuts = np.maximum.accumulate(cuts.clip(-largest, largest))
+    found = np.array([cuts, law.cdf(cuts), law.sf(cuts)])
+    if np.isnan(found).any():
+        raise ValueError("its quantiles could not be computed.")
+    return found
+
+
+def _test(draws: Draws, u: Floats | None, cuts: Floats, cdf: Floats, sf: Floats) -> xr.Dataset:
+    tiny = float(np.finfo(np.result_type(draws.x.dtype, np.float32)).tiny)
+    slack = draws.rounding * np.abs(cuts) + max(tiny, UNDERFLOW)
+    surely, maybe, sizes = _counts(draws if u is None else project(draws, u), cuts, slack)
+    # Counts with unequal probabilities vary less than a binomial with their mean (Hoeffding).
+    n = int(sizes.sum())
+    cdf, sf = np.r_[0, sizes @ cdf / n, 1], np.r_[1, sizes @ sf / n, 0]
+    surely, maybe = np.r_[0, surely, n], np.r_[0, maybe, n]
+    i, j, region = _intervals(len(cdf))
+    mass = np.where(cdf[j] < sf[i], cdf[j] - cdf[i], sf[i] - sf[j]).clip(0, 1)
+    error = PROBABILITY_ERROR * (np.minimum(cdf, sf)[i] + np.minimum(cdf, sf)[j])
+    # A draw within rounding of a cut counts on whichever side speaks for the law.
+    least, most = np.maximum(surely[j] - maybe[i], 0), maybe[j] - surely[i]
+    too_many = stats.binom.sf(least - 1, n, np.minimum(mass + error, 1))
+    too_few = stats.binom.cdf(most, n, np.maximum(mass - error, 0))
+    pvalues = 2 * np.minimum(too_many, too_few)
+    observed = np.where(too_many < too_few, least, most)
+    # Among p-values that underflow, the worst is the one furthest off in standard errors.
+    distance = np.abs(observed - n * mass) / np.sqrt(n * mass * (1 - mass) + 1)
+    order = np.lexsort([-distance, pvalues])
+    worst = np.array([order[region[order] == k][0] for k in range(len(REGIONS))])
+    found = {
+        "region_pvalue": np.minimum(pvalues[worst] * np.bincount(region), 1),
+        "observed": observed[worst],
+        "expected": n * mass[worst],
+        "lower": cdf[i[worst]],
+        "upper": cdf[j[worst]],
+    }
+    variables = {name: ("region", values) for name, values in found.items()}
+    return xr.Dataset(variables, {"region": list(REGIONS)}).assign(draws=n)
+
+
+def _intervals(n: int) -> tuple[Ints, Ints, Ints]:
+    """Return the two ends and the region of each interval, among ``n`` ends from -inf to inf."""
+    last, first_body = n - 1, len(TAIL) + 1
+    pairs = {(0, j) if 2 * j <= last else (j, last) for j in range(1, last)}  # a shift, or a tail
+    pairs |= {(i, last - i) for i in range(first_body, last // 2)}  # a wrong scale
+    for width in 2 ** np.arange(BODY_PARTS.bit_length() - 1):  # a local fault of any width
+        pairs |= {(i, i + width) for i in range(1, last - width, max(width // 2, 1))}
+    i, j = np.array(sorted(pairs)).T
+    return i, j, np.where(j <= first_body, 0, np.where(i >= last - first_body, 2, 1))
+
+
+def _counts(draws: Draws, cuts: Floats, slack: Floats) -> tuple[Ints, Ints, Ints]:
+    """Count the draws that surely, and that maybe, lie under each cut, and those of each length."""
+    if draws.error is None:
+        counts, sizes = _count(draws.x, draws.groups, np.hstack([cuts - slack, cuts + slack]))
+        return counts[: cuts.shape[1]], counts[cuts.shape[1] :], sizes
+    surely, sizes = _count(draws.x + draws.error, draws.groups, cuts - slack)
+    maybe, _ = _count(draws.x - draws.error, draws.groups, cuts + slack)
+    return surely, maybe, sizes
+
+
+def _count(x: xr.DataArray, groups: Ints | None, edges: Floats) -> tuple[Ints, Ints]:
+    table = Table(x, x.dims if groups is None else "path")
+    groups = np.zeros(1, np.int64) if groups is None else groups
+    edges = np.pad(edges, ((0, 0), (0, 1)), constant_values=np.inf)
+    counts = np.sum(table.fold(_count_block, operator.add, (groups, edges)), axis=0)
+    refuse_missing(table.rows * int(np.count_nonzero(groups >= 0)) - int(counts[:, -1].sum()))
+    return counts[:, :-1].sum(axis=0), counts[:, -1]
+
+
+def _count_block(block: NDArray[Any], columns: slice, shared: tuple[Ints, Floats]) -> Ints:
+    groups, edges = shared[0][columns], shared[1]
+    counts = np.zeros(edges.shape, np.int64)
+    for group in np.unique(groups[groups >= 0]):
+        values = np.sort(block.compress(groups == group, axis=1), axis=None)
+        counts[group] = values.astype(float, copy=False).searchsorted(edges[group], "right")
+    return counts

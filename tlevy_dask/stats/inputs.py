@@ -1,0 +1,76 @@
+"""Checks of the arguments that the statistics and the pictures share."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from tlevy_dask._types import Floats
+
+Dims = Hashable | Sequence[Hashable]
+
+
+def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
+    """Return ``x`` as a real ``DataArray`` that has ``dim``; a bare vector is a set of draws."""
+    if isinstance(x, xr.Dataset):
+        names = ", ".join(map(str, x.data_vars))
+        raise TypeError(f"x must be one variable, such as ds.value, but is a Dataset of {names}.")
+    if not isinstance(x, xr.DataArray):
+        data = x if isinstance(x, da.Array) else np.asarray(x)
+        if data.ndim != 1 or not isinstance(dim, str):
+            raise TypeError(
+                f"x must be a DataArray or a vector, but is a {type(x).__name__} of shape "
+                f'{data.shape}. Name its axes: xarray.DataArray(x, dims=("path", "time")).'
+            )
+        x = xr.DataArray(data, dims=dim).rename(None)
+    if x.dtype.kind not in "biuf":
+        raise TypeError(f"x must hold real numbers, but its dtype is {x.dtype}.")
+    for name in dim_names(dim):
+        if name not in x.dims:
+            raise ValueError(f"x must have the dimension {name!r}, but has only {x.dims}.")
+    if x.size == 0:
+        raise ValueError(f"x must not be empty, but its sizes are {dict(x.sizes)}.")
+    return x
+
+
+def dim_names(dim: Dims) -> tuple[Hashable, ...]:
+    """Return one name, or several, as a tuple."""
+    names = tuple(dim) if isinstance(dim, list | tuple) else (dim,)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"dim must name one or more different dimensions, but dim={dim!r}.")
+    return names
+
+
+def numbers(name: str, value: Any) -> Floats:
+    """Return a finite number, or a sequence of them, as an array."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a number or a sequence of numbers, but {name}={value!r}.")
+    if array.ndim > 1 or array.size == 0 or not np.isfinite(array).all():
+        raise ValueError(
+            f"{name} must be a finite number or a flat sequence of them, but {name}={value!r}."
+        )
+    return array.astype(float)
+
+
+def probabilities(name: str, value: Any, *, ends: bool) -> Floats:
+    """Return a probability, or a sequence of them, as an array; ``ends`` admits 0 and 1."""
+    array = numbers(name, value)
+    inside = (array >= 0) & (array <= 1) if ends else (array > 0) & (array < 1)
+    if not inside.all():
+        raise ValueError(
+            f"{name} must lie in {'[0, 1]' if ends else '(0, 1)'}, but {name}={value!r}. "
+            "Write 99% as 0.99."
+        )
+    return array
+
+
+def refuse_missing(count: int) -> None:
+    """Raise if there is NaN where no answer could show it."""
+    if count:
+        raise ValueError(
+            f"The data must not hold NaN, but {count:,} of the values read are. If this is an "
+            "unfinished run, finish it with tl.resume, or select the paths that are there."
+        )

@@ -1,0 +1,70 @@
+"""Where a path starts, which a dataset does not store."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tlevy_dask import _checks
+
+# Simulated and stored variables describe their whole mesh under these keys of their encoding.
+# Unlike the name and the attributes, the encoding survives selection but not arithmetic.
+FIRST_TIME, N_TIMES, STEP = "tlevy_first_time", "tlevy_n_times", "tlevy_dt"
+# Steps that differ by less than this share are equal but for rounding.
+SAME_STEP = 1e-9
+
+
+class Origin(NamedTuple):
+    """The value from which paths start, and when."""
+
+    value: xr.Variable
+    time: float
+
+
+def times_at(x: xr.DataArray | xr.Dataset, places: Any) -> np.ndarray:
+    """Return some of the times, without loading the others."""
+    return np.asarray(x["time"].variable[places].values, dtype=float)
+
+
+def starts_from_zero(x: xr.DataArray) -> bool:
+    """Tell whether ``x`` is an untouched path whose mesh reaches back to X_0 = 0."""
+    if FIRST_TIME not in x.encoding or x.name == "increment" or "time" not in x.coords:
+        return False
+    first, *second = times_at(x, slice(2))
+    thinned = bool(second) and first <= (second[0] - first) * (1 + SAME_STEP)
+    return thinned or bool(first == x.encoding[FIRST_TIME])
+
+
+def find_origin(x: xr.DataArray, start: Any) -> Origin:
+    """Resolve the argument ``start`` of a statistic of paths."""
+    first = Origin(x.variable.isel(time=0), float(times_at(x, 0)))
+    if isinstance(start, str):
+        _checks.one_of("start", start, ["first"])
+        return first
+    if start is not None:
+        return Origin(operand("start", start, x, x.dims[:-1]), 0.0)
+    if starts_from_zero(x):
+        return Origin(xr.Variable((), 0.0), 0.0)
+    if first.time != 0 or "time" not in x.coords:
+        warnings.warn(
+            "x is derived from a path or cut from one, so its value at time 0 is unknown and is "
+            "left out. Pass it, as in start=100 for 100 * exp(ds.value), or pass "
+            'start="first" to begin at the first stored time.',
+            UserWarning,
+            stacklevel=3,
+        )
+    return first
+
+
+def operand(name: str, value: Any, x: xr.DataArray, dims: Any = None) -> xr.Variable:
+    """Return a number, or a ``DataArray`` labelled like ``x`` and over no more than ``dims``."""
+    if not isinstance(value, xr.DataArray):
+        return xr.Variable((), _checks.real(name, value))
+    if dims is not None and not set(value.dims) <= set(dims):
+        raise ValueError(f"{name} may vary along {dims} only, but varies along {value.dims}.")
+    try:
+        xr.align(x, value, join="exact", copy=False)
+    except ValueError as error:
+        raise ValueError(f"{name} must have the labels of x, in order, but: {error}") from None
+    return value.variable
