@@ -12,7 +12,7 @@ from tlevy_dask.kernels.intrinsics import fma
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import Lanes, lanewise, minimum
 
-SQUEEZE_BITS = 5  # cells to an octave, as a power of two: they leave about 1 % of tests undecided
+SQUEEZE_BITS = 6  # cells to an octave, as a power of two: they leave under 1 % of tests undecided
 SQUEEZE_SHIFT = FRACTION_BITS - SQUEEZE_BITS
 
 

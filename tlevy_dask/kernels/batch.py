@@ -6,45 +6,53 @@ compiles only the laws that it uses.
 """
 
 import threading
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numba.extending import overload
 
-from tlevy_dask._types import Floats, Ints
+from tlevy_dask._types import Ints
+from tlevy_dask.kernels.elementary import ROUNDER, low_word
 from tlevy_dask.kernels.jit import OPTIONS, jit
-from tlevy_dask.kernels.lanes import WIDTH
+from tlevy_dask.kernels.lanes import WIDTH, Lanes, fma, lanewise
 
 LANES = 64 * WIDTH  # the arrays in use at one time stay in the first-level cache
 _STAGGER = 72  # arrays a multiple of 4 kB apart would compete for the same cache sets
-_LINE = 8  # entries in a cache line
+_LINE_BYTES = 64  # a vector that straddles two cache lines is slower to load
 _THREAD = threading.local()
 
 index = np.uint64  # Numba tests a signed index for wrap-around at every use
 
 
-class Batch(NamedTuple):
-    """One entry for each lane."""
-
-    paths: Ints
-    steps: Ints
-    cells: Ints  # where in the block the lane's increment belongs
-    missing: Ints  # the pieces that the increment still lacks
-    accepted: Ints
-    slots: Ints  # a row of some table
-    values: Floats
-    uniforms: Floats  # what a proposal is tested with
-    spare: Floats
+# One entry for each lane. In one record, the arrays cost nothing to pass and cannot overlap.
+_BATCH = np.dtype(
+    [
+        (name, kind, LANES + _STAGGER)
+        for name, kind in (
+            ("paths", np.int64),
+            ("steps", np.int64),
+            ("cells", np.int64),  # where in the block the lane's increment belongs
+            ("missing", np.int64),  # the pieces that the increment still lacks
+            ("accepted", np.int64),
+            ("slots", np.int64),  # a row of some table
+            ("values", np.float64),
+            ("uniforms", np.float64),  # what a proposal is tested with
+            ("spare", np.float64),
+            ("lanes", np.float64),  # 0, 1, 2, ...; never written again
+        )
+    ],
+    align=True,
+)
+Batch: TypeAlias = Any  # a record of type _BATCH
 
 
 def thread_batch() -> Batch:
-    """This thread's batch. Nothing in it outlives a call of a kernel."""
+    """This thread's batch. No draw in it outlives a call of a kernel."""
     if not hasattr(_THREAD, "batch"):
-        count, length = len(Batch._fields), LANES + _STAGGER
-        memory = np.zeros(count * length + _LINE, np.int64)
-        start = -(memory.ctypes.data // memory.itemsize) % _LINE
-        rows: Any = memory[start : start + count * length].reshape(count, length)
-        _THREAD.batch = Batch._make([*rows[:-3], *rows[-3:].view(np.float64)])
+        memory = np.zeros(_BATCH.itemsize + _LINE_BYTES, np.uint8)
+        start = -memory.ctypes.data % _LINE_BYTES
+        _THREAD.batch = memory[start : start + _BATCH.itemsize].view(_BATCH)[0]
+        _THREAD.batch["lanes"] = np.arange(LANES + _STAGGER)
     return _THREAD.batch
 
 
@@ -55,22 +63,30 @@ class Block(NamedTuple):
     first_path: int
     columns: int
     first_step: int
-    steps: Ints  # the step of each column; empty if they count up from first_step
+    steps: Ints  # the step of each column, if first_step is 0; empty if they count up from that
+
+
+@lanewise
+def _count(
+    lane: Lanes, column: Lanes, columns: Lanes, path: Lanes, first_step: Lanes, cell: Lanes
+) -> tuple[Lanes, ...]:
+    # Integers have no vector division. Floats are exact here: the quotient is at most LANES.
+    rows = (lane + column - (columns - 1.0) * 0.5) / columns + ROUNDER
+    column = fma(ROUNDER - rows, columns, lane + column) + ROUNDER
+    lane = lane + ROUNDER
+    return path.plus(low_word(rows)), first_step.plus(low_word(column)), cell.plus(low_word(lane))
 
 
 @jit
-def locate(block: Block, start: int, n: int, paths: Ints, steps: Ints) -> None:
-    """Write the path and the step of ``n`` cells, from cell ``start`` of the block on."""
-    path = block.first_path + start // block.columns
-    column = start % block.columns
-    listed = block.steps
-    for lane in range(n):
-        paths[lane] = path
-        steps[lane] = listed[index(column)] if len(listed) else block.first_step + column
-        column += 1
-        if column == block.columns:
-            path += 1
-            column = 0
+def locate(block: Block, start: int, n: int, batch: Batch) -> None:
+    """Write the path, the step and the number of ``n`` cells of the block, from ``start`` on."""
+    steps, columns = batch.steps, block.columns
+    path, column = block.first_path + start // columns, start % columns
+    origin = (batch.lanes, np.float64(column), np.float64(columns), path, block.first_step, start)
+    _count(n, origin, (batch.paths, steps, batch.cells))
+    if len(block.steps):
+        for lane in range(n):
+            steps[lane] = block.steps[index(steps[lane])]
 
 
 def _method(name: str) -> Any:

@@ -55,13 +55,18 @@ SIGN_BIT = 1 << 63
 _BIAS = 1023
 _ROOT_HALF_BITS = 0x3FE6_A09E_667F_3BCD
 _TWO_TO_52_BITS = 0x4330_0000_0000_0000
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the lowest bits
+ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the lowest bits
 _EXP_LIMIT = 3000.0  # past it, no factor or power of two brings exp back into range
 
 
 def whole(word: Lanes) -> Lanes:
     """A word below ``2**52`` as a float; AVX2 has no instruction for it."""
     return (word | _TWO_TO_52_BITS).as_float() - 2.0**52
+
+
+def low_word(rounded: Lanes) -> Lanes:
+    """The word ``k`` of a float ``ROUNDER + k``, for ``0 <= k < 2**51``."""
+    return rounded.bits() & (2**51 - 1)
 
 
 def log(x: Lanes) -> Lanes:
@@ -79,13 +84,15 @@ def exp(x: Lanes, factor: Any = 1.0, octaves: Any = 0.0) -> Lanes:
     ``octaves`` is a whole number, and ``factor`` is 0 or between 1e-100 and 1e100 in size.
     """
     x = minimum(maximum(x, -_EXP_LIMIT), _EXP_LIMIT)
-    k = fma(x, 1 / _LOG_2, _ROUNDER) - _ROUNDER
+    k = fma(x, 1 / _LOG_2, ROUNDER) - ROUNDER
     r = fma(k, -_LOG_2_REST, fma(k, -_LOG_2, x))
     k = minimum(maximum(k + octaves, 2.0 - 2 * _BIAS), 2.0 * _BIAS)
     # 2**k may not be a float, but its two halves are.
-    first = fma(k, 0.5, _ROUNDER + _BIAS)
-    second = (k + (_ROUNDER + _BIAS)) - (first - (_ROUNDER + _BIAS))
-    return polynomial(r, _EXP) * factor * _power_of_two(first) * _power_of_two(second)
+    first = fma(k, 0.5, ROUNDER + _BIAS)
+    second = (k + (ROUNDER + _BIAS)) - (first - (ROUNDER + _BIAS))
+    # The even and the odd terms apart make two short chains of dependent operations.
+    series = fma(polynomial(r * r, _EXP[1::2]), r, polynomial(r * r, _EXP[::2]))
+    return series * factor * _power_of_two(first) * _power_of_two(second)
 
 
 def _power_of_two(biased: Lanes) -> Lanes:

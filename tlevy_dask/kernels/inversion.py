@@ -7,8 +7,8 @@ from tlevy_dask.kernels.batch import Batch, index
 from tlevy_dask.kernels.elementary import FRACTION_BITS, whole
 from tlevy_dask.kernels.intrinsics import fma as scalar_fma
 from tlevy_dask.kernels.jit import jit
-from tlevy_dask.kernels.lanes import Lanes, fma, lanewise
-from tlevy_dask.kernels.philox import random_words, uniform
+from tlevy_dask.kernels.lanes import Lanes, fma
+from tlevy_dask.kernels.philox import bitwise_loop, random_words, uniform
 
 GUIDE_BITS = 7  # cells to an octave, as a power of two: so many that few of them hold an edge
 GUIDE_SHIFT = FRACTION_BITS - GUIDE_BITS
@@ -25,7 +25,7 @@ def tail_and_cell(word: Lanes) -> tuple[Lanes, Lanes]:
     return tail, ((tail.bits() >> GUIDE_SHIFT).plus(-FIRST_CELL) << 1) | (word >> 63)
 
 
-@lanewise
+@bitwise_loop
 def _draw_tails(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
     first, second = random_words(path, step, attempt, key)
     return *tail_and_cell(first), uniform(second)

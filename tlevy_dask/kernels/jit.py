@@ -75,6 +75,8 @@ def _kind(value: Any) -> Hashable:
         return value.dtype, value.ndim, value.flags.num
     if kind is int:
         return value.bit_length() < 64
+    if kind is np.void:
+        return kind, value.dtype
     if isinstance(value, float | complex | bool | np.number):
         return kind
     if isinstance(value, tuple):

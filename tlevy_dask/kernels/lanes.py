@@ -16,8 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_FLOAT, _WORD, _TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 _ITEM_BYTES = 8
 
 
@@ -32,7 +31,7 @@ def _operator(instruction: str, reflected: bool = False) -> Callable[["Lanes", A
 
 @dataclass(frozen=True, eq=False)
 class Lanes:
-    """``WIDTH`` floats, unsigned 64-bit words or truth values.
+    """A vector of floats, unsigned 64-bit words or truth values.
 
     Arithmetic operators and comparisons are for floats, and bitwise operators for the other two.
     """
@@ -71,23 +70,28 @@ class Lanes:
 
     def bits(self) -> "Lanes":
         """The words that hold these floats."""
-        return Lanes(self.builder, self.builder.bitcast(self.value, _WORDS))
+        return Lanes(self.builder, self.builder.bitcast(self.value, self.vector_of(_WORD)))
 
     def as_float(self) -> "Lanes":
         """The floats that these words hold."""
-        return Lanes(self.builder, self.builder.bitcast(self.value, _FLOATS))
+        return Lanes(self.builder, self.builder.bitcast(self.value, self.vector_of(_FLOAT)))
+
+    def vector_of(self, element: Any) -> Any:
+        """The LLVM type of as many ``element`` as there are lanes."""
+        return ir.VectorType(element, self.value.type.count)
 
     def like(self, other: Any) -> Any:
         """The vector of ``other``; a Python number takes the type of these lanes."""
         if isinstance(other, Lanes):
             return other.value
-        return ir.Constant(self.value.type, [other] * WIDTH)
+        return ir.Constant(self.value.type, [other] * self.value.type.count)
 
     def call(self, name: str, *others: Any) -> "Lanes":
         """Apply one of LLVM's own functions of floats."""
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * (1 + len(others)))
+        vector = self.value.type
+        kind = ir.FunctionType(vector, [vector] * (1 + len(others)))
         function = cgutils.get_or_insert_function(
-            self.builder.module, kind, f"llvm.{name}.v{WIDTH}f64"
+            self.builder.module, kind, f"llvm.{name}.v{vector.count}f64"
         )
         arguments = [self.value, *map(self.like, others)]
         return Lanes(self.builder, self.builder.call(function, arguments))
@@ -124,13 +128,13 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     return total
 
 
-def lanewise(formula: Callable[..., Any]) -> Any:
+def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
     """Make ``loop(n, inputs, outputs)``, which kernels call, from a formula of `Lanes`.
 
     ``inputs`` is the tuple of the formula's arguments: an array gives each lane its own entry, and
     a number, or a named tuple of numbers, is the same in every lane. ``outputs`` is a tuple of
     arrays, one for each result; a truth value is stored as 0 or 1. Entries have 64 bits. The loop
-    rounds ``n`` up to a multiple of ``WIDTH``, and every array must be that long.
+    rounds ``n`` up to a multiple of ``width``, a factor of ``WIDTH``; every array must be that long.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -141,22 +145,22 @@ def lanewise(formula: Callable[..., Any]) -> Any:
                 values = cgutils.unpack_tuple(builder, value)
                 fields = [read(*pair, start) for pair in zip(kind, values, strict=True)]
                 return kind.instance_class(*fields) if hasattr(kind, "fields") else fields
-            return _broadcast(builder, value)
+            return _broadcast(builder, value, width)
 
         def address(kind: Any, array: Any, start: Any) -> Any:
             data = context.make_array(kind)(context, builder, array).data
-            vector = _FLOATS if kind.dtype == types.float64 else _WORDS
+            vector = ir.VectorType(_FLOAT if kind.dtype == types.float64 else _WORD, width)
             return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
         n, inputs, outputs = arguments
         arrays = cgutils.unpack_tuple(builder, outputs)
-        with cgutils.for_range_slice(builder, n.type(0), n, n.type(WIDTH)) as (start, _):
+        with cgutils.for_range_slice(builder, n.type(0), n, n.type(width)) as (start, _):
             results = formula(*read(signature.args[1], inputs, start))
             results = results if isinstance(results, tuple) else (results,)
             for kind, array, result in zip(signature.args[2], arrays, results, strict=True):
                 value = result.value
-                if value.type not in (_FLOATS, _WORDS):
-                    value = builder.zext(value, _WORDS)
+                if value.type.element == _TRUTH:
+                    value = builder.zext(value, result.vector_of(_WORD))
                 builder.store(value, address(kind, array, start), align=_ITEM_BYTES)
 
     def loop(_context: Any, n: Any, inputs: Any, outputs: Any) -> Any:
@@ -166,8 +170,8 @@ def lanewise(formula: Callable[..., Any]) -> Any:
     return intrinsic(loop)
 
 
-def _broadcast(builder: Any, number: Any) -> Lanes:
-    empty = ir.Constant(ir.VectorType(number.type, WIDTH), ir.Undefined)
+def _broadcast(builder: Any, number: Any, width: int) -> Lanes:
+    empty = ir.Constant(ir.VectorType(number.type, width), ir.Undefined)
     first = builder.insert_element(empty, number, ir.IntType(32)(0))
-    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), width), None)
     return Lanes(builder, builder.shuffle_vector(first, empty, everywhere))

@@ -13,7 +13,7 @@ def fill_direct(law: Any, out: Floats, block: Block, batch: Batch) -> None:
     values = batch.values
     for start in range(0, len(out), LANES):
         n = min(LANES, len(out) - start)
-        locate(block, start, n, batch.paths, batch.steps)
+        locate(block, start, n, batch)
         draw(law, batch, n, 0, block.key)
         for lane in range(n):
             out[index(start + lane)] = values[lane]
@@ -57,9 +57,7 @@ def fill_by_rejection(
         proposals[row] += block.columns
     for start in range(0, len(out), LANES):
         size = n = min(LANES, len(out) - start)
-        locate(block, start, n, paths, steps)
-        for lane in range(n):
-            cells[lane] = start + lane
+        locate(block, start, n, batch)
         if pieces > 1:
             for lane in range(n):
                 missing[lane] = pieces

@@ -4,8 +4,10 @@ The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random 
 1, 2, 3", 2011). Any change here changes every user's draws: see ``STREAM_VERSION``.
 """
 
+import functools
+
 from tlevy_dask.kernels.elementary import FRACTION_BITS, ONE_BITS
-from tlevy_dask.kernels.lanes import Lanes, lanewise
+from tlevy_dask.kernels.lanes import WIDTH, Lanes, lanewise
 
 INDEX_BITS = 48  # of a path, and of a step; the attempt has the counter's other 32
 SECOND_BLOCK = 1 << 31  # added to an attempt that needs more than 128 bits
@@ -15,6 +17,9 @@ _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _LOW = 0xFFFF_FFFF
 _SPARE_BITS = 20  # taken from each word for a third uniform, which leaves 44, 44 and 40
+
+# The generator's state is so large that more lanes would spill out of the registers.
+bitwise_loop = functools.partial(lanewise, width=WIDTH // 2)
 
 
 def philox(counter: tuple[Lanes, ...], key: Lanes) -> tuple[Lanes, Lanes]:
@@ -49,12 +54,12 @@ def three_uniforms(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return uniform(first, kept), uniform(second, kept), uniform(spare, 2 * _SPARE_BITS)
 
 
-@lanewise
+@bitwise_loop
 def draw_two(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, Lanes]:
     first, second = random_words(path, step, attempt, key)
     return uniform(first), uniform(second)
 
 
-@lanewise
+@bitwise_loop
 def draw_three(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
     return three_uniforms(*random_words(path, step, attempt, key))

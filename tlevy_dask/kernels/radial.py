@@ -80,9 +80,9 @@ def fill_radial(
     paths, steps, cells, missing = batch.paths, batch.steps, batch.cells, batch.missing
     for start in range(0, len(out), LANES):
         n = min(LANES, len(out) - start)
-        locate(block, start, n, paths, steps)
+        locate(block, start, n, batch)
         for lane in range(n):
-            cells[lane], missing[lane] = start + lane, pieces
+            missing[lane] = pieces
         number = 0
         while n:
             if number == patience:

@@ -86,5 +86,5 @@ def fill_combination(out: Floats, location: Floats | float, weights: Floats, dra
         np.array(location).reshape(dim),
         np.array(weights).reshape(dim, len(draws)),
         draws.reshape(len(draws), cells),
-        thread_batch().spare,
+        thread_batch()["spare"],
     )
