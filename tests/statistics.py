@@ -21,8 +21,14 @@ def assert_follows(draws, law, false_alarm=FALSE_ALARM):
     tails = np.concatenate([body, body[0] / 2.0 ** np.arange(1, np.log2(100 * n * body[0]))])
     cuts = np.unique(np.concatenate([law.ppf(np.append(tails, 0.5)), law.isf(tails)]))
     cuts = cuts[np.isfinite(cuts)]
-    # Within a few floats of another cut, the rounding of a draw would decide its bin.
-    cuts = cuts[np.diff(cuts, prepend=-np.inf) > 1e-12 * abs(cuts) + 1e-300]
+    # In a spike many draws round to one float, on either side of a cut. Such cuts step aside.
+    margin = 1e-12 * abs(cuts) + 1e-300
+    crowded = (
+        np.searchsorted(draws, cuts + margin / 100, "right")
+        - np.searchsorted(draws, cuts - margin / 100)
+        > 2
+    )
+    cuts = np.unique([cuts - crowded * margin, cuts + crowded * margin])
     below, above = law.cdf(cuts), law.sf(cuts)
     seen_below = np.searchsorted(draws, cuts, side="right")
 

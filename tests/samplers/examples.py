@@ -57,3 +57,18 @@ SAMPLERS = {
     "mixture in R^3": NormalMixtureSampler(_TILTED, np.array([0.1, 0.0, -0.2]), _ROOT, 0.0),
     "radial": RadialRejectionSampler(_ISOTROPIC, HUMP, 2, 0.6, 1e-10),
 }
+
+
+def fit(function, edges, degree=9):
+    """Interpolate a function at the Chebyshev points of each piece."""
+    v = (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+    values = function(edges[:-1] + v[:, None] * np.diff(edges))
+    return Grid(edges, np.linalg.solve(np.vander(v, increasing=True), values).T.copy())
+
+
+def evaluate(grid, x):
+    """A grid's values, by its definition."""
+    x = np.clip(x, grid.edges[0], grid.edges[-1])
+    k = np.searchsorted(grid.edges[1:-1], x, side="right")
+    v = (x - grid.edges[k]) / np.diff(grid.edges)[k]
+    return np.polynomial.polynomial.polyval(v, grid.coefficients[k].T, tensor=False)

@@ -134,7 +134,7 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
     ``inputs`` is the tuple of the formula's arguments: an array gives each lane its own entry, and
     a number, or a named tuple of numbers, is the same in every lane. ``outputs`` is a tuple of
     arrays, one for each result; a truth value is stored as 0 or 1. Entries have 64 bits. The loop
-    rounds ``n`` up to a multiple of ``width``, a factor of ``WIDTH``; every array must be that long.
+    rounds ``n`` up to a multiple of ``width``, a factor of ``WIDTH``: arrays must be that long.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

@@ -85,6 +85,8 @@ def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
             return value
         if "array" in value:
             return np.array(arrays[value["array"]], np.float64)
+        if value["node"] not in range(len(built)):
+            raise ValueError(f"{value} is not an earlier node.")
         return built[value["node"]]
 
     try:

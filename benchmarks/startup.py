@@ -1,0 +1,53 @@
+"""The time from starting Python to a first result, with the cache of compiled code cold and warm."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+from benchmarks.harness import Row, medians
+
+PAPER = "import tlevy_dask as tl; process = tl.PowerTemperedStable(0.75, 1); "
+DRAWS = PAPER + "process.marginal(0.01).rvs(1000, 0)"
+PATHS = PAPER + "tl.simulate(process, n_paths=100, n_steps=100, dt=0.01, seed=0).value.values"
+HELP = "import sys; from tlevy_dask.cli import main; sys.argv[1:] = ['--help']; main()"
+NUMPY = "import numpy"
+# The least that any library of Numba kernels pays: the imports, and waking the compiler.
+NUMBA = "import numba, scipy.special; numba.njit(lambda: 0)()"
+XARRAY = NUMBA + "; import dask.array, xarray"
+
+
+def rows(quick):
+    with tempfile.TemporaryDirectory() as folder:
+
+        def python(code, cold=False):
+            def call():
+                cache = tempfile.mkdtemp(dir=folder) if cold else folder
+                # Bytecode is cached as in any install, whatever this checkout's settings are.
+                settings = {
+                    "NUMBA_CACHE_DIR": cache,
+                    "PYTHONPYCACHEPREFIX": folder,
+                    "PYTHONDONTWRITEBYTECODE": "",
+                }
+                command = [sys.executable, "-c", code]
+                subprocess.run(
+                    command, env=os.environ | settings, check=True, stdout=subprocess.DEVNULL
+                )
+
+            return call
+
+        def pair(work, code, baseline, baseline_code):
+            calls = python(code), python(baseline_code)
+            ours, theirs = medians(*calls, repeats=1 if quick else 3)
+            return Row(f"new process: {work}", ours, baseline, theirs)
+
+        yield pair("`import tlevy_dask`", "import tlevy_dask", "`import numpy`", NUMPY)
+        yield pair("`tlevy --help`", HELP, "`import numpy`", NUMPY)
+        empty = "imports and an empty Numba function"
+        for work, code, floor in (("1,000 draws", DRAWS, NUMBA), ("100 paths", PATHS, XARRAY)):
+            calls = python(code, cold=True), python(code), python(floor)
+            for call in calls[1:]:
+                call()
+            cold, warm, least = medians(*calls, repeats=1 if quick else 3, warm_up=False)
+            yield Row(f"new process: {work} of the paper's law, cold cache", cold, empty, least)
+            yield Row(f"new process: {work} of the paper's law, warm cache", warm, empty, least)

@@ -1,0 +1,136 @@
+"""The cache, as new processes see it, in a copy of the package with two small kernels added."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tlevy_dask
+from tlevy_dask.kernels import cache, loops
+from tlevy_dask.kernels.jit import jit
+
+CALLEE = "from tlevy_dask.kernels.jit import jit\n@jit\ndef callee(x):\n    return x + {}\n"
+CALLER = """
+from tlevy_dask.kernels.callee import callee
+from tlevy_dask.kernels.jit import jit
+@jit
+def caller(x):
+    return 2 * callee(x)
+"""
+SCRIPT = """
+from numba.core import event
+from tlevy_dask.kernels.caller import caller
+with event.install_recorder("numba:compile") as compiles:
+    print(caller(1), "compiled" if compiles.buffer else "cached")
+"""
+
+
+class Install:
+    def __init__(self, root):
+        self.root, self.kernels = root, root / "tlevy_dask" / "kernels"
+        source = Path(tlevy_dask.__file__).parent
+        shutil.copytree(source, self.kernels.parent, ignore=shutil.ignore_patterns("__pycache__"))
+        (self.kernels / "callee.py").write_text(CALLEE.format(1))
+        (self.kernels / "caller.py").write_text(CALLER)
+        (root / "tmp").mkdir()
+        self.environment = {
+            name: value for name, value in os.environ.items() if "NUMBA" not in name
+        }
+        self.environment |= {
+            "PYTHONPATH": str(root),
+            "PYTHONDONTWRITEBYTECODE": "1",
+            "XDG_CACHE_HOME": str(root / "user"),
+            "TMPDIR": str(root / "tmp"),
+        }
+
+    def start(self, prelude=""):
+        command = [sys.executable, "-W", "error", "-c", prelude + SCRIPT]
+        return subprocess.Popen(
+            command, cwd=self.root, env=self.environment, stdout=subprocess.PIPE, text=True
+        )
+
+    def run(self, prelude=""):
+        return self.start(prelude).communicate(timeout=300)[0].strip()
+
+    def archives(self):
+        return list(self.root.rglob("*.zip"))
+
+
+@pytest.fixture
+def install(tmp_path):
+    return Install(tmp_path)
+
+
+def test_a_kernel_is_compiled_once_and_again_when_its_callee_changes(install):
+    assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
+    (install.kernels / "callee.py").write_text(CALLEE.format(2))
+    assert install.run() == "6 compiled"
+    assert len(install.archives()) == 1
+    assert not list((install.root / "tmp").iterdir())
+
+
+def test_a_damaged_cache_is_replaced(install):
+    install.run()
+    (archive,) = install.archives()
+    data = bytearray(archive.read_bytes())
+    data[len(data) // 2] ^= 1
+    archive.write_bytes(data)
+    assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
+
+
+def test_no_damage_to_an_archive_gets_a_wrong_byte_past_it(tmp_path):
+    archive, files = tmp_path / "kernel.zip", {"a/index": b"some index", "a/code": b"some code"}
+    assert cache._publish(archive, b"stamp", files)
+    data = archive.read_bytes()
+    flipped = [data[:i] + bytes([data[i] ^ 4]) + data[i + 1 :] for i in range(len(data))]
+    for i, damaged in enumerate(flipped + [data[:i] for i in range(0, len(data), 7)]):
+        archive.write_bytes(damaged)
+        folder = tmp_path / str(i)
+        cache._unpack(archive, b"stamp", folder)
+        assert cache._contents(folder).items() <= files.items()
+
+
+def test_a_read_only_install_caches_in_the_users_folder(install):
+    # A file where the folder should be stops root too, which permissions would not.
+    (install.kernels / "__pycache__").touch()
+    assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
+    assert [path.parent for path in install.archives()] == [install.root / "user" / "tlevy_dask"]
+
+
+@pytest.mark.parametrize("prelude", ["", "import tempfile; tempfile.tempdir = 'user'"])
+def test_kernels_run_with_no_writable_folder(install, prelude):
+    (install.kernels / "__pycache__").touch()
+    (install.root / "user").touch()
+    assert install.run(prelude) == "4 compiled"
+    assert not install.archives()
+
+
+@pytest.mark.slow
+def test_workers_that_start_at_once_leave_one_sound_archive(install):
+    install.environment["NUMBA_CACHE_DIR"] = str(install.root / "shared")
+    workers = [install.start() for _ in range(8)]
+    assert [worker.communicate(timeout=600)[0].split()[0] for worker in workers] == ["4"] * 8
+    (archive,) = (install.root / "shared" / "tlevy_dask").iterdir()
+    assert zipfile.is_zipfile(archive)
+    assert install.run() == "4 cached"
+
+
+def test_a_kernel_is_compiled_for_each_kind_of_argument():
+    @jit
+    def halve(x):
+        return x[-1] / 2
+
+    assert halve(np.arange(4)) == 1.5
+    assert halve(np.arange(4) + 0.5) == 1.75
+    assert halve(np.arange(5)[::3]) == 1.5
+    assert (halve((1, 3)), halve((1.0, 3.5))) == (1.5, 1.75)
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert pickle.loads(pickle.dumps(loops.fill_direct)) is loops.fill_direct

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.kernels.formulas import compiled
+from tests.samplers.examples import QUANTILES, draw, evaluate, fit
+from tests.statistics import assert_follows
+from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.kernels.inversion import look_up, tail_and_cell
+from tlevy_dask.samplers.inversion import InversionSampler
+
+
+def test_draws_follow_a_skewed_law_in_both_tails():
+    law, edges = stats.gumbel_r(), np.geomspace(SMALLEST_TAIL, 0.5, 300)
+    grid = QuantileGrid(fit(law.ppf, edges, 7), fit(law.isf, edges, 7), 5.0, 0.0)
+    assert_follows(draw(InversionSampler(grid), 10**4, 10**3)[0], stats.gumbel_r(5))
+
+
+@pytest.mark.parametrize(("start", "stop"), [(SMALLEST_TAIL, 0.5), (1e-9, 0.4)])
+def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop):
+    rng = np.random.default_rng(0)
+    halves = []
+    for degree in (7, 2):
+        crowded = 0.25 + np.arange(2000) * 2.0**-30
+        spread = np.exp(rng.uniform(np.log(start), np.log(stop), 1000))
+        edges = np.unique([start, stop, *crowded, *spread])
+        halves.append(Grid(edges, rng.normal(size=(len(edges) - 1, degree + 1))))
+    law = InversionSampler(QuantileGrid(*halves, 0.0, 0.0)).law
+
+    ks = np.concatenate([2 ** rng.uniform(0, 62.99, 20_000), crowded * 2.0**64]).astype(np.uint64)
+    ks = np.append(ks, np.array([0, 2**63 - 1], np.uint64))
+    split = compiled(tail_and_cell, float, np.int64)
+    for side, half in enumerate(halves):
+        values, cells = split(ks | np.uint64(side << 63))
+        expected = evaluate(half, values)
+        look_up(law, len(values), cells, values)
+        np.testing.assert_allclose(values, expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("edges", "coefficients", "message"),
+    [
+        ([0, 0.5], np.ones((2, 8)), "n \\+ 1 edges"),
+        ([0.5], np.ones((0, 8)), "n \\+ 1 edges"),
+        ([0, 0.5], np.ones((1, 9)), "at most 8"),
+        ([0, 0.5, 0.5], np.ones((2, 8)), "increase strictly"),
+        ([0, np.nan], np.ones((1, 8)), "finite"),
+        ([0, 0.5], np.full((1, 8), np.inf), "finite"),
+    ],
+)
+def test_a_malformed_grid_is_refused(edges, coefficients, message):
+    with pytest.raises(ValueError, match=message):
+        InversionSampler(QuantileGrid(QUANTILES.lower, Grid(np.array(edges), coefficients), 0, 0))

@@ -1,0 +1,83 @@
+import copy
+import json
+
+import numpy as np
+import pytest
+
+from tests.samplers.examples import QUANTILES, SAMPLERS, draw
+from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.linear import LinearSampler
+from tlevy_dask.samplers.state import KINDS, from_state, to_state
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_a_stored_sampler_gives_the_same_bits(name):
+    state, arrays = to_state(SAMPLERS[name])
+    loaded = from_state(json.loads(json.dumps(state, allow_nan=False)), arrays)
+    for got, expected in zip(draw(loaded, 30, 30), draw(SAMPLERS[name], 30, 30), strict=True):
+        np.testing.assert_array_equal(got, expected)
+    assert to_state(loaded)[0] == state
+
+
+def test_the_examples_cover_every_kind():
+    nodes = [node for sampler in SAMPLERS.values() for node in to_state(sampler)[0]["nodes"]]
+    assert {node["kind"] for node in nodes} == set(KINDS)
+
+
+def test_a_combination_of_no_parts_can_be_stored():
+    loaded = from_state(*to_state(LinearSampler((), np.empty((2, 0)), [1, 2])))
+    assert draw(loaded, 1)[0].tolist() == [[[1, 2]]]
+
+
+def test_equal_grids_are_stored_once_and_loaded_as_one():
+    parts = tuple(InversionSampler(copy.deepcopy(QUANTILES)) for _ in range(50))
+    state, arrays = to_state(LinearSampler(parts, np.ones(50), 0))
+    assert len(arrays) == 4  # shared edges, two tables of coefficients, and the loadings
+    assert len({id(part) for part in from_state(state, arrays).parts}) == 1
+
+
+@pytest.mark.parametrize("name", ["stable", "tilted"])
+def test_constants_from_another_maths_library_are_kept(name):
+    state, arrays = to_state(SAMPLERS[name])
+    state["nodes"][0]["angles"][0] *= 1 + 1e-15
+    theirs, ours = draw(from_state(state, arrays), 100)[0], draw(SAMPLERS[name], 100)[0]
+    assert (theirs != ours).any()
+    np.testing.assert_allclose(theirs, ours, rtol=1e-12)
+    state["nodes"][0]["angles"][0] *= 1.001
+    with pytest.raises(ValueError, match="does not follow"):
+        from_state(state, arrays)
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_a_damaged_field_is_refused(name):
+    state, arrays = to_state(SAMPLERS[name])
+    for i, node in enumerate(state["nodes"]):
+        for field in node:
+            for value in (
+                None,
+                "os.system",
+                np.nan,
+                {"node": 99},
+                {"node": -1},
+                {"array": "?"},
+                {},
+            ):
+                damaged = copy.deepcopy(state)
+                damaged["nodes"][i][field] = value
+                with pytest.raises(ValueError, match="damaged"):
+                    from_state(damaged, arrays)
+
+
+@pytest.mark.parametrize("name", ["rejection in pieces", "radial"])
+def test_a_damaged_array_is_refused(name):
+    state, arrays = to_state(SAMPLERS[name])
+    for key, array in arrays.items():
+        for damaged in (array[:-1], array[None], array * np.nan):
+            with pytest.raises(ValueError, match="damaged"):
+                from_state(state, arrays | {key: damaged})
+
+
+@pytest.mark.parametrize("state", [None, [], {}, {"nodes": []}, {"nodes": [3]}])
+def test_what_is_no_state_is_refused(state):
+    with pytest.raises(ValueError, match="damaged"):
+        from_state(state, {})
