@@ -5,6 +5,7 @@ each interval has an exact p-value at any sample size. Intervals of every width 
 Bonferroni's bound joins them.
 """
 
+import itertools
 import operator
 from typing import Any
 
@@ -102,7 +103,7 @@ def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]
     axes = np.unique(np.linspace(0, shape[0] - 1, MAX_AXES).round().astype(int))
     unit = {i: (np.arange(shape[0]) == i).astype(float) for i in axes}
     directions = {f"x[{i}]": unit[i] for i in axes}
-    for i, j in zip(axes, axes[1:], strict=False):
+    for i, j in itertools.pairwise(axes):
         directions |= {f"x[{i}] + x[{j}]": unit[i] + unit[j], f"x[{i}] - x[{j}]": unit[i] - unit[j]}
     return [
         (draws._replace(name=f"{draws.name}, {label}"), u)

@@ -1,0 +1,6 @@
+"""Pictures of paths and of their laws. Each function takes ``ax``, and returns it."""
+
+from tlevy_dask.plot.laws import density, qq, tails
+from tlevy_dask.plot.trajectories import decomposition, fan, paths
+
+__all__ = ["decomposition", "density", "fan", "paths", "qq", "tails"]

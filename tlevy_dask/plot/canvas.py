@@ -1,0 +1,109 @@
+"""What the pictures share: the axes, their scales, and one series for each component."""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# An axis turns logarithmic away from 0 when the whole is this many times as wide as the body.
+STRETCH = 25.0
+# More components than matplotlib has colours cannot be told apart.
+MAX_COMPONENTS = 10
+# A logarithmic axis gets no more ticks than this, and spans no more decades than floats allow.
+MAX_TICKS, MAX_DECADES = 9, 250
+
+
+class Series(NamedTuple):
+    """One component of the data; on the line, ``axis`` is None and ``prefix`` is empty."""
+
+    x: Any
+    axis: int | None
+    prefix: str
+    color: str
+
+
+def require_matplotlib(module: str = "matplotlib") -> ModuleType:
+    """Import a module of matplotlib, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            'Pictures need matplotlib. Run pip install ".[plot]" in a clone of tlevy_dask, or '
+            "pip install matplotlib."
+        ) from error
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """Return ``ax``, or the axes of a new figure."""
+    if ax is None:
+        return require_matplotlib("matplotlib.pyplot").subplots(layout="constrained")[1]
+    return ax
+
+
+def variable(x: Any) -> Any:
+    """Let a dataset stand for its values."""
+    return x["value"] if isinstance(x, xr.Dataset) and "value" in x else x
+
+
+def series(x: Any, dims: tuple[str, ...]) -> list[Series]:
+    """Split ``x`` by component, after checking that it varies along nothing else but ``dims``."""
+    if extra := [dim for dim in x.dims if dim not in (*dims, "component")]:
+        raise ValueError(
+            f"A picture shows one process, but the data also varies along {extra}. Select one "
+            f"entry, as in .isel({extra[0]}=0)."
+        )
+    if "component" not in x.dims:
+        return [Series(x, None, "", "C0")]
+    if x.sizes["component"] > MAX_COMPONENTS:
+        raise ValueError(
+            f"A picture shows at most {MAX_COMPONENTS} components, but the data has "
+            f"{x.sizes['component']}. Select some, as in .isel(component=[0, 1])."
+        )
+    return [
+        Series(x.isel(component=i), i, f"{literal(label)}: ", f"C{i}")
+        for i, label in enumerate(x["component"].values)
+    ]
+
+
+def literal(text: Any) -> str:
+    """Keep matplotlib from reading a label as a formula, or hiding it for its underscore."""
+    return str(text).replace("$", r"\$").replace("_", " _", str(text).startswith("_"))
+
+
+def compress(ax: "Axes", which: str, body: Any, whole: Any) -> None:
+    """Make the axes in ``which`` logarithmic beyond the body, if the whole would squash it flat."""
+    body, whole = finite(body), finite(whole)
+    if not len(body) or np.ptp(whole / STRETCH) <= np.ptp(body) or not np.abs(body).max():
+        return
+    reach = np.log10(np.abs(whole).max())
+    inner = max(np.ceil(np.log10(np.abs(body).max())), np.ceil(reach) - MAX_DECADES)
+    stride = max(1, int(np.ceil((reach - inner + 1) / (MAX_TICKS // 2))))
+    powers = 10.0 ** np.arange(inner, reach + 0.5, stride)
+    ticker = require_matplotlib("matplotlib.ticker")
+    for name in which:
+        getattr(ax, f"set_{name}scale")("symlog", linthresh=10.0**inner, linscale=stride)
+        axis = getattr(ax, f"{name}axis")
+        axis.set_major_locator(ticker.FixedLocator([*-powers[::-1], 0, *powers]))
+        axis.set_minor_locator(ticker.NullLocator())
+
+
+def finite(values: Any) -> np.ndarray:
+    """Return the finite entries of a list of arrays, as one vector."""
+    flat = np.concatenate([np.ravel(part) for part in values]).astype(float)
+    return flat[np.isfinite(flat)]
+
+
+def note(ax: "Axes", text: str) -> None:
+    """Say, over the top right corner, what the picture leaves out."""
+    ax.set_title(text, loc="right", fontsize="small", color="0.35")
+
+
+def legend(ax: "Axes", place: str) -> None:
+    """Draw the legend at a fixed place, since the search for the best one is slow."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")

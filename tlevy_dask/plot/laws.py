@@ -1,0 +1,270 @@
+"""Pictures of a sample beside its exact law."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.plot import canvas
+from tlevy_dask.stats import histogram
+from tlevy_dask.stats.draws import draws_in
+from tlevy_dask.stats.inputs import labelled
+from tlevy_dask.stats.origin import STEP
+from tlevy_dask.stats.selection import order_statistics
+from tlevy_dask.stats.table import Table, coords_without
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Order statistics drawn on each side of the median, and points on an exact curve.
+RANKS_A_SIDE, CURVE_POINTS = 40, 601
+# The probability of the band in a QQ plot, at each point apart.
+BAND = 0.95
+# An exact pdf is cut off at this many times the tallest bar, since it may have a pole.
+HEADROOM = 2.5
+
+
+class _Sample(NamedTuple):
+    part: canvas.Series
+    law: Any
+    name: str
+
+
+def density(
+    x: xr.DataArray,
+    process: Any = None,
+    *,
+    t: float | None = None,
+    bins: int = 80,
+    range: tuple[float, float] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a histogram of the body of a sample, under the exact pdf.
+
+    Parameters
+    ----------
+    x : DataArray
+        Values at one time, or paths, of which the last time is taken. ``ds.increment`` on an even
+        mesh is taken whole. Components get one colour each.
+    process : Process or frozen distribution, optional
+        The exact law.
+    t : float, optional
+        Which time to take, if ``x`` has several. Otherwise the time of the law, which by default
+        is the coordinate ``time`` of ``x``, or 1 if there is none.
+    bins, range
+        As in `tlevy_dask.stats.histogram`. The picture says how much lies outside.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(0.5, 1, 1)
+    >>> tl.plot.density(tl.sample(process, 1000, seed=1), process).get_ylabel()
+    'density'
+    """
+    samples = _samples(x, process, t)
+    found = [histogram(s.part.x, bins, range, dim=s.part.x.dims) for s in samples]
+    ax = canvas.axes(ax)
+    peak = 0.0
+    for (part, law, _), counts in zip(samples, found, strict=True):
+        edges = np.append(counts.left, counts.right[-1])
+        label = f"{part.prefix}sample"
+        ax.stairs(counts.density, edges, fill=True, color=part.color, alpha=0.45, label=label)
+        if law is not None:
+            grid = np.linspace(edges[0], edges[-1], CURVE_POINTS)
+            pdf = law.pdf(grid)
+            peak = max(peak, canvas.finite([pdf]).max(initial=0))
+            ax.plot(grid, pdf, **_exact_style(part, "exact pdf"))
+    tallest = canvas.finite([counts.density for counts in found]).max(initial=0)
+    if peak > HEADROOM * tallest > 0:
+        ax.set_ylim(0, HEADROOM * tallest)
+    outside = sum(int(counts.below + counts.above) for counts in found)
+    if outside:
+        size = outside + sum(int(counts["count"].sum()) for counts in found)
+        canvas.note(ax, f"out of view: {outside:,} of {size:,} draws")
+    ax.set(xlabel=samples[0].name, ylabel="density", xmargin=0)
+    canvas.legend(ax, "upper right")
+    return ax
+
+
+def tails(
+    x: xr.DataArray, process: Any = None, *, t: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw both tail probabilities against the distance from the median, on logarithmic axes.
+
+    A power tail is a straight line, and tempering bends it down.
+
+    Parameters
+    ----------
+    x, process, t, ax
+        As in `density`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(0.5, 1, 1)
+    >>> tl.plot.tails(tl.sample(process, 1000, seed=1), process).get_yscale()
+    'log'
+    """
+    samples = _samples(x, process, t)
+    found = [_ordered(sample.part.x) for sample in samples]
+    ax = canvas.axes(ax)
+    for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
+        median = values[ranks.searchsorted((n - 1) // 2)]
+        for sign, beyond, side, marker in (
+            (1, n - ranks, "upper", "^"),
+            (-1, ranks + 1, "lower", "v"),
+        ):
+            with np.errstate(invalid="ignore"):
+                distance = sign * (values - median)
+            shown = np.isfinite(distance) & (distance > 0)
+            if not shown.any():
+                continue
+            color = part.color if part.axis is not None or sign > 0 else "C1"
+            style: dict[str, Any] = {"color": color, "markersize": 4, "alpha": 0.7}
+            ax.plot(distance[shown], beyond[shown] / n, marker, label=part.prefix + side, **style)
+            if law is not None:
+                grid = np.geomspace(distance[shown].min(), distance[shown].max(), CURVE_POINTS)
+                exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
+                label = "exact" if sign < 0 else ""
+                ax.plot(
+                    grid, np.where(exact > 0.01 / n, exact, np.nan), **_exact_style(part, label)
+                )
+    if not ax.lines:
+        ax.set_xlim(0.1, 10)
+    ax.set(ylim=(0.3 / max(n for _, _, n in found), 1), xscale="log", yscale="log")
+    ax.set(xlabel=f"{samples[0].name}: distance from the median", ylabel="tail probability")
+    canvas.legend(ax, "lower left")
+    return ax
+
+
+def qq(
+    x: xr.DataArray, process: Any, *, t: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw order statistics, out to the extremes, against exact quantiles.
+
+    Each point falls in the band with probability 95%. If the tails dwarf the body, the axes are
+    logarithmic away from 0.
+
+    Parameters
+    ----------
+    x, process, t, ax
+        As in `density`, but the law must be given.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(0.5, 1, 1)
+    >>> tl.plot.qq(tl.sample(process, 1000, seed=1), process).get_xlabel()
+    'exact quantile'
+    """
+    if process is None:
+        raise TypeError("process must be the law to compare with, but process=None.")
+    samples = _samples(x, process, t)
+    found = [_ordered(sample.part.x) for sample in samples]
+    ax = canvas.axes(ax)
+    body, whole = [], []
+    for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
+        # The cdf at an order statistic has a beta law.
+        middle, low, high = (
+            law.ppf(stats.beta.ppf(p, ranks + 1, n - ranks))
+            for p in (0.5, (1 - BAND) / 2, (1 + BAND) / 2)
+        )
+        label = None if part.axis else f"{BAND:.0%} band"
+        ax.fill_between(middle, low, high, color="0.85", linewidth=0, label=label)
+        ax.plot(middle, middle, color="0.15", linewidth=0.8)
+        ax.plot(middle, values, "o", color=part.color, markersize=3, label=f"{part.prefix}sample")
+        body.append(law.ppf([0.25, 0.75]))
+        whole += [values, low, high]
+    canvas.compress(ax, "xy", body, whole)
+    ax.set(xlabel="exact quantile", ylabel=samples[0].name)
+    canvas.legend(ax, "upper left")
+    return ax
+
+
+def _exact_style(part: canvas.Series, label: str) -> dict[str, Any]:
+    color = "0.15" if part.axis is None else part.color
+    return {"color": color, "linewidth": 1.1, "label": "" if part.axis else label}
+
+
+def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
+    """Return order statistics spread evenly in the logarithm of each tail, their ranks, and n."""
+
+    def ranks(sizes: Ints) -> Ints:
+        half = np.maximum(sizes - 1, 0) // 2
+        lower = np.round((half + 1) ** np.linspace(0, 1, RANKS_A_SIDE)).astype(np.int64) - 1
+        return np.hstack([lower, sizes - 1 - lower])
+
+    values, n = order_statistics(Table(x, x.dims), ranks, True)
+    if not n:
+        raise ValueError("x must hold some numbers, but is all NaN.")
+    distinct, first = np.unique(ranks(n.reshape(1, 1))[0], return_index=True)
+    return values[first], distinct, int(n)
+
+
+def _samples(x: Any, process: Any, t: float | None) -> list[_Sample]:
+    canvas.require_matplotlib()
+    x = canvas.variable(x)
+    pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
+    x = labelled(x, "time" if pooled else "path")
+    t = None if t is None else _checks.positive("t", t)
+    if x.name == "increment":
+        x, t = _increments(x, t) if process is not None else (x, t)
+        name = "increment" if t is None else f"increment over {t:g}"
+    else:
+        x, t = _at_one_time(x, t)
+        name = canvas.literal(x.name or "value") + ("" if t is None else f" at t = {t:g}")
+    t = 1.0 if t is None else t
+    parts = canvas.series(x, ("path", "time"))
+    return [_Sample(part, _law(process, part.axis, len(parts), t), name) for part in parts]
+
+
+def _increments(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float]:
+    if t is not None:
+        return x, t
+    draws = draws_in(x)[0] if "time" in x.dims or STEP in x.encoding else None
+    if draws is None or draws.groups is not None:
+        raise ValueError(
+            "These increments must have one known step length to be compared with a law. Select "
+            "those of one length, and pass it as t."
+        )
+    return draws.x.assign_coords(coords_without(x, "path", "time")), float(draws.lengths[0])
+
+
+def _at_one_time(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float | None]:
+    if "time" not in x.dims:
+        return x, float(x["time"]) if t is None and "time" in x.coords else t
+    try:
+        x = x.isel(time=-1) if t is None else x.sel(time=t)
+    except KeyError:
+        raise ValueError(f"t must be one of the times of x, but t={t!r}.") from None
+    return x, float(x["time"]) if "time" in x.coords else None
+
+
+def _law(process: Any, axis: int | None, dim: int, t: float) -> Any:
+    if process is None or hasattr(process, "ppf"):
+        return process
+    if not hasattr(process, "marginal"):
+        raise TypeError(f"process must be a process or a frozen distribution, but is {process!r}.")
+    if process._shape != (() if axis is None else (dim,)):
+        raise ValueError(
+            f"x and process must have the same dimension, but x has {dim} and a value of the "
+            f"process has the shape {process._shape}. For one component, use process.project(u)."
+        )
+    return (process if axis is None else process.project(np.eye(dim)[axis])).marginal(t)
