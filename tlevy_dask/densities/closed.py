@@ -9,6 +9,7 @@ from scipy import special
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.densities.terms import COMPENSATED_ABOVE, Term
 
+_NEAR_ONE_UP_TO = 1.05  # beyond, a linear term in K would drown the tail that K holds at small w
 _SERIES_BELOW = 0.25  # the closed form loses under a digit above this
 _SERIES_TERMS = 26  # 0.25**26 is below rounding
 
@@ -41,8 +42,8 @@ class _PowerJumps(Term):
 class StableJumps(_PowerJumps):
     """Positive jumps of density ``c x**(-1 - alpha)``.
 
-    Near and above alpha = 1 the term is centred so that K(-1 / unit) = 0, which is continuous in
-    alpha; ``offset`` is what that took away.
+    Near alpha = 1 the term is centred so that K(-1 / unit) = 0, which is continuous in alpha;
+    ``offset`` is what that took away.
     """
 
     unit: float
@@ -52,20 +53,24 @@ class StableJumps(_PowerJumps):
         return -math.inf, 0.0
 
     @property
+    def _plain_power(self) -> bool:
+        return self.pure_jump or self.alpha > _NEAR_ONE_UP_TO
+
+    @property
     def _weight(self) -> float:
         return self.c * math.gamma(2 - self.alpha) / self.alpha * self.unit ** (1 - self.alpha)
 
     @property
     def offset(self) -> float:
         """What to add for the paper's h-function: no drift, jumps under 1 compensated, mean 0."""
-        if self.pure_jump:
+        if self._plain_power:
             return 0.0
         if self.alpha == 1:
             return self.c * (math.log(self.unit) + 1 - np.euler_gamma)
         return self._weight / (1 - self.alpha)
 
     def cumulant(self, w: Complexes) -> Complexes:
-        if self.pure_jump:
+        if self._plain_power:
             # The modulus apart: exp(alpha log w) would lose digits at extreme w.
             power = abs(w) ** self.alpha * np.exp(1j * self.alpha * np.angle(-w))
             return self.c * math.gamma(-self.alpha) * power

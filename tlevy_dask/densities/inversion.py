@@ -45,13 +45,18 @@ class Inverter:
         self._routes = [[body]]
         self._given_up: list[float] = []
         self.flat = max(1e-15 / body.edges[-1], 100 / integrand.highest, NEAREST)
-        self.centre, self.width = self._locate(integrand)
+        self._target = _ROUGH_TARGET if law.rough else _TARGET
+        self._mode, self.width = self._locate(integrand)
+        self.centre = 0.0 if self._centres_on_zero() else self._mode
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """The log density at ``x``, and its relative error."""
         log, error = np.full(x.size, -np.inf), np.full(x.size, np.inf)
         slack = np.full(x.size, np.inf)  # the log of the absolute error
         todo, tried = np.arange(x.size), 0
+        # Next to the centre little mass means a far tail only if the support ends there.
+        at_edge = self.centre == 0 and any(bounded(self.law.terms, side) for side in (1, -1))
+        nearest = 0 if at_edge else self.width
         while todo.size:
             if tried == len(self._routes) and not self._add_route(x[todo], log[todo]):
                 break
@@ -59,8 +64,8 @@ class Inverter:
             better = new_slack < slack[todo]
             log[todo[better]], slack[todo[better]] = new_log[better], new_slack[better]
             error = np.exp(slack - log)
-            deep = log + np.log(abs(x - self.centre)) < FLOOR - 15
-            target = np.where(deep, _DEEP_TARGET, _ROUGH_TARGET if self.law.rough else _TARGET)
+            deep = log + np.log(np.maximum(abs(x - self.centre), nearest)) < FLOOR
+            target = np.where(deep, _DEEP_TARGET, self._target)
             todo, tried = np.flatnonzero(~(error <= target)), tried + 1
         return log, error
 
@@ -81,23 +86,23 @@ class Inverter:
             return side * size
         light, _ = own.split(size)
         if light is not None:
-            return side * max(side * tail_end((*others, light), side, FLOOR), size * 1e-3)
+            return tail_end((*others, light), side, FLOOR)
         return side * (size + (max(side * tail_end(others, side, FLOOR), 0) if others else 0))
 
     def _locate(self, integrand: Integrand) -> tuple[float, float]:
-        """A centre near the mode, or at the rough point if that matters, and the law's width."""
+        """A point near the mode, and the width of the law around it."""
         z, log, _ = integrand.octaves(1e-3 / self._reach, 1)
         k = min(np.searchsorted(np.maximum.accumulate(-log.real), 0.5), z.size - 1)
-        width, mode = 1 / z[k], log.imag[k] / z[k]
-        if self.law.symmetric:
-            return 0.0, width
-        if not all(term.pure_jump for term in self.law.terms):
-            return mode, width
-        # Zero serves as the centre only if each side of it has mass, or cannot have any.
-        covered = all(
-            side * self.ends[side] > 0 or bounded(self.law.terms, side) for side in (1, -1)
+        return 0.0 if self.law.symmetric else float(log.imag[k] / z[k]), float(1 / z[k])
+
+    def _centres_on_zero(self) -> bool:
+        """Whether 0 is a rough point that matters, with each side in reach or plainly empty."""
+        terms = self.law.terms
+        return (
+            all(term.pure_jump for term in terms)
+            and all(side * self.ends[side] > 0 or bounded(terms, side) for side in (1, -1))
+            and abs(self._mode) < _FAR_FROM_ZERO * self.width
         )
-        return 0.0 if covered and abs(mode) < _FAR_FROM_ZERO * width else mode, width
 
     def _add_route(self, x: Floats, log: Floats) -> bool:
         """Make a route for the most probable of the points ``x`` that has not had one."""
@@ -113,21 +118,24 @@ class Inverter:
         return True
 
     def _route(self, x: float) -> list[Line]:
+        """The route for the tail in which ``x`` lies, which near the mode may be either."""
+        side = 1 if x > self._mode else -1
+        first = self._route_toward(x, side)
+        if _relative_error(first, x) < self._target or abs(x - self._mode) > 10 * self.width:
+            return first
+        return min(first, self._route_toward(x, -side), key=lambda route: _relative_error(route, x))
+
+    def _route_toward(self, x: float, side: int) -> list[Line]:
         terms = self.law.terms
-        side = 1 if x > self.centre else -1
-        if bounded(terms, -side) and self.centre == 0:
-            # Between the end of the support and the mode, the tail is the one toward that end.
-            side = min((side, -side), key=lambda side: saddle(terms, x, side)[1])
         own, others = self._facing(side)
         if own is None or not own.by_quadrature:
             s, _ = saddle(terms, x, side)
             plain = [self._line(terms, s, x)] if s else self._routes[0]
-            log, slack = _evaluate(plain, np.array([x]))
-            if own is None or not others or slack[0] - log[0] < math.log(_TARGET / 10):
+            if own is None or not others or _relative_error(plain, x) < _TARGET / 10:
                 return plain
             routes = plain, [self._line(others, s, x, own), *self._light(others, x, side, own, s)]
-            return min(routes, key=lambda route: _evaluate(route, np.array([x]))[1][0])
-        light, rest = own.split(1.1 * abs(x - self.centre))
+            return min(routes, key=lambda route: _relative_error(route, x))
+        light, rest = own.split(1.1 * abs(x - self._mode))
         kept = (*others, light) if light else others
         lines = self._light(kept, x, side, rest, 0.0)
         return [*lines, self._line(kept, 0.0, x, rest)] if rest else lines
@@ -175,3 +183,8 @@ def _evaluate(route: list[Line], x: Floats) -> tuple[Floats, Floats]:
     error = np.maximum(error, -value)
     slack = top + np.log(error)
     return top + np.log(np.maximum(value, error)), np.where(np.isfinite(slack), slack, np.inf)
+
+
+def _relative_error(route: list[Line], x: float) -> float:
+    log, slack = _evaluate(route, np.array([x]))
+    return float(np.nan_to_num(np.exp(slack[0] - log[0]), nan=np.inf))

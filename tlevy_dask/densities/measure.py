@@ -66,10 +66,11 @@ class Measure:
             # Small jumps count by their variance, and what is far below the rest not at all.
             share = np.minimum(high / self.unit, 1) ** 2
             largest = max(largest, (size * share).max())
-            rounding = 10 + abs(np.where(np.isfinite(logs), logs, 0)).max(axis=1) + abs(tilt) * high
+            digits = 10 + np.minimum(abs(logs), 1e3) + abs(tilt) * nodes
+            rounding = (masses * digits).max(axis=1)
             faint = largest * 1e-22 if tilt >= 0 else math.exp(NEGLIGIBLE_MASS / 4)
             jitter = np.minimum(np.ptp(masses, axis=1) * high / (high - low), size / _NOISY)
-            tolerance = np.maximum(EPS * (rounding * size + jitter), faint * (share > 1e-16))
+            tolerance = np.maximum(EPS * (rounding + jitter), faint * (share > 1e-16))
             kept = nodes, logs + np.log(widths * WEIGHTS), series
             return Trial(residual, np.maximum(tolerance, 1e-300), _NOISY * size, kept)
 

@@ -10,13 +10,12 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.densities.density import Density, Masses
 from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.inversion import DEEP_FLOOR, FLOOR, Inverter
+from tlevy_dask.densities.inversion import DEEP_FLOOR, Inverter
 from tlevy_dask.densities.measure import Measure
 from tlevy_dask.densities.refine import NODES, AccuracyError, spread
 from tlevy_dask.densities.terms import Law, bounded
 
-_RELATIVE = 1e-10  # tolerance of the log density down to FLOOR, a thousandth of the promise
-_DEEP_RELATIVE = 1e-6
+_RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
 _ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
 _ROUGH_FAINT = 1e-9  # mass per e-fold that a piece may miss by beside a break
 _PROMISED = 1e-7  # the relative error of named laws
@@ -30,8 +29,7 @@ _GAP = -150.0  # the log mass per e-fold that stands for none
 def _tolerance(faint: float) -> Callable[[Floats], Floats]:
     def tolerance(log_mass: Floats) -> Floats:
         mass = np.exp(log_mass)
-        relative = np.where(log_mass > FLOOR, _RELATIVE, _DEEP_RELATIVE)
-        return np.maximum(np.minimum(_ABSOLUTE / mass, relative), np.minimum(faint / mass, 1e-4))
+        return np.maximum(np.minimum(_ABSOLUTE / mass, _RELATIVE), np.minimum(faint / mass, 1e-4))
 
     return tolerance
 
