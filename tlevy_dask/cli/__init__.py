@@ -1,0 +1,5 @@
+"""The ``tlevy`` command and its run files."""
+
+from tlevy_dask.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,50 @@
+"""Choose where a command computes: on threads, on local processes, or on a scheduler."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import click
+from distributed import Client, LocalCluster
+
+
+@contextmanager
+def computing_on(workers: int | None, scheduler: str | None) -> Iterator[Callable[[], None]]:
+    """Yield a function that returns once the chosen cluster is Dask's current one and can work.
+
+    A wrong address fails at once, before a store is touched. Local workers start only when that
+    function is called, so a bad run file or a finished store does not wait for them.
+    """
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(_connected(scheduler))
+
+        def ready() -> None:
+            if workers is not None:
+                stack.enter_context(Client(stack.enter_context(_local_cluster(workers))))
+            elif client is not None and not client.nthreads():
+                click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
+                client.wait_for_workers(1)
+
+        yield ready
+
+
+def _local_cluster(workers: int) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        # The scheduler serves status pages even with no dashboard, by default to every interface.
+        dashboard_address="127.0.0.1:0",
+        # A task's error reaches the user once, through the command, and not in each worker's log.
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _connected(address: str) -> Client:
+    try:
+        return Client(address)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise ConnectionError(
+            f"cannot connect to the scheduler at {address}: {str(error).rstrip('.')}. Check the "
+            "address, that the scheduler runs, and for TLS that DASK_CONFIG names its certificates."
+        ) from error

@@ -1,0 +1,182 @@
+"""The commands of ``tlevy``: their arguments and their help.
+
+NumPy, Numba, Dask and Zarr are imported only once a command runs, which keeps ``--help`` quick.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from tlevy_dask._version import __version__
+from tlevy_dask.cli import display, options
+from tlevy_dask.cli.failure import WayOut, one_line_on_failure
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="tlevy")
+def main() -> None:
+    """Simulate tempered Lévy processes into Zarr stores.
+
+    \b
+    Examples:
+      tlevy models
+      tlevy run examples/quickstart.toml
+      tlevy info quickstart.zarr
+      tlevy report quickstart.zarr --output quickstart.html
+    """
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        with one_line_on_failure() as way_out:
+            command(way_out, **arguments)
+
+    return guarded
+
+
+@main.command()
+@options.run_file
+@options.cluster
+@options.storage
+@options.as_json
+@_guarded
+def run(way_out: WayOut, **arguments: Any) -> None:
+    """Carry out a run file.
+
+    Run again, it computes only what is missing.
+
+    \b
+    A run file:
+      output = "paths.zarr"
+      [process]
+      model = "PowerTemperedStable"
+      alpha = 0.75
+      ell = 1.0
+      [simulation]
+      n_paths = 10_000
+      n_steps = 1_000
+      dt = 0.01
+      seed = 42
+
+    \b
+    Examples:
+      tlevy run paths.toml
+      tlevy run paths.toml --set n_paths=1e6 --set alpha=0.5 --output more.zarr --workers 4
+      tlevy run paths.toml --output s3://bucket/paths.zarr --scheduler tls://head:8786
+    """
+    from tlevy_dask.cli import actions
+
+    actions.run(way_out, **arguments)
+
+
+@main.command()
+@options.run_file
+@options.storage
+@options.as_json
+@_guarded
+def create(way_out: WayOut, **arguments: Any) -> None:
+    """Make the store of a run file, with no paths yet.
+
+    \b
+    Example:
+      tlevy create paths.toml --output /scratch/paths.zarr
+    """
+    from tlevy_dask.cli import actions
+
+    actions.create(way_out, **arguments)
+
+
+@main.command()
+@options.store
+@options.shard
+@options.cluster
+@options.storage
+@options.as_json
+@_guarded
+def resume(way_out: WayOut, **arguments: Any) -> None:
+    """Compute what a store lacks.
+
+    Shards may run in any order, at the same time, and twice.
+
+    \b
+    Examples:
+      tlevy resume paths.zarr
+      tlevy resume paths.zarr --shard 0/16
+    """
+    from tlevy_dask.cli import actions
+
+    actions.resume(way_out, **arguments)
+
+
+@main.command()
+@options.store
+@options.storage
+@options.as_json
+@_guarded
+def info(way_out: WayOut, **arguments: Any) -> None:
+    """Show a store's recipe, and how far it is.
+
+    \b
+    Example:
+      tlevy info paths.zarr --json
+    """
+    from tlevy_dask.cli import actions
+
+    actions.info(**arguments)
+
+
+@main.command()
+@options.store
+@click.option("--repair", is_flag=True, help="Compute those chunks again, bit for bit.")
+@options.cluster
+@options.storage
+@options.as_json
+@_guarded
+def verify(way_out: WayOut, **arguments: Any) -> None:
+    """List a store's missing and damaged chunks.
+
+    The exit status is 1 if any are left.
+
+    \b
+    Example:
+      tlevy verify paths.zarr --repair
+    """
+    from tlevy_dask.cli import actions
+
+    actions.verify(way_out, **arguments)
+
+
+@main.command()
+@options.store
+@click.option("--output", "-o", metavar="FILE", required=True, help="The HTML file to write.")
+@options.cluster
+@options.storage
+@_guarded
+def report(way_out: WayOut, **arguments: Any) -> None:
+    """Write one page with a run's recipe, fit and pictures.
+
+    \b
+    Example:
+      tlevy report paths.zarr --output report.html
+    """
+    from tlevy_dask.cli import actions
+
+    actions.report(**arguments)
+
+
+@main.command()
+@options.as_json
+@_guarded
+def models(way_out: WayOut, as_json: bool) -> None:
+    """List the laws that a run file can name.
+
+    \b
+    Example:
+      tlevy models --json
+    """
+    from tlevy_dask.cli.models import catalogue
+
+    display.show(catalogue(), display.models, as_json)

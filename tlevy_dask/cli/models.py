@@ -1,0 +1,105 @@
+"""The named laws as a run file gives them: build one from its table, or list them all."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from tlevy_dask.cli import keys, values
+from tlevy_dask.processes.base import Process
+from tlevy_dask.processes.recipe import models
+
+# These take a Python function, and nothing in a run file is ever evaluated.
+_NEED_A_FUNCTION = ("LevyProcess", "temper")
+
+
+def parameter_names() -> list[str]:
+    """Return the parameters of all the laws."""
+    return [key for model in models().values() for key in inspect.signature(model).parameters]
+
+
+def catalogue() -> dict[str, dict[str, Any]]:
+    """Return the formula and the parameters of each law, as strict JSON."""
+    return {
+        name: {
+            "formula": model._formula,
+            "parameters": {
+                key: {
+                    "range": model._ranges[key],
+                    "required": parameter.default is parameter.empty,
+                    "default": None if parameter.default is parameter.empty else parameter.default,
+                }
+                for key, parameter in inspect.signature(model).parameters.items()
+            },
+        }
+        for name, model in models().items()
+    }
+
+
+def build_process(where: str, table: Any, elsewhere: Mapping[str, str] | None = None) -> Process:
+    """Return the process of a ``[process]`` table, which messages call ``where``."""
+    name = _model_name(where, table)
+    model = models()[name]
+    parameters = inspect.signature(model).parameters
+    given = keys.table(f"{where} ({name})", table, ["model", *parameters], elsewhere)
+    del given["model"]
+    missing = [key for key, p in parameters.items() if p.default is p.empty and key not in given]
+    if missing:
+        raise ValueError(f"{where} lacks {', '.join(missing)}, which {name} needs.")
+    arguments = {
+        key: _READERS.get(key, values.numbers)(f"{where}.{key}", value)
+        for key, value in given.items()
+    }
+    try:
+        return model(**arguments)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"in {where} ({name}), {error}") from None
+
+
+def _model_name(where: str, table: Any) -> str:
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table with a model, but is {values.shown(table)}.")
+    key = keys.find("model", table)
+    if key is None:
+        raise ValueError(
+            f'{where} lacks a model, such as model = "CGMY". `tlevy models` lists them.'
+            f"{keys.suggest_misspelling('model', table)}"
+        )
+    name = values.word(f"{where}.model", table[key])
+    if keys.find(name, _NEED_A_FUNCTION):
+        raise ValueError(
+            f"{name} takes a Python function, which a run file cannot hold. Make the store with "
+            "tlevy_dask.create_run, then fill it with `tlevy resume`."
+        )
+    return keys.choose("model", name, models(), where)
+
+
+def _factors(key: str, value: Any) -> list[Process]:
+    if not isinstance(value, list):
+        raise ValueError(f"{key} must be a list of tables: begin each factor with [[{key}]].")
+    return [build_process(f"{key}[{i}]", factor) for i, factor in enumerate(value)]
+
+
+def _rosinski(key: str, value: Any) -> dict[float, float]:
+    if isinstance(value, dict):
+        pairs: list[Any] = []
+        for place, mass in value.items():
+            # TOML reads the bare key of `0.5 = 2` as the key 5 of a table 0.
+            dotted = isinstance(mass, dict)
+            pairs += [[f"{place}.{k}", m] for k, m in mass.items()] if dotted else [[place, mass]]
+    elif isinstance(value, list) and all(isinstance(v, list) and len(v) == 2 for v in value):
+        pairs = value
+    else:
+        raise ValueError(
+            f'{key} must map locations to masses, as in {{ "0.5" = 1.0, "-2" = 0.25 }}, '
+            f"but is {values.shown(value)}."
+        )
+    measure: dict[float, float] = {}
+    for place, mass in pairs:
+        at = values.number(f"a location in {key}", place)
+        if at in measure:
+            raise ValueError(f"{key} gives the location {at:g} twice. Add up its masses.")
+        measure[at] = values.number(f"the mass at {at:g} in {key}", mass)
+    return measure
+
+
+_READERS = {"factors": _factors, "rosinski": _rosinski, "dim": values.whole}
