@@ -1,0 +1,194 @@
+"""Lazy Dask arrays of paths. Defining one costs next to nothing, however many chunks it has."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
+from dask.task_spec import Task, TaskRef
+
+from tlevy_dask._types import Ints
+from tlevy_dask.simulation import sums
+from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.simulation.sums import Draws
+
+BlockId = tuple[int, ...]
+
+
+class Source(Protocol):
+    """Whatever draws blocks as a `Plan` does."""
+
+    def increments(self, paths: range, columns: range) -> Draws:
+        """A new C-ordered block of increments, and the proposals of each of its paths."""
+
+
+class Paths(NamedTuple):
+    increment: da.Array
+    value: da.Array
+    proposals: da.Array
+
+
+class _Blocks:
+    """What the tasks of one simulation share. Not a tuple, which Dask would look into."""
+
+    def __init__(self, source: Source, layout: Layout, token: str) -> None:
+        self.source, self.layout, self.token = source, layout, token
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def draw(self, block_id: BlockId) -> Draws:
+        row, place = block_id[:2]
+        return self.source.increments(self.layout.paths(row), self.layout.columns(place))
+
+
+def broadcast(item: Any, name: str) -> Delayed:
+    """Make ``item`` one graph key, which reaches each worker once and outlives any of them."""
+    return dask.delayed(item, name=name, traverse=False)
+
+
+def from_blocks(
+    function: Callable[..., Any], *arguments: Any, chunks: Any, dtype: Any, name: str
+) -> da.Array:
+    """An array whose blocks are ``function(*arguments, block_id=...)``, as one blockwise layer."""
+    meta = np.empty((0,) * len(chunks), dtype)
+    return da.map_blocks(function, *arguments, chunks=chunks, meta=meta, name=name)
+
+
+def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
+    """The arrays of a source. ``token`` must differ wherever the source or the layout does."""
+    shared = broadcast(_Blocks(source, layout, token), f"plan-{token}")
+    chunks, dtype = layout.chunks, layout.dtype
+
+    def blocks(name: str, function: Callable[..., Any], *arguments: Any) -> da.Array:
+        return from_blocks(function, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
+
+    draws = blocks("draw", _draw, shared)  # its blocks are pairs, like those of summaries
+    increment = blocks("increment", _increment, draws, dtype)
+    if layout.blocks[1] == 1:
+        proposals = da.blockwise(
+            _proposals,
+            (0,),
+            draws,
+            tuple(range(draws.ndim)),
+            name=f"proposals-{token}",
+            meta=np.empty(0, np.int64),
+            align_arrays=False,
+        )
+        return Paths(increment, blocks("value", _value, draws, dtype), proposals)
+    # A split path is drawn twice: first for the total of each block, and then, once the block's
+    # start is known, for its values. No block waits in memory, and all of them run in parallel.
+    summaries = blocks("total", _summary, shared)
+    before = _on_demand(f"before-{token}", partial(_before_task, summaries.name), chunks, summaries)
+    last = tuple(count - 1 for count in summaries.numblocks[1:])
+    count = partial(_count_task, before.name, summaries.name, last)
+    proposals = _on_demand(f"proposals-{token}", count, chunks[:1], before, summaries)
+    return Paths(increment, blocks("value", _value_after, before, shared), proposals)
+
+
+def _draw(shared: _Blocks, block_id: BlockId) -> Draws:
+    return shared.draw(block_id)
+
+
+def _increment(draws: Draws, dtype: str) -> np.ndarray:
+    return sums.cast(draws[0], dtype)
+
+
+def _value(draws: Draws, dtype: str) -> np.ndarray:
+    return sums.running_sum(draws[0], dtype)
+
+
+def _proposals(draws: Any) -> Ints:
+    while isinstance(draws, list):  # Dask wraps a block in a list for each dimension that it drops
+        (draws,) = draws
+    return draws[1]
+
+
+def _summary(shared: _Blocks, block_id: BlockId) -> Draws:
+    increments, proposals = shared.draw(block_id)
+    return sums.totals(increments), proposals
+
+
+def _value_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np.ndarray:
+    starts = None if before is None else before[0]
+    return sums.running_sum(shared.draw(block_id)[0], shared.layout.dtype, starts, consume=True)
+
+
+def _before_task(summaries: str, key: Any) -> Task:
+    """Sum the summaries of the blocks before one, as a chain of small tasks along its row."""
+    name, row, place, *rest = key
+    if place == 0:
+        return Task(key, _nothing)
+    last = (row, place - 1, *rest)
+    return Task(key, sums.advance, TaskRef((name, *last)), TaskRef((summaries, *last)))
+
+
+def _nothing() -> None:
+    return None
+
+
+def _count_task(before: str, summaries: str, last: BlockId, key: Any) -> Task:
+    """Count the proposals of a row of blocks, from the end of its chain."""
+    block = (key[1], *last)
+    return Task(key, _count, TaskRef((before, *block)), TaskRef((summaries, *block)))
+
+
+def _count(before: Draws, summary: Draws) -> Ints:
+    return before[1] + summary[1]
+
+
+def _on_demand(
+    name: str, make_task: Callable[[Any], Task], chunks: Any, *dependencies: da.Array
+) -> da.Array:
+    layer = _OnDemand(name, make_task, tuple(map(len, chunks)))
+    graph = HighLevelGraph.from_collections(name, layer, dependencies)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), np.int64))
+
+
+class _OnDemand(Layer):
+    """A layer whose tasks are made from their keys, and only for the keys that are needed.
+
+    Dask's own ``cumsum`` and ``sum`` list a task for every block as soon as they are defined.
+    """
+
+    has_legacy_tasks = False
+
+    def __init__(self, name: str, make_task: Callable[[Any], Task], numblocks: BlockId) -> None:
+        super().__init__()
+        self.name, self.make_task, self.numblocks = name, make_task, numblocks
+
+    def __len__(self) -> int:
+        return math.prod(self.numblocks)
+
+    def __iter__(self) -> Iterator[Any]:
+        return itertools.product([self.name], *map(range, self.numblocks))
+
+    def __contains__(self, key: Any) -> bool:
+        return isinstance(key, tuple) and key[:1] == (self.name,)
+
+    def __getitem__(self, key: Any) -> Task:
+        if key not in self:
+            raise KeyError(key)
+        return self.make_task(key)
+
+    def is_materialized(self) -> bool:
+        return False
+
+    def get_output_keys(self) -> Set[Any]:
+        return self.keys()
+
+    def cull(self, keys: set[Any], all_hlg_keys: Collection[Any]) -> tuple[Layer, Mapping]:
+        tasks: dict[Any, Task] = {}
+        wanted = list(keys)
+        while wanted:
+            if (key := wanted.pop()) in self and key not in tasks:
+                tasks[key] = self[key]
+                wanted.extend(tasks[key].dependencies)
+        needs = {key: set(task.dependencies) for key, task in tasks.items()}
+        return MaterializedLayer(tasks, annotations=self.annotations), needs

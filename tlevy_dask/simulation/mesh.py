@@ -1,0 +1,174 @@
+"""The times of a simulation, and the step lengths between them."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.samplers.stream import MAX_STEPS
+
+MAX_LENGTHS = 10_000  # each distinct step length has a sampler of its own
+_ROUNDING = 2  # a step inherits up to this many epsilons of its end from two rounded times
+_WIDEST_MATCH = 1e-3  # steps further apart than this share differ, however coarse the times are
+_DENOMINATOR = 10**9  # a dt that is typed as a decimal or a fraction has a smaller one
+_EXACT = 2**53  # whole numbers below this are exact as floats
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """``size`` times: dt, 2 dt, ... with dt the only one of ``lengths``, or else ``times``.
+
+    Step j, which is also the index of its random numbers, has length ``lengths[kinds[j]]``.
+    """
+
+    size: int
+    lengths: tuple[float, ...]
+    times: Floats | None = None
+    kinds: Ints | None = None  # None if there is one length
+
+    @property
+    def zeros(self) -> int:
+        """1 if the first time is 0, and so ends no step; else 0."""
+        return int(self.times is not None and self.times[0] == 0)
+
+    @property
+    def dt(self) -> float | None:
+        """The length of every step, if they have the same."""
+        return self.lengths[0] if len(self.lengths) == 1 else None
+
+    @cached_property
+    def recipe(self) -> dict[str, Any]:
+        """The arguments that gave this mesh, with a hash in place of the times."""
+        if self.times is None:
+            return {"n_steps": self.size, "dt": self.dt, "times": None}
+        digest = hashlib.sha256(self.times.astype("<f8").tobytes()).hexdigest()
+        return {"n_steps": None, "dt": None, "times": {"count": self.size, "sha256": digest}}
+
+    @cached_property
+    def _ratio(self) -> tuple[float, float]:
+        # 7 / 100 is the float that a person types as 0.07, and 7 * 0.01 is not.
+        dt = self.lengths[0]
+        typed = Fraction(dt).limit_denominator(_DENOMINATOR)
+        if float(typed) == dt and typed.numerator < _EXACT:
+            return float(typed.numerator), float(typed.denominator)
+        return dt, 1.0
+
+    def labels(self, columns: Any) -> Floats:
+        """The times of some columns."""
+        if self.times is not None:
+            return self.times[columns]
+        numerator, denominator = self._ratio
+        return (np.asarray(columns) + 1) * numerator / denominator
+
+    def bounds(self, columns: range) -> tuple[Floats, Floats]:
+        """When the steps of some columns start and end."""
+        places = np.arange(columns.start, columns.stop)
+        starts = np.where(places > 0, self.labels(np.maximum(places - 1, 0)), 0.0)
+        return starts, self.labels(places)
+
+    def counts(self) -> list[int]:
+        """How many steps have each of ``lengths``."""
+        return [self.size - self.zeros] if self.kinds is None else np.bincount(self.kinds).tolist()
+
+
+def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
+    """Check the arguments that describe a mesh, and return it."""
+    if times is not None:
+        if n_steps is not None or dt is not None:
+            raise ValueError(
+                f"Give either times or n_steps and dt, but times came with {n_steps=} and {dt=}."
+            )
+        return _listed(*_checked_times(times))
+    if n_steps is None or dt is None:
+        raise ValueError(f"Give both n_steps and dt, or else times, but {n_steps=} and {dt=}.")
+    n_steps, dt = _checks.count("n_steps", n_steps), _checks.positive("dt", dt)
+    if n_steps > MAX_STEPS:
+        raise ValueError(f"n_steps must be at most {MAX_STEPS:,}, but {n_steps=}.")
+    if not math.isfinite(n_steps * dt):
+        raise ValueError(f"n_steps * dt must be finite, but {n_steps=} and {dt=}.")
+    return Mesh(n_steps, (dt,))
+
+
+def _checked_times(times: Any) -> tuple[Floats, float]:
+    """Return a float64 copy of ``times``, and the precision in which they were given."""
+    if np.ma.is_masked(times):
+        raise ValueError("times must not have masked entries. Use times.compressed().")
+    try:
+        given = np.asarray(times)
+    except ValueError:
+        raise ValueError("times must be one sequence of numbers, but it is ragged.") from None
+    if given.dtype.kind in "mM":
+        raise TypeError(
+            f"times must be numbers, but they are {given.dtype}. Divide the time since the start "
+            "by your unit, as in (dates - dates[0]) / np.timedelta64(365, 'D')."
+        )
+    if given.ndim == 2 and given.shape[1] == 1:  # a table of one column
+        given = given[:, 0]
+    if given.ndim != 1 or not given.size:
+        what = f"it has shape {given.shape}" if given.ndim else f"{times=}"
+        raise ValueError(f"times must be a sequence of one or more numbers, but {what}.")
+    if given.dtype.kind not in "fiu":
+        given = np.array([_checks.real(f"times[{j}]", t) for j, t in enumerate(given.tolist())])
+    epsilon = float(np.finfo(np.float64).eps)
+    if given.dtype.kind == "f" and given.dtype.itemsize < 8:
+        # By way of its digits, so that a float32 0.07 is labelled 0.07.
+        epsilon, given = float(np.finfo(given.dtype).eps), given.astype(str)
+    checked = given.astype(np.float64) + 0.0  # the sum turns -0.0 into 0.0
+    _check_order(checked)
+    checked.flags.writeable = False
+    return checked, epsilon
+
+
+def _check_order(times: Floats) -> None:
+    if (bad := np.flatnonzero(~(np.isfinite(times) & (times >= 0)))).size:
+        j = bad[0]
+        raise ValueError(f"times must be finite and 0 or more, but times[{j}]={times[j]}.")
+    if (bad := np.flatnonzero(np.diff(times) <= 0)).size:
+        j = bad[0]
+        raise ValueError(
+            f"times must be strictly increasing, but times[{j}]={times[j]} and "
+            f"times[{j + 1}]={times[j + 1]}. np.unique sorts them and drops repeats."
+        )
+    if times[-1] == 0:
+        raise ValueError("times must hold a time after 0, but times=[0].")
+
+
+def _listed(times: Floats, epsilon: float) -> Mesh:
+    """Group the steps that differ only by rounding.
+
+    Each group takes the length of its first step, so no step's length depends on later times, and
+    a longer run begins with the shorter.
+    """
+    ends = times[times > 0]
+    steps, firsts, places = np.unique(
+        np.diff(ends, prepend=0.0), return_index=True, return_inverse=True
+    )
+    slack = np.minimum(_ROUNDING * epsilon * ends[firsts], _WIDEST_MATCH * steps)
+    reach = 2 * slack.max()
+    groups = np.full(len(steps), -1)
+    lengths: list[float] = []
+    for first in np.argsort(firsts):
+        if groups[first] >= 0:
+            continue
+        if len(lengths) == MAX_LENGTHS:
+            raise too_many_lengths(f"more than {MAX_LENGTHS:,}", MAX_LENGTHS)
+        step = steps[first]
+        near = slice(steps.searchsorted(step - reach), steps.searchsorted(step + reach, "right"))
+        same = np.abs(steps[near] - step) <= slack[near] + slack[first]
+        groups[near][same & (groups[near] < 0)] = len(lengths)
+        lengths.append(float(step))
+    return Mesh(len(times), tuple(lengths), times, groups[places] if len(lengths) > 1 else None)
+
+
+def too_many_lengths(found: str, limit: int) -> ValueError:
+    """The error for a mesh that would need more samplers than ``limit``."""
+    return ValueError(
+        f"times has {found} distinct step lengths, but each needs a sampler of its own and the "
+        f"limit is {limit:,}. Round the times to multiples of one unit, or give n_steps and dt."
+    )
