@@ -90,7 +90,7 @@ def test_dimensions_may_be_pooled_and_come_in_any_order(little_memory):
 
 
 def test_a_bare_dask_vector_is_a_set_of_draws():
-    found = quantile(da.from_array(heavy(1000), (tuple([0, 400, 0, 600]),)), 0.9)
+    found = quantile(da.from_array(heavy(1000), ((0, 400, 0, 600),)), 0.9)
     assert found.dims == ()
     assert found == np.quantile(heavy(1000), 0.9)
 

@@ -16,6 +16,8 @@ MAX_LENGTHS = 16
 LOADED_TIMES, PROBES = 10**6, 4097
 # Steps this close, as a share, are taken for one length: rounding on a mesh of 1e8 times.
 ONE_LENGTH = 1e-7
+# Neighbouring values differ by the rounding of one chunk's additions at most.
+LONGEST_SUM = 2**23
 
 
 class Draws(NamedTuple):
@@ -55,15 +57,22 @@ def project(draws: Draws, u: Floats) -> Draws:
     """Return the inner products of draws in R^d with ``u``."""
     used = np.flatnonzero(u)
     weights = xr.DataArray(u[used], dims="component")
-    parts = draws.x.isel(component=used).astype(float) * weights
-    error = None
+    x = draws.x.isel(component=used)
+    error = None if draws.error is None else draws.error.isel(component=used)
     if len(used) > 1:
         # Terms may cancel, which leaves their rounding behind.
-        error = draws.rounding * abs(parts).sum("component", skipna=False)
-    if draws.error is not None:
-        carried = (draws.error.isel(component=used) * abs(weights)).sum("component", skipna=False)
-        error = carried if error is None else error + carried
-    return draws._replace(x=parts.sum("component", skipna=False), error=error)
+        x, rounded = _with_error(x, draws.rounding)
+        error = rounded if error is None else error + rounded
+    if error is not None:
+        error = (error * abs(weights)).sum("component", skipna=False)
+    return draws._replace(x=(x * weights).sum("component", skipna=False), error=error)
+
+
+def _with_error(x: xr.DataArray, share: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return ``x`` in float64 and a bound on its error. What has overflowed may be anything."""
+    tiny = float(np.finfo(np.result_type(x.dtype, np.float32)).tiny)
+    wide = x.astype(float)
+    return wide.where(~np.isinf(wide), 0), share * abs(wide) + tiny
 
 
 def _variables(data: Any) -> tuple[Any, Any]:
@@ -122,13 +131,12 @@ def _differences(value: xr.DataArray) -> Draws | None:
     n = value.sizes["time"]
     if n < 2:
         return None
-    wide = _bare(value).astype(float)
-    later, earlier = wide.isel(time=slice(1, None)), wide.isel(time=slice(-1))
-    draws = _grouped(later - earlier, _gaps(value), SAME_STEP)
     # Each value is rounded at its own size, which may be far above that of the increment.
-    eps = _rounding(value) - SAME_STEP + n * EPSILON
-    tiny = np.finfo(np.result_type(value.dtype, np.float32)).tiny
-    return draws._replace(error=eps * (abs(later) + abs(earlier)) + 2 * float(tiny))
+    additions = min(value.encoding.get(N_TIMES, n), LONGEST_SUM)
+    wide, error = _with_error(_bare(value), _rounding(value) - SAME_STEP + additions * EPSILON)
+    later, earlier = {"time": slice(1, None)}, {"time": slice(-1)}
+    draws = _grouped(wide[later] - wide[earlier], _gaps(value), SAME_STEP)
+    return draws._replace(error=error[later] + error[earlier])
 
 
 def _gaps(x: xr.DataArray) -> Floats:
