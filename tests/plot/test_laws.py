@@ -1,0 +1,108 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import tlevy_dask as tl
+from tests.stats.arrays import counted, heavy, paths
+
+CAUCHY = tl.Stable.from_scipy(1, 0)
+PICTURES = [tl.plot.density, tl.plot.tails, tl.plot.qq]
+
+
+@pytest.fixture(scope="module")
+def ds():
+    return tl.simulate(CAUCHY, n_paths=2000, n_steps=6, dt=0.5, seed=1).compute()
+
+
+@pytest.mark.parametrize(
+    ("pick", "t", "scale"),
+    [
+        (lambda ds: ds, None, 3.0),
+        (lambda ds: ds.value, 2.0, 2.0),
+        (lambda ds: ds.value.sel(time=1.5), None, 1.5),
+        (lambda ds: ds.increment, None, 0.5),
+        (lambda ds: ds.increment.sel(time=2.0), None, 0.5),
+        (lambda ds: ds.value[:, 1].values, None, 1.0),
+        (lambda ds: ds.value[:, 3].values, 2.0, 2.0),
+    ],
+)
+def test_the_exact_pdf_is_that_of_the_right_time(ax, ds, pick, t, scale):
+    assert tl.plot.density(pick(ds), CAUCHY, t=t, ax=ax) is ax
+    x, pdf = ax.lines[0].get_data()
+    assert_allclose(pdf, stats.cauchy.pdf(x, scale=scale), rtol=1e-6)
+
+
+def test_the_histogram_ignores_an_outlier_and_says_so(ax):
+    tl.plot.density(np.r_[np.random.default_rng(0).normal(size=999), 1e15], stats.norm(), ax=ax)
+    heights, edges, _ = ax.patches[0].get_data()
+    assert edges[-1] < 7
+    assert heights @ np.diff(edges) == pytest.approx(0.999)
+    assert ax.get_title("right") == "out of view: 1 of 1,000 draws"
+
+
+def test_tails_show_the_share_of_draws_beyond_each_point(ax):
+    values = heavy(2001)
+    upper, exact, lower, _ = tl.plot.tails(paths(values, {"path": 97}), CAUCHY, ax=ax).lines
+    median = np.median(values)
+    for line, sign in (upper, 1), (lower, -1):
+        distance, share = line.get_data()
+        assert_allclose(share, (sign * (values[:, None] - median) >= distance).mean(axis=0))
+        assert share.min() == 1 / 2001
+    assert_allclose(exact.get_ydata(), stats.cauchy.sf(median + exact.get_xdata()), rtol=1e-6)
+
+
+def test_qq_of_exact_quantiles_is_the_diagonal(ax):
+    values = stats.cauchy.ppf(stats.beta.median(np.arange(1, 1001), np.arange(1000, 0, -1)))
+    exact, sample = tl.plot.qq(values[::-1], CAUCHY, ax=ax).lines[-1].get_data()
+    assert_allclose(sample, exact, rtol=1e-6)
+    assert (sample[0], sample[-1]) == (values[0], values[-1])
+    assert ax.get_xscale() == ax.get_yscale() == "symlog"
+
+
+@pytest.mark.parametrize("draw", PICTURES)
+def test_only_the_last_time_is_read(ax, draw):
+    x, reads = counted(heavy(500, 40), {"time": 2})
+    draw(x, CAUCHY, ax=ax)
+    assert 0 < sum(reads) <= 2 * 500 * 2
+
+
+@pytest.mark.parametrize("draw", PICTURES)
+@pytest.mark.parametrize(
+    "values", [[1.0], np.zeros(50), np.r_[heavy(50), np.inf, -np.inf, np.nan], heavy(999) ** 61]
+)
+def test_awkward_samples_give_finite_axes(ax, draw, values):
+    draw(values, CAUCHY, ax=ax)
+    assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
+
+
+def test_each_component_is_set_against_its_own_law(ax):
+    process = tl.FactorProcess([[1.0, 0.0], [1.0, 2.0]], [CAUCHY, CAUCHY])
+    ds = tl.simulate(process, n_paths=200, n_steps=2, dt=0.5, seed=1)
+    for line, scale in zip(tl.plot.density(ds, process, ax=ax).lines, [1, 3], strict=True):
+        assert_allclose(line.get_ydata(), stats.cauchy.pdf(line.get_xdata(), scale=scale), 1e-6)
+    with pytest.raises(ValueError, match="same dimension"):
+        tl.plot.density(ds, CAUCHY)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "text"),
+    [
+        (lambda ds: tl.plot.qq(ds, None), TypeError, "law to compare"),
+        (lambda ds: tl.plot.tails(ds, "cauchy"), TypeError, "frozen distribution"),
+        (lambda ds: tl.plot.density(ds, CAUCHY, t=0.7), ValueError, "one of the times"),
+        (lambda ds: tl.plot.tails(ds.value * np.nan), ValueError, "all NaN"),
+    ],
+)
+def test_bad_input_is_refused(ds, call, error, text):
+    with pytest.raises(error, match=text):
+        call(ds)
+
+
+def test_a_missing_matplotlib_names_its_install_command():
+    code = "import sys, tlevy_dask as tl; sys.modules['matplotlib'] = None; tl.plot.density([1.0])"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install ".[plot]"' in result.stderr.splitlines()[-1]
