@@ -71,10 +71,17 @@ class NormalMixtureSampler(Sampler):
         for tile, counts, path, at in tiles(out, proposals, first_path, steps, tile_cells(parts)):
             draws = np.empty((parts, *tile.shape[:2]))
             self.subordinator.fill(draws[0], counts, stream.child(0), path, at)
-            for j in range(1, parts):
-                block = checked_block((), draws[j], counts, stream.child(j), path, at)
-                fill_direct(NormalLaw(), draws[j], block)
+            fill_normals(draws[1:], counts, stream, path, at)
             # A quantile grid can fall a rounding error short of 0.
             np.maximum(draws[0], 0, out=draws[0])
             draws[1:] *= np.sqrt(draws[0])
             fill_combination(tile, self.location, weights, draws)
+
+
+def fill_normals(
+    out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+) -> None:
+    """Fill each block ``out[j]`` with standard normals from the stream's child j + 1."""
+    for child, draws in enumerate(out, 1):
+        block = checked_block((), draws, proposals, stream.child(child), first_path, steps)
+        fill_direct(NormalLaw(), draws, block)

@@ -1,4 +1,4 @@
-"""Algorithm 1 in R^d, where the ratio of the two densities depends on the radius alone."""
+"""Isotropic laws: by Algorithm 1 with a ratio of the radius alone, or from the radius itself."""
 
 import math
 from dataclasses import dataclass
@@ -14,10 +14,13 @@ from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.kernels.normal import NormalLaw
 from tlevy_dask.kernels.radial import Mixture, fill_radial
 from tlevy_dask.samplers.arrays import check_grid
-from tlevy_dask.samplers.blocks import checked_block, patience, stalled
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.blocks import checked_block, patience, stalled, tiles
 from tlevy_dask.samplers.inversion import InversionSampler
-from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.linear import tile_cells
+from tlevy_dask.samplers.mixture import NormalMixtureSampler, fill_normals
 from tlevy_dask.samplers.rejection import PiecewiseRejection
+from tlevy_dask.samplers.spread import Uniform
 from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
@@ -80,3 +83,47 @@ class RadialRejectionSampler(PiecewiseRejection):
         scratch = (thread_batch(), np.empty((dim + 1, LANES)))
         if not fill_radial(law, self._ratio, *task, block, *scratch):
             raise stalled(self.expected_proposals)
+
+
+@dataclass(frozen=True, eq=False)
+class SphericalSampler(Sampler):
+    """``radius``, on child 0, times the direction of ``dim`` normals on the next children."""
+
+    radius: Sampler
+    dim: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.radius, Sampler) or self.radius.shape != ():
+            raise TypeError("radius must be the sampler of a one-dimensional law.")
+        self._settle(dim=_checks.count("dim", self.dim))
+
+    @property
+    def method(self) -> str:
+        return self.radius.method
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.dim,)
+
+    @property
+    def tv_error(self) -> float:
+        return self.radius.tv_error
+
+    @property
+    def acceptances(self) -> int:
+        return self.radius.acceptances
+
+    @property
+    def expected_proposals(self) -> float:
+        return self.radius.expected_proposals
+
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        checked_block(self.shape, out, proposals, stream, first_path, steps)
+        parts = self.dim + 1
+        for tile, counts, path, at in tiles(out, proposals, first_path, steps, tile_cells(parts)):
+            draws = np.empty((parts, *tile.shape[:2]))
+            self.radius.fill(draws[0], counts, stream.child(0), path, at)
+            fill_normals(draws[1:], counts, stream, path, at)
+            tile[...] = Uniform(self.dim)(draws[0], draws[1:].__getitem__)

@@ -1,0 +1,373 @@
+"""Monte Carlo estimates, from paths that are reduced where they are made."""
+
+import itertools
+import math
+import sys
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from tqdm import tqdm
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats
+from tlevy_dask.processes.base import Process, check_process
+from tlevy_dask.samplers.stream import MAX_PATHS, resolve_seed
+from tlevy_dask.simulation.graph import broadcast
+from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
+from tlevy_dask.simulation.mesh import make_mesh
+from tlevy_dask.simulation.plan import Plan, make_plan
+from tlevy_dask.simulation.tally import Tally
+
+CAP_PATHS = 10**8  # the default cap is this many paths ...
+CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes of one core
+
+_TRIAL_PATHS = 7  # the first block, which shows a faulty payoff at once
+_FEWEST_PATHS = 4096  # a run to a tolerance trusts no variance from fewer
+_FEWEST_CARRIERS = 10  # nor one that fewer paths carry ...
+_PATIENT_PATHS = 2**20  # ... until this many have shown that it is no rare event yet to be seen
+_SMALLEST_BLOCK = 2**15  # numbers; a smaller block is mostly the cost of its task
+_LARGEST_BLOCK = 2**21  # numbers: 17 MB, which leaves a payoff room for its temporaries
+_BLOCK_SHARE = 8  # a block adds up to this fraction of the paths before it, so small runs spread
+_MOST_TASKS = 1024  # in one batch
+_BATCH_BYTES = 2**27  # of tallies that the client holds at one time
+_GROWTH = 8  # a batch multiplies the paths by at most this, so that progress shows early
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What `expectation` found. For a vector payoff, the figures are arrays of its shape.
+
+    Attributes
+    ----------
+    mean, stderr : float or numpy.ndarray
+        The average payoff, and its standard error.
+    ci : tuple
+        The lower and the upper end of the confidence interval, for each component on its own.
+    n_paths : int
+        The number of paths in the average.
+    confidence : float
+        The level of ``ci``.
+    seed : int
+        With ``n_paths``, it gives the same estimate again.
+    converged : bool
+        False if the run ended at its cap, short of its tolerance.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> estimate = tl.expectation(process, lambda x: x[:, -1], times=[1], n_paths=1000, seed=1)
+    >>> low, high = estimate.ci
+    >>> low < estimate.mean < high
+    True
+    """
+
+    mean: Any
+    stderr: Any
+    ci: tuple[Any, Any]
+    n_paths: int
+    confidence: float
+    seed: int
+    converged: bool
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Estimate):
+            return NotImplemented
+        return all(np.array_equal(value, vars(other)[name]) for name, value in vars(self).items())
+
+    def __repr__(self) -> str:
+        mean, stderr, low, high = map(_show, (self.mean, self.stderr, *self.ci))
+        short = "" if self.converged else ", converged=False"
+        return (
+            f"Estimate(mean={mean}, stderr={stderr}, ci=({low}, {high}), "
+            f"confidence={self.confidence:g}, n_paths={self.n_paths}{short})"
+        )
+
+
+def _show(figure: Any) -> str:
+    return np.array2string(np.asarray(figure), separator=", ", formatter={"all": "{:.6g}".format})
+
+
+def expectation(
+    process: Process,
+    payoff: Callable[[Floats], ArrayLike],
+    *,
+    n_steps: int | None = None,
+    dt: float | None = None,
+    times: ArrayLike | None = None,
+    n_paths: int | None = None,
+    atol: float | None = None,
+    rtol: float | None = None,
+    seed: Any = None,
+    method: str = "auto",
+    tol: float | None = None,
+    confidence: float = 0.95,
+    max_paths: int | None = None,
+    progress: bool | None = None,
+) -> Estimate:
+    """The mean of ``payoff`` over paths, with its standard error.
+
+    The paths are those of `simulate` for the same seed. They are drawn and reduced on the current
+    Dask scheduler and never stored. The result is the same to the bit on any scheduler.
+
+    Parameters
+    ----------
+    process : Process
+        The law.
+    payoff : callable
+        Maps a block of values, paths by times (by components), to one number or one vector for
+        each path. X_0 = 0 is not among the times unless ``times`` begins with 0.
+    n_steps, dt, times, seed, method, tol
+        As in `simulate`.
+    n_paths : int
+        The number of paths, at least 2.
+    atol, rtol : float
+        In place of ``n_paths``: run until, for every component, half the width of the interval is
+        at most ``atol`` or at most ``rtol`` times the size of the mean.
+    confidence : float
+        The level of the interval.
+    max_paths : int, optional
+        The cap on a run to a tolerance: by default 1e8 paths or 1e10 numbers drawn, if fewer.
+    progress : bool, optional
+        Whether to show a bar on standard error; by default in a terminal or a notebook.
+
+    Returns
+    -------
+    Estimate
+
+    Warns
+    -----
+    RuntimeWarning
+        If the payoff's tail is too heavy for a standard error, or if the cap is reached.
+
+    Examples
+    --------
+    A European call, whose price by Fourier integration is 19.8129:
+
+    >>> import numpy as np
+    >>> import tlevy_dask as tl
+    >>> model = tl.CGMY(C=1, G=5, M=5, Y=0.5).risk_neutral(0.1)
+    >>> def call(paths):
+    ...     return np.exp(-0.1) * np.maximum(100 * np.exp(paths[:, -1]) - 100, 0)
+    >>> round(tl.expectation(model, call, times=[1.0], atol=0.1, seed=1).mean)
+    20
+    """
+    if not callable(payoff):
+        raise TypeError(f"payoff must be a function of a block of paths, but {payoff=}.")
+    width = _path_width(check_process(process), make_mesh(n_steps, dt, times).size)
+    goal = _make_goal(n_paths, atol, rtol, max_paths, confidence, width)
+    # Blocks grow as the run goes on, so the layout's own chunks play no part.
+    layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times)
+    seed = resolve_seed(seed)
+    job = _Job(make_plan(process, layout, seed=seed, method=method, tol=tol), payoff)
+    quiet = not (_watched() if progress is None else progress)
+    with tqdm(
+        unit=" paths", unit_scale=True, leave=False, disable=quiet, delay=0 if progress else 1
+    ) as bar:
+        tally = _run(job, goal, _blocks(goal.most, width, layout.mesh.size, layout.shape), bar)
+    converged = goal.fixed or goal.within_tolerance(tally)
+    for message in _doubts(tally, goal, converged):
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def shaped(figure: Floats) -> Any:
+        return figure.reshape(tally.shape) if tally.shape else float(figure[0])
+
+    half = goal.half_width(tally)
+    ci = shaped(tally.mean - half), shaped(tally.mean + half)
+    figures = shaped(tally.mean), shaped(tally.stderr), ci
+    return Estimate(*figures, tally.count, goal.confidence, seed, converged)
+
+
+def _path_width(process: Process, n_times: int) -> int:
+    width = n_times * math.prod(process._shape)
+    if 8 * width > MAX_CHUNK_BYTES:
+        raise ValueError(
+            f"payoff is given whole paths, which may take {MAX_CHUNK_BYTES / 1e9:.2g} GB each, but "
+            f"one takes {8 * width / 1e9:.3g} GB. Use simulate and tlevy_dask.stats, which stream."
+        )
+    return width
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@dataclass(frozen=True)
+class _Goal:
+    """When to stop: at ``most`` paths, or sooner if a tolerance is met."""
+
+    most: int
+    atol: float
+    rtol: float
+    confidence: float
+
+    @property
+    def fixed(self) -> bool:
+        return not (self.atol or self.rtol)
+
+    def half_width(self, tally: Tally) -> Floats:
+        return -special.stdtrit(tally.count - 1, (1 - self.confidence) / 2) * tally.stderr
+
+    def excess(self, tally: Tally) -> float:
+        """The largest ratio of a half width to what is allowed."""
+        half, allowed = self.half_width(tally), np.maximum(self.atol, self.rtol * abs(tally.mean))
+        with np.errstate(all="ignore"):
+            return float(np.where(half > 0, half / allowed, 0).max())
+
+    def within_tolerance(self, tally: Tally) -> bool:
+        # A payoff that was always 0 has shown no scale for a relative tolerance to refer to.
+        return self.excess(tally) <= 1 and bool(self.atol or tally.extremes.any())
+
+    def met(self, tally: Tally) -> bool:
+        if self.fixed or tally.count < _FEWEST_PATHS or not self.within_tolerance(tally):
+            return False
+        return tally.count >= _PATIENT_PATHS or tally.carriers.min() >= _FEWEST_CARRIERS
+
+    def forecast(self, tally: Tally) -> int:
+        """How many paths the run will take in all, by what is known so far."""
+        if self.fixed:
+            return self.most
+        excess = min(self.excess(tally), self.most)
+        growth = excess**2 if excess > 1 else 2  # within tolerance, but not yet trusted
+        return math.ceil(min(max(growth * tally.count, _FEWEST_PATHS), self.most))
+
+
+def _make_goal(
+    n_paths: Any, atol: Any, rtol: Any, max_paths: Any, confidence: Any, width: int
+) -> _Goal:
+    confidence = _checks.within("confidence", confidence, 0, 1)
+    if (n_paths is None) == (atol is None and rtol is None):
+        raise ValueError(
+            f"Give either n_paths or a tolerance, but {n_paths=}, {atol=} and {rtol=}. "
+            "To cap a run to a tolerance, give max_paths."
+        )
+    if n_paths is not None:
+        if max_paths is not None:
+            raise ValueError(f"max_paths caps a run to a tolerance, but {n_paths=}. Leave it out.")
+        return _Goal(_path_count("n_paths", n_paths), 0.0, 0.0, confidence)
+    absolute = 0.0 if atol is None else _checks.non_negative("atol", atol)
+    relative = 0.0 if rtol is None else _checks.non_negative("rtol", rtol)
+    if not (absolute or relative):
+        raise ValueError(f"atol or rtol must be positive, but {atol=} and {rtol=}.")
+    if max_paths is None:
+        max_paths = min(CAP_PATHS, CAP_NUMBERS // width)
+    return _Goal(_path_count("max_paths", max_paths), absolute, relative, confidence)
+
+
+def _path_count(name: str, value: Any) -> int:
+    count = _checks.count(name, value, least=2)
+    if count > MAX_PATHS:
+        raise ValueError(f"{name} must be at most {MAX_PATHS:,}, but {name}={count}.")
+    return count
+
+
+def _blocks(most: int, width: int, n_times: int, shape: tuple[int, ...]) -> Iterator[range]:
+    """The blocks of paths. They depend on the size of one path alone, and so does the rounding."""
+    # In a block with as many paths as times, a payoff that reduces the wrong axis would pass.
+    size = next(n for n in itertools.count(_TRIAL_PATHS) if n not in (n_times, *shape))
+    start, largest = 0, max(_LARGEST_BLOCK // width, 1)
+    while start < most:
+        stop = min(start + min(size, largest), most)
+        yield range(start, stop)
+        start, size = stop, max(stop // _BLOCK_SHARE, _SMALLEST_BLOCK // width, 1)
+
+
+class _Job:
+    """What the tasks of one estimate share."""
+
+    def __init__(self, plan: Plan, payoff: Callable[[Floats], ArrayLike]) -> None:
+        self.plan, self.payoff = plan, payoff
+        self.token = uuid.uuid4().hex  # a payoff may read variables that no hash would see
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+
+def _run(job: _Job, goal: _Goal, blocks: Iterator[range], bar: Any) -> Tally:
+    """Merge blocks in their order until the goal is met, computing them a batch at a time."""
+    shared = broadcast(job, f"payoff-{job.token}")
+    task = dask.delayed(_tally_of, name=f"tally-of-{job.token}")
+    total: Tally | None = None
+    batch = [next(blocks)]
+    while batch:
+        tasks = [
+            task(shared, b.start, b.stop, dask_key_name=(f"tally-{job.token}", b.start))
+            for b in batch
+        ]
+        for tally in dask.compute(*tasks):
+            total = tally if total is None else total + tally
+            if goal.met(total):
+                return total
+        assert total is not None
+        bar.total = goal.forecast(total) if total.count > 1 else goal.most
+        bar.update(total.count - bar.n)
+        batch = _batch(blocks, total, bar.total)
+    assert total is not None
+    return total
+
+
+def _batch(blocks: Iterator[range], total: Tally, forecast: int) -> list[range]:
+    reach = min(forecast, max(_GROWTH * total.count, _FEWEST_PATHS))
+    batch = []
+    for block in itertools.islice(blocks, min(_BATCH_BYTES // total.most_bytes + 1, _MOST_TASKS)):
+        batch.append(block)
+        if block.stop >= reach:
+            break
+    return batch
+
+
+def _tally_of(job: _Job, start: int, stop: int) -> Tally:
+    paths = job.plan.values(range(start, stop))
+    shape = paths.shape
+    return Tally.of(_checked(job.payoff(paths), shape, start))
+
+
+def _checked(result: Any, block: tuple[int, ...], first_path: int) -> Floats:
+    payoffs = np.asarray(result)
+    if payoffs.dtype.kind not in "fiub":
+        found = "None" if result is None else f"values of type {payoffs.dtype}"
+        hint = " Stack the real and the imaginary part." if payoffs.dtype.kind == "c" else ""
+        raise TypeError(f"payoff must return real numbers, but it returned {found}.{hint}")
+    if payoffs.shape[:1] != block[:1] or not payoffs.size:
+        raise ValueError(
+            f"payoff must return one number or one vector for each path, but for a block of shape "
+            f"{block} it returned shape {payoffs.shape}. Paths are the first axis: use "
+            "paths[:, -1] for the last value, or reduce with axis=1."
+        )
+    payoffs = np.where(np.ma.getmask(result), np.nan, payoffs.astype(float))
+    if not np.isfinite(payoffs).all():
+        where = tuple(np.argwhere(~np.isfinite(payoffs))[0])
+        raise ValueError(
+            f"payoff must be finite, but it is {str(payoffs[where]).replace('nan', 'NaN')} for "
+            f"path {first_path + where[0]}. simulate gives that path for the same seed."
+        )
+    return payoffs
+
+
+def _doubts(tally: Tally, goal: _Goal, converged: bool) -> Iterator[str]:
+    if heavy := tally.heavy_tails():
+        worst = min(heavy, key=heavy.__getitem__)
+        which = f" in component {worst}" if tally.shape else ""
+        yield (
+            f"The payoff's tail is too heavy for the standard error to be trusted{which}: its "
+            f"index is about {heavy[worst]:.2g}, and a variance needs more than 2. Bound the "
+            "payoff, or estimate a quantile instead."
+        )
+    if not (goal.fixed or tally.extremes.any()):
+        yield (
+            f"The payoff was 0 on all {tally.count:,} paths, so the standard error says nothing. "
+            "If it is a rare event, give a larger n_paths."
+        )
+    elif not converged:
+        yield (
+            f"The run reached its cap of max_paths={goal.most:,} with an interval "
+            f"{goal.excess(tally):.3g} times as wide as the tolerance allows. Raise max_paths, "
+            "or loosen atol or rtol."
+        )
