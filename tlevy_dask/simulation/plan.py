@@ -121,6 +121,11 @@ def seed_text(seed: int) -> str:
     return format(Decimal(seed), "f")
 
 
+def seed_from_text(text: str) -> int:
+    """The seed that `seed_text` wrote."""
+    return int(Decimal(text))
+
+
 def digest(document: Any) -> str:
     """128 bits of the SHA-256 of a JSON document."""
     text = json.dumps(document, sort_keys=True, allow_nan=False)

@@ -1,0 +1,222 @@
+"""Make a store for a run, or find that it is there already."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from tlevy_dask import _checks
+from tlevy_dask.processes.base import METHODS, Process, resolve_tol
+from tlevy_dask.processes.recipe import to_recipe
+from tlevy_dask.samplers.stream import resolve_seed
+from tlevy_dask.simulation.layout import Layout, make_layout
+from tlevy_dask.simulation.plan import make_plan, seed_text
+from tlevy_dask.storage import claim, schema
+from tlevy_dask.storage.address import Options, Store, locate
+from tlevy_dask.storage.arrays import METADATA, to_json
+from tlevy_dask.storage.inventory import check_room, size_of
+from tlevy_dask.storage.local import meant_for
+from tlevy_dask.storage.location import Location
+from tlevy_dask.storage.manifest import StoredRun, load_run, new_run
+
+MAX_BLOCKS = 10**8  # the client keeps a few bytes for each
+_OURS = (METADATA, *schema.VARIABLES, *schema.COORDINATES)
+_PRIVATE_PARTS = ("plan", "grids", "mesh", "totals", "starts")
+_LONGEST_SHOWN = 60  # characters of a value that differs
+
+
+def create_run(
+    process: Process,
+    store: Store,
+    *,
+    n_paths: int,
+    n_steps: int | None = None,
+    dt: float | None = None,
+    times: ArrayLike | None = None,
+    seed: Any = None,
+    method: str = "auto",
+    chunks: str | Mapping[str, Any] = "auto",
+    dtype: DTypeLike = "float64",
+    tol: float | None = None,
+    components: Any = None,
+    variables: str | Iterable[str] | None = None,
+    overwrite: bool = False,
+    storage_options: Options = None,
+) -> None:
+    """Make the store of a run, with its recipe and its grids but no paths yet.
+
+    The arguments are those of `run`. A store that holds this very run is left as it is.
+
+    See Also
+    --------
+    resume : Write the paths, from any number of machines.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     tl.create_run(process, store, n_paths=100, n_steps=10, dt=0.1, seed=42)
+    ...     int(tl.open_run(store, allow_incomplete=True).value.count())
+    0
+    """
+    layout = make_layout(
+        process,
+        n_paths=n_paths,
+        n_steps=n_steps,
+        dt=dt,
+        times=times,
+        chunks=chunks,
+        dtype=dtype,
+        components=components,
+    )
+    _check_blocks(layout)
+    resolved = resolve_seed(seed)
+    recipe = {
+        "process": to_recipe(process),
+        **layout.recipe,
+        "variables": _checked_variables(variables),
+        "seed": seed_text(resolved),
+        "method": _checks.one_of("method", method, METHODS),
+        "tol": resolve_tol(process, tol),
+    }
+    if overwrite not in (True, False):
+        raise TypeError(f"overwrite must be True or False, but {overwrite=}.")
+    location = locate(store, storage_options)
+
+    def is_there() -> bool:
+        if _state(location) != claim.CREATED or overwrite:
+            return False
+        _check_same(load_run(location), recipe, seed is None, chunks)
+        return True
+
+    if is_there():
+        return
+    plan = make_plan(process, layout, seed=resolved, method=method, tol=tol)
+    if variables is not None and "proposals" in recipe["variables"] and not plan.proposes:
+        raise ValueError(
+            f'Only rejection makes "proposals", but the method here is "{plan.attrs["method"]}" '
+            f"and {variables=}. Leave it out."
+        )
+    chosen = recipe["variables"] or schema.VARIABLES[: 2 + plan.proposes]
+    if not is_there():  # a grid takes long enough for another process to have come first
+        _write(new_run(location, plan, recipe | {"variables": list(chosen)}))
+
+
+def _check_blocks(layout: Layout) -> None:
+    rows, places = layout.blocks
+    if rows * places > MAX_BLOCKS:
+        raise ValueError(
+            f"A stored variable may have {MAX_BLOCKS:,} chunks at most, but chunks of "
+            f"{layout.path_chunk:,} paths by {layout.time_chunk:,} times make {rows * places:,}. "
+            "Ask for larger chunks, or split the run."
+        )
+
+
+def _checked_variables(variables: Any) -> list[str] | None:
+    if variables is None:
+        return None
+    listed = isinstance(variables, Iterable) and not isinstance(variables, str)
+    names = [
+        _checks.one_of("variables", name, schema.VARIABLES)
+        for name in (variables if listed else [variables])
+    ]
+    if not names:
+        raise ValueError('variables must name one variable at least, as in variables=["value"].')
+    return [name for name in schema.VARIABLES if name in names]
+
+
+def _state(location: Location) -> str | None:
+    """The state of a store of ours, or None for a place that is free."""
+    if (found := claim.read_claim(location)) is None and claim.holds_anything(location):
+        found = claim.read_claim(location)  # another process may have begun in between
+        if found is None:
+            raise FileExistsError(
+                f"{location} holds something that is not a run of tlevy_dask, and that is never "
+                "overwritten. Choose another store, or remove it yourself."
+            )
+    return None if found is None else found["state"]
+
+
+def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: Any) -> None:
+    """Refuse a store of another run. What was left to us is taken from the store."""
+    stored, asked = run.recipe, json.loads(json.dumps(recipe))
+    named = chunks if isinstance(chunks, Mapping) else {}
+    asked["chunks"] = stored["chunks"] | {
+        dim: length
+        for dim, length in asked["chunks"].items()
+        if not isinstance(named.get(dim, "auto"), str)
+    }
+    if any_seed:
+        asked["seed"] = stored["seed"]
+    if asked["variables"] is None:
+        asked["variables"] = list(schema.VARIABLES[: 2 + ("rejection" in run.attrs["method"])])
+    if differences := list(_differences("", stored, asked)):
+        raise ValueError(
+            f"{run.location} holds another run: {'; '.join(differences)}. Choose another store, "
+            "or replace it with overwrite=True (--overwrite on the command line)."
+        )
+    run.check_stream()
+
+
+def _differences(name: str, stored: Any, asked: Any) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(asked, dict):
+        other_model = stored.get("model") != asked.get("model")
+        for key in ["model"] if other_model else stored | asked:
+            yield from _differences(f"{name}.{key}".lstrip("."), stored.get(key), asked.get(key))
+    elif stored != asked:
+        there, here = (
+            text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+            for text in map(str, (stored, asked))
+        )
+        yield f"{name} is {there} there and {here} here"
+
+
+def _write(run: StoredRun) -> None:
+    """Lay the store out. Wherever this is killed, the next call starts it again."""
+    location, files = run.location, run.fixed_files()
+    found = claim.read_claim(location)
+    # Another process may be writing these very files, and its chunks may follow at any moment.
+    shared = found is not None and (found["state"], found["run"]) == (claim.CREATING, run.run_id)
+    clear = found is not None and not shared
+    check_room(location, size_of(run), _bytes_held(location) if clear else 0)
+    if clear:
+        _clear(location)
+    claim.write_claim(location, claim.CREATING, run.run_id)
+    for key, content in files.items():
+        location.write(key, content if isinstance(content, bytes) else to_json(content))
+    _sweep(location)
+    claim.check_claim(location, run.run_id)
+    claim.write_claim(location, claim.CREATED, run.run_id)
+
+
+def _bytes_held(location: Location) -> int:
+    if location.free_bytes() is None:
+        return 0
+    return sum(size for name in (*_OURS, schema.PRIVATE) for _, size in location.files(name))
+
+
+def _clear(location: Location) -> None:
+    """Remove the old run. Files that the user put beside it stay."""
+    entries = location.entries()
+    for name in entries.keys() - {*_OURS, schema.PRIVATE}:
+        if entries[name] and location.read(f"{name}/{METADATA}") is not None:
+            raise FileExistsError(
+                f"{location} holds {name!r}, which is not a part of the run and would not fit the "
+                "new one. Move it away first, or choose another store."
+            )
+    claim.write_claim(location, claim.REMOVING, None)
+    for name in (*_OURS, *(f"{schema.PRIVATE}/{part}" for part in _PRIVATE_PARTS)):
+        location.remove(name)
+
+
+def _sweep(location: Location) -> None:
+    """Remove what a creation that was killed has left half written."""
+    for name, is_folder in location.entries().items():
+        if meant_for(name) == METADATA:
+            location.remove(name)
+        elif is_folder and name in (*_OURS, schema.PRIVATE):
+            for key in [key for key, _ in location.files(name) if meant_for(key)]:
+                location.remove(f"{name}/{key}")

@@ -1,0 +1,175 @@
+"""Run many independent jobs on the current Dask scheduler, a bounded number at a time."""
+
+import itertools
+import pickle
+import secrets
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import dask
+import dask.threaded
+from dask.base import get_scheduler
+from dask.system import CPU_COUNT
+from dask.task_spec import Task
+from distributed import Client, KilledWorker, as_completed, get_worker
+
+from tlevy_dask._version import __version__
+
+Job = Any
+Report = Callable[[Job, Any], None]
+
+BATCH_PER_CORE = 64  # cores idle only at the end of a batch, so for under 1% of the time
+AHEAD_PER_THREAD = 8  # jobs that a cluster is given beyond those that it runs
+_LEAST_AHEAD = 32
+_RECOUNT_SECONDS = 2.0  # between two looks at the size of a cluster
+_SECOND_CHANCES = 3  # for a job that Dask gave up on, because workers died while they held it
+
+
+def execute(
+    name: str,
+    work: Callable[[Job], Any],
+    jobs: Iterable[Job],
+    report: Report,
+    results: bool = False,
+) -> None:
+    """Call ``work(job)`` for each job, and here ``report(job, result)`` as each one ends.
+
+    Unless ``results`` are asked for, a cluster does not send them, and None is reported.
+    """
+    jobs = iter(jobs)
+    if not (first := list(itertools.islice(jobs, 1))):
+        return
+    jobs = itertools.chain(first, jobs)
+    get = get_scheduler() or dask.threaded.get
+    client = getattr(get, "__self__", None)
+    # Never the same keys twice: a scheduler that remembered a result would skip the write.
+    keys = (f"{name}-{secrets.token_hex(16)}" for _ in itertools.count())
+    if isinstance(client, Client) and not _inside_a_task():
+        _check_workers(client)
+        _on_cluster(client, _guarded(work), jobs, keys, report, results)
+    else:
+        _in_batches(get, work, jobs, keys, report)
+
+
+def _inside_a_task() -> bool:
+    """There only ``Client.get`` may wait, since it hands the worker's thread back meanwhile."""
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _in_batches(
+    get: Callable[..., Any],
+    work: Callable[[Job], Any],
+    jobs: Iterator[Job],
+    keys: Iterator[str],
+    report: Report,
+) -> None:
+    size = BATCH_PER_CORE * (dask.config.get("num_workers", None) or CPU_COUNT)
+    waiting: dict[str, Job] = {}
+
+    def ended(key: str, result: Any, *_: Any) -> None:
+        if key in waiting:
+            report(waiting.pop(key), result)
+
+    while batch := dict(zip(keys, itertools.islice(jobs, size), strict=False)):
+        waiting.update(batch)
+        graph = {key: Task(key, work, job) for key, job in batch.items()}
+        # The fourth of Dask's callbacks follows each task. Other schedulers report at the end.
+        outcomes = get(graph, list(batch), callbacks=[(None, None, None, ended, None)])
+        for key, result in zip(batch, outcomes, strict=True):
+            ended(key, result)
+
+
+def _on_cluster(
+    client: Client,
+    work: Callable[[Job], Any],
+    jobs: Iterator[Job],
+    keys: Iterator[str],
+    report: Report,
+    results: bool,
+) -> None:
+    """Keep a window of jobs submitted, so that no worker waits for the slowest of a batch."""
+    pending: dict[Any, tuple[Job, int]] = {}
+    ended = as_completed(loop=client.loop)
+    window, counted = 0, -_RECOUNT_SECONDS
+
+    def submit(batch: list[Job], deaths: int) -> None:
+        futures = client.map(work, batch, key=list(itertools.islice(keys, len(batch))))
+        pending.update((future, (job, deaths)) for future, job in zip(futures, batch, strict=True))
+        ended.update(futures)
+
+    try:
+        while True:
+            if time.monotonic() - counted >= _RECOUNT_SECONDS:
+                threads = sum(client.nthreads().values())
+                window, counted = max(AHEAD_PER_THREAD * threads, _LEAST_AHEAD), time.monotonic()
+            # Half a window at a time, since each submission has a cost of its own.
+            room = window - len(pending)
+            if room >= window // 2 and (batch := list(itertools.islice(jobs, room))):
+                submit(batch, 0)
+            if not pending:
+                return
+            future = next(ended)
+            job, deaths = pending.pop(future)
+            try:
+                # A job that ended and then lost its worker has still done its work.
+                done = not results and future.status in ("finished", "lost")
+                report(job, None if done else future.result())
+            except KilledWorker:
+                if deaths == _SECOND_CHANCES:
+                    raise RuntimeError(
+                        "Workers keep dying while they hold the same chunk, perhaps for lack of "
+                        "memory. Give them more, or fewer threads each."
+                    ) from None
+                submit([job], deaths + 1)
+            future.release()
+    finally:
+        for future in pending:
+            future.release()
+
+
+def _guarded(work: Callable[[Job], Any]) -> Callable[[Job], Any]:
+    """Wrap ``work`` so that a worker checks its own installation before it unpickles anything.
+
+    Dask sends inner functions by value, so these run where the package is missing. They also keep
+    a store's credentials out of a task's arguments, which workers log when it fails.
+    """
+    check, pickled = _installation_check(), pickle.dumps(work)
+
+    def guarded(job: Job) -> Any:
+        check()
+        return pickle.loads(pickled)(job)
+
+    return guarded
+
+
+def _installation_check() -> Callable[[], None]:
+    wanted = __version__
+
+    def check() -> None:
+        import socket
+        import sys
+
+        try:
+            from tlevy_dask import __version__ as found
+        except ImportError:
+            found = ""
+        if found != wanted:
+            has = f"has tlevy_dask {found}" if found else "lacks tlevy_dask"
+            raise RuntimeError(
+                f"A worker ({sys.executable} on {socket.gethostname()}) {has}, but the client has "
+                f"{wanted}. Install that version on every machine."
+            )
+
+    return check
+
+
+def _check_workers(client: Client) -> None:
+    """Fail before any work starts. Each job checks again, for the workers that join later."""
+    for outcome in client.run(_installation_check(), on_error="return").values():
+        if isinstance(outcome, RuntimeError):  # any other error is that of a worker that has left
+            raise outcome

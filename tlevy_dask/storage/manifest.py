@@ -1,0 +1,230 @@
+"""A run's own account of itself: all that is needed to open it, and to draw any chunk again."""
+
+import contextlib
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.samplers.state import from_state, to_state
+from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
+from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.simulation.mesh import Mesh
+from tlevy_dask.simulation.plan import Plan, digest, seed_from_text
+from tlevy_dask.storage import schema
+from tlevy_dask.storage.arrays import METADATA, Array, Index, group
+from tlevy_dask.storage.claim import (
+    CLAIM,
+    CREATED,
+    attributes_in,
+    beyond_repair,
+    check_claim,
+    holds_anything,
+    read_claim,
+)
+from tlevy_dask.storage.location import Location
+
+PLAN = f"{schema.PRIVATE}/plan/{METADATA}"
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """A store and its plan. ``run_id`` is the hash of ``document``, and so of every chunk."""
+
+    location: Location
+    run_id: str
+    document: dict[str, Any]
+    tables: dict[str, Floats]  # those that have been read so far
+
+    def __dask_tokenize__(self) -> str:
+        return digest([self.location.name, self.run_id])
+
+    def __repr__(self) -> str:
+        return f"<run {self.run_id} in {self.location}>"
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        return self.document["recipe"]
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return self.document["attributes"]
+
+    @cached_property
+    def layout(self) -> Layout:
+        recipe, document = self.recipe, self.document
+        with self._understood():
+            lengths = tuple(document["step_lengths"])
+            if recipe["times"] is None:
+                mesh = Mesh(recipe["n_steps"], lengths)
+            else:
+                parts = self._parts("mesh")
+                kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
+                mesh = Mesh(len(parts["times"]), lengths, parts["times"], kinds)
+            labels, chunks = recipe["components"], recipe["chunks"]
+            shape, labels = tuple(document["value_shape"]), labels and tuple(labels)
+            return Layout(
+                recipe["n_paths"],
+                mesh,
+                shape,
+                recipe["dtype"],
+                labels,
+                chunks["path"],
+                chunks["time"],
+            )
+
+    @cached_property
+    def arrays(self) -> dict[str, Array]:
+        return schema.drawn_arrays(self.layout, self.recipe["variables"])
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The stored samplers, never new ones."""
+        self.check_stream()
+        grids = self._parts("grids")
+        with self._understood():
+            samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
+            stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
+        return Plan(self.layout, samplers, stream, self.attrs)
+
+    def check_stream(self) -> None:
+        """Refuse to add to a run that was begun with other random numbers."""
+        if (stored := self.attrs["stream_version"]) != STREAM_VERSION:
+            raise ValueError(
+                f"{self.location} was drawn with stream_version {stored}, but this release has "
+                f"stream_version {STREAM_VERSION}, which gives other numbers. Install tlevy_dask "
+                f"{self.attrs['tlevy_dask_version']} to go on with it; open_run still reads it."
+            )
+
+    def check_unchanged(self) -> None:
+        """Refuse to go on if the store has been removed, or given to another run."""
+        check_claim(self.location, self.run_id)
+
+    def read(self, name: str, index: Index) -> np.ndarray | None:
+        """The numbers of a chunk, or None if it is missing."""
+        array = self.arrays[name]
+        if (content := self.location.read(array.key(index))) is None:
+            return None
+        if (block := array.decode(content, index)) is None:
+            raise self.needs_repair(array.key(index), "damaged")
+        return block
+
+    def read_present(self, name: str, index: Index) -> np.ndarray:
+        """The numbers of a chunk that should be there."""
+        if (block := self.read(name, index)) is None:
+            raise self.needs_repair(self.arrays[name].key(index), "missing")
+        return block
+
+    def write(self, name: str, index: Index, block: np.ndarray) -> None:
+        array = self.arrays[name]
+        self.location.write(array.key(index), *array.encode(block))
+
+    def needs_repair(self, key: str, fault: str) -> ValueError:
+        return ValueError(
+            f"The chunk {key} of {self.location} is {fault}. "
+            f"To draw it again: {self.location.command('verify')} --repair"
+        )
+
+    def fixed_files(self) -> dict[str, Any]:
+        """Every file that tasks do not write, but for the claim: bytes, or a JSON document."""
+        files: dict[str, Any] = {PLAN: group(self.document)}
+        listed = [array for array in self.arrays.values() if array.path in schema.VARIABLES]
+        others = [array for array in self.arrays.values() if array not in listed]
+        for array, values in schema.label_arrays(self.layout):
+            listed.append(array)
+            files[array.key(())] = _joined(array, values)
+        for name in self.document["tables"]:
+            table = self._table(name)
+            others.append(array := schema.table_array(name, len(table)))
+            files |= dict.fromkeys([array.key((0,)), array.key((1,))], _joined(array, table[None]))
+        files |= {f"{array.path}/{METADATA}": array.metadata for array in listed + others}
+        return files | {METADATA: group(self.attrs, listed)}
+
+    def _table(self, name: str) -> Floats:
+        if name in self.tables:
+            return self.tables[name]
+        entry = self.document["tables"][name]
+        array = schema.table_array(name, sum(math.prod(shape) for _, shape in entry["parts"]))
+        for copy in range(array.shape[0]):
+            content = self.location.read(array.key((copy,)))
+            block = None if content is None else array.decode(content, (copy,))
+            if block is not None and _sha256(block) == entry["sha256"]:
+                return self.tables.setdefault(name, block[0])
+        raise beyond_repair(self.location, f"both copies of {array.path} are damaged")
+
+    def _parts(self, name: str) -> dict[str, Floats]:
+        if name not in self.document["tables"]:
+            return {}
+        parts = self.document["tables"][name]["parts"]
+        pieces = np.split(self._table(name), np.cumsum([math.prod(shape) for _, shape in parts]))
+        return {
+            part: piece.reshape(shape) for (part, shape), piece in zip(parts, pieces, strict=False)
+        }
+
+    @contextlib.contextmanager
+    def _understood(self) -> Iterator[None]:
+        try:
+            yield
+        except (LookupError, TypeError, ArithmeticError) as error:
+            raise beyond_repair(self.location, f"{PLAN} makes no sense ({error!r})") from None
+
+
+def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun:
+    """Describe a run that is yet to be written."""
+    mesh = plan.layout.mesh
+    states, grids = zip(*map(to_state, plan.samplers), strict=True)
+    listed = {"times": mesh.times, "kinds": mesh.kinds}
+    contents: dict[str, dict[str, Any]] = {
+        "grids": {name: grid for some in grids for name, grid in some.items()},
+        "mesh": {name: part for name, part in listed.items() if part is not None},
+    }
+    tables, entries = {}, {}
+    for name, parts in contents.items():
+        if parts:
+            tables[name] = np.concatenate([np.ravel(part) for part in parts.values()], dtype=float)
+            shapes = [[part, list(values.shape)] for part, values in parts.items()]
+            entries[name] = {"sha256": _sha256(tables[name]), "parts": shapes}
+    steps = list(zip(mesh.counts(), plan.samplers, strict=True))
+    document = {
+        "recipe": recipe,
+        "attributes": plan.attrs,
+        "value_shape": list(plan.layout.shape),
+        "step_lengths": list(mesh.lengths),
+        "samplers": list(states),
+        "tables": entries,
+        "acceptances_per_path": sum(count * int(sampler.acceptances) for count, sampler in steps),
+        "proposals_per_path": math.fsum(count * s.expected_proposals for count, s in steps),
+    }
+    return StoredRun(location, digest(document), document, tables)
+
+
+def load_run(location: Location, run_id: str | None = None) -> StoredRun:
+    """Read the plan of a store, or say why there is none. A worker knows which run it expects."""
+    claim = read_claim(location) if run_id is None else check_claim(location, run_id)
+    if claim is None and not holds_anything(location):
+        raise FileNotFoundError(f"There is no run at {location}.")
+    if claim is None:
+        raise ValueError(f"{location} is not a run of tlevy_dask: it has no {CLAIM}.")
+    if claim["state"] != CREATED and run_id is None:
+        raise ValueError(
+            f"The creation of {location} has not finished, so it holds no paths. If nothing is "
+            "creating it now, call run or create_run again, or `tlevy run` or `tlevy create`."
+        )
+    document = attributes_in(location.read(PLAN))
+    with contextlib.suppress(ValueError):  # NaN has no digest
+        if document is not None and digest(document) == claim["run"]:
+            return StoredRun(location, claim["run"], document, {})
+    raise beyond_repair(location, f"{PLAN} is missing or has been changed")
+
+
+def _joined(array: Array, values: np.ndarray) -> bytes:
+    return b"".join(map(bytes, array.encode(values)))
+
+
+def _sha256(table: Floats) -> str:
+    return hashlib.sha256(table.astype("<f8").tobytes()).hexdigest()

@@ -1,0 +1,128 @@
+"""Open a stored run as a dataset, and say what it holds."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from tlevy_dask.simulation.dataset import as_dataset
+from tlevy_dask.simulation.graph import BlockId, broadcast, from_blocks
+from tlevy_dask.simulation.layout import cut
+from tlevy_dask.simulation.plan import digest
+from tlevy_dask.storage.address import Options, Store, locate
+from tlevy_dask.storage.inventory import Inventory, size_of
+from tlevy_dask.storage.manifest import StoredRun, load_run
+from tlevy_dask.storage.schema import FORMAT_VERSION
+
+# The acceptance rate is seen on the first chunks only, which settle it to several digits.
+_COUNTED_PATHS, _COUNTED_CHUNKS = 2**22, 256
+
+
+def open_run(
+    store: Store, *, allow_incomplete: bool = False, storage_options: Options = None
+) -> xr.Dataset:
+    """Open a stored run as a lazy dataset, like that of `simulate`.
+
+    Each chunk is checked against its checksum when it is read.
+
+    Parameters
+    ----------
+    store : str or path
+        A folder, or an fsspec URL such as ``s3://bucket/paths.zarr``.
+    allow_incomplete : bool
+        Open an unfinished run too. What is missing reads as NaN, so ``proposals`` are floats.
+    storage_options : mapping, optional
+        For the file system of a URL.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     _ = tl.run(process, store, n_paths=100, n_steps=10, dt=0.1, seed=42)
+    ...     tl.open_run(store).value.sel(time=0.3).values.shape
+    (100,)
+    """
+    run = load_run(locate(store, storage_options))
+    inventory = Inventory(run)
+    if not (inventory.complete or allow_incomplete):
+        raise ValueError(
+            f"{run.location} is unfinished: {inventory.chunks_done:,} of "
+            f"{inventory.chunks_total:,} chunks are there. To go on, call resume or run "
+            f"`{run.location.command('resume')}`. To look at it as it is, pass "
+            "allow_incomplete=True."
+        )
+    # Keys change as the store fills, or a cluster could answer with the NaN that it remembers.
+    token = digest([run.location.name, run.run_id, inventory.chunks_done])
+    shared = broadcast(run, f"store-{token}")
+
+    def lazy(name: str) -> da.Array:
+        array = run.arrays[name]
+        gaps = bool(inventory.absent[name].any())
+        dtype = "float64" if gaps and name == "proposals" else array.dtype
+        chunks = tuple(map(cut, array.shape, array.chunk))
+        arguments = shared, name, dtype, gaps
+        return from_blocks(_read, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
+
+    return as_dataset({name: lazy(name) for name in run.recipe["variables"]}, run.layout, run.attrs)
+
+
+def _read(run: StoredRun, name: str, dtype: str, gaps: bool, block_id: BlockId) -> np.ndarray:
+    try:
+        block = run.read(name, block_id) if gaps else run.read_present(name, block_id)
+    finally:
+        run.check_unchanged()  # afterwards, so that it vouches for what was read
+    if block is None:
+        return np.full(run.arrays[name].extent(block_id), np.nan, dtype)
+    return block.astype(dtype, copy=False)
+
+
+def describe(store: Store, storage_options: Options = None) -> dict[str, Any]:
+    """The facts of a store, as strict JSON."""
+    run = load_run(locate(store, storage_options))
+    inventory, layout, mesh = Inventory(run), run.layout, run.layout.mesh
+    proposals = run.document["proposals_per_path"]
+    copied = ("seed", "method", "tv_error", "stream_version", "tlevy_dask_version")
+    return {
+        "store": run.location.name,
+        "complete": inventory.complete,
+        "process": run.recipe["process"],
+        "n_paths": layout.n_paths,
+        "n_times": mesh.size,
+        "dt": mesh.dt,
+        "first_time": float(mesh.labels(0)),
+        "last_time": float(mesh.labels(mesh.size - 1)),
+        "dimension": layout.shape[0] if layout.shape else None,
+        **{name: run.recipe[name] for name in ("components", "variables", "dtype", "chunks")},
+        **{name: run.attrs[name] for name in copied},
+        "format_version": FORMAT_VERSION,
+        "expected_acceptance": run.document["acceptances_per_path"] / proposals
+        if proposals
+        else None,
+        "chunks_done": inventory.chunks_done,
+        "chunks_total": inventory.chunks_total,
+        "bytes_done": size_of(run) - size_of(run, inventory.absent),
+        "bytes": size_of(run),
+    }
+
+
+def acceptance_rate(store: Store, storage_options: Options = None) -> float | None:
+    """The share of proposals that were accepted, or None if the store holds no count of them."""
+    run = load_run(locate(store, storage_options))
+    if "proposals" not in run.arrays:
+        return None
+    present = np.flatnonzero(~Inventory(run, ["proposals"]).absent["proposals"][:, -1])
+    rows = present[: min(max(_COUNTED_PATHS // run.layout.path_chunk, 1), _COUNTED_CHUNKS)].tolist()
+    counts = run.location.map(lambda row: run.read_present("proposals", (row,)), rows)
+    proposals = sum(int(part.sum()) for part in counts)
+    return (
+        run.document["acceptances_per_path"] * sum(map(len, counts)) / proposals
+        if proposals
+        else None
+    )

@@ -1,0 +1,133 @@
+"""Run a simulation into a store, and go on with one."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, overload
+
+import xarray as xr
+from numpy.typing import ArrayLike, DTypeLike
+
+from tlevy_dask.processes.base import Process
+from tlevy_dask.storage.address import Options, Store, locate
+from tlevy_dask.storage.creation import create_run
+from tlevy_dask.storage.filling import fill
+from tlevy_dask.storage.reading import open_run
+
+
+def run(
+    process: Process,
+    store: Store,
+    *,
+    n_paths: int,
+    n_steps: int | None = None,
+    dt: float | None = None,
+    times: ArrayLike | None = None,
+    seed: Any = None,
+    method: str = "auto",
+    chunks: str | Mapping[str, Any] = "auto",
+    dtype: DTypeLike = "float64",
+    tol: float | None = None,
+    components: Any = None,
+    variables: str | Iterable[str] | None = None,
+    overwrite: bool = False,
+    storage_options: Options = None,
+) -> xr.Dataset:
+    """Write the paths of `simulate` to a Zarr store, and open it.
+
+    It computes on whichever Dask scheduler is current, and may be killed at any moment. The same
+    call again computes only what is missing, and gives the same bytes.
+
+    Parameters
+    ----------
+    process : Process
+        The law.
+    store : str or path
+        A folder, or an fsspec URL such as ``s3://bucket/paths.zarr``.
+    n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components
+        As in `simulate`. If the store exists, ``seed=None`` and automatic chunks take its own.
+    variables : sequence of str, optional
+        Which of "increment", "value" and "proposals" to store; by default all that there are.
+    overwrite : bool
+        Replace the run that the store holds. Anything but a run of this package is never replaced.
+    storage_options : mapping, optional
+        For the file system of a URL.
+
+    Returns
+    -------
+    xarray.Dataset
+        The finished run, as from `open_run`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     ds = tl.run(process, store, n_paths=100, n_steps=10, dt=0.1, seed=42)
+    ...     ds.identical(tl.simulate(process, n_paths=100, n_steps=10, dt=0.1, seed=42))
+    True
+    """
+    create_run(
+        process,
+        store,
+        n_paths=n_paths,
+        n_steps=n_steps,
+        dt=dt,
+        times=times,
+        seed=seed,
+        method=method,
+        chunks=chunks,
+        dtype=dtype,
+        tol=tol,
+        components=components,
+        variables=variables,
+        overwrite=overwrite,
+        storage_options=storage_options,
+    )
+    return resume(store, storage_options=storage_options)
+
+
+@overload
+def resume(store: Store, *, shard: None = None, storage_options: Options = None) -> xr.Dataset: ...
+@overload
+def resume(store: Store, *, shard: tuple[int, int], storage_options: Options = None) -> None: ...
+def resume(
+    store: Store, *, shard: tuple[int, int] | None = None, storage_options: Options = None
+) -> xr.Dataset | None:
+    """Write the chunks that a store lacks, from its own recipe and grids.
+
+    Parameters
+    ----------
+    store : str or path
+        A store that `create_run` or `run` has made.
+    shard : (int, int), optional
+        ``(i, n)`` writes only part i of n, counted from 0. Shards may run in any order, at the
+        same time, and twice. The store is complete once each has ended.
+    storage_options : mapping, optional
+        For the file system of a URL.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        The finished run, as from `open_run`; None for a shard.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import tlevy_dask as tl
+    >>> process = tl.Tweedie(alpha=0.5, c=1.0, lam=1.0)
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     tl.create_run(process, store, n_paths=100, n_steps=10, dt=0.1, chunks={"path": 25})
+    ...     tl.resume(store, shard=(1, 2))
+    ...     tl.resume(store, shard=(0, 2))
+    ...     int(tl.open_run(store).value.count())
+    1000
+    """
+    try:
+        fill(store, shard=shard, storage_options=storage_options)
+    except (KeyboardInterrupt, OSError) as error:
+        if not isinstance(error, FileNotFoundError):
+            name = locate(store, storage_options).name
+            part = "" if shard is None else f", {shard=}"
+            error.add_note(f"Nothing is lost. To go on: tlevy_dask.resume({name!r}{part})")
+        raise
+    return open_run(store, storage_options=storage_options) if shard is None else None

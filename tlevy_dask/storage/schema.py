@@ -1,0 +1,59 @@
+"""The arrays that a run's store holds. docs/stored-runs.md describes the format."""
+
+import math
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from tlevy_dask.simulation.coordinates import component_labels
+from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.storage.arrays import NO_COUNT, Array
+
+FORMAT_VERSION = 1
+PRIVATE = "tlevy"  # the group that holds what only this package reads
+VARIABLES = ("increment", "value", "proposals")
+COORDINATES = ("path", "time", "component")
+TOTALS, STARTS = f"{PRIVATE}/totals", f"{PRIVATE}/starts"
+LONGEST_COORDINATE = 2**22  # plain xarray loads a coordinate whole, and this is 34 MB
+
+
+def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]:
+    """The arrays that tasks fill, by their paths."""
+    paths, chunk = layout.n_paths, layout.path_chunk
+    sizes = (paths, layout.mesh.size, *layout.shape), (chunk, layout.time_chunk, *layout.shape)
+    arrays = [
+        Array(name, ("path",), (paths,), (chunk,), "int64", {"_FillValue": NO_COUNT})
+        if name == "proposals"
+        else Array(name, layout.dims, *sizes, layout.dtype)
+        for name in VARIABLES
+        if name in variables
+    ]
+    places = layout.blocks[1]
+    if places > 1 and {"value", "proposals"} & set(variables):
+        # For each block of a split path: the sums over it, and the sums over all blocks before it.
+        # There is one for each component, and a last one of proposals, exact up to 2**53.
+        sums = math.prod(layout.shape) + 1
+        shapes = (paths, places, sums), (chunk, 1, sums)
+        arrays += [
+            Array(at, ("path", "block", "sum"), *shapes, "float64") for at in (TOTALS, STARTS)
+        ]
+    return {array.path: array for array in arrays}
+
+
+def label_arrays(layout: Layout) -> Iterator[tuple[Array, np.ndarray]]:
+    """The coordinates that are stored, each in one chunk, with their values."""
+    mesh, labels = layout.mesh, {}
+    if layout.n_paths <= LONGEST_COORDINATE:
+        labels["path"] = np.arange(layout.n_paths, dtype=np.int64)
+    if mesh.size <= LONGEST_COORDINATE or mesh.times is not None:
+        labels["time"] = mesh.labels(np.arange(mesh.size))
+    if layout.shape:
+        labels["component"] = component_labels(layout)
+    for name, values in labels.items():
+        dtype = "string" if values.dtype.kind == "U" else values.dtype.name
+        yield Array(name, (name,), values.shape, values.shape, dtype), values
+
+
+def table_array(name: str, size: int) -> Array:
+    """Numbers that nothing could make again, and that are therefore kept twice, a copy a row."""
+    return Array(f"{PRIVATE}/{name}", ("copy", f"{name}_entry"), (2, size), (1, size), "float64")
