@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.terms import HIGHEST_FREQUENCY, Law, Rise, Term, strip
+from tlevy_dask.densities.terms import HIGHEST_FREQUENCY, Law, Rise, Term, Tilted, strip
 
 
 @dataclass(frozen=True)
@@ -37,24 +37,28 @@ class Scaled(Term):
     def highest_frequency(self) -> float:
         return min(self.term.highest_frequency / abs(self.factor), HIGHEST_FREQUENCY)
 
-    @property
-    def farthest_break(self) -> float:
-        return self.term.farthest_break * abs(self.factor)
-
     def cumulant(self, w: Complexes) -> Complexes:
         return self.term.cumulant(self.factor * w)
 
     def real(self, s: Floats) -> Floats:
         return self.term.real(self.factor * s)
 
-    def tilt(self, s: float) -> tuple[float, Rise]:
-        level, rise = self.term.tilt(self.factor * s)
-        if self.factor > 0:
-            return level, lambda z: rise(self.factor * z)
-        return level, lambda z: rise(-self.factor * z).conj()
+    def tilt(self, s: float) -> Tilted:
+        factor, own = self.factor, self.term.tilt(self.factor * s)
+
+        def scaled(rise: Rise) -> Rise:
+            return lambda z: rise(factor * z) if factor > 0 else rise(-factor * z).conj()
+
+        echoes = tuple((place * factor, scaled(echo)) for place, echo in own.echoes)
+        return Tilted(
+            own.level, scaled(own.rise), scaled(own.calm), echoes, own.onset / abs(factor)
+        )
 
     def log_jumps(self, r: Floats) -> Floats:
         return self.term.log_jumps(r / abs(self.factor))
+
+    def largest_jump(self, log_mass: float) -> float:
+        return self.term.largest_jump(log_mass) * abs(self.factor)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
         light, rest = self.term.split(size / abs(self.factor))
@@ -87,22 +91,27 @@ class Sum(Term):
     def highest_frequency(self) -> float:
         return min(term.highest_frequency for term in self.terms)
 
-    @property
-    def farthest_break(self) -> float:
-        return max(term.farthest_break for term in self.terms)
-
     def cumulant(self, w: Complexes) -> Complexes:
         return np.sum([term.cumulant(w) for term in self.terms], axis=0)
 
     def real(self, s: Floats) -> Floats:
         return np.sum([term.real(s) for term in self.terms], axis=0)
 
-    def tilt(self, s: float) -> tuple[float, Rise]:
-        levels, rises = zip(*(term.tilt(s) for term in self.terms), strict=True)
-        return sum(levels), lambda z: np.sum([rise(z) for rise in rises], axis=0)
+    def tilt(self, s: float) -> Tilted:
+        parts = [term.tilt(s) for term in self.terms]
+        return Tilted(
+            sum(part.level for part in parts),
+            lambda z: np.sum([part.rise(z) for part in parts], axis=0),
+            lambda z: np.sum([part.calm(z) for part in parts], axis=0),
+            tuple(echo for part in parts for echo in part.echoes),
+            max(part.onset for part in parts),
+        )
 
     def log_jumps(self, r: Floats) -> Floats:
         return np.logaddexp.reduce([term.log_jumps(r) for term in self.terms], axis=0)
+
+    def largest_jump(self, log_mass: float) -> float:
+        return max(term.largest_jump(log_mass) for term in self.terms)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
         lights, rests = zip(*(term.split(size) for term in self.terms), strict=True)

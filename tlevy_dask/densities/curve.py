@@ -39,6 +39,14 @@ class End(NamedTuple):
     slope: float
     bend: float
 
+    @classmethod
+    def through(cls, far: float, near: float, value: float, step: float) -> "End":
+        """From the last three values of a curve, ``step`` apart."""
+        ratio = (value - near) / (near - far) if near != far else 1.0
+        bend = math.log(ratio) / step if ratio > 1 + _STRAIGHT else 0.0
+        slope = (value - near) * (bend / -math.expm1(-bend * step) if bend else 1 / step)
+        return cls(float(value), float(slope), bend)
+
     def at(self, distance: Floats) -> Floats:
         if self.bend == 0:
             return self.value + self.slope * distance
@@ -89,10 +97,7 @@ def end_of(grid: Grid, outward: int) -> End:
     value, *inward = on_grid(grid, edge - outward * np.append(0, steps))
     step = steps[np.argmax(abs(np.array(inward) - value) < 4)]
     near, far = on_grid(grid, edge - outward * step * np.array([1.0, 2.0]))
-    ratio = (value - near) / (near - far) if near != far else 1.0
-    bend = math.log(ratio) / step if ratio > 1 + _STRAIGHT else 0.0
-    slope = (value - near) * (bend / -math.expm1(-bend * step) if bend else 1 / step)
-    return End(float(value), float(slope), bend)
+    return End.through(far, near, value, step)
 
 
 def fit(

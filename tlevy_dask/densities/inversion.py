@@ -7,13 +7,20 @@ as small as the jumps that it holds.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.line import Integrand, Line, build_line
+from tlevy_dask.densities.integrand import Integrand
+from tlevy_dask.densities.line import build_line
+from tlevy_dask.densities.refine import AccuracyError
 from tlevy_dask.densities.saddle import saddle, strip_end, tail_end
 from tlevy_dask.densities.terms import Law, Term, bounded
+
+# A part of the density at some x: a log scale, values on that scale, and their errors.
+Line = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 DEEP_FLOOR = -720.0  # a light tail with a closed form is followed until it underflows
 FLOOR = -45.0  # any other, to a mass of 3e-20: below what 64 random bits can reach
@@ -24,7 +31,7 @@ _TARGET = 1e-9  # of the error estimate, which is some ten times the error
 _ROUGH_TARGET = 1e-7
 _DEEP_TARGET = 1e-5  # for densities far below the promised range
 _MOST_ROUTES = 150
-_MOST_ROUGH_ROUTES = 12  # each can take a second
+_MOST_MISSES = 3  # of a rough law's routes at their own points, which then lie in gaps
 _ROUTE_REACH = 1e3  # a route for x serves up to this multiple of x
 
 
@@ -42,9 +49,10 @@ class Inverter:
         self._reach = max(abs(end) for end in self.ends.values())
         integrand = Integrand(law.terms, 0.0)
         body = build_line(integrand, self._reach, law.rough)
-        self._routes = [[body]]
-        self._given_up: list[float] = []
-        self.flat = max(1e-15 / body.edges[-1], 100 / integrand.highest, NEAREST)
+        self._routes: list[list[Line]] = [[body]]
+        self._tried: list[float] = []
+        self._misses = 0
+        self.flat = max(1e-15 / body.main.edges[-1], 100 / integrand.highest, NEAREST)
         self._target = _ROUGH_TARGET if law.rough else _TARGET
         self._mode, self.width = self._locate(integrand)
         self.centre = 0.0 if self._centres_on_zero() else self._mode
@@ -80,10 +88,9 @@ class Inverter:
         own, others = self._facing(side)
         if own is None or (floor == DEEP_FLOOR and strip_end(terms, side) > 0):
             return tail_end(terms, side, floor)
-        sizes = np.exp(np.arange(math.log(NEAREST), math.log(FARTHEST), 0.125))
-        size = sizes[np.flatnonzero(own.log_jumps(sizes) > FLOOR).max(initial=0)]
-        if size == sizes[-1]:
-            return side * size
+        size = max(own.largest_jump(FLOOR), NEAREST)
+        if size >= FARTHEST:
+            return side * FARTHEST
         light, _ = own.split(size)
         if light is not None:
             return tail_end((*others, light), side, FLOOR)
@@ -107,14 +114,15 @@ class Inverter:
     def _add_route(self, x: Floats, log: Floats) -> bool:
         """Make a route for the most probable of the points ``x`` that has not had one."""
         fresh = np.ones(x.size, bool)
-        for point in self._given_up:
+        for point in self._tried:
             fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
-        most = _MOST_ROUGH_ROUTES if self.law.rough else _MOST_ROUTES
-        if not fresh.any() or len(self._routes) > most:
+        most_misses = _MOST_MISSES if self.law.rough else _MOST_ROUTES
+        if not fresh.any() or len(self._routes) > _MOST_ROUTES or self._misses >= most_misses:
             return False
         point = float(x[fresh][np.argmax(log[fresh])])
-        self._given_up.append(point)
+        self._tried.append(point)
         self._routes.append(self._route(point))
+        self._misses += _relative_error(self._routes[-1], point) > self._target
         return True
 
     def _route(self, x: float) -> list[Line]:
@@ -145,7 +153,7 @@ class Inverter:
     ) -> list[Line]:
         """The line for the light part of a split, weighted as ``rest`` at its tilt requires."""
         if bounded(terms, side) and side * x > 0:
-            return [_Bounded(side)]  # type: ignore[list-item]
+            return [partial(_nothing, side)]
         weight = float(rest.real(np.array([rest_tilt]))[0]) if rest and rest_tilt else 0.0
         s, _ = saddle(terms, x, side)
         return [self._line(terms, s, x, weight=weight)]
@@ -158,20 +166,17 @@ class Inverter:
         extra: Term | None = None,
         weight: float = 0.0,
     ) -> Line:
-        integrand = Integrand(terms, s, extra)
-        integrand.level += weight
+        integrand = Integrand(terms, s, extra, weight)
         reach = _ROUTE_REACH * max(abs(x), 1 / abs(s)) if s else self._reach
-        return build_line(integrand, min(reach, self._reach), self.law.rough)
+        try:
+            return build_line(integrand, min(reach, self._reach), self.law.rough)
+        except AccuracyError:  # other routes may serve, and the checks on the density will tell
+            return partial(_nothing, 0)
 
 
-class _Bounded:
-    """Stands for the line of a part that has no mass on ``side``, and is unknown elsewhere."""
-
-    def __init__(self, side: int) -> None:
-        self.side = side
-
-    def __call__(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        return np.where(self.side * x > 0, -np.inf, np.inf), np.zeros(x.size), np.ones(x.size)
+def _nothing(side: int, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The line of a part that has no mass on ``side``, and is unknown elsewhere."""
+    return np.where(side * x > 0, -np.inf, np.inf), np.zeros(x.size), np.ones(x.size)
 
 
 def _evaluate(route: list[Line], x: Floats) -> tuple[Floats, Floats]:

@@ -5,19 +5,22 @@ Only real values of the density are used, so it may have jumps and gaps of its o
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy import special
 
-from tlevy_dask._types import Complexes, Floats
+from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.densities.measure import LARGEST_OCTAVE, Measure, Panels
-from tlevy_dask.densities.terms import Rise, Term
-from tlevy_dask.kernels.fourier import transform
-from tlevy_dask.kernels.measures import laplace_sum, running_moments
+from tlevy_dask.densities.terms import Rise, Term, Tilted
+from tlevy_dask.kernels.fourier import WIDE, transform
+from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
 
 _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds for z x <= 1
 _RAMP = 0.04  # width of the smooth cut over its place: sharper ones cost more frequencies
-_RAMP_EDGES = 1 + _RAMP * np.arange(-12, 17, 2)  # beyond these the cut is complete to 1e-33
+_RAMP_EDGES = 1 + _RAMP * np.arange(-18, 17, 2)  # beyond these the cut is complete to 1e-57
+_UNFELT = -90.0  # the log mass of jumps that no density in range can feel
 _UNDERFLOW = -600.0  # a log mass this low may have been ended by underflow, not by its law
 _SUMMED = -40.0  # the log of an integrand that has died out
 
@@ -47,13 +50,13 @@ class Jumps(Term):
             return super().highest_frequency
         return 1 / float(self.measure.edges[0])
 
-    @property
-    def farthest_break(self) -> float:
-        breaks = self.measure.breaks
-        return float(breaks[breaks <= self.measure.edges[-1]].max(initial=0))
-
     def log_jumps(self, r: Floats) -> Floats:
         return self.measure.log_mass(r)
+
+    def largest_jump(self, log_mass: float) -> float:
+        panels = self.measure.panels
+        logs = self.log_jumps(panels.nodes.ravel())
+        return float(panels.nodes.ravel()[logs > log_mass].max(initial=panels.edges[0]))
 
     def real(self, s: Floats) -> Floats:
         return self._laplace(self.measure.panels, s)
@@ -63,13 +66,12 @@ class Jumps(Term):
         for s in np.unique(w.real):
             term = self if s <= 0 else self._reaching(s)
             if term is not None:
-                level, rise = term.tilt(s)
-                z = w.imag[w.real == s]
-                values = rise(abs(z))
-                out[w.real == s] = level + np.where(z < 0, values.conj(), values)
+                tilted, z = term.tilt(s), w.imag[w.real == s]
+                values = tilted.rise(abs(z))
+                out[w.real == s] = tilted.level + np.where(z < 0, values.conj(), values)
         return out
 
-    def tilt(self, s: float) -> tuple[float, Rise]:
+    def tilt(self, s: float) -> Tilted:
         measure = self.measure
         panels = measure.resolve(measure.panels.edges, s) if s else measure.panels
         edges, nodes = panels.edges, panels.nodes
@@ -84,21 +86,39 @@ class Jumps(Term):
             taylor[:, 0] = 0
             drifts = self._drifts(panels, weights, s) + 2 * taylor[0, 1] * edges[0] ** 2 * s
         masses = np.append(np.cumsum(weights.sum(axis=1)[::-1])[::-1], 0)
-        breaks = np.isin(edges, np.append(measure.breaks, edges[-1]))
-        zeros = np.zeros(edges.size - 1)
+        breaks = np.isin(edges, measure.breaks)
+        zeros, count = np.zeros(edges.size - 1), edges.size - 1
 
-        def rise(z: Floats) -> Complexes:
+        def fourier(z: Floats, start: int, stop: int, first: Ints, place: float = 0.0) -> Complexes:
+            """Over panels ``start`` to ``stop``. An end inside the measure is left open."""
+            marked = breaks[start : stop + 1].copy()
+            marked[[0, -1]] &= [start == 0, stop == count]
+            rows, moved = slice(start, stop), edges[start : stop + 1] - place
+            return transform(
+                moved, panels.series[rows], zeros[rows], marked, zeros[rows], z, first
+            )[0]
+
+        def rise(z: Floats, stop: int = count) -> Complexes:
             # Jumps under 1/z by their moments, where exp(izx) - 1 would cancel; the rest by Filon.
             with np.errstate(divide="ignore", over="ignore", under="ignore"):
                 first = np.maximum(np.searchsorted(edges, 1 / z, side="right") - 1, 0)
-                angle = 1j * np.minimum(z * edges[first], 1)
-                small = np.zeros(z.size, complex)
-                for column in taylor[first].T[::-1]:
-                    small = (small + column) * angle
-            large, _ = transform(edges, panels.series, zeros, breaks, zeros, z, first)
-            return small + (large - masses[first]) + 1j * z * drifts[first]
+                small = row_series(taylor, first, np.minimum(z * edges[first], 1))
+            return small + (fourier(z, 0, stop, first) - masses[first]) + 1j * z * drifts[first]
 
-        return float(self._laplace(panels, np.array([s]))[0]), rise
+        def echo(start: int, stop: int, place: float) -> Rise:
+            return lambda z: fourier(z, start, stop, np.zeros(z.size, np.int64), place)
+
+        level = float(self._laplace(panels, np.array([s]))[0])
+        places = np.flatnonzero(np.isin(edges[1:], measure.breaks)) + 1
+        if not places.size:
+            return Tilted(level, rise, rise)
+        # The widest panel before each break parts its echo from what comes before.
+        widths = np.diff(edges)
+        cuts = [low + int(np.argmax(widths[low:high])) for low, high in pairwise([0, *places])]
+        spans = zip(edges[places], pairwise([*cuts, count - 1]), strict=True)
+        echoes = tuple((place, echo(start, last + 1, place)) for place, (start, last) in spans)
+        onset = 2.01 * WIDE / widths[cuts].min()
+        return Tilted(level, rise, partial(rise, stop=cuts[0] + 1), echoes, onset)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
         measure, ramp = self.measure, size * _RAMP_EDGES
@@ -113,10 +133,9 @@ class Jumps(Term):
             cut = replace(measure, log_mass=log_mass, edges=np.union1d(keep, ramp), index=index)
             return replace(self, measure=cut)
 
-        return (
-            part(-1, edges[edges < ramp[-1]], measure.index),
-            part(1, edges[edges > ramp[0]], -math.inf),
-        )
+        rest = part(1, edges[edges > ramp[0]], -math.inf)
+        felt = rest.measure.panels.log_weights.max() > _UNFELT
+        return part(-1, edges[edges < ramp[-1]], measure.index), rest if felt else None
 
     def _laplace(self, panels: Panels, s: Floats) -> Floats:
         # Panels end at the unit, and the nodes on that edge belong to their own panel.

@@ -35,7 +35,8 @@ class Measure:
     """The measure of density ``exp(log_mass(x)) / x`` between the first and last of ``edges``.
 
     Below the first edge it goes on as ``x**-index``; an index of -inf means that it stops.
-    ``breaks`` are the edges at which the density is not smooth.
+    ``breaks`` are the edges at which the density is not smooth. If the density is a difference,
+    it has the rounding errors of the log mass that it was ``taken_from``.
     """
 
     log_mass: RealFunction
@@ -43,6 +44,7 @@ class Measure:
     index: float
     unit: float = 1.0
     breaks: Floats = field(default_factory=lambda: np.empty(0))
+    taken_from: RealFunction | None = None
 
     @cached_property
     def panels(self) -> Panels:
@@ -66,8 +68,10 @@ class Measure:
             # Small jumps count by their variance, and what is far below the rest not at all.
             share = np.minimum(high / self.unit, 1) ** 2
             largest = max(largest, (size * share).max())
-            digits = 10 + np.minimum(abs(logs), 1e3) + abs(tilt) * nodes
+            digits = 10 + np.minimum(abs(logs), 1e3) + abs(np.log(nodes)) + abs(tilt) * nodes
             rounding = (masses * digits).max(axis=1)
+            if self.taken_from:
+                rounding += np.exp(self.taken_from(low)) * (high - low) / low
             faint = largest * 1e-22 if tilt >= 0 else math.exp(NEGLIGIBLE_MASS / 4)
             jitter = np.minimum(np.ptp(masses, axis=1) * high / (high - low), size / _NOISY)
             tolerance = np.maximum(EPS * (rounding + jitter), faint * (share > 1e-16))

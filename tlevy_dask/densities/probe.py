@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, RealFunction
+from tlevy_dask.densities.curve import End
 from tlevy_dask.densities.refine import EPS, NODES, Trial, legendre_series, refine, spread
 
 _PER_OCTAVE = 8  # panels of 20 nodes: no feature wider than 1% of x falls between two nodes
@@ -14,6 +16,8 @@ _OCTAVES = 270  # either side of 1; a cube of x is then still a float
 _OFFSET = 0.381966  # of a panel, so that no round number is an edge, where a kink could hide
 _BREAK = 1e-4  # a panel narrower than this share of x closes in on a break
 _NOISY = 1e-9  # relative noise that is put up with
+_NUDGE = 1e-6  # a relative step over which a smooth function is a cubic
+_STEP = 0.01  # e-folds between the values from which a noisy tail is continued
 _FAINT = 1e-150  # values too small to matter, and soon too small to be exact
 _REMOVED = 1e-5  # the 1 - g that still has eleven digits
 
@@ -23,6 +27,14 @@ def probe_edges() -> Floats:
     fine = np.arange(-_FINE_OCTAVES * _PER_OCTAVE, _FINE_OCTAVES * _PER_OCTAVE) + _OFFSET
     coarse = np.arange(_FINE_OCTAVES, _OCTAVES) + _OFFSET
     return 2.0 ** np.concatenate([-coarse[::-1], fine / _PER_OCTAVE, coarse])
+
+
+def is_noisy(function: RealFunction, x: Floats) -> NDArray[np.bool_]:
+    """Where ``function`` has lost many digits to rounding, by a fourth difference."""
+    values = function(np.outer(1 + _NUDGE * np.arange(-2, 3), x).ravel()).reshape(5, -1)
+    rough = abs(np.diff(values, 4, axis=0)[0]) > _NOISY * values[2]
+    # One rough point is a break, which is allowed.
+    return rough & (values[2] > _FAINT) & (np.convolve(rough, np.ones(9), "same") > 2)
 
 
 def find_breaks(function: RealFunction, edges: Floats) -> tuple[Floats, Floats]:
@@ -64,11 +76,15 @@ def _locate(function: RealFunction, edges: Floats, k: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Continued:
-    """The log of a function, which goes on as a power outside [``low``, ``high``]."""
+    """The log of a function, which goes on as a power outside [``low``, ``high``].
+
+    If it is ``cut`` short, where its decay is lost in rounding, it goes on bending as it did.
+    """
 
     function: RealFunction
     low: float
     high: float
+    cut: bool = False
 
     def __call__(self, x: Floats) -> Floats:
         inside = np.clip(x, self.low, self.high)
@@ -76,7 +92,15 @@ class Continued:
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(self.function(np.append(inside, ends)))
             slopes = np.nan_to_num(np.diff(logs[-4:])[[0, 2]] / math.log(16), posinf=0, neginf=0)
-        return logs[:-4] + np.where(x < inside, slopes[0], slopes[1]) * (np.log(x) - np.log(inside))
+        distance = np.log(x) - np.log(inside)
+        out = logs[:-4] + np.where(x < inside, slopes[0], slopes[1]) * distance
+        if self.cut:
+            far, near, value = np.log(
+                self.function(self.high * np.exp(-_STEP * np.arange(2, -1, -1)))
+            )
+            with np.errstate(over="ignore"):
+                out[x > inside] = End.through(far, near, value, _STEP).at(distance[x > inside])
+        return out
 
 
 def log_complement(log_g: RealFunction) -> RealFunction:

@@ -71,7 +71,10 @@ def _half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         residual[underflows] = 0
         allowed = np.maximum(tol / 2 * width, tol * _SHARE)
         allowed = np.minimum(allowed, _TAIL_RELATIVE * low)
-        rounding = EPS * high * (20 - 4 * np.log(high))
+        # Of the probability, and of the quantile, where mass is dense far from the centre.
+        size = abs(y).max(axis=1)
+        spacing = size * (4 + abs(np.log(size))) * width / np.ptp(y, axis=1)
+        rounding = EPS * (high * (20 - 4 * np.log(high)) + 4 * np.nan_to_num(spacing))
         return Trial(residual, np.maximum(allowed, rounding), 100 * rounding, (coefficients,))
 
     edges = 2.0 ** np.arange(math.log2(SMALLEST_TAIL), 0)

@@ -30,16 +30,16 @@ class Trial(NamedTuple):
 
 
 def refine(
-    attempt: Callable[[Floats, Floats], Trial], edges: Floats
+    attempt: Callable[[Floats, Floats], Trial], edges: Floats, most: int = _MOST_PANELS
 ) -> tuple[Floats, Floats, list[NDArray[Any]]]:
     """Halve the panels between ``edges`` until they fit; return edges, residuals and the kept."""
     low, high = edges[:-1], edges[1:]
     before = np.full(low.size, np.inf)
     done: list[list[NDArray[Any]]] = []
     while low.size:
-        if low.size + sum(part[0].size for part in done) > _MOST_PANELS:
+        if low.size + sum(part[0].size for part in done) > most:
             raise AccuracyError(
-                f"This law could not be resolved with {_MOST_PANELS:,} polynomial pieces. Its "
+                f"This law could not be resolved with {most:,} polynomial pieces. Its "
                 "parameters are too extreme, or a function given for it is noisy or oscillates."
             )
         residual, tolerance, ceiling, kept = attempt(low, high)

@@ -18,6 +18,7 @@ from tlevy_dask.densities.terms import Law, bounded
 _RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
 _ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
 _ROUGH_FAINT = 1e-9  # mass per e-fold that a piece may miss by beside a break
+_JUMP_FAINT = 1e-7  # likewise for the law of a jump, as a share of the tolerance
 _PROMISED = 1e-7  # the relative error of named laws
 _PROMISED_TAIL = 1e-12
 _ROUGH_PROMISED = 1e-6  # the total-variation error of any law
@@ -47,33 +48,33 @@ def tabulate(law: Law) -> Density:
     low, high = (
         -inverter.centre if bounded(law.terms, sign) else sign * math.inf for sign in (-1, 1)
     )
-    density = _assemble(fits, 1e-16 if law.rough else 0.0)
+    density = assemble(fits, 1e-16 if law.rough else 0.0)
     if not law.rough:
         _check_tails(density, fits)
     return replace(density, location=law.location, centre=inverter.centre, support=(low, high))
 
 
 @np.errstate(all="ignore")
-def tabulate_jumps(measures: dict[int, Measure], total: float) -> Density:
+def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> Density:
     """The law of one jump from finite measures on either side of 0, of mass ``total`` in all."""
+
+    def tolerance(log_mass: Floats) -> Floats:
+        return np.maximum(_RELATIVE / 10, _JUMP_FAINT * tol / np.exp(log_mass))
+
     fits = {}
     for sign, measure in measures.items():
 
         def log_mass(u: Floats, measure: Measure = measure) -> tuple[Floats, Floats]:
             logs = np.maximum(measure.log_mass(np.exp(u)) - math.log(total), _GAP)
-            return logs, np.full(u.size, _ABSOLUTE if not measure.breaks.size else 1e-11)
+            return logs, np.full(u.size, tol / 1e4)  # 1 - g has few digits where g is near 1
 
         edges = np.log(measure.panels.edges)
         marks = np.append(np.log(measure.breaks), edges[1:-1][np.diff(edges)[1:] < 0.6])
         start = ladder(edges[0], edges[-1], math.log(measure.unit))
-        grid, errors = fit(log_mass, np.union1d(start, marks), _jump_tolerance)
-        fits[sign] = Curve(grid, _falling(end_of(grid, -1)), _falling(end_of(grid, 1))), errors
+        grid, errors = fit(log_mass, np.union1d(start, marks), tolerance)
+        fits[sign] = Curve(grid, falling(end_of(grid, -1)), falling(end_of(grid, 1))), errors
     support = -math.inf if -1 in fits else 0.0, math.inf if 1 in fits else 0.0
-    return replace(_assemble(fits, 1e-18), support=support)
-
-
-def _jump_tolerance(log_mass: Floats) -> Floats:
-    return np.maximum(_RELATIVE / 10, 1e-22 / np.exp(log_mass))
+    return replace(assemble(fits, 1e-18), support=support)
 
 
 def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
@@ -103,7 +104,7 @@ def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
     inner = end_of(grid, -1)
     if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
         inner = End(inner.value, -1.0, 0.0)
-    return Curve(grid, _falling(inner), _falling(end_of(grid, 1))), errors
+    return Curve(grid, falling(inner), falling(end_of(grid, 1))), errors
 
 
 def _trimmed(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
@@ -137,12 +138,12 @@ def _continued(grid: Grid, errors: Floats, log_jumps: RealFunction) -> tuple[Gri
     return Grid(np.append(grid.edges, more.edges[1:]), coefficients), np.append(errors, more_errors)
 
 
-def _falling(end: End) -> End:
+def falling(end: End) -> End:
     """An end lost in noise or in a gap has no slope of its own; it must still have finite mass."""
     return end if end.slope < -1e-15 else End(end.value, -1.0, 0.0)
 
 
-def _assemble(fits: dict[int, tuple[Curve, Floats]], faint: float) -> Density:
+def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float) -> Density:
     """Integrate the curves. That their mass is 1 is a check on everything that went before."""
     curves = {curve: Masses(curve) for curve, _ in fits.values()}
     masses = {sign: curves[curve] for sign, (curve, _) in fits.items()}

@@ -19,6 +19,21 @@ COMPENSATED_ABOVE = 0.995
 HIGHEST_FREQUENCY = 2.0**980  # leaves room to multiply without overflow
 
 
+@dataclass(frozen=True)
+class Tilted:
+    """K(s) as ``level``, and K(s + iz) - K(s) as the function ``rise`` of z >= 0.
+
+    A jump or kink in a Lévy density makes the rise oscillate for ever. From z = ``onset`` on, it is
+    ``calm(z)`` plus ``exp(i z place) echo(z)`` for each of ``echoes``, and none of those oscillates.
+    """
+
+    level: float
+    rise: Rise
+    calm: Rise
+    echoes: tuple[tuple[float, Rise], ...] = ()
+    onset: float = 0.0
+
+
 class Term(ABC):
     """An infinitely divisible summand."""
 
@@ -47,11 +62,6 @@ class Term(ABC):
         """The largest Im w at which K can be evaluated."""
         return HIGHEST_FREQUENCY
 
-    @property
-    def farthest_break(self) -> float:
-        """The largest jump size at which the Lévy density is not smooth; 0 if there is none."""
-        return 0.0
-
     @abstractmethod
     def cumulant(self, w: Complexes) -> Complexes:
         """K(w), for Re w in the strip."""
@@ -60,14 +70,23 @@ class Term(ABC):
         """K on the real axis, well enough to choose a contour."""
         return self.cumulant(s.astype(complex)).real
 
-    def tilt(self, s: float) -> tuple[float, Rise]:
-        """K(s), and the function K(s + iz) - K(s) of z >= 0."""
+    def tilt(self, s: float) -> Tilted:
+        """K on the line Re w = s."""
         level = float(self.real(np.array([s]))[0])
-        return level, lambda z: self.cumulant(s + 1j * z) - level
+
+        def rise(z: Floats) -> Complexes:
+            return self.cumulant(s + 1j * z) - level
+
+        return Tilted(level, rise, rise)
 
     def log_jumps(self, r: Floats) -> Floats:
         """The log of r times the Lévy density, at jump sizes r on the term's ``side``."""
         return np.full(r.shape, -np.inf)
+
+    def largest_jump(self, log_mass: float) -> float:
+        """About the largest size at which ``log_jumps`` is above ``log_mass``."""
+        sizes = 2.0 ** np.arange(-1000, 1000, 0.125)
+        return float(sizes[self.log_jumps(sizes) > log_mass].max(initial=sizes[0]))
 
     def split(self, size: float) -> tuple["Term | None", "Term | None"]:
         """A term with a light tail, and one with the rest: roughly, the jumps above ``size``."""
@@ -88,8 +107,9 @@ class Gaussian(Term):
 class Law:
     """``location`` plus the sum of independent ``terms``.
 
-    At most one term has each ``side``. ``symmetric`` says that the sum is symmetric about 0, which halves the work. ``rough`` says
-    that a Lévy density may have jumps or gaps, so that only absolute accuracy can be had there.
+    At most one term has each ``side``. ``symmetric`` says that the sum is symmetric about 0, which
+    halves the work. ``rough`` says that a Lévy density may have jumps or gaps, so that only
+    absolute accuracy can be had there.
     """
 
     terms: tuple[Term, ...]

@@ -21,7 +21,8 @@ def _narrow(series: Complexes, omega: float) -> complex:
         square = omega * omega
         return series[0] * (1 - square / 6) + series[1] * (omega / 3) + series[2] * (square / 15)
     inverse = 1 / omega
-    above, here, total = 0.0, 1.0, 0j
+    # The start is such that the recurrence ends near 1, and overflows with no series.
+    above, here, total = 0.0, 1e-19 * min(abs(omega), 1.0) ** _MILLER_MARGIN, 0j
     for n in range(int(1.3 * abs(omega)) + _MILLER_MARGIN, 0, -1):
         if n < ORDER:
             total += series[n] * here
@@ -68,15 +69,20 @@ def transform(
     On panel k, p is ``exp(i slopes[k] (y - middle))`` times a Legendre series; ``series[k, n]`` is
     its n-th coefficient times ``i**n`` times the panel's width. Between two panels that each hold
     many periods the edge terms of a smooth function cancel, so they are left out rather than
-    rounded, except at the edges marked in ``breaks``.
+    rounded, except at the edges marked in ``breaks``. The same goes for both ends.
     """
     values = np.zeros(frequencies.size, np.complex128)
     errors = np.zeros(frequencies.size)
     halves = 0.5 * (edges[1:] - edges[:-1])
     last = halves.size - 1
     mirrored = np.conj(series)
+    # From panel k on, no break comes and every panel is wide, for frequencies above quiet[k].
+    quiet = np.zeros(halves.size + 1)
+    for k in range(last, -1, -1):
+        own = math.inf if breaks[k] else 1.01 * (WIDE / halves[k] + abs(slopes[k]))
+        quiet[k] = math.inf if breaks[k + 1] else max(quiet[k + 1], own)
     for i in range(frequencies.size):
-        f, total, error, after_narrow = frequencies[i], 0j, 0.0, True
+        f, total, error, after_narrow = frequencies[i], 0j, 0.0, False
         for k in range(first[i], last + 1):
             omega = (f + slopes[k]) * halves[k]
             if abs(omega) < WIDE:
@@ -95,5 +101,7 @@ def transform(
                 total += phase * _edge(series[k], omega)
                 error += 4 * noise[k] * halves[k] / abs(omega)
             after_narrow = False
+            if abs(f) > quiet[k + 1]:
+                break
         values[i], errors[i] = total, error
     return values, errors

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.kernels.jit import jit
 
 _SERIES_BELOW = 0.01  # where seven terms of exp are exact, and expm1(v) - v would cancel
@@ -27,6 +27,18 @@ def running_moments(edges: Floats, nodes: Floats, weights: Floats, start: Floats
             for n in range(start.size):
                 power *= ratio
                 out[p + 1, n] += power
+    return out
+
+
+@jit
+def row_series(table: Floats, rows: Ints, angles: Floats) -> Complexes:
+    """The sum of ``table[row, n] * (i angle)**(n + 1)``, for each row and its angle."""
+    out = np.empty(rows.size, np.complex128)
+    for i in range(rows.size):
+        real, imaginary = 0.0, 0.0
+        for n in range(table.shape[1] - 1, -1, -1):
+            real, imaginary = -imaginary * angles[i], (real + table[rows[i], n]) * angles[i]
+        out[i] = complex(real, imaginary)
     return out
 
 

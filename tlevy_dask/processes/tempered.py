@@ -93,7 +93,8 @@ class TemperedProcess(Univariate):
         self._require_finite_eta("decompose", "Theorem 1 does not apply; use simulate.")
         if self.eta == 0:
             return []
-        return [(self.eta, quantile_grid(tabulate_jumps(self._removed, self.eta), tol), None)]
+        sizes = tabulate_jumps(self._removed, self.eta, tol)
+        return [(self.eta, quantile_grid(sizes, tol), None)]
 
     def _facts(self) -> dict[str, str]:
         return {"law": self._formula, "eta": f"{self.eta:.6g}"} | super()._facts()

@@ -123,8 +123,12 @@ class Tempered(TemperedProcess):
 
     @cached_property
     def _removed(self) -> dict[int, Measure]:
+        def removed(measure: Measure, half: Half) -> Measure:
+            rho = thinned(measure, half, log_complement(half.log))
+            return replace(rho, taken_from=measure.log_mass)
+
         return {
-            sign: thinned(self.original._measures[sign], half, log_complement(half.log))
+            sign: removed(self.original._measures[sign], half)
             for sign, half in self.g.halves.items()
             if (half.values < 1).any()
         }
@@ -139,7 +143,7 @@ class Tempered(TemperedProcess):
 
     @property
     def _symmetric(self) -> bool:
-        return self.original._symmetric and (not self.g.halves or self.g.even)
+        return self.original._symmetric and self.g.even
 
     @cached_property
     def _drift(self) -> float:  # type: ignore[override]

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.measure import Measure, origin_index, span
-from tlevy_dask.densities.probe import Continued, find_breaks, probe_edges
+from tlevy_dask.densities.probe import Continued, find_breaks, is_noisy, probe_edges
 from tlevy_dask.densities.refine import EPS, NODES, spread
 
 _EXTREME = 1e15  # beyond this size, and its inverse, a formula may overflow without blame
 _DEAD = 1e-30  # so may one that has already fallen this low
+_FAINT_TAIL = 1e-4  # a tail this low may be continued by its trend
 _BESIDE = 1e-9  # a relative change too small to matter
 _FINGERPRINT_BITS = 30  # of each value: the last bits of NumPy's functions depend on the CPU
 
@@ -63,6 +64,8 @@ class UserFunction:
 
     @property
     def even(self) -> bool:
+        if len(self.halves) < 2:
+            return not self.halves
         plus, minus = self.halves[1], self.halves[-1]
         return np.array_equal(plus.values, minus.values) and np.array_equal(
             plus.breaks, minus.breaks
@@ -108,8 +111,12 @@ class UserFunction:
         def checked(r: Floats) -> Floats:
             return self._in_range(sign * r, self(sign * r))
 
+        cut = self._noise_sets_in(sign, probes)
+        if cut:
+            edges, probes = np.append(edges[edges < cut], cut), probes[probes < cut]
         values = checked(probes)
         breaks, features = find_breaks(checked, edges)
+        breaks = np.append(breaks, [cut] if cut else [])
         witnesses = np.concatenate([edges, breaks * (1 - _BESIDE), breaks * (1 + _BESIDE)])
         seen = checked(witnesses)
 
@@ -124,7 +131,25 @@ class UserFunction:
                 )
             return now[seen.size :]
 
-        return Half(Continued(unchanged, edges[0], edges[-1]), breaks, features, values)
+        return Half(Continued(unchanged, edges[0], edges[-1], bool(cut)), breaks, features, values)
+
+    def _noise_sets_in(self, sign: int, probes: Floats) -> float | None:
+        """The size at which a faint tail, such as that of 1 - tanh(x), is lost in rounding."""
+        with np.errstate(all="ignore"):
+            noisy = np.flatnonzero(is_noisy(lambda r: self(sign * r), probes))
+        if not noisy.size:
+            return None
+        beyond = probes[noisy[0] :]
+        values = self(sign * beyond)
+        mass = values[0] * (beyond[0] if math.isinf(self._most) else 1)
+        if 0 < mass < _FAINT_TAIL and values.max() < 2 * values[0]:
+            return float(beyond[0])
+        worst = probes[noisy[np.argmin(abs(np.log(probes[noisy])))]]
+        raise ValueError(
+            f"{self._name} is noisy or oscillates fast from about x = {sign * worst:.3g} on: it has "
+            "fewer than ten good digits there. Compute it in float64 and so that nothing cancels, "
+            "as with -np.expm1(-x) for 1 - np.exp(-x)."
+        )
 
     def _in_range(self, x: Floats, values: Floats) -> Floats:
         bad = ~((values >= -4 * EPS) & (values <= self._most * (1 + 4 * EPS)) & np.isfinite(values))
