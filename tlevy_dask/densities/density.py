@@ -14,7 +14,7 @@ from scipy import special
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.curve import Curve, End, fit, on_grid
 from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.refine import NODES, WEIGHTS, at_fractions, spread
+from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, at_fractions, spread
 
 _STEEPEST = 8.0  # e-folds of mass across which one panel of quadrature is exact
 _LONGEST = 2.0  # e-folds of distance, likewise
@@ -30,6 +30,7 @@ class Side:
     within: Curve  # used up to its last edge, which is about the median of this side
     beyond: Curve  # used from there on
     total: float
+    faint: float  # the absolute error of its masses
 
     def mass(self, r: Floats, beyond: bool) -> Floats:
         """The mass beyond, or within, distance ``r``."""
@@ -62,6 +63,7 @@ class Masses:
         marks = np.append(0, np.cumsum(counts))
         self.edges = np.interp(np.arange(marks[-1] + 1), marks, edges)
         self.owners = np.repeat(np.arange(counts.size), counts)
+        self._rounding = EPS * abs(curve.grid.coefficients[:, 2:]).sum(axis=1)
         self.pieces = self._between(self.edges[:-1], self.edges[1:])
         self.first, self.last = _log_remainder(curve.low), _log_remainder(curve.high)
         self._within = _log_cumsum(np.append(self.first, self.pieces))
@@ -82,7 +84,7 @@ class Masses:
             out = np.logaddexp(self._beyond[k + 1], self._between(u, self.edges[k + 1]))
         else:
             out = np.logaddexp(self._within[k], self._between(self.edges[k], u))
-        return out, np.full(u.size, _MASS_TOLERANCE)
+        return out, _MASS_TOLERANCE + self._rounding[self.owners[k]]
 
     def side(self, scale: float, faint: float) -> Side:
         """The side with its mass divided by ``scale``. Masses under ``faint`` need not be exact."""
@@ -107,7 +109,7 @@ class Masses:
 
         within = tabulate(np.append(edges[edges < middle], middle), False)
         beyond = tabulate(np.append(middle, edges[edges > middle]), True)
-        return Side(_lowered(curve, shift), within, beyond, self.total / scale)
+        return Side(_lowered(curve, shift), within, beyond, self.total / scale, faint)
 
 
 def _log_cumsum(logs: Floats) -> Floats:

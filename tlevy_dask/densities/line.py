@@ -20,6 +20,7 @@ _LOWEST = 1e-12  # the first panel ends at this many radians across the line's r
 _UNSEEN = 1e-17  # panels under this many radians across x add nothing to the density there
 _NEAR_ONE = 0.5  # phi - 1 is integrated while |log phi| is below this
 _NOISY = 1e-12  # relative noise that is put up with in a cumulant function
+_ROUGH_FAINT = 1e-14  # share of the integral that a panel may miss by, given a user's function
 _MOST_PANELS = 8_000  # an ordinary line has a hundred, and that of a gamma law a thousand
 
 
@@ -120,10 +121,11 @@ def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
             noise = np.nan_to_num(rounding * abs(whole)).max(axis=1) + EPS * largest
             series, residual = legendre_series(values)
             faint = scale[np.maximum(np.searchsorted(z, low, side="right") - 1, 0)] / high
-            tolerance = np.where(low == 0, np.inf, np.maximum(2 * noise, EPS / 8 * faint))
+            faint *= _ROUGH_FAINT if rough else EPS / 8
+            tolerance = np.where(low == 0, np.inf, np.maximum(2 * noise, faint))
             width = (high - low)[:, None]
             kept = series * width, (turn / width)[:, 0], noise / 2 + residual
-            return Trial(residual, tolerance, _NOISY * largest + 8 * noise, kept)
+            return Trial(residual, tolerance, _NOISY * largest + 8 * noise + 1e3 * faint, kept)
 
         resolved, _, columns = refine(attempt, edges, _MOST_PANELS)
         return Spectrum(resolved, *columns)

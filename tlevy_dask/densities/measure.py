@@ -97,8 +97,8 @@ class Measure:
 
     def moment(self, order: float, low: float = 0.0, high: float = math.inf) -> float:
         """The integral of ``x**order`` from ``low`` to ``high``; inf if it diverges."""
-        if low > high:
-            return -self.moment(order, high, low)
+        if low >= high:
+            return 0.0 if low == high else -self.moment(order, high, low)
         ends = [end for end in (low, high) if self.edges[0] < end < self.edges[-1]]
         panels = self.resolve(np.union1d(self.panels.edges, ends), 0.0) if ends else self.panels
         inside = (panels.edges[:-1] >= low) & (panels.edges[1:] <= high)

@@ -56,6 +56,7 @@ def _half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
             "The tail of this law is so heavy that draws would overflow float64. "
             "Use a larger alpha, or a smaller scale."
         )
+    faint = max(side.faint for side in density.sides.values())
     fractions = np.append(chebyshev_nodes(QUANTILE_DEGREE), [0, 1])
 
     def attempt(low: Floats, high: Floats) -> Trial:
@@ -70,7 +71,7 @@ def _half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         straighten(coefficients, underflows | (residual > width / 100), y[:, -2], y[:, -1])
         residual[underflows] = 0
         allowed = np.maximum(tol / 2 * width, tol * _SHARE)
-        allowed = np.minimum(allowed, _TAIL_RELATIVE * low)
+        allowed = np.minimum(allowed, _TAIL_RELATIVE * low + 4 * faint)
         # Of the probability, and of the quantile, where mass is dense far from the centre.
         size = abs(y).max(axis=1)
         spacing = size * (4 + abs(np.log(size))) * width / np.ptp(y, axis=1)

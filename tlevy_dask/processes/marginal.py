@@ -69,9 +69,10 @@ class BaseMarginal(Generic[P]):
         if isinstance(random_state, np.random.RandomState):
             random_state = int.from_bytes(random_state.bytes(16), "little")
         stream = Stream.from_seed(resolve_seed(random_state))
-        out = np.empty((1, math.prod(shape), *sampler.shape))
+        # As in `sample`, the first axis counts paths and the others steps.
+        out = np.empty((math.prod(shape[:1]), math.prod(shape[1:]), *sampler.shape))
         if out.size:
-            sampler.fill(out, np.zeros(1, np.int64), stream, 0, 0)
+            sampler.fill(out, np.zeros(len(out), np.int64), stream, 0, 0)
         return out.reshape(shape + sampler.shape)[()]
 
 

@@ -10,6 +10,7 @@ from tlevy_dask import _checks
 from tlevy_dask.densities.closed import StableJumps
 from tlevy_dask.densities.combine import signed
 from tlevy_dask.densities.measure import Measure, span
+from tlevy_dask.densities.refine import AccuracyError
 from tlevy_dask.densities.terms import Law
 from tlevy_dask.processes.univariate import Univariate, check_intensities
 from tlevy_dask.samplers.base import Sampler
@@ -30,7 +31,7 @@ def stable_scale(alpha: float, intensity: float) -> float:
     """The scale, in SciPy's S1, of the stable law whose two intensities add up to ``intensity``."""
     power = intensity * _scale_per_intensity(alpha)
     if not power > 0 or abs(math.log(power)) > alpha * _LOG_SCALE_LIMIT:
-        raise ValueError(
+        raise AccuracyError(
             f"The stable scale ({power:.3g})**(1/{alpha:g}) is outside the range of float64. "
             "Use a larger alpha, a less extreme time step, or other units."
         )
@@ -130,7 +131,7 @@ class Stable(Univariate):
     def _direct(self, t: float, tol: float) -> Sampler:
         overflow = math.exp(self.alpha * (math.log(self._scale(t)) - _LOG_LARGEST))
         if overflow > tol:
-            raise ValueError(
+            raise AccuracyError(
                 f"With alpha={self.alpha:g}, about one draw in {1 / overflow:.3g} would overflow "
                 "float64. Use a larger alpha."
             )

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
 from tlevy_dask.densities.measure import Measure
 from tlevy_dask.densities.quantiles import quantile_grid, require
+from tlevy_dask.densities.refine import AccuracyError
 from tlevy_dask.densities.tabulate import tabulate_jumps
 from tlevy_dask.processes.base import JumpSource
 from tlevy_dask.processes.univariate import Univariate
@@ -20,7 +22,7 @@ MOST_PROPOSALS = 1e6  # a draw; this many take some 20 ms
 
 
 def cheapest_pieces(eta_t: float) -> int:
-    """The n that minimises the ``n exp(eta_t / n)`` proposals of Section 4, if those are few enough."""
+    """The n that minimises the ``n exp(eta_t / n)`` proposals of Section 4, if not too many."""
     proposals = math.e * eta_t
     if proposals > MOST_PROPOSALS:
         raise ValueError(
@@ -60,10 +62,13 @@ class TemperedProcess(Univariate):
 
     def _sampler(self, t: float, method: str, tol: float) -> Sampler:
         if method == "auto":
-            method = "rejection" if self.eta * t <= REJECTION_UP_TO else "inversion"
             if direct := self._direct(t, tol):
                 return direct
-        if method == "inversion":
+            if self.eta * t <= REJECTION_UP_TO:
+                # The original may be beyond floats, as a stable law is for a tiny alpha.
+                with suppress(AccuracyError):
+                    return self._rejection(t, cheapest_pieces(self.eta * t), tol)
+        if method != "rejection":
             return self._inversion(t, tol)
         self._require_finite_eta('method="rejection"', 'Use method="inversion".')
         return self._rejection(t, cheapest_pieces(self.eta * t), tol)
