@@ -5,7 +5,9 @@ import mpmath
 import numpy as np
 import pytest
 
-from tests.kernels.formulas import compiled
+from tlevy_dask.kernels.batch import thread_batch
+from tlevy_dask.kernels.batch import transform as call_transform
+from tlevy_dask.kernels.jit import jit
 from tlevy_dask.samplers.stable import StableSampler
 
 LEAST = 2.0**-53  # the most extreme uniform
@@ -14,9 +16,16 @@ ANGLES, UNIFORMS = np.array(list(itertools.product(POINTS + [1 - u for u in POIN
 ALPHAS = [0.05, 0.1, 0.5, 0.75, 1 - 1e-6, 1 - 1e-13, 1, 1 + 1e-13, 1 + 1e-6, 1.5, 1.999, 2]
 
 
-@pytest.fixture(scope="module")
-def transform():
-    return compiled(lambda law, angle, u: law.transform(angle, u))
+@jit
+def _transform(law, batch, n):
+    call_transform(law, batch, n, 0, 0)
+
+
+def transform(law, angles, uniforms):
+    batch, n = thread_batch(), len(angles)
+    batch["values"][:n], batch["spare"][:n] = angles, uniforms
+    _transform(law, batch, n)
+    return batch["values"][:n].copy()
 
 
 def textbook(alpha, beta, angle, u):
@@ -37,7 +46,7 @@ def textbook(alpha, beta, angle, u):
 
 @pytest.mark.parametrize("beta", [-1, -0.5, 0, 1 - 1e-9, 1])
 @pytest.mark.parametrize("alpha", ALPHAS)
-def test_transform_is_accurate_at_the_extreme_uniforms(transform, alpha, beta):
+def test_transform_is_accurate_at_the_extreme_uniforms(alpha, beta):
     scale = 1e-60
     draws = transform(StableSampler(alpha, beta, scale, 0).law, ANGLES, UNIFORMS)
     with mpmath.workdps(80):
@@ -52,7 +61,7 @@ def test_transform_is_accurate_at_the_extreme_uniforms(transform, alpha, beta):
 
 @pytest.mark.parametrize("alpha", [1e-300, 0.001, 0.05, 0.3, 0.5, 0.9, 1 - 1e-6, 1 - 2.0**-53])
 @pytest.mark.parametrize("beta", [-1, 1])
-def test_one_sided_draws_never_leave_the_support(transform, alpha, beta):
+def test_one_sided_draws_never_leave_the_support(alpha, beta):
     for scale in (5e-324, 1e-60, 1, 1e308):
         draws = transform(StableSampler(alpha, beta, scale, 0).law, ANGLES, UNIFORMS)
         assert np.isfinite(draws).all()

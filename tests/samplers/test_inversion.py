@@ -6,8 +6,9 @@ from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
-from tlevy_dask.kernels.inversion import look_up, tail_and_cell
+from tlevy_dask.kernels.inversion import quantile, tail_and_cell
 from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.stream import Stream
 
 
 def test_draws_follow_a_skewed_law_in_both_tails():
@@ -31,10 +32,22 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop):
     ks = np.append(ks, np.array([0, 2**63 - 1], np.uint64))
     split = compiled(tail_and_cell, float, np.int64)
     for side, half in enumerate(halves):
-        values, cells = split(ks | np.uint64(side << 63))
-        expected = evaluate(half, values)
-        look_up(law, len(values), cells, values)
-        np.testing.assert_allclose(values, expected, rtol=0, atol=1e-13)
+        tails, cells = split(ks | np.uint64(side << 63))
+        values = [quantile(law, *point) for point in zip(tails, cells, strict=True)]
+        np.testing.assert_allclose(values, evaluate(half, tails), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("first_step", [0, 1, 2**40 + 1])
+def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(first_step):
+    sampler, stream = InversionSampler(QUANTILES), Stream.from_seed(0)
+    sizes = [(1025, columns) for columns in (1, 2, 3, 63)]
+    sizes += [(3, columns) for columns in (64, 65, 1023, 1024, 1025, 2048)]
+    for paths, columns in sizes:
+        memory = np.full((paths + 2, columns), np.nan)
+        sampler.fill(memory[1:-1], np.zeros(paths, np.int64), stream, 7, first_step)
+        listed = draw(sampler, paths, columns, first_path=7, steps=first_step + np.arange(columns))
+        np.testing.assert_array_equal(memory[1:-1], listed[0])
+        assert np.isnan(memory[[0, -1]]).all()
 
 
 @pytest.mark.parametrize(
@@ -46,6 +59,9 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop):
         ([0, 0.5, 0.5], np.ones((2, 8)), "increase strictly"),
         ([0, np.nan], np.ones((1, 8)), "finite"),
         ([0, 0.5], np.full((1, 8), np.inf), "finite"),
+        ([0.1, 0.5], np.full((1, 8), 1e308), "finite"),
+        ([5e-324, 1e-323, 0.5], np.ones((2, 8)), "probabilities"),
+        ([0.1, 7], np.ones((1, 8)), "probabilities"),
     ],
 )
 def test_a_malformed_grid_is_refused(edges, coefficients, message):

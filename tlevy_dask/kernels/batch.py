@@ -1,6 +1,6 @@
 """The scratch arrays that a kernel works through, and the calls that every law answers.
 
-A *law* is a named tuple of constants with a method ``draw``, ``propose`` or ``attempt``, each of
+A *law* is a named tuple of constants with some of the methods at the foot of this file, each of
 which works on the first ``n`` lanes of a batch. Numba compiles a loop for the law's class, so a run
 compiles only the laws that it uses.
 """
@@ -16,7 +16,7 @@ from tlevy_dask.kernels.elementary import ROUNDER, low_word
 from tlevy_dask.kernels.jit import OPTIONS, jit
 from tlevy_dask.kernels.lanes import WIDTH, Lanes, fma, lanewise
 
-LANES = 64 * WIDTH  # the arrays in use at one time stay in the first-level cache
+LANES = 64 * WIDTH  # the three or four arrays that one loop works on fit the first-level cache
 _STAGGER = 72  # arrays a multiple of 4 kB apart would compete for the same cache sets
 _LINE_BYTES = 64  # a vector that straddles two cache lines is slower to load
 _THREAD = threading.local()
@@ -70,8 +70,9 @@ class Block(NamedTuple):
 def _count(
     lane: Lanes, column: Lanes, columns: Lanes, path: Lanes, first_step: Lanes, cell: Lanes
 ) -> tuple[Lanes, ...]:
-    # Integers have no vector division. Floats are exact here: the quotient is at most LANES.
-    rows = (lane + column - (columns - 1.0) * 0.5) / columns + ROUNDER
+    # Integers have no vector division. The quotient lies 1 / (2 columns) or more from where it
+    # would round the other way, which is several times its own error.
+    rows = fma(lane + (column - (columns - 1.0) * 0.5), 1.0 / columns, ROUNDER)
     column = fma(ROUNDER - rows, columns, lane + column) + ROUNDER
     lane = lane + ROUNDER
     return path.plus(low_word(rows)), first_step.plus(low_word(column)), cell.plus(low_word(lane))
@@ -105,3 +106,4 @@ def _method(name: str) -> Any:
 draw = _method("draw")  # values
 propose = _method("propose")  # values, and independent uniforms
 attempt = _method("attempt")  # values, and whether each is accepted
+transform = _method("transform")  # values, from the uniforms in values and spare

@@ -1,7 +1,8 @@
-"""Exactly rounded operations on single numbers that Numba does not offer."""
+"""Operations on single numbers that Numba does not offer."""
 
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -14,3 +15,13 @@ def fma(_context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.fma(*arguments)
 
     return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@intrinsic
+def trailing_zeros(_context: Any, word: Any) -> Any:
+    """The place of the lowest bit that is set in a word other than 0."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.uint64(types.uint64), emit

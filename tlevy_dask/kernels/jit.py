@@ -69,7 +69,7 @@ def _typeof_kernel(kernel: _Kernel, _context: Any) -> Any:
 def _kind(value: Any) -> Hashable:
     """Tell apart whatever ``numba.typeof`` does, in a small part of its time."""
     kind = type(value)
-    if kind is float:
+    if kind is float or value is None:
         return kind
     if kind is np.ndarray:
         return value.dtype, value.ndim, value.flags.num
@@ -90,3 +90,8 @@ def jit(function: Callable[..., Any]) -> Any:
     The result takes its arguments by position, from Python or from another kernel.
     """
     return _Kernel(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile ``function`` into the kernels that call it, for use inside their innermost loops."""
+    return numba.njit(forceinline=True, **OPTIONS)(function)

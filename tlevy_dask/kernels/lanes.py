@@ -68,6 +68,10 @@ class Lanes:
     def __bool__(self) -> bool:
         raise TypeError("Lanes cannot branch. Use where().")
 
+    def odd(self) -> "Lanes":
+        """Whether these words are odd."""
+        return Lanes(self.builder, self.builder.trunc(self.value, self.vector_of(_TRUTH)))
+
     def bits(self) -> "Lanes":
         """The words that hold these floats."""
         return Lanes(self.builder, self.builder.bitcast(self.value, self.vector_of(_WORD)))
@@ -148,6 +152,8 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
             return _broadcast(builder, value, width)
 
         def address(kind: Any, array: Any, start: Any) -> Any:
+            if kind.layout != "C" or kind.dtype.bitwidth != 8 * _ITEM_BYTES:
+                raise TypeError(f"Lanes need a contiguous array of 64-bit entries, not {kind}.")
             data = context.make_array(kind)(context, builder, array).data
             vector = ir.VectorType(_FLOAT if kind.dtype == types.float64 else _WORD, width)
             return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())

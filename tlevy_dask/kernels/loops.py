@@ -4,7 +4,10 @@ from typing import Any
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, Batch, Block, attempt, draw, index, locate
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.intrinsics import trailing_zeros
+from tlevy_dask.kernels.jit import inlined, jit
+
+_MASK_BITS = 64
 
 
 @jit
@@ -39,7 +42,7 @@ def fill_scattered(
 def fill_by_rejection(
     law: Any,
     location: float,
-    pieces: int,
+    pieces: int | None,
     patience: int,
     out: Floats,
     proposals: Ints,
@@ -50,43 +53,61 @@ def fill_by_rejection(
 
     All lanes make the same attempt together, and those that are not done move to the front for the
     next. Returns False if a cell is not done after ``patience`` attempts. Proposals are finite.
+    ``pieces`` is None for one piece, so that the code for sums is not compiled.
     """
     paths, steps, cells, missing = batch.paths, batch.steps, batch.cells, batch.missing
-    values, accepted, unfinished = batch.values, batch.accepted, batch.slots
+    values, done = batch.values, batch.accepted
     for row in range(len(proposals)):
         proposals[row] += block.columns
     for start in range(0, len(out), LANES):
         size = n = min(LANES, len(out) - start)
         locate(block, start, n, batch)
-        if pieces > 1:
+        if pieces is not None:
             for lane in range(n):
                 missing[lane] = pieces
                 out[index(start + lane)] = 0.0
-        number = 0
-        while n:
-            if number == patience:
-                return False
+        for number in range(patience):
             attempt(law, batch, n, number, block.key)
-            number += 1
-            # No branch below depends on a draw: it would be mispredicted too often.
-            left = 0
-            if pieces == 1:
+            # No branch depends on a single draw: it would be mispredicted too often.
+            if pieces is not None:
                 for lane in range(n):
-                    out[index(cells[lane])] = values[lane] + location
-                    unfinished[index(left)] = lane
-                    left += 1 - accepted[lane]
+                    out[index(cells[lane])] += values[lane] * done[lane]
+                for lane in range(n):
+                    missing[lane] -= done[lane]
+                    done[lane] = missing[lane] == 0
+            elif n == size:
+                for lane in range(n):
+                    out[index(start + lane)] = values[lane] + location
             else:
                 for lane in range(n):
-                    out[index(cells[lane])] += values[lane] * accepted[lane]
-                    missing[index(left)] = lack = missing[lane] - accepted[lane]
-                    unfinished[index(left)] = lane
-                    left += lack > 0
+                    out[index(cells[lane])] = values[lane] + location
+            left = 0
+            for first in range(0, n, _MASK_BITS):
+                waiting = _zeros(done, first, n)
+                while waiting:
+                    was, to = index(first) + trailing_zeros(waiting), index(left)
+                    waiting &= waiting - index(1)
+                    path = paths[was]
+                    paths[to], steps[to], cells[to] = path, steps[was], cells[was]
+                    if pieces is not None:
+                        missing[to] = missing[was]
+                    proposals[index(path - block.first_path)] += 1
+                    left += 1
             n = left
-            for lane in range(n):
-                was = index(unfinished[lane])
-                paths[lane], steps[lane], cells[lane] = paths[was], steps[was], cells[was]
-                proposals[index(paths[lane] - block.first_path)] += 1
-        if pieces > 1:
+            if not n:
+                break
+        if n:
+            return False
+        if pieces is not None:
             for lane in range(size):
                 out[index(start + lane)] += location
     return True
+
+
+@inlined
+def _zeros(flags: Ints, first: int, stop: int) -> Any:
+    """A word whose bit k says whether ``flags[first + k]`` is 0, for those before ``stop``."""
+    mask = index(0)
+    for bit in range(min(_MASK_BITS, stop - first)):
+        mask |= index(flags[index(first + bit)] == 0) << index(bit)
+    return mask

@@ -7,26 +7,52 @@ then taken of a number that is known to full relative precision, also where the 
 import math
 from typing import Any, NamedTuple
 
-from tlevy_dask.kernels.batch import Batch
+from tlevy_dask.kernels.batch import Batch, transform
 from tlevy_dask.kernels.elementary import SIGN_BIT, exp, log, saturate, sin_pi
 from tlevy_dask.kernels.lanes import Lanes, fma, lanewise, minimum, where
 from tlevy_dask.kernels.philox import draw_three, draw_two
 
-
-@lanewise
-def _transform(law: Any, angle: Lanes, u: Lanes) -> Lanes:
-    return law.transform(angle, u)
+_logs = lanewise(log)
 
 
 def _draw(law: Any, batch: Batch, n: int, number: int, key: int) -> None:
     draw_two(n, (batch.paths, batch.steps, number, key), (batch.values, batch.spare))
-    _transform(n, (law, batch.values, batch.spare), (batch.values,))
+    transform(law, batch, n, number, key)
 
 
 def _propose(law: Any, batch: Batch, n: int, number: int, key: int) -> None:
     counter = (batch.paths, batch.steps, number, key)
     draw_three(n, counter, (batch.values, batch.spare, batch.uniforms))
-    _transform(n, (law, batch.values, batch.spare), (batch.values,))
+    transform(law, batch, n, number, key)
+
+
+@lanewise
+def _factor_and_base(law: "StableLaw", angle: Lanes, log_u: Lanes) -> tuple[Lanes, Lanes]:
+    high = angle > 0.5
+    w = minimum(angle, 1.0 - angle)
+    phase = where(high, law.upper, law.lower)
+    rest = where(high, law.upper_rest, law.lower_rest)
+    gap = 1.0 - law.alpha
+    cosine = sin_pi(w)
+    sine = sin_pi(minimum(fma(-law.alpha, w, phase), fma(law.alpha, w, rest)))
+    skewed = sin_pi(minimum(fma(gap, w, phase), fma(-gap, w, rest)))
+    return _signed(sine * law.factor / cosine, angle), skewed * -law.secant / (log_u * cosine)
+
+
+@lanewise
+def _raise(law: "StableLaw", factor: Lanes, log_base: Lanes) -> Lanes:
+    return saturate(exp(law.power * log_base, factor, law.octaves) + law.location)
+
+
+@lanewise
+def _unit_stable(law: "UnitStableLaw", angle: Lanes, u: Lanes) -> Lanes:
+    w = minimum(angle, 1.0 - angle)
+    beta = _signed(law.beta, angle)
+    lever = fma(beta * -2.0, w, 1.0 + beta)
+    cosine = sin_pi(w)
+    cauchy = lever * sin_pi(angle - 0.5) / cosine
+    standard = fma(law.beta * (-2 / math.pi), log(-log(u) * cosine / lever), cauchy)
+    return saturate(fma(standard, law.scale, law.location))
 
 
 class StableLaw(NamedTuple):
@@ -46,19 +72,13 @@ class StableLaw(NamedTuple):
     draw = _draw
     propose = _propose
 
-    def transform(self, angle: Lanes, u: Lanes) -> Lanes:
-        """The draw that two uniforms give."""
-        high = angle > 0.5
-        w = minimum(angle, 1.0 - angle)
-        phase = where(high, self.upper, self.lower)
-        rest = where(high, self.upper_rest, self.lower_rest)
-        gap = 1.0 - self.alpha
-        cosine = sin_pi(w)
-        sine = sin_pi(minimum(fma(-self.alpha, w, phase), fma(self.alpha, w, rest)))
-        skewed = sin_pi(minimum(fma(gap, w, phase), fma(-gap, w, rest)))
-        base = skewed * -self.secant / (log(u) * cosine)
-        factor = _signed(sine * self.factor / cosine, angle)
-        return saturate(exp(self.power * log(base), factor, self.octaves) + self.location)
+    def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
+        # Four short loops keep their numbers in registers; one long one takes a sixth longer.
+        values, spare = batch.values, batch.spare
+        _logs(n, (spare,), (spare,))
+        _factor_and_base(n, (law, values, spare), (values, spare))
+        _logs(n, (spare,), (spare,))
+        _raise(n, (law, values, spare), (values,))
 
 
 class UnitStableLaw(NamedTuple):
@@ -71,15 +91,8 @@ class UnitStableLaw(NamedTuple):
     draw = _draw
     propose = _propose
 
-    def transform(self, angle: Lanes, u: Lanes) -> Lanes:
-        """The draw that two uniforms give."""
-        w = minimum(angle, 1.0 - angle)
-        beta = _signed(self.beta, angle)
-        lever = fma(beta * -2.0, w, 1.0 + beta)
-        cosine = sin_pi(w)
-        cauchy = lever * sin_pi(angle - 0.5) / cosine
-        standard = fma(self.beta * (-2 / math.pi), log(-log(u) * cosine / lever), cauchy)
-        return saturate(fma(standard, self.scale, self.location))
+    def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
+        _unit_stable(n, (law, batch.values, batch.spare), (batch.values,))
 
 
 def _signed(x: Lanes, angle: Lanes) -> Lanes:

@@ -88,9 +88,8 @@ def fill_by_rejection(
     location: float = 0.0,
 ) -> None:
     """Fill ``out`` with sums of accepted proposals, which take ``expected`` attempts on average."""
-    limit = patience(expected)
-    flat, batch = out.reshape(-1), thread_batch()
-    if not loops.fill_by_rejection(law, location, pieces, limit, flat, proposals, block, batch):
+    task = location, pieces if pieces > 1 else None, patience(expected)
+    if not loops.fill_by_rejection(law, *task, out.reshape(-1), proposals, block, thread_batch()):
         raise stalled(expected)
 
 

@@ -8,13 +8,24 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.densities.grids import Grid, QuantileGrid
-from tlevy_dask.kernels.inversion import CELLS, FIRST_CELL, GUIDE_SHIFT, TERMS, QuantileLaw
+from tlevy_dask.kernels.batch import thread_batch
+from tlevy_dask.kernels.inversion import (
+    CELLS,
+    FIRST_CELL,
+    GUIDE_SHIFT,
+    TERMS,
+    QuantileLaw,
+    fill_by_columns,
+    fill_by_rows,
+)
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_direct
 from tlevy_dask.samplers.stream import Stream
 
 _QUARTILE = 0.25
+_FAINTEST = 1e-200  # above it, one over the width of any piece is a float
+_LONG_ROW = 64  # steps; from here on it is faster to fill a block by rows than by columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,11 @@ class InversionSampler(Sampler):
                 raise ValueError(
                     f"The {name} quantile grid must have at most {TERMS} coefficients to a piece, "
                     f"but it has {half.coefficients.shape[1]}."
+                )
+            if not _FAINTEST <= half.edges[0] < half.edges[-1] <= 1:
+                raise ValueError(
+                    f"The edges of the {name} quantile grid must be probabilities of at least "
+                    f"{_FAINTEST:g}, but they run from {half.edges[0]:g} to {half.edges[-1]:g}."
                 )
 
     @property
@@ -65,7 +81,12 @@ class InversionSampler(Sampler):
     def fill(
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
-        fill_direct(self.law, out, checked_block((), out, proposals, stream, first_path, steps))
+        block = checked_block((), out, proposals, stream, first_path, steps)
+        if len(block.steps) or not out.size:
+            fill_direct(self.law, out, block)
+        else:
+            fill = fill_by_rows if block.columns >= _LONG_ROW else fill_by_columns
+            fill(self.law, out.reshape(-1), block, thread_batch())
 
 
 def _rows(grid: Grid) -> Floats:
