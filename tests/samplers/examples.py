@@ -1,5 +1,10 @@
 """Small samplers of every kind, built from literal numbers."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 
 from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
@@ -8,7 +13,7 @@ from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.radial import RadialRejectionSampler
+from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
@@ -20,6 +25,18 @@ def draw(sampler, paths, columns=1, *, seed=0, stream=None, first_path=0, steps=
     proposals = np.zeros(paths, np.int64)
     sampler.fill(out, proposals, stream or Stream.from_seed(seed), first_path, steps)
     return out, proposals
+
+
+def python(script, **environment):
+    """Run a script in a new process that can import the tests, and return what it prints."""
+    return subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        cwd=Path(__file__).parents[2],
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    ).stdout
 
 
 def _half(sign):
@@ -56,6 +73,7 @@ SAMPLERS = {
     "mixture": NormalMixtureSampler(_TILTED, 0.2, 1.5, -1.0),
     "mixture in R^3": NormalMixtureSampler(_TILTED, np.array([0.1, 0.0, -0.2]), _ROOT, 0.0),
     "radial": RadialRejectionSampler(_ISOTROPIC, HUMP, 2, 0.6, 1e-10),
+    "spherical": SphericalSampler(GammaSampler(2.0, 1.0), 3),
 }
 
 

@@ -1,10 +1,12 @@
+import contextlib
 import copy
+import itertools
 import json
 
 import numpy as np
 import pytest
 
-from tests.samplers.examples import QUANTILES, SAMPLERS, draw
+from tests.samplers.examples import QUANTILES, SAMPLERS, draw, python
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.state import KINDS, from_state, to_state
@@ -81,3 +83,50 @@ def test_a_damaged_array_is_refused(name):
 def test_what_is_no_state_is_refused(state):
     with pytest.raises(ValueError, match="damaged"):
         from_state(state, {})
+
+
+def test_a_state_that_nests_without_end_is_refused():
+    sampler = SAMPLERS["stable"]
+    for _ in range(20):
+        sampler = LinearSampler((sampler, sampler), np.ones(2), 0)
+    with pytest.raises(ValueError, match="nested"):
+        from_state(*to_state(sampler))
+
+
+def edits(state, arrays):
+    """Copies of a state in which one number, reference or array is wrong, but well formed."""
+    numbers = [0, -1, 3, 0.5, 5e-324, 1e-300, 1e300, -1e308, 2**31, 2**64, 10**400, True, [], [1.0]]
+    references = [{"node": i} for i in range(len(state["nodes"]))] + [{"array": a} for a in arrays]
+    for i, node in enumerate(state["nodes"]):
+        for field, value in itertools.product(node.keys() - {"kind"}, numbers + references):
+            nodes = [*state["nodes"][:i], node | {field: value}, *state["nodes"][i + 1 :]]
+            yield {"nodes": nodes}, arrays
+    for key, array in arrays.items():
+        scaled = [array / abs(array).max(initial=1) * s for s in (0, -1, 1e-320, 1e-160, 1.7e308)]
+        for other in (*scaled, array[::-1], array.T, array.ravel(), array[:0], array[..., :1]):
+            yield state, arrays | {key: other}
+
+
+def try_every_edit(name):
+    """Draw from each edit that is accepted, and return how many were."""
+    accepted = 0
+    for edit in edits(*to_state(SAMPLERS[name])):
+        try:
+            sampler = from_state(*edit)
+        except ValueError:
+            continue
+        # A store refuses a sampler of another shape than its arrays.
+        if sampler.shape == SAMPLERS[name].shape and sampler.expected_proposals < 1e3:
+            accepted += 1
+            with np.errstate(all="ignore"), contextlib.suppress(RuntimeError):  # none accepted
+                draw(sampler, 3, 70)
+    return accepted
+
+
+@pytest.mark.slow
+def test_no_edit_of_a_state_makes_a_kernel_index_out_of_bounds(tmp_path):
+    script = (
+        "from tests.samplers.test_state import SAMPLERS, try_every_edit\n"
+        "assert all(map(try_every_edit, SAMPLERS))"
+    )
+    python(script, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=tmp_path)

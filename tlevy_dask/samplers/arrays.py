@@ -30,7 +30,9 @@ def check_grid(name: str, grid: Grid) -> None:
     """Refuse a grid that does not describe a piecewise polynomial."""
     if not isinstance(grid, Grid):
         raise TypeError(f"{name} must be a Grid, but it is a {type(grid).__name__}.")
-    edges, coefficients = np.asarray(grid.edges), np.asarray(grid.coefficients)
+    edges, coefficients = grid.edges, grid.coefficients
+    if not (isinstance(edges, np.ndarray) and isinstance(coefficients, np.ndarray)):
+        raise TypeError(f"The edges and coefficients of {name} must be arrays.")
     if (
         coefficients.ndim != 2
         or coefficients.size == 0
@@ -41,9 +43,9 @@ def check_grid(name: str, grid: Grid) -> None:
             f"{name} must have n + 1 edges and n rows of at most {MAX_DEGREE + 1} coefficients, "
             f"but their shapes are {edges.shape} and {coefficients.shape}."
         )
-    if not (np.isfinite(edges).all() and np.isfinite(coefficients).all()):
-        raise ValueError(f"The edges and coefficients of {name} must be finite.")
-    with np.errstate(over="ignore"):
-        widths = np.diff(edges)
+    with np.errstate(all="ignore"):
+        widths, largest = np.diff(edges), abs(coefficients).sum(axis=1)
+    if not (np.isfinite(edges).all() and np.isfinite(largest).all()):
+        raise ValueError(f"The edges, coefficients and values of {name} must be finite.")
     if not ((widths > 0) & np.isfinite(widths)).all():
         raise ValueError(f"The edges of {name} must increase strictly, by finite steps.")

@@ -22,7 +22,7 @@ from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.radial import RadialRejectionSampler
+from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 
@@ -37,11 +37,22 @@ KINDS: dict[str, type] = {
     "rejection": RejectionSampler,
     "tilted": TiltedSampler,
     "radial_rejection": RadialRejectionSampler,
+    "spherical": SphericalSampler,
     "linear": LinearSampler,
     "normal_mixture": NormalMixtureSampler,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _LIBRARY_ERROR = 1e-12  # two machines' maths libraries agree far better than this
+_SIGNS_OF_DAMAGE = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
+# Real samplers nest three or four deep. Each level can multiply the work of one increment.
+_MAX_DEPTH = 12
 
 
 def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
@@ -77,6 +88,7 @@ def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
 def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
     """Rebuild the sampler that `to_state` described, or raise ValueError."""
     built: list[Any] = []
+    depths: list[int] = []
 
     def decode(value: Any) -> Any:
         if isinstance(value, list):
@@ -87,15 +99,19 @@ def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
             return np.array(arrays[value["array"]], np.float64)
         if value["node"] not in range(len(built)):
             raise ValueError(f"{value} is not an earlier node.")
+        depths[-1] = max(depths[-1], depths[value["node"]] + 1)
+        if depths[-1] > _MAX_DEPTH:
+            raise ValueError(f"its nodes are nested more than {_MAX_DEPTH} deep.")
         return built[value["node"]]
 
     try:
         for node in state["nodes"]:
+            depths.append(0)
             fields = {name: decode(value) for name, value in node.items() if name != "kind"}
             built.append(_build(KINDS[node["kind"]], fields))
         if not isinstance(built[-1], Sampler):
             raise TypeError("its last node is not a sampler")
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise ValueError(f"The stored sampler is damaged: {reason}") from error
     return built[-1]
