@@ -21,12 +21,13 @@ class Spread(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Along(Spread):
-    """The size times a fixed ``vector``."""
+    """The size times a fixed ``vector``; or if ``first`` is given, the number that it makes."""
 
     vector: Floats
+    first: Spread | None = None
 
     def __call__(self, sizes: Floats, normals: Normals) -> Floats:
-        return np.multiply.outer(sizes, self.vector)
+        return np.multiply.outer(self.first(sizes, normals) if self.first else sizes, self.vector)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,10 @@ class Uniform(Spread):
 
 @dataclass(frozen=True, eq=False)
 class Diffused(Spread):
-    """Where a Brownian motion is after a time of that size: ``skew s + sqrt(s) root @ N``."""
+    """Where a Brownian motion is after a time of that size: ``skew s + sqrt(s) root @ N``.
+
+    On the line ``skew`` is a number, and ``root`` one row.
+    """
 
     skew: Floats
     root: Floats

@@ -271,7 +271,9 @@ def _path_count(name: str, value: Any) -> int:
 def _blocks(most: int, width: int, n_times: int, shape: tuple[int, ...]) -> Iterator[range]:
     """The blocks of paths. They depend on the size of one path alone, and so does the rounding."""
     # In a block with as many paths as times, a payoff that reduces the wrong axis would pass.
-    size = next(n for n in itertools.count(_TRIAL_PATHS) if n not in (n_times, *shape))
+    size = next(
+        n for n in range(min(_TRIAL_PATHS, most), 0, -1) if n not in (n_times, *shape) or n == 1
+    )
     start, largest = 0, max(_LARGEST_BLOCK // width, 1)
     while start < most:
         stop = min(start + min(size, largest), most)
