@@ -45,7 +45,7 @@ def _find_bounds(ruler: Ruler, y: Lanes) -> Lanes:
 def evaluate(edges: Floats, coefficients: Floats, y: float) -> float:
     """The value of a grid at one point."""
     low, high = 0, len(edges) - 1
-    y = min(max(y, edges[0]), edges[index(high)])
+    y = edges[0] if y < edges[0] else edges[index(high)] if y > edges[index(high)] else y
     while high - low > 1:
         middle = (low + high) >> 1
         if edges[index(middle)] <= y:

@@ -56,11 +56,6 @@ def _propose_tails(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tupl
 
 
 @inlined
-def _line(pieces: Floats, at: int, term: int, v: float) -> float:
-    return scalar_fma(pieces[at + index(term)], v, pieces[at + index(term + 1)])
-
-
-@inlined
 def quantile(law: "QuantileLaw", tail: float, cell: int) -> float:
     """The grid's value at a tail probability, which lies in this cell of the guide."""
     pieces = law.pieces
@@ -70,8 +65,16 @@ def quantile(law: "QuantileLaw", tail: float, cell: int) -> float:
     v = (tail - pieces[at + index(1)]) * pieces[at + index(2)]
     # Estrin's scheme: with Horner's, the processor would spend its time waiting on one long chain.
     square = v * v
-    high = scalar_fma(_line(pieces, at, 3, v), square, _line(pieces, at, 5, v))
-    low = scalar_fma(_line(pieces, at, 7, v), square, _line(pieces, at, 9, v))
+    high = scalar_fma(
+        scalar_fma(pieces[at + index(3)], v, pieces[at + index(4)]),
+        square,
+        scalar_fma(pieces[at + index(5)], v, pieces[at + index(6)]),
+    )
+    low = scalar_fma(
+        scalar_fma(pieces[at + index(7)], v, pieces[at + index(8)]),
+        square,
+        scalar_fma(pieces[at + index(9)], v, pieces[at + index(10)]),
+    )
     return scalar_fma(high, square * square, low) + law.location
 
 

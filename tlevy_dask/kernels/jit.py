@@ -13,15 +13,17 @@ from tlevy_dask.kernels.cache import private_folder
 
 # No fastmath: every machine must round alike. No parallel: Dask owns the threads.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Kernels call each other without Python, and its wrappers take as long to compile as a small loop.
+_CALLEE: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
 _COMPILING = threading.RLock()
 
 
 class _Kernel:
     """A function that is compiled, or read from the cache, once for each kind of arguments."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
         functools.update_wrapper(self, function)
-        self.function = function
+        self.function, self.inline = function, inline
         self.compiled: dict[Hashable, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -36,9 +38,9 @@ class _Kernel:
         return self.function.__qualname__
 
     @functools.cached_property
-    def uncached(self) -> Any:
+    def callee(self) -> Any:
         """What other kernels call; it is cached as a part of them."""
-        return numba.njit(**OPTIONS)(self.function)
+        return numba.njit(forceinline=self.inline, **_CALLEE)(self.function)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         if vars(numba.config)["DISABLE_JIT"]:
@@ -48,7 +50,7 @@ class _Kernel:
                 compiled = self._cached_in(folder)
                 compiled.compile(signature)
         except OSError:  # no temporary folder, a full disk, or no source file
-            return self.uncached
+            return numba.njit(**OPTIONS)(self.function)
         compiled.disable_compile()
         return compiled
 
@@ -63,7 +65,7 @@ class _Kernel:
 
 @typeof_impl.register(_Kernel)
 def _typeof_kernel(kernel: _Kernel, _context: Any) -> Any:
-    return numba.typeof(kernel.uncached)
+    return numba.typeof(kernel.callee)
 
 
 def _kind(value: Any) -> Hashable:
@@ -93,5 +95,5 @@ def jit(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """Compile ``function`` into the kernels that call it, for use inside their innermost loops."""
-    return numba.njit(forceinline=True, **OPTIONS)(function)
+    """`jit` for a function that kernels call from their innermost loops."""
+    return _Kernel(function, inline=True)
