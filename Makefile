@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# uv installs no bytecode. If Python may not write it either, each process takes seconds to start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test test-slow test-slurm lint bench clean
 
 help:
