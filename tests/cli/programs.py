@@ -81,8 +81,10 @@ def listening(process):
 
 def assert_same_paths(store, expected):
     """The store, read by plain xarray, holds the very bytes of the dataset ``expected``."""
-    stored = xr.open_zarr(store, consolidated=False)
+    stored = xr.open_zarr(store)
     assert "value" in stored
     for name in stored.data_vars:
         assert stored[name].shape == expected[name].shape
-        assert stored[name].values.tobytes() == expected[name].values.tobytes(), name
+        # Plain xarray reads counts as floats, so that a missing chunk can be NaN.
+        found = stored[name].astype("int64") if name == "proposals" else stored[name]
+        assert found.values.tobytes() == expected[name].values.tobytes(), name

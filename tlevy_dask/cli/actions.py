@@ -61,9 +61,8 @@ def resume(
     storage_options: Options,
     as_json: bool,
 ) -> None:
-    part = shard and f"{shard[0]}/{shard[1]}"
     again = _command(
-        "resume", store, storage_options, shard=part, workers=workers, scheduler=scheduler
+        "resume", store, storage_options, shard=_part(shard), workers=workers, scheduler=scheduler
     )
     with computing_on(workers, scheduler) as ready:
         _fill(way_out, again, ready, store, shard, storage_options, as_json)
@@ -154,7 +153,11 @@ def _fill(
         "seconds": work.seconds,
         "acceptance": storage.acceptance_rate(store, storage_options),
     }
-    display.show(facts, display.summary, as_json)
+    display.show(facts, lambda facts: display.summary(facts, _part(shard)), as_json)
+
+
+def _part(shard: Shard) -> str | None:
+    return None if shard is None else f"{shard[0]}/{shard[1]}"
 
 
 def _command(name: str, store: str, storage_options: Options, **options: Any) -> str:

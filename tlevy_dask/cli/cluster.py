@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import click
+import dask
 from distributed import Client, LocalCluster
 
 
@@ -16,14 +17,20 @@ def computing_on(workers: int | None, scheduler: str | None) -> Iterator[Callabl
     function is called, so a bad run file or a finished store does not wait for them.
     """
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(_connected(scheduler))
+
+        def use(client: Client) -> Client:
+            stack.enter_context(client)
+            stack.enter_context(dask.config.set(scheduler=client))
+            return client
+
+        remote = None if scheduler is None else use(_connected(scheduler))
 
         def ready() -> None:
             if workers is not None:
-                stack.enter_context(Client(stack.enter_context(_local_cluster(workers))))
-            elif client is not None and not client.nthreads():
+                use(Client(stack.enter_context(_local_cluster(workers)), set_as_default=False))
+            elif remote is not None and not remote.nthreads():
                 click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
-                client.wait_for_workers(1)
+                remote.wait_for_workers(1)
 
         yield ready
 
@@ -42,7 +49,8 @@ def _local_cluster(workers: int) -> LocalCluster:
 
 def _connected(address: str) -> Client:
     try:
-        return Client(address)
+        # Not as the default, which a client that fails to connect would stay.
+        return Client(address, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise ConnectionError(
             f"cannot connect to the scheduler at {address}: {str(error).rstrip('.')}. Check the "

@@ -55,7 +55,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
         yield advance
 
 
-def summary(facts: Facts) -> Iterator[str]:
+def summary(facts: Facts, shard: str | None) -> Iterator[str]:
     """The lines that end ``run`` and ``resume``."""
     yield _row("store", facts["store"])
     yield _row("size", f"{size(facts['bytes'])}, {_state(facts)}")
@@ -63,7 +63,8 @@ def summary(facts: Facts) -> Iterator[str]:
         rate = f"{drawn / facts['seconds']:.3g} draws a second"
         yield _row("computed", f"{drawn:,} increments in {facts['seconds']:.1f} s, {rate}")
     else:
-        yield _row("computed", "nothing, since nothing was missing")
+        where = "" if shard is None else f" from shard {shard}"
+        yield _row("computed", f"nothing, since nothing was missing{where}")
     seen, expected = facts["acceptance"], facts["expected_acceptance"]
     if expected is None:
         yield _row("method", facts["method"])

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from tlevy_dask.cli.values import shown
 
 def folded(name: str) -> str:
     """Return the form in which ``n_paths``, ``N-Paths`` and ``nPaths`` are equal."""
-    return re.sub(r"[\s_-]", "", name).casefold()
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def find(name: str, known: Collection[str]) -> str | None:

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -25,6 +26,20 @@ def _place(context: click.Context, parameter: click.Parameter, text: str | None)
         return None if text is None else values.location("it", text)
     except ValueError:
         raise click.BadParameter("it must be a path or a URL.") from None
+
+
+def _store(context: click.Context, parameter: click.Parameter, text: str) -> str | None:
+    place = _place(context, parameter, text)
+    if place and place.lower().endswith(".toml") and os.path.isfile(place):
+        raise click.BadParameter(f"{text} is a run file. Give its output, or use `tlevy run`.")
+    return place
+
+
+def _run_file(context: click.Context, parameter: click.Parameter, text: str) -> Path:
+    path = Path(_place(context, parameter, text) or "")
+    if os.path.isdir(path):
+        raise click.BadParameter(f"{text} is a folder. To fill a store, use `tlevy resume`.")
+    return path
 
 
 def _shard(
@@ -70,6 +85,8 @@ def _credentials(value: Any) -> Iterator[bool]:
 
 
 def _one_cluster(context: click.Context, parameter: click.Parameter, value: Any) -> Any:
+    if value == "":  # from a shell variable that is not set
+        raise click.BadParameter("it must be an address, such as tls://head:8786.")
     if value is not None and any(context.params.get(name) for name in ("workers", "scheduler")):
         raise click.UsageError("Give --workers or --scheduler, not both.")
     return value
@@ -84,10 +101,10 @@ def _all_of(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-store = click.argument("store", callback=_place)
+store = click.argument("store", callback=_store)
 
 run_file = _all_of(
-    click.argument("file", callback=lambda *given: Path(_place(*given) or "")),
+    click.argument("file", callback=_run_file),
     click.option(
         "--output",
         "-o",

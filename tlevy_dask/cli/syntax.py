@@ -16,6 +16,7 @@ _LAST_KEY = re.compile(r"([\w-]+)\s*=[^=]*\Z")
 
 # The first pattern that matches the faulty line gives the advice.
 _SLIPS = (
+    (r"^```", "Remove the lines of backticks, which only mark code in Markdown."),
     (r"[“”„‘’]", "Use straight quotes in place of curly ones."),
     (r"=\s*\"[^\"]*\\", "Put a Windows path in single quotes, as in 'C:\\runs\\new.zarr'."),
     (r"=\s*[+-]?[0-9.]+,[0-9]", f"Here {COMMA}"),

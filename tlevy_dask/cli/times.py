@@ -12,7 +12,11 @@ MAX_BYTES = 32 * 2**20  # over a million times at full precision
 _PADDING = " \t\N{NO-BREAK SPACE}\"',;"
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 # A header is a name. A line that begins like a number is never skipped, however it goes on.
-_NAME = re.compile(r"(?!(?:na|nan|inf|infinity)\Z)[^\W\d]|[(\[]", re.IGNORECASE)
+_NAME = re.compile(r"[^\W\d]|[(\[]")
+# What stands in for a number or hides one, as "n/a" and "about 0.25" do, is no header.
+_NOT_A_NAME = re.compile(
+    r"(?:n[./]?a\.?|nan|inf|infinity|null|none|missing|.*[^\w.][0-9.]*[0-9])\Z", re.IGNORECASE
+)
 
 
 def read_times(path: Path) -> list[float]:
@@ -26,18 +30,22 @@ def read_times(path: Path) -> list[float]:
 
 
 def _column(text: str) -> list[float]:
-    times: list[float] = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        # A comma that leads is kept: ",5" is a half to some spreadsheets.
-        cell = line.rstrip(_PADDING).lstrip(_PADDING.replace(",", ""))
-        if not cell or _COMMENT.match(cell) or (not times and _NAME.match(cell)):
-            continue
-        if re.search(r"[,;]|[0-9.]\s+[0-9.+-]", cell):
-            raise ValueError(
-                f"line {number} is {values.shown(line.strip())}, which has a decimal comma or "
-                "several columns. Keep one column of numbers, with decimal points."
-            )
-        times.append(values.number(f"line {number}", cell))
-    if not times:
-        raise ValueError("it holds no numbers.")
-    return times
+    # A comma that leads is kept: ",5" is a half to some spreadsheets.
+    lines = (line.rstrip(_PADDING).lstrip(_PADDING.replace(",", "")) for line in text.split("\n"))
+    cells = [(n, cell) for n, cell in enumerate(lines, 1) if cell and not _COMMENT.match(cell)]
+    first = next((i for i, (_, cell) in enumerate(cells) if not _NAME.match(cell)), None)
+    if first is None:
+        raise ValueError("it holds no numbers. Keep one column of numbers, with decimal points.")
+    # A title above the header may say anything; the line just above the numbers may be one of them.
+    if first and _NOT_A_NAME.match(cells[first - 1][1]):
+        first -= 1
+    return [_time(number, cell) for number, cell in cells[first:]]
+
+
+def _time(number: int, cell: str) -> float:
+    if re.search(r"[,;]|[0-9.]\s+[0-9.+-]", cell):
+        raise ValueError(
+            f"line {number} is {values.shown(cell)}, which has a decimal comma or "
+            "several columns. Keep one column of numbers, with decimal points."
+        )
+    return values.number(f"line {number}", cell)
