@@ -96,20 +96,13 @@ class Combination(TemperedProcess):
     def _original(self) -> Univariate:
         return replace(self, factors=tuple(map(original_of, self.factors)))
 
-    def _images(self, measures: Iterable[dict[int, Measure]]) -> dict[int, Measure]:
-        sides: dict[int, list[tuple[float, Measure]]] = {}
-        for weight, by_sign in zip(self.weights, measures, strict=True):
-            for sign, measure in by_sign.items():
-                sides.setdefault(sign if weight > 0 else -sign, []).append((abs(weight), measure))
-        return {sign: summed(sides[sign]) for sign in (1, -1) if sign in sides}
-
     @cached_property
     def _measures(self) -> dict[int, Measure]:
-        return self._images(factor._measures for factor in self.factors)
-
-    @cached_property
-    def _removed(self) -> dict[int, Measure]:
-        return self._images(getattr(factor, "_removed", {}) for factor in self.factors)
+        sides: dict[int, list[tuple[float, Measure]]] = {}
+        for weight, factor in self._pairs:
+            for sign, measure in factor._measures.items():
+                sides.setdefault(sign if weight > 0 else -sign, []).append((abs(weight), measure))
+        return {sign: summed(multiples) for sign, multiples in sides.items()}
 
     @property
     def _default_tol(self) -> float:

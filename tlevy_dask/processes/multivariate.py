@@ -128,7 +128,8 @@ class MultivariateTemperedStable(Linear):
         # The stable rays add up to one stable law, and the rays with no closed form to one measure.
         directions, _, lam = self._rays
         cosines, sums = shapes.inner(u, directions), []
-        for group, add in ((lam == 0, self._stable_sum), (self.p != 1, self._tempered_sum)):
+        atoms = self.p != 1 and self.alpha > 0
+        for group, add in ((lam == 0, self._stable_sum), (atoms, self._tempered_sum)):
             if (rays := np.flatnonzero(group & (cosines != 0))).size:
                 sums.append(add(rays, cosines[rays]))
                 cosines[rays] = 0

@@ -139,8 +139,6 @@ class _OnLine(NormalTemperedStable, Subordinated, TemperedProcess):
     def _motion(self) -> Motion:
         return _line_motion(self._clock, self.beta, self.cov, self.shift)
 
-    _removed = None  # INTERIM
-
     def _why_eta_is_infinite(self) -> str:
         return self._clock._why_eta_is_infinite()
 
