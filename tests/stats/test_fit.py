@@ -151,6 +151,13 @@ def test_a_wrong_correlation_fails_though_every_component_is_right():
         goodness_of_fit(ds, PAPER)
 
 
+@pytest.mark.parametrize("process", [CAUCHY, tl.FactorProcess(np.eye(2), [CAUCHY, CAUCHY])])
+def test_bare_draws_are_tested_at_the_time_given(process):
+    draws = 2 * np.random.default_rng(0).standard_cauchy((2000, *process._shape))
+    assert goodness_of_fit(draws, process, t=2).passed
+    assert not goodness_of_fit(draws, process).passed
+
+
 def test_an_unfinished_run_is_refused(paper):
     with pytest.raises(ValueError, match="unfinished run"):
         goodness_of_fit(paper.where(paper.path < 100), PAPER)
@@ -165,6 +172,7 @@ def test_an_unfinished_run_is_refused(paper):
         (lambda ds: goodness_of_fit(ds.drop_vars("time"), PAPER), ValueError, "coordinate time"),
         (lambda ds: goodness_of_fit(ds.expand_dims("ell"), PAPER), ValueError, "one process"),
         (lambda ds: goodness_of_fit(ds, PAPER, alpha=5), ValueError, "alpha"),
+        (lambda ds: goodness_of_fit(ds, PAPER, t=1), ValueError, "its own times"),
     ],
 )
 def test_bad_input_is_refused(paper, call, error, text):

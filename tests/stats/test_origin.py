@@ -86,6 +86,7 @@ def test_the_labels_of_a_huge_run_are_never_loaded(no_compute):
         assert max_drawdown(x).shape == first_passage(x, 1.0).shape == x.shape[:1]
 
 
+@pytest.mark.slow
 def test_passage_times_come_from_a_lazy_coordinate(client):
     n = 2**22 + 5
     x = tl.simulate(tl.Tweedie(0.5, 1, 1), n_paths=1, n_steps=n, dt=0.5, seed=1).value

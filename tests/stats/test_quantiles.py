@@ -95,6 +95,17 @@ def test_a_bare_dask_vector_is_a_set_of_draws():
     assert found == np.quantile(heavy(1000), 0.9)
 
 
+def test_a_filtered_dask_vector_is_a_set_of_draws():
+    x = da.from_array(heavy(1000), 97)
+    assert quantile(x[x > 0], 0.9) == np.quantile(heavy(1000)[heavy(1000) > 0], 0.9)
+
+
+@pytest.mark.parametrize("dim", [None, ...])
+def test_no_dimension_stands_for_all_as_in_xarray(dim):
+    assert quantile(paths(heavy(30, 7)), 0.9, dim=dim) == np.quantile(heavy(30, 7), 0.9)
+    assert quantile(heavy(30), 0.9, dim=dim) == np.quantile(heavy(30), 0.9)
+
+
 @pytest.mark.parametrize("shape", [(400_000,), (8_000, 50)])
 @pytest.mark.parametrize("ties", [False, True])
 def test_the_data_is_read_little_more_than_twice(shape, ties, monkeypatch):

@@ -51,7 +51,7 @@ def histogram(
         The span of equal bins. By default it reaches four interquartile ranges past the quartiles
         of all of ``x``, and no further than the data. Finding it takes two more passes.
     dim : str or list of str
-        The dimensions to reduce.
+        The dimensions to reduce; None for all.
 
     Returns
     -------
@@ -108,7 +108,7 @@ def kde(
         The standard deviation of the kernel. The default, for each sample apart, is Silverman's
         ``0.9 min(std, IQR / 1.34) n**-0.2``, which outliers do not move.
     dim : str or list of str
-        The dimensions to reduce.
+        The dimensions to reduce; None for all.
     skipna : bool
         Leave NaN out. Otherwise a sample that holds NaN gives NaN.
 

@@ -78,14 +78,15 @@ def _with_error(x: xr.DataArray, share: float) -> tuple[xr.DataArray, xr.DataArr
 def _variables(data: Any) -> tuple[Any, Any]:
     if isinstance(data, xr.DataArray):
         pair = (None, data) if data.name == "increment" else (data, None)
-    elif isinstance(data, xr.Dataset):
-        pair = data.get("value", data.get("tempered")), data.get("increment")
     else:
-        raise TypeError(f"ds must be a Dataset of paths, but is a {type(data).__name__}.")
+        pair = data.get("value", data.get("tempered")), data.get("increment")
     if all(x is None for x in pair):
         raise ValueError(f"ds must hold value or increment, but holds only {list(data)}.")
     if "time" not in data.coords:
-        raise ValueError(f"ds must have the coordinate time, but has only {list(data.coords)}.")
+        raise ValueError(
+            f"ds must have the coordinate time, but has only {list(data.coords)}. For draws at one "
+            "time, pass it as t."
+        )
     value, increment = (None if x is None else _paths(x) for x in pair)
     return value, increment
 

@@ -16,8 +16,9 @@ from scipy import stats
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
+from tlevy_dask.processes.base import Process, check_process
 from tlevy_dask.stats.draws import Draws, draws_in, project
-from tlevy_dask.stats.inputs import refuse_missing
+from tlevy_dask.stats.inputs import labelled, refuse_missing
 from tlevy_dask.stats.table import Table
 
 REGIONS = ("lower tail", "body", "upper tail")
@@ -35,7 +36,7 @@ MAX_AXES = 10
 
 
 def goodness_of_fit(
-    ds: xr.Dataset | xr.DataArray, process: Any, *, alpha: float = 1e-3
+    ds: xr.Dataset | xr.DataArray, process: Any, *, t: float | None = None, alpha: float = 1e-3
 ) -> xr.Dataset:
     """Test paths against the exact marginals of a process, in the body and in both tails.
 
@@ -49,6 +50,9 @@ def goodness_of_fit(
         ``value`` unless it is named ``increment``.
     process : Process
         The law to test against.
+    t : float, optional
+        For independent draws of X_t that carry no time, such as those of `sample`: their time,
+        1 by default. In R^d their last axis is the components.
     alpha : float
         The false-alarm rate: paths of this process fail with at most this probability.
 
@@ -71,10 +75,9 @@ def goodness_of_fit(
     False
     """
     alpha = _checks.within("alpha", alpha, 0, 1)
-    if not callable(getattr(process, "marginal", None)):
-        raise TypeError(f"process must be a process such as tl.Stable(...), but is {process!r}.")
+    check_process(process)
     rows, skipped = {}, []
-    for draws, u in _cases(draws_in(ds), process):
+    for draws, u in _cases(draws_in(_timed(ds, process, t)), process):
         try:
             line = process if u is None else process.project(u)
             cuts = [_cuts(line.marginal(float(t)), draws.x.dtype) for t in draws.lengths]
@@ -88,6 +91,25 @@ def goodness_of_fit(
     pvalue = min(1.0, float(result.region_pvalue.min()) * result.region_pvalue.size)
     result = result.assign(pvalue=pvalue, passed=pvalue > alpha)
     return result.assign_attrs(alpha=alpha, skipped=skipped)
+
+
+def _timed(data: Any, process: Process, t: float | None) -> xr.Dataset | xr.DataArray:
+    """Return paths as they are, and label bare draws as values at the time ``t``."""
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        if t is None:
+            return data
+        if "time" in data.coords or "time" in data.dims:
+            raise ValueError(f"ds has its own times, so t must be left out, but t={t!r}.")
+    else:
+        data = data if hasattr(data, "ndim") else np.asarray(data)
+        dims = ("path", "component")[: 1 + len(process._shape)]
+        if data.ndim != len(dims):
+            raise TypeError(
+                f"ds must be a Dataset of paths, or draws with the axes {dims}, but is a "
+                f"{type(data).__name__} of shape {data.shape}."
+            )
+        data = labelled(data) if data.ndim == 1 else xr.DataArray(data, dims=dims)
+    return data.assign_coords(time=1.0 if t is None else _checks.positive("t", t))
 
 
 def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]]:

@@ -10,6 +10,8 @@ import xarray as xr
 from tlevy_dask._types import Floats
 
 Dims = Hashable | Sequence[Hashable]
+# As in xarray, these stand for all the dimensions.
+EVERY_DIM = (None, ...)
 
 
 def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
@@ -19,15 +21,18 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
         raise TypeError(f"x must be one variable, such as ds.value, but is a Dataset of {names}.")
     if not isinstance(x, xr.DataArray):
         data = x if isinstance(x, da.Array) else np.asarray(x)
+        dim = "path" if dim in EVERY_DIM else dim
         if data.ndim != 1 or not isinstance(dim, str):
             raise TypeError(
                 f"x must be a DataArray or a vector, but is a {type(x).__name__} of shape "
                 f'{data.shape}. Name its axes: xarray.DataArray(x, dims=("path", "time")).'
             )
+        if np.isnan(data.size):  # a Dask vector that was filtered by a condition
+            data = da.Array.compute_chunk_sizes(data.copy())
         x = xr.DataArray(data, dims=dim).rename(None)
     if x.dtype.kind not in "biuf":
         raise TypeError(f"x must hold real numbers, but its dtype is {x.dtype}.")
-    for name in dim_names(dim):
+    for name in dim_names(x, dim):
         if name not in x.dims:
             raise ValueError(f"x must have the dimension {name!r}, but has only {x.dims}.")
     if x.size == 0:
@@ -35,8 +40,9 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
     return x
 
 
-def dim_names(dim: Dims) -> tuple[Hashable, ...]:
+def dim_names(x: xr.DataArray, dim: Dims) -> tuple[Hashable, ...]:
     """Return one name, or several, as a tuple."""
+    dim = x.dims if dim in EVERY_DIM else dim
     names = tuple(dim) if isinstance(dim, list | tuple) else (dim,)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"dim must name one or more different dimensions, but dim={dim!r}.")

@@ -35,7 +35,7 @@ def summary(x: xr.DataArray, *, dim: Dims = "path", skipna: bool = False) -> xr.
     x : DataArray
         The data. A bare vector, such as that of `sample`, will do.
     dim : str or list of str
-        The dimensions to reduce.
+        The dimensions to reduce; None for all.
     skipna : bool
         Leave NaN out. Otherwise a sample that holds NaN gives NaN.
 

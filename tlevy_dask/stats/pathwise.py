@@ -177,16 +177,22 @@ def _apply(function: Any, dtype: Any, *arguments: xr.Variable) -> xr.Variable:
 def _reduce(data: Any, summarise: Any, chain: Any) -> Any:
     """Summarise each stretch of the last axis as a record, and chain the records in order."""
     if not isinstance(data, da.Array):
-        return summarise(data)[..., 0]
+        return _summarise_whole(summarise, data)
     meta = summarise(np.zeros((1,) * data.ndim, data.dtype))
+    empty = np.empty((0,) * (data.ndim - 1), meta.dtype)
+    if data.numblocks[-1] == 1:
+        # One blockwise layer: it fuses with the read, and costs nothing for chunks never asked for.
+        whole = functools.partial(_summarise_whole, summarise)
+        return data.map_blocks(whole, drop_axis=data.ndim - 1, meta=empty)
     records = data.map_blocks(
         summarise, chunks=(*data.chunks[:-1], (1,) * data.numblocks[-1]), meta=meta[:0]
     )
-    if data.numblocks[-1] == 1:
-        return records[..., 0]
     join = functools.partial(_chain_block, chain)
-    empty = np.empty((0,) * (data.ndim - 1), meta.dtype)
     return da.reduction(records, join, join, axis=-1, dtype=meta.dtype, meta=empty)
+
+
+def _summarise_whole(summarise: Any, block: NDArray[Any]) -> NDArray[Any]:
+    return summarise(block)[..., 0]
 
 
 def _chain_block(chain: Any, records: NDArray[Any], axis: Any, keepdims: bool) -> NDArray[Any]:

@@ -26,7 +26,7 @@ def quantile(
     q : float or sequence of float
         Probabilities in [0, 1].
     dim : str or list of str
-        The dimensions to reduce.
+        The dimensions to reduce; None for all.
     skipna : bool
         Leave NaN out. Otherwise a sample that holds NaN gives NaN.
 

@@ -73,8 +73,9 @@ def value_at_risk(
     values, sizes = order_statistics(table, ranks, skipna)
     pairs, ends = np.split(values, 2, axis=-1)
     under, over = np.split(ends, 2, axis=-1)
-    estimate = -interpolate(pairs, sizes[..., None], tail, table.dtype)
-    return _result(table, level, confidence, estimate=estimate, lower=-over, upper=-under)
+    gains = interpolate(pairs, sizes[..., None], tail, table.dtype), over, under
+    estimate, lower, upper = (0 - gain for gain in gains)  # -gain would show no loss as -0.0
+    return _result(table, level, confidence, estimate=estimate, lower=lower, upper=upper)
 
 
 def expected_shortfall(

@@ -34,7 +34,7 @@ class Table:
 
     def __init__(self, x: Any, dim: Dims = "path") -> None:
         x = labelled(x, dim)
-        self.reduced = dim_names(dim)
+        self.reduced = dim_names(x, dim)
         self.kept = tuple(name for name in x.dims if name not in self.reduced)
         self.x = x.transpose(*self.reduced, *self.kept)
         self.shape = self.x.shape[len(self.reduced) :]
