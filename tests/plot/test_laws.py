@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -95,6 +96,8 @@ def test_each_component_is_set_against_its_own_law(ax):
         (lambda ds: tl.plot.tails(ds, "cauchy"), TypeError, "frozen distribution"),
         (lambda ds: tl.plot.density(ds, CAUCHY, t=0.7), ValueError, "one of the times"),
         (lambda ds: tl.plot.tails(ds.value * np.nan), ValueError, "all NaN"),
+        (lambda ds: tl.plot.tails(ds, color="reddish"), ValueError, "colour"),
+        (lambda ds: tl.plot.qq(ds.value[:, 0].assign_coords(time=0), CAUCHY), ValueError, "X_0"),
     ],
 )
 def test_bad_input_is_refused(ds, call, error, text):
@@ -102,7 +105,25 @@ def test_bad_input_is_refused(ds, call, error, text):
         call(ds)
 
 
+@pytest.mark.slow
 def test_a_missing_matplotlib_names_its_install_command():
     code = "import sys, tlevy_dask as tl; sys.modules['matplotlib'] = None; tl.plot.density([1.0])"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[plot]"' in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("draw", [*PICTURES, tl.plot.paths, tl.plot.fan])
+def test_two_runs_on_one_axes_are_told_apart(ax, ds, draw):
+    law = [CAUCHY] if draw in PICTURES else []
+    for label, color in ("one", "red"), ("two", "green"):
+        draw(ds.value[:200], *law, color=color, label=label, ax=ax)
+    handles, labels = ax.get_legend_handles_labels()
+    assert len(set(labels)) == len(labels)
+    for label, color in ("one", "red"), ("two", "green"):
+        handle = next(h for h, text in zip(handles, labels, strict=True) if text.startswith(label))
+        found = handle.get_facecolor() if draw is tl.plot.density else handle.get_color()
+        assert to_rgb(found) == to_rgb(color)
+
+
+def test_no_point_next_to_the_median_stretches_the_tails(ax):
+    assert tl.plot.tails(heavy(2000), ax=ax).get_xlim()[0] > 0.05

@@ -14,17 +14,19 @@ if TYPE_CHECKING:
 STRETCH = 25.0
 # More components than matplotlib has colours cannot be told apart.
 MAX_COMPONENTS = 10
-# A logarithmic axis gets no more ticks than this, and spans no more decades than floats allow.
-MAX_TICKS, MAX_DECADES = 9, 250
+# The most ticks on a logarithmic axis: their labels are wider than they are tall.
+MAX_TICKS_ACROSS, MAX_TICKS_UP = 7, 9
+# A logarithmic axis spans no more decades than floats allow.
+MAX_DECADES = 250
 
 
 class Series(NamedTuple):
-    """One component of the data; on the line, ``axis`` is None and ``prefix`` is empty."""
+    """One component of the data; on the line, ``axis`` is None. ``prefix`` opens its labels."""
 
     x: Any
     axis: int | None
     prefix: str
-    color: str
+    color: Any
 
 
 def require_matplotlib(module: str = "matplotlib") -> ModuleType:
@@ -50,23 +52,29 @@ def variable(x: Any) -> Any:
     return x["value"] if isinstance(x, xr.Dataset) and "value" in x else x
 
 
-def series(x: Any, dims: tuple[str, ...]) -> list[Series]:
+def series(x: Any, dims: tuple[str, ...], color: Any = None, label: Any = None) -> list[Series]:
     """Split ``x`` by component, after checking that it varies along nothing else but ``dims``."""
     if extra := [dim for dim in x.dims if dim not in (*dims, "component")]:
         raise ValueError(
             f"A picture shows one process, but the data also varies along {extra}. Select one "
             f"entry, as in .isel({extra[0]}=0)."
         )
+    if color is not None and not require_matplotlib("matplotlib.colors").is_color_like(color):
+        raise ValueError(f'color must be a colour of matplotlib, such as "C1", but {color=}.')
     if "component" not in x.dims:
-        return [Series(x, None, "", "C0")]
+        prefix = "" if label is None else f"{label}: "
+        return [Series(x, None, prefix, "C0" if color is None else color)]
     if x.sizes["component"] > MAX_COMPONENTS:
         raise ValueError(
             f"A picture shows at most {MAX_COMPONENTS} components, but the data has "
             f"{x.sizes['component']}. Select some, as in .isel(component=[0, 1])."
         )
+    lead = "" if label is None else f"{label}, "
     return [
-        Series(x.isel(component=i), i, f"{literal(label)}: ", f"C{i}")
-        for i, label in enumerate(x["component"].values)
+        Series(
+            x.isel(component=i), i, f"{lead}{literal(name)}: ", f"C{i}" if color is None else color
+        )
+        for i, name in enumerate(x["component"].values)
     ]
 
 
@@ -82,7 +90,8 @@ def compress(ax: "Axes", which: str, body: Any, whole: Any) -> None:
         return
     reach = np.log10(np.abs(whole).max())
     inner = max(np.ceil(np.log10(np.abs(body).max())), np.ceil(reach) - MAX_DECADES)
-    stride = max(1, int(np.ceil((reach - inner + 1) / (MAX_TICKS // 2))))
+    ticks = MAX_TICKS_ACROSS if "x" in which else MAX_TICKS_UP
+    stride = max(1, int(np.ceil((reach - inner + 1) / (ticks // 2))))
     powers = 10.0 ** np.arange(inner, reach + 0.5, stride)
     ticker = require_matplotlib("matplotlib.ticker")
     for name in which:
@@ -103,7 +112,12 @@ def note(ax: "Axes", text: str) -> None:
     ax.set_title(text, loc="right", fontsize="small", color="0.35")
 
 
-def legend(ax: "Axes", place: str) -> None:
-    """Draw the legend at a fixed place, since the search for the best one is slow."""
+def once(ax: "Axes", label: str) -> str:
+    """Return a label, or none if the legend has it already."""
+    return "" if label in ax.get_legend_handles_labels()[1] else label
+
+
+def legend(ax: "Axes", place: str = "best") -> None:
+    """Draw the legend, if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")

@@ -19,10 +19,13 @@ from tlevy_dask.stats.table import Table, coords_without
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Order statistics drawn on each side of the median, and points on an exact curve.
-RANKS_A_SIDE, CURVE_POINTS = 40, 601
+# Order statistics on each side of the median: spread over the tail, and evenly over the body.
+TAIL_RANKS, BODY_RANKS = 40, 8
+CURVE_POINTS = 601
 # The probability of the band in a QQ plot, at each point apart.
 BAND = 0.95
+# Nearer to the median than this, points would only stretch a logarithmic axis to the left.
+TAIL_SHARE = 0.45
 # An exact pdf is cut off at this many times the tallest bar, since it may have a pole.
 HEADROOM = 2.5
 
@@ -40,6 +43,8 @@ def density(
     t: float | None = None,
     bins: int = 80,
     range: tuple[float, float] | None = None,
+    color: Any = None,
+    label: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a histogram of the body of a sample, under the exact pdf.
@@ -56,6 +61,8 @@ def density(
         is the coordinate ``time`` of ``x``, or 1 if there is none.
     bins, range
         As in `tlevy_dask.stats.histogram`. The picture says how much lies outside.
+    color, label : optional
+        A colour and a name in the legend, to tell apart several runs on one ``ax``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -70,19 +77,19 @@ def density(
     >>> tl.plot.density(tl.sample(process, 1000, seed=1), process).get_ylabel()
     'density'
     """
-    samples = _samples(x, process, t)
+    samples = _samples(x, process, t, color, label)
     found = [histogram(s.part.x, bins, range, dim=s.part.x.dims) for s in samples]
     ax = canvas.axes(ax)
     peak = 0.0
     for (part, law, _), counts in zip(samples, found, strict=True):
         edges = np.append(counts.left, counts.right[-1])
-        label = f"{part.prefix}sample"
-        ax.stairs(counts.density, edges, fill=True, color=part.color, alpha=0.45, label=label)
+        name = f"{part.prefix}sample"
+        ax.stairs(counts.density, edges, fill=True, color=part.color, alpha=0.45, label=name)
         if law is not None:
             grid = np.linspace(edges[0], edges[-1], CURVE_POINTS)
             pdf = law.pdf(grid)
             peak = max(peak, canvas.finite([pdf]).max(initial=0))
-            ax.plot(grid, pdf, **_exact_style(part, "exact pdf"))
+            ax.plot(grid, pdf, **_exact_style(ax, part, "exact pdf"))
     tallest = canvas.finite([counts.density for counts in found]).max(initial=0)
     if peak > HEADROOM * tallest > 0:
         ax.set_ylim(0, HEADROOM * tallest)
@@ -91,12 +98,18 @@ def density(
         size = outside + sum(int(counts["count"].sum()) for counts in found)
         canvas.note(ax, f"out of view: {outside:,} of {size:,} draws")
     ax.set(xlabel=samples[0].name, ylabel="density", xmargin=0)
-    canvas.legend(ax, "upper right")
+    canvas.legend(ax)
     return ax
 
 
 def tails(
-    x: xr.DataArray, process: Any = None, *, t: float | None = None, ax: "Axes | None" = None
+    x: xr.DataArray,
+    process: Any = None,
+    *,
+    t: float | None = None,
+    color: Any = None,
+    label: str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw both tail probabilities against the distance from the median, on logarithmic axes.
 
@@ -104,7 +117,7 @@ def tails(
 
     Parameters
     ----------
-    x, process, t, ax
+    x, process, t, color, label, ax
         As in `density`.
 
     Returns
@@ -118,7 +131,7 @@ def tails(
     >>> tl.plot.tails(tl.sample(process, 1000, seed=1), process).get_yscale()
     'log'
     """
-    samples = _samples(x, process, t)
+    samples = _samples(x, process, t, color, label)
     found = [_ordered(sample.part.x) for sample in samples]
     ax = canvas.axes(ax)
     for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
@@ -129,19 +142,17 @@ def tails(
         ):
             with np.errstate(invalid="ignore"):
                 distance = sign * (values - median)
-            shown = np.isfinite(distance) & (distance > 0)
+            shown = np.isfinite(distance) & (distance > 0) & (beyond <= max(TAIL_SHARE * n, 1))
             if not shown.any():
                 continue
-            color = part.color if part.axis is not None or sign > 0 else "C1"
-            style: dict[str, Any] = {"color": color, "markersize": 4, "alpha": 0.7}
+            shade = "C1" if sign < 0 and part.axis is None and color is None else part.color
+            style: dict[str, Any] = {"color": shade, "markersize": 4, "alpha": 0.7}
             ax.plot(distance[shown], beyond[shown] / n, marker, label=part.prefix + side, **style)
             if law is not None:
                 grid = np.geomspace(distance[shown].min(), distance[shown].max(), CURVE_POINTS)
                 exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
-                label = "exact" if sign < 0 else ""
-                ax.plot(
-                    grid, np.where(exact > 0.01 / n, exact, np.nan), **_exact_style(part, label)
-                )
+                exact = np.where(exact > 0.01 / n, exact, np.nan)
+                ax.plot(grid, exact, **_exact_style(ax, part, "exact" if sign < 0 else ""))
     if not ax.lines:
         ax.set_xlim(0.1, 10)
     ax.set(ylim=(0.3 / max(n for _, _, n in found), 1), xscale="log", yscale="log")
@@ -151,7 +162,13 @@ def tails(
 
 
 def qq(
-    x: xr.DataArray, process: Any, *, t: float | None = None, ax: "Axes | None" = None
+    x: xr.DataArray,
+    process: Any,
+    *,
+    t: float | None = None,
+    color: Any = None,
+    label: str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw order statistics, out to the extremes, against exact quantiles.
 
@@ -160,7 +177,7 @@ def qq(
 
     Parameters
     ----------
-    x, process, t, ax
+    x, process, t, color, label, ax
         As in `density`, but the law must be given.
 
     Returns
@@ -176,7 +193,7 @@ def qq(
     """
     if process is None:
         raise TypeError("process must be the law to compare with, but process=None.")
-    samples = _samples(x, process, t)
+    samples = _samples(x, process, t, color, label)
     found = [_ordered(sample.part.x) for sample in samples]
     ax = canvas.axes(ax)
     body, whole = [], []
@@ -186,8 +203,8 @@ def qq(
             law.ppf(stats.beta.ppf(p, ranks + 1, n - ranks))
             for p in (0.5, (1 - BAND) / 2, (1 + BAND) / 2)
         )
-        label = None if part.axis else f"{BAND:.0%} band"
-        ax.fill_between(middle, low, high, color="0.85", linewidth=0, label=label)
+        name = canvas.once(ax, f"{BAND:.0%} band")
+        ax.fill_between(middle, low, high, color="0.85", linewidth=0, label=name, zorder=0)
         ax.plot(middle, middle, color="0.15", linewidth=0.8)
         ax.plot(middle, values, "o", color=part.color, markersize=3, label=f"{part.prefix}sample")
         body.append(law.ppf([0.25, 0.75]))
@@ -198,9 +215,9 @@ def qq(
     return ax
 
 
-def _exact_style(part: canvas.Series, label: str) -> dict[str, Any]:
+def _exact_style(ax: "Axes", part: canvas.Series, label: str) -> dict[str, Any]:
     color = "0.15" if part.axis is None else part.color
-    return {"color": color, "linewidth": 1.1, "label": "" if part.axis else label}
+    return {"color": color, "linewidth": 1.1, "label": canvas.once(ax, label)}
 
 
 def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
@@ -208,7 +225,9 @@ def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
 
     def ranks(sizes: Ints) -> Ints:
         half = np.maximum(sizes - 1, 0) // 2
-        lower = np.round((half + 1) ** np.linspace(0, 1, RANKS_A_SIDE)).astype(np.int64) - 1
+        tail = (half + 1) ** np.linspace(0, 1, TAIL_RANKS) - 1
+        body = half * np.linspace(0.5, 1, BODY_RANKS, endpoint=False)
+        lower = np.round(np.hstack([tail, body])).astype(np.int64)
         return np.hstack([lower, sizes - 1 - lower])
 
     values, n = order_statistics(Table(x, x.dims), ranks, True)
@@ -218,7 +237,7 @@ def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
     return values[first], distinct, int(n)
 
 
-def _samples(x: Any, process: Any, t: float | None) -> list[_Sample]:
+def _samples(x: Any, process: Any, t: float | None, color: Any, label: Any) -> list[_Sample]:
     canvas.require_matplotlib()
     x = canvas.variable(x)
     pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
@@ -230,8 +249,12 @@ def _samples(x: Any, process: Any, t: float | None) -> list[_Sample]:
     else:
         x, t = _at_one_time(x, t)
         name = canvas.literal(x.name or "value") + ("" if t is None else f" at t = {t:g}")
+    if t == 0 and process is not None:
+        raise ValueError(
+            "x must be at a time after 0 to have a law, since X_0 = 0. Select another."
+        )
     t = 1.0 if t is None else t
-    parts = canvas.series(x, ("path", "time"))
+    parts = canvas.series(x, ("path", "time"), color, label)
     return [_Sample(part, _law(process, part.axis, len(parts), t), name) for part in parts]
 
 

@@ -28,7 +28,14 @@ MAX_PATHS = 1000
 VIEW_REACH = 3.0
 
 
-def paths(x: xr.DataArray, n: int = 20, *, ax: "Axes | None" = None) -> "Axes":
+def paths(
+    x: xr.DataArray,
+    n: int = 20,
+    *,
+    color: Any = None,
+    label: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw the first paths, reading only the chunks that hold them.
 
     A long path is thinned in a way that keeps its extremes. A path that dwarfs the others leaves
@@ -40,6 +47,8 @@ def paths(x: xr.DataArray, n: int = 20, *, ax: "Axes | None" = None) -> "Axes":
         Paths along ``time``. Components get one colour each.
     n : int
         How many paths to draw, at most 1,000.
+    color, label : optional
+        A colour and a name in the legend, to tell apart several runs on one ``ax``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -60,11 +69,11 @@ def paths(x: xr.DataArray, n: int = 20, *, ax: "Axes | None" = None) -> "Axes":
     x = x.isel(path=slice(n)) if "path" in x.dims else x.expand_dims("path")
     if x.sizes["path"] > MAX_PATHS:
         raise ValueError(f"n must be at most {MAX_PATHS}, but n={n}. Use tl.plot.fan for more.")
-    parts = canvas.series(x, ("path", "time"))
+    parts = canvas.series(x, ("path", "time"), color, label)
     times, outlines = _outlines([part.x for part in parts])
     ax = canvas.axes(ax)
     for part, values in zip(parts, outlines, strict=True):
-        style: dict[str, Any] = {} if part.axis is None else {"color": part.color}
+        style: dict[str, Any] = {} if part.axis is None and color is None else {"color": part.color}
         lines = ax.plot(times, values.T, drawstyle="steps-post", linewidth=0.9, **style)
         lines[0].set_label(part.prefix.removesuffix(": "))
     _keep_in_view(ax, np.vstack(outlines))
@@ -72,7 +81,12 @@ def paths(x: xr.DataArray, n: int = 20, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def fan(
-    x: xr.DataArray, levels: ArrayLike = (0.5, 0.9, 0.99), *, ax: "Axes | None" = None
+    x: xr.DataArray,
+    levels: ArrayLike = (0.5, 0.9, 0.99),
+    *,
+    color: Any = None,
+    label: str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the median across paths, and bands of exact quantiles, at up to 200 times.
 
@@ -84,6 +98,8 @@ def fan(
         Paths along ``time``. Components get one colour each.
     levels : sequence of float
         The share of the paths inside each band.
+    color, label : optional
+        A colour and a name in the legend, to tell apart several runs on one ``ax``.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -101,21 +117,21 @@ def fan(
     canvas.require_matplotlib()
     x = labelled(canvas.variable(x), ["path", "time"])
     shares = np.unique(probabilities("levels", levels, ends=True))
-    canvas.series(x, ("path", "time"))
+    canvas.series(x, ("path", "time"), color, label)
     stride = math.ceil(x.sizes["time"] / FAN_TIMES)
     shown = x.isel(time=slice((x.sizes["time"] - 1) % stride, None, stride))
     found = quantile(shown, np.r_[0.5, (1 - shares) / 2, (1 + shares) / 2], skipna=True)
     times, ax = times_at(shown, slice(None)), canvas.axes(ax)
     lead = int(starts_from_zero(x) and times[0] > 0)
     times = np.pad(times, (lead, 0))
-    for part in canvas.series(found, ("quantile", "time")):
+    for part in canvas.series(found, ("quantile", "time"), color, label):
         values = np.pad(part.x.values, ((0, 0), (lead, 0)))
         lows, highs = np.split(values[1:], 2)
         ax.plot(times, values[0], color=part.color, label=f"{part.prefix}median")
         for k, share in enumerate(shares):
-            label = None if part.axis else f"{100 * share:g}% of paths"
+            name = canvas.once(ax, f"{100 * share:g}% of paths")
             style: dict[str, Any] = {"color": part.color, "alpha": 0.4 / (k + 1), "linewidth": 0}
-            ax.fill_between(times, lows[k], highs[k], label=label, **style)
+            ax.fill_between(times, lows[k], highs[k], label=name, **style)
     canvas.compress(ax, "y", [found[[1, 1 + len(shares)]].values], [found.values])
     return _finish(ax, x.name)
 
@@ -228,5 +244,5 @@ def _keep_in_view(ax: "Axes", values: Floats) -> None:
 
 def _finish(ax: "Axes", name: Any) -> "Axes":
     ax.set(xlabel="time", ylabel=canvas.literal(name or "value"), xmargin=0)
-    canvas.legend(ax, "upper left")
+    canvas.legend(ax)
     return ax
