@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks import harness
 
-_FIRST = ("throughput", "startup")
+_FIRST = ("throughput", "grids", "startup")
 
 
 def available():

@@ -10,7 +10,7 @@ import numpy as np
 import tlevy_dask as tl
 from benchmarks.approximations_samplers import CompoundPoisson, ShotNoise, WithBrownianTerm
 from benchmarks.harness import Row, medians
-from benchmarks.throughput import filler
+from benchmarks.throughput import draws
 from tlevy_dask.processes.base import build_sampler
 
 C, G, M, T = 1, 5, 10, 0.1
@@ -24,8 +24,11 @@ DRAWS = 10**5  # of ours in one timing; the others draw twenty times as many ter
 def exact(index):
     """For each of our methods that applies, a call that makes DRAWS, and its distance at most."""
     methods = ("inversion", "rejection") if index < 1 else ("inversion",)
-    samplers = {name: build_sampler(tl.CGMY(C, G, M, index), T, name) for name in methods}
-    return {name: (filler(s, DRAWS, 1), s.tv_error) for name, s in samplers.items()}
+    process = tl.CGMY(C, G, M, index)
+    return {
+        name: (draws(process, T, DRAWS, name), build_sampler(process, T, name).tv_error)
+        for name in methods
+    }
 
 
 def timed(sampler):
