@@ -7,6 +7,7 @@ from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
 from tlevy_dask.kernels.inversion import quantile, tail_and_cell
+from tlevy_dask.samplers.blocks import draw_at
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.stream import Stream
 
@@ -45,8 +46,8 @@ def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(firs
     for paths, columns in sizes:
         memory = np.full((paths + 2, columns), np.nan)
         sampler.fill(memory[1:-1], np.zeros(paths, np.int64), stream, 7, first_step)
-        listed = draw(sampler, paths, columns, first_path=7, steps=first_step + np.arange(columns))
-        np.testing.assert_array_equal(memory[1:-1], listed[0])
+        cells = 7 + np.arange(paths)[:, None], first_step + np.arange(columns)
+        np.testing.assert_array_equal(memory[1:-1], draw_at(sampler.law, stream, *cells, 0))
         assert np.isnan(memory[[0, -1]]).all()
 
 

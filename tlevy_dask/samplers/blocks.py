@@ -48,6 +48,8 @@ def checked_block(
         raise ValueError(f"steps must have shape ({columns},), but it has shape {steps.shape}.")
     if columns:
         _check_range("steps", steps.min(), int(steps.max()) + 1, MAX_STEPS)
+        if (np.diff(steps) == 1).all():  # kernels are faster when they need no list
+            return Block(stream.key, int(first_path), columns, int(steps[0]), _COUNTING_UP)
     return Block(stream.key, int(first_path), columns, 0, steps)
 
 
