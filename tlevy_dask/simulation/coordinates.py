@@ -1,6 +1,7 @@
 """Coordinates that forgive rounding in a typed time, and take no memory however long they are."""
 
-from collections.abc import Hashable, Mapping
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,9 @@ class TimeIndex(pd.Index):
         low, high = known[np.maximum(after - 1, 0)], known[after]
         nearest = np.where(np.abs(asked - low) < np.abs(high - asked), low, high)
         return np.where(_same(nearest, asked), nearest, asked)[()]
+
+    def append(self, other: Any) -> Any:
+        return TimeIndex(super().append(other))
 
     def get_loc(self, key: Any) -> Any:
         return super().get_loc(self._snapped(key))
@@ -140,6 +144,21 @@ class LazyTimeIndex(CoordinateTransformIndex):
             elif not indexer.ndim:
                 indexer = int(indexer)
         return xr.IndexSelResult({dim: indexer})
+
+    @classmethod
+    def concat(cls, indexes: Sequence[Any], dim: Hashable, positions: Any = None) -> Any:
+        """Pieces that follow one another stay lazy; any others are listed."""
+        pieces = [index.transform for index in indexes]
+        first, last = pieces[0], pieces[-1]
+        follow = all(
+            (a.mesh.dt, a.columns.stop, a.columns.step) == (b.mesh.dt, b.columns.start, 1)
+            for a, b in itertools.pairwise(pieces)
+        )
+        if follow and positions is None and last.columns.step == 1:
+            columns = range(first.columns.start, last.columns.stop)
+            return _time_index(first.mesh, columns, first.coord_names[0], first.dims[0])
+        listed = [PandasIndex(index.to_pandas_index(), dim) for index in indexes]
+        return PandasIndex.concat(listed, dim, positions)
 
     def to_pandas_index(self) -> pd.Index:
         times = self.transform

@@ -144,7 +144,7 @@ def _count(before: Draws, summary: Draws) -> Ints:
 
 
 def _on_demand(
-    name: str, make_task: Callable[[Any], Task], chunks: Any, *dependencies: da.Array
+    name: str, make_task: Callable[[Any], Task], chunks: Any, *dependencies: Any
 ) -> da.Array:
     layer = _OnDemand(name, make_task, tuple(map(len, chunks)))
     graph = HighLevelGraph.from_collections(name, layer, dependencies)

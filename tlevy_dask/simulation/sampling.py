@@ -60,14 +60,15 @@ def sample(
     chunk = _chunk(chunks, sizes, math.prod(layout.shape))
     check_chunks(chunk + layout.shape, sizes + layout.shape)
     plan = make_plan(process, layout, seed=seed, method=method)
+    token = digest([plan.token, sizes, chunk])
     draws = from_blocks(
         _block,
-        broadcast(plan, f"plan-of-sample-{plan.token}"),
+        broadcast(plan, f"plan-{token}"),
         sizes,
         chunk,
         chunks=tuple(map(cut, sizes + layout.shape, chunk + layout.shape)),
         dtype=np.float64,
-        name=f"sample-{digest([plan.token, sizes, chunk])}",
+        name=f"sample-{token}",
     )
     return draws if shape else draws[0]
 

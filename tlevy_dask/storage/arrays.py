@@ -110,9 +110,11 @@ def group(attributes: Mapping[str, Any], listed: Sequence[Array] = ()) -> dict[s
     return metadata | {"consolidated_metadata": inline}
 
 
-def to_json(document: Any) -> bytes:
-    """Strict JSON in ASCII."""
-    return json.dumps(document, indent=1, allow_nan=False).encode()
+def to_bytes(content: bytes | dict[str, Any]) -> bytes:
+    """A file's contents; a document becomes strict JSON in ASCII."""
+    if isinstance(content, bytes):
+        return content
+    return json.dumps(content, indent=1, allow_nan=False).encode()
 
 
 def from_json(content: np.ndarray) -> Any:

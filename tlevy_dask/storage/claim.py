@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask.storage import schema
-from tlevy_dask.storage.arrays import METADATA, from_json, group, to_json
+from tlevy_dask.storage.arrays import METADATA, from_json, group, to_bytes
 from tlevy_dask.storage.local import meant_for
 from tlevy_dask.storage.location import Location
 
@@ -38,7 +38,7 @@ def read_claim(location: Location) -> dict[str, Any] | None:
 
 def write_claim(location: Location, state: str, run_id: str | None) -> None:
     claim = {"format_version": schema.FORMAT_VERSION, "state": state, "run": run_id}
-    location.write(CLAIM, to_json(group(claim)))
+    location.write(CLAIM, to_bytes(group(claim)))
 
 
 def check_claim(location: Location, run_id: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from tlevy_dask.simulation.layout import Layout, make_layout
 from tlevy_dask.simulation.plan import make_plan, seed_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.arrays import METADATA, to_json
+from tlevy_dask.storage.arrays import METADATA, to_bytes
 from tlevy_dask.storage.inventory import check_room, size_of
 from tlevy_dask.storage.local import meant_for
 from tlevy_dask.storage.location import Location
@@ -86,13 +86,13 @@ def create_run(
         raise TypeError(f"overwrite must be True or False, but {overwrite=}.")
     location = locate(store, storage_options)
 
-    def is_there() -> bool:
-        if _state(location) != claim.CREATED or overwrite:
+    def is_there(found: dict[str, Any] | None) -> bool:
+        if found is None or found["state"] != claim.CREATED or overwrite:
             return False
         _check_same(load_run(location), recipe, seed is None, chunks)
         return True
 
-    if is_there():
+    if is_there(_claim_or_free(location)):
         return
     plan = make_plan(process, layout, seed=resolved, method=method, tol=tol)
     if variables is not None and "proposals" in recipe["variables"] and not plan.proposes:
@@ -101,8 +101,11 @@ def create_run(
             f"and {variables=}. Leave it out."
         )
     chosen = recipe["variables"] or schema.VARIABLES[: 2 + plan.proposes]
-    if not is_there():  # a grid takes long enough for another process to have come first
-        _write(new_run(location, plan, recipe | {"variables": list(chosen)}))
+    run = new_run(location, plan, recipe | {"variables": list(chosen)})
+    files = run.fixed_files()
+    # All that took long enough for another process to have come first.
+    if not is_there(found := _claim_or_free(location)):
+        _write(run, files, found)
 
 
 def _check_blocks(layout: Layout) -> None:
@@ -128,8 +131,8 @@ def _checked_variables(variables: Any) -> list[str] | None:
     return [name for name in schema.VARIABLES if name in names]
 
 
-def _state(location: Location) -> str | None:
-    """The state of a store of ours, or None for a place that is free."""
+def _claim_or_free(location: Location) -> dict[str, Any] | None:
+    """The claim of a store of ours, or None for a place that is free."""
     if (found := claim.read_claim(location)) is None and claim.holds_anything(location):
         found = claim.read_claim(location)  # another process may have begun in between
         if found is None:
@@ -137,7 +140,7 @@ def _state(location: Location) -> str | None:
                 f"{location} holds something that is not a run of tlevy_dask, and that is never "
                 "overwritten. Choose another store, or remove it yourself."
             )
-    return None if found is None else found["state"]
+    return found
 
 
 def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: Any) -> None:
@@ -151,6 +154,8 @@ def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: 
     }
     if any_seed:
         asked["seed"] = stored["seed"]
+    if asked["method"] == run.attrs["method"]:  # what "auto" chose
+        asked["method"] = stored["method"]
     if asked["variables"] is None:
         asked["variables"] = list(schema.VARIABLES[: 2 + ("rejection" in run.attrs["method"])])
     if differences := list(_differences("", stored, asked)):
@@ -174,19 +179,19 @@ def _differences(name: str, stored: Any, asked: Any) -> Iterator[str]:
         yield f"{name} is {there} there and {here} here"
 
 
-def _write(run: StoredRun) -> None:
+def _write(run: StoredRun, files: dict[str, Any], found: dict[str, Any] | None) -> None:
     """Lay the store out. Wherever this is killed, the next call starts it again."""
-    location, files = run.location, run.fixed_files()
-    found = claim.read_claim(location)
+    location = run.location
     # Another process may be writing these very files, and its chunks may follow at any moment.
     shared = found is not None and (found["state"], found["run"]) == (claim.CREATING, run.run_id)
     clear = found is not None and not shared
     check_room(location, size_of(run), _bytes_held(location) if clear else 0)
     if clear:
         _clear(location)
-    claim.write_claim(location, claim.CREATING, run.run_id)
+    if not shared:
+        claim.write_claim(location, claim.CREATING, run.run_id)
     for key, content in files.items():
-        location.write(key, content if isinstance(content, bytes) else to_json(content))
+        location.write(key, to_bytes(content))
     _sweep(location)
     claim.check_claim(location, run.run_id)
     claim.write_claim(location, claim.CREATED, run.run_id)

@@ -50,9 +50,13 @@ def fill(
     progress: Progress | None = None,
 ) -> Done:
     """Write the missing chunks of a store, or of one shard of it."""
-    part, parts = _checked_shard(shard)
+    checked = checked_shard(shard)
+    return fill_shard(load_run(locate(store, storage_options)), *checked, progress)
+
+
+def fill_shard(run: StoredRun, part: int, parts: int, progress: Progress | None) -> Done:
+    """Write the missing chunks of one of ``parts`` shards."""
     began = time.perf_counter()
-    run = load_run(locate(store, storage_options))
     run.check_stream()
     inventory = Inventory(run)
     # The shards are runs of consecutive blocks, so that a long path is cut in few places.
@@ -65,10 +69,12 @@ def fill(
     return Done(chunks, increments, time.perf_counter() - began)
 
 
-def _checked_shard(shard: Any) -> tuple[int, int]:
+def checked_shard(shard: Any) -> tuple[int, int]:
+    """The shard's number and that of all shards; None is the only one."""
     if shard is None:
         return 0, 1
-    if not isinstance(shard, tuple | list | np.ndarray) or np.shape(shard) != (2,):
+    shard = shard.tolist() if isinstance(shard, np.ndarray) else shard
+    if not isinstance(shard, tuple | list) or len(shard) != 2:
         raise TypeError(f"shard must be a pair (i, n) such as (0, 4), but {shard=}.")
     part, parts = _checks.count("shard[0]", shard[0], least=0), _checks.count("shard[1]", shard[1])
     if part >= parts:
@@ -91,7 +97,7 @@ def write_absent(
     check_room(run.location, needed)
     _ = run.plan  # a damaged plan is refused here, and not by each worker
     _LOG.info("Writing %s in %s chunks to %s.", in_units(needed), f"{chunks:,}", run.location)
-    total = sum(count({name: expected(run, name) & own}) for name in absent)
+    total = sum(int(np.count_nonzero(expected(run, name) & own)) for name in absent)
     rounds = _Rounds(run, total - chunks, total, progress)
     if STARTS not in absent:
         rounds.run(jobs.write_block, blocks(wanted))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.arrays import from_json, to_json
+from tlevy_dask.storage.arrays import from_json, to_bytes
 from tlevy_dask.storage.execution import execute
 from tlevy_dask.storage.filling import BlockJob, Progress, blocks, write_absent
 from tlevy_dask.storage.inventory import Inventory, count, expected
@@ -64,8 +64,7 @@ def verify(
     repair = repair and any(keys.values())
     if repair:
         for key in filter(spoiled.get, fixed):
-            content = fixed[key]
-            run.location.write(key, content if isinstance(content, bytes) else to_json(content))
+            run.location.write(key, to_bytes(fixed[key]))
         write_absent(run, absent, np.ones(run.layout.blocks, bool), progress)
     return Findings(inventory.chunks_total, keys["missing"], keys["damaged"], repair)
 

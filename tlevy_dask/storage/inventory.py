@@ -1,5 +1,6 @@
 """Which chunks a store holds. A chunk is done once its file is there, at its full size."""
 
+import errno
 import math
 from collections.abc import Iterable
 
@@ -69,8 +70,7 @@ def count(chunks: dict[str, Flags]) -> int:
 def size_of(run: StoredRun, chunks: dict[str, Flags] | None = None) -> int:
     """The bytes of some chunks, or of all."""
     return sum(
-        array.chunk_bytes
-        * (math.prod(array.counts) if chunks is None else count({"": chunks[name]}))
+        array.chunk_bytes * (math.prod(array.counts) if chunks is None else int(chunks[name].sum()))
         for name, array in run.arrays.items()
     )
 
@@ -80,9 +80,10 @@ def check_room(location: Location, needed: int, freed: int = 0) -> None:
     free = location.free_bytes()
     if free is not None and needed > free + freed:
         raise OSError(
+            errno.ENOSPC,
             f"{location} needs {in_units(needed)} more, but its disk has {in_units(free + freed)} "
             'free. Make room, choose another place, or store less: variables=["value"] and '
-            'dtype="float32" each halve a run.'
+            'dtype="float32" each halve a run.',
         )
 
 

@@ -40,9 +40,9 @@ class Folder(Location):
     def write(self, key: str, *parts: Bytes) -> None:
         target = os.path.join(self.name, key)
         for sweeps in range(_SWEEPS + 1):
-            os.makedirs(os.path.dirname(target), exist_ok=True)
             temporary = f"{target}.{secrets.token_hex(8)}.partial"
             try:
+                os.makedirs(os.path.dirname(target), exist_ok=True)
                 with open(temporary, "xb") as file:
                     file.writelines(map(memoryview, parts))  # type: ignore[arg-type]
                 os.replace(temporary, target)
@@ -54,7 +54,8 @@ class Folder(Location):
                 if isinstance(error, FileNotFoundError) and sweeps < _SWEEPS:
                     continue
                 if isinstance(error, OSError) and error.errno:
-                    raise OSError(error.errno, error.strerror, target) from None
+                    reason = f"Cannot write {key} to {self.name}: {error.strerror}"
+                    raise OSError(error.errno, reason) from None
                 raise
 
     def entries(self) -> dict[str, bool]:

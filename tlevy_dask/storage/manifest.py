@@ -106,9 +106,10 @@ class StoredRun:
         check_claim(self.location, self.run_id)
 
     def read(self, name: str, index: Index) -> np.ndarray | None:
-        """The numbers of a chunk, or None if it is missing."""
+        """The numbers of a chunk, or None unless it is there at its full size."""
         array = self.arrays[name]
-        if (content := self.location.read(array.key(index))) is None:
+        content = self.location.read(array.key(index))
+        if content is None or len(content) != array.chunk_bytes:
             return None
         if (block := array.decode(content, index)) is None:
             raise self.needs_repair(array.key(index), "damaged")
@@ -117,7 +118,7 @@ class StoredRun:
     def read_present(self, name: str, index: Index) -> np.ndarray:
         """The numbers of a chunk that should be there."""
         if (block := self.read(name, index)) is None:
-            raise self.needs_repair(self.arrays[name].key(index), "missing")
+            raise self.needs_repair(self.arrays[name].key(index), "missing or cut short")
         return block
 
     def write(self, name: str, index: Index, block: np.ndarray) -> None:

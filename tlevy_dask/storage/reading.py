@@ -49,7 +49,11 @@ def open_run(
     ...     tl.open_run(store).value.sel(time=0.3).values.shape
     (100,)
     """
-    run = load_run(locate(store, storage_options))
+    return read_run(load_run(locate(store, storage_options)), allow_incomplete)
+
+
+def read_run(run: StoredRun, allow_incomplete: bool = False) -> xr.Dataset:
+    """The dataset of a run whose plan has been read."""
     inventory = Inventory(run)
     if not (inventory.complete or allow_incomplete):
         raise ValueError(

@@ -25,6 +25,7 @@ _LIST_BY_PREFIX = {"s3", "gs", "abfs"}
 _LASTING = (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError)
 _LASTING_CODES = (errno.EINVAL, errno.ENOSPC, errno.EROFS)
 _MISTAKES = (TypeError, ValueError, NotImplementedError)
+_S3_EXTRA = 'Run pip install ".[s3]" in a clone of tlevy_dask, or pip install s3fs.'
 _BAD_SETTINGS = ("Credential", "ParamValidation", "ProfileNotFound")  # in botocore's class names
 
 
@@ -46,7 +47,7 @@ class Remote(Location):
         try:
             self.fs, root = fsspec.url_to_fs(url, **defaults | self.options)
         except ImportError as error:
-            advice = 'Run: pip install "tlevy_dask[s3]"' if url.startswith("s3") else error
+            advice = _S3_EXTRA if url.startswith("s3") else error
             raise ImportError(f"{self.name} needs a package that is missing. {advice}") from None
         except Exception as error:
             failure = self._failure("open", error)

@@ -7,10 +7,13 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask.processes.base import Process
+from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.creation import create_run
-from tlevy_dask.storage.filling import fill
-from tlevy_dask.storage.reading import open_run
+from tlevy_dask.storage.filling import checked_shard, fill_shard
+from tlevy_dask.storage.inventory import in_units, size_of
+from tlevy_dask.storage.manifest import load_run
+from tlevy_dask.storage.reading import read_run
 
 
 def run(
@@ -30,6 +33,7 @@ def run(
     variables: str | Iterable[str] | None = None,
     overwrite: bool = False,
     storage_options: Options = None,
+    progress: bool | None = None,
 ) -> xr.Dataset:
     """Write the paths of `simulate` to a Zarr store, and open it.
 
@@ -50,6 +54,8 @@ def run(
         Replace the run that the store holds. Anything but a run of this package is never replaced.
     storage_options : mapping, optional
         For the file system of a URL.
+    progress : bool, optional
+        Show a bar, with the run's size. By default, in a terminal or a notebook, after a second.
 
     Returns
     -------
@@ -83,15 +89,31 @@ def run(
         overwrite=overwrite,
         storage_options=storage_options,
     )
-    return resume(store, storage_options=storage_options)
+    return resume(store, storage_options=storage_options, progress=progress)
 
 
 @overload
-def resume(store: Store, *, shard: None = None, storage_options: Options = None) -> xr.Dataset: ...
-@overload
-def resume(store: Store, *, shard: tuple[int, int], storage_options: Options = None) -> None: ...
 def resume(
-    store: Store, *, shard: tuple[int, int] | None = None, storage_options: Options = None
+    store: Store,
+    *,
+    shard: None = None,
+    storage_options: Options = None,
+    progress: bool | None = None,
+) -> xr.Dataset: ...
+@overload
+def resume(
+    store: Store,
+    *,
+    shard: tuple[int, int],
+    storage_options: Options = None,
+    progress: bool | None = None,
+) -> None: ...
+def resume(
+    store: Store,
+    *,
+    shard: tuple[int, int] | None = None,
+    storage_options: Options = None,
+    progress: bool | None = None,
 ) -> xr.Dataset | None:
     """Write the chunks that a store lacks, from its own recipe and grids.
 
@@ -104,6 +126,8 @@ def resume(
         same time, and twice. The store is complete once each has ended.
     storage_options : mapping, optional
         For the file system of a URL.
+    progress : bool, optional
+        Show a bar, with the run's size. By default, in a terminal or a notebook, after a second.
 
     Returns
     -------
@@ -122,12 +146,19 @@ def resume(
     ...     int(tl.open_run(store).value.count())
     1000
     """
-    try:
-        fill(store, shard=shard, storage_options=storage_options)
-    except (KeyboardInterrupt, OSError) as error:
-        if not isinstance(error, FileNotFoundError):
-            name = locate(store, storage_options).name
-            part = "" if shard is None else f", {shard=}"
-            error.add_note(f"Nothing is lost. To go on: tlevy_dask.resume({name!r}{part})")
-        raise
-    return open_run(store, storage_options=storage_options) if shard is None else None
+    checked = checked_shard(shard)
+    stored = load_run(locate(store, storage_options))
+    with progress_bar(progress, desc=f"{in_units(size_of(stored))} run", unit=" chunks") as bar:
+
+        def advance(done: int, total: int) -> None:
+            if bar.total is None:
+                bar.total, bar.initial, bar.n = total, done, done
+            bar.update(done - bar.n)
+
+        try:
+            fill_shard(stored, *checked, None if bar.disable else advance)
+        except (KeyboardInterrupt, OSError) as error:
+            part = "" if shard is None else f", shard={checked}"
+            error.add_note(f"To go on: tlevy_dask.resume({stored.location.name!r}{part})")
+            raise
+    return read_run(stored) if shard is None else None

@@ -42,7 +42,8 @@ def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]
 
 def label_arrays(layout: Layout) -> Iterator[tuple[Array, np.ndarray]]:
     """The coordinates that are stored, each in one chunk, with their values."""
-    mesh, labels = layout.mesh, {}
+    mesh = layout.mesh
+    labels: dict[str, np.ndarray] = {}
     if layout.n_paths <= LONGEST_COORDINATE:
         labels["path"] = np.arange(layout.n_paths, dtype=np.int64)
     if mesh.size <= LONGEST_COORDINATE or mesh.times is not None:
