@@ -33,13 +33,12 @@ def run(
 ) -> None:
     run_file, store = _read(file, output, settings)
     with computing_on(workers, scheduler) as ready:
-        _create(way_out, run_file, store, overwrite, storage_options)
+        _create(run_file, store, overwrite, storage_options)
         again = _command("resume", store, storage_options, workers=workers, scheduler=scheduler)
         _fill(way_out, again, ready, store, None, storage_options, as_json)
 
 
 def create(
-    way_out: WayOut,
     file: Path,
     output: str | None,
     settings: Sequence[str],
@@ -48,7 +47,7 @@ def create(
     as_json: bool,
 ) -> None:
     run_file, store = _read(file, output, settings)
-    _create(way_out, run_file, store, overwrite, storage_options)
+    _create(run_file, store, overwrite, storage_options)
     info(store, storage_options, as_json)
 
 
@@ -75,7 +74,6 @@ def info(store: str, storage_options: Options, as_json: bool) -> None:
 
 
 def verify(
-    way_out: WayOut,
     store: str,
     repair: bool,
     workers: int | None,
@@ -116,10 +114,7 @@ def _read(file: Path, output: str | None, settings: Sequence[str]) -> tuple[RunF
     return run_file, store
 
 
-def _create(
-    way_out: WayOut, run_file: RunFile, store: str, overwrite: bool, storage_options: Options
-) -> None:
-    way_out.after_stop = "Run the same command again to start."
+def _create(run_file: RunFile, store: str, overwrite: bool, storage_options: Options) -> None:
     storage.create_run(
         run_file.process,
         store,

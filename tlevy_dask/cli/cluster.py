@@ -1,6 +1,9 @@
 """Choose where a command computes: on threads, on local processes, or on a scheduler."""
 
 import logging
+import multiprocessing
+import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -27,12 +30,31 @@ def computing_on(workers: int | None, scheduler: str | None) -> Iterator[Callabl
 
         def ready() -> None:
             if workers is not None:
-                use(Client(stack.enter_context(_local_cluster(workers)), set_as_default=False))
+                with _ctrl_c_held():
+                    use(Client(stack.enter_context(_local_cluster(workers)), set_as_default=False))
             elif remote is not None and not remote.nthreads():
                 click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
                 remote.wait_for_workers(1)
 
         yield ready
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Put Ctrl-C off until the end, and keep it for good from the processes started meanwhile.
+
+    A terminal sends it to every worker, and each would answer with a traceback.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    # The first lock starts Python's resource tracker, which would lift the block.
+    multiprocessing.get_context("spawn").Lock()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_cluster(workers: int) -> LocalCluster:

@@ -86,7 +86,7 @@ def create(way_out: WayOut, **arguments: Any) -> None:
     """
     from tlevy_dask.cli import actions
 
-    actions.create(way_out, **arguments)
+    actions.create(**arguments)
 
 
 @main.command()
@@ -146,7 +146,7 @@ def verify(way_out: WayOut, **arguments: Any) -> None:
     """
     from tlevy_dask.cli import actions
 
-    actions.verify(way_out, **arguments)
+    actions.verify(**arguments)
 
 
 @main.command()

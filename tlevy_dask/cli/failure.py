@@ -1,8 +1,10 @@
 """End a command that fails or is stopped with one line, and the exit status that fits."""
 
 import errno
+import logging
 import os
 import signal
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,9 +24,9 @@ _EXPECTED = (*_LASTING, OSError, ImportError, RuntimeError)
 
 @dataclass
 class WayOut:
-    """What to tell the user to do if the command ends now; empty while there is nothing."""
+    """What to tell the user to do if the command ends now."""
 
-    after_stop: str = ""  # by a signal
+    after_stop: str = "To go on, run the same command again."  # by a signal
     after_outage: str = ""  # of the disk, the network or the cluster
 
 
@@ -39,6 +41,9 @@ def one_line_on_failure() -> Iterator[WayOut]:
         # A second signal ends the process at once, which a store survives too.
         for each in _STOPS:
             signal.signal(each, signal.SIG_DFL)
+        # What is cut short half way complains as it is cleared away, which helps nobody.
+        logging.disable()
+        sys.unraisablehook = lambda complaint: None
         raise KeyboardInterrupt
 
     before = {number: signal.signal(number, stop) for number in _STOPS}
