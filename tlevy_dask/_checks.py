@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+_LARGEST = 1e50
+
 
 def real(name: str, value: Any) -> float:
     """Return ``value`` as a finite float."""
@@ -49,6 +51,17 @@ def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
     if not (above and below):
         interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
         raise ValueError(f"{name} must lie in {interval}, but {name}={number!r}.")
+    return number
+
+
+def magnitude(name: str, value: Any, or_zero: bool = False) -> float:
+    """Return ``value`` as a positive float of which a few powers are still floats."""
+    number = non_negative(name, value) if or_zero else positive(name, value)
+    if number and not 1 / _LARGEST <= number <= _LARGEST:
+        raise ValueError(
+            f"{name} must lie between {1 / _LARGEST:g} and {_LARGEST:g}, but {name}={number:g}. "
+            "Use other units."
+        )
     return number
 
 

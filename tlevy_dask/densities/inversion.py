@@ -26,6 +26,7 @@ DEEP_FLOOR = -720.0  # a light tail with a closed form is followed until it unde
 FLOOR = -45.0  # any other, to a mass of 3e-20: below what 64 random bits can reach
 FARTHEST = 1e250  # densities beyond this would underflow
 NEAREST = 1e-290
+_MASS_FREQUENCY = math.exp(-np.euler_gamma)  # phi(this / x) is nearest to the mass within x
 _FAR_FROM_ZERO = 8.0  # widths; a law that far away has no mass to speak of near its rough point
 _TARGET = 1e-9  # of the error estimate, which is some ten times the error
 _ROUGH_TARGET = 1e-7
@@ -39,7 +40,8 @@ class Inverter:
     """Evaluates the density of the sum of a law's terms, and says where it lives.
 
     ``ends`` bound the mass that is not negligible, ``centre`` is the point from which to measure
-    distances, and within ``flat`` of it the density is constant or a power.
+    distances, and within ``flat`` of it the density is constant or a power, or beyond floats with
+    a mass of about ``spike``.
     """
 
     def __init__(self, law: Law) -> None:
@@ -53,6 +55,7 @@ class Inverter:
         self._tried: list[float] = []
         self._misses = 0
         self.flat = max(1e-15 / body.main.edges[-1], 100 / integrand.highest, NEAREST)
+        self.spike = math.exp(integrand(np.array([_MASS_FREQUENCY / self.flat]))[0][0].real)
         self._target = _ROUGH_TARGET if law.rough else _TARGET
         self._mode, self.width = self._locate(integrand)
         self.centre = 0.0 if self._centres_on_zero() else self._mode

@@ -101,7 +101,7 @@ def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
     """Resolve ``integrand`` well enough for every |x| up to ``reach``."""
     z, log, size = integrand.octaves(_LOWEST / reach, 4 if rough else 1 / 2)
     near_one = np.logical_and.accumulate(abs(log) < _NEAR_ONE) & (not integrand.has_extra)
-    octaves = 2.0 ** np.arange(math.log2(z[0]), math.log2(z[-1]) + 0.5)
+    octaves = 2.0 ** np.arange(math.log2(z[0]), math.ceil(math.log2(z[-1])) + 1)
     seam = octaves[octaves <= z[near_one].max(initial=0)].max(initial=0)
     onset = max(integrand.onset, octaves[0])
     onset *= 2 if onset == seam else 1

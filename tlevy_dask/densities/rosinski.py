@@ -67,6 +67,11 @@ class Rosinski:
             p, np.maximum.accumulate(logs[kept]), weights[kept], measure.moment(0), measure.unit
         )
 
+    @property
+    def discrete(self) -> bool:
+        """Whether the atoms are few enough to be taken one by one."""
+        return self.log_scales.size <= _FEW_ATOMS
+
     @cached_property
     def sigma(self) -> float:
         """The intensity of the original stable law on this side."""
@@ -103,7 +108,7 @@ class Rosinski:
 
     def _tabulated(self, exact: Callable[[Floats], Floats]) -> RealFunction:
         """A function of x that agrees to rounding with ``exact`` of log x."""
-        if self.log_scales.size <= _FEW_ATOMS:
+        if self.discrete:
             return lambda x: exact(np.log(x))
         middle = math.log(self.unit)
         # For a small p, q is still short of 1 far below the smallest scale.
@@ -131,6 +136,6 @@ class Rosinski:
 
 
 def log_one_minus_exp(v: Floats) -> Floats:
-    """``log(1 - exp(-exp(v)))``: the log of 1 - q for one scale, with no underflow or cancelling."""
+    """``log(1 - exp(-exp(v)))``: the log of 1 - q for one scale, to full precision."""
     inner = np.log(-np.expm1(-np.exp(np.clip(v, -40, 40))))
     return np.where(v < -40, v, inner)

@@ -17,12 +17,13 @@ from tlevy_dask.densities.terms import Law, bounded
 
 _RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
 _ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
-_ROUGH_FAINT = 1e-9  # mass per e-fold that a piece may miss by beside a break
+_ROUGH_FAINT = 1e-11  # mass per e-fold that a piece may miss by beside a break
 _JUMP_FAINT = 1e-7  # likewise for the law of a jump, as a share of the tolerance
 _PROMISED = 1e-7  # the relative error of named laws
 _PROMISED_TAIL = 1e-12
 _ROUGH_PROMISED = 1e-6  # the total-variation error of any law
 _SINGLE_JUMP = 0.25  # a tail whose slope is this close to the Lévy density's is one big jump
+_LARGEST_EXCESS = 1e4  # of a tail's log over the Lévy density's; past a cut, it is all rounding
 _LAST = math.log(1e300)
 _GAP = -150.0  # the log mass per e-fold that stands for none
 
@@ -30,7 +31,9 @@ _GAP = -150.0  # the log mass per e-fold that stands for none
 def _tolerance(faint: float) -> Callable[[Floats], Floats]:
     def tolerance(log_mass: Floats) -> Floats:
         mass = np.exp(log_mass)
-        return np.maximum(np.minimum(_ABSOLUTE / mass, _RELATIVE), np.minimum(faint / mass, 1e-4))
+        return np.maximum(
+            np.minimum(_ABSOLUTE / mass, _RELATIVE), np.minimum(faint / mass, _ROUGH_PROMISED)
+        )
 
     return tolerance
 
@@ -48,7 +51,7 @@ def tabulate(law: Law) -> Density:
     low, high = (
         -inverter.centre if bounded(law.terms, sign) else sign * math.inf for sign in (-1, 1)
     )
-    density = assemble(fits, 1e-16 if law.rough else 0.0)
+    density = assemble(fits, 1e-16 if law.rough else 0.0, inverter.spike)
     if not law.rough:
         _check_tails(density, fits)
     return replace(density, location=law.location, centre=inverter.centre, support=(low, high))
@@ -122,7 +125,8 @@ def _continued(grid: Grid, errors: Floats, log_jumps: RealFunction) -> tuple[Gri
     u = edge - np.array([step, 0])
     excess = on_grid(grid, u) - log_jumps(np.exp(u))
     change = (excess[1] - excess[0]) / step
-    if end.value < DEEP_FLOOR + 20 or not abs(change) < _SINGLE_JUMP * abs(end.slope):
+    alike = abs(change) < _SINGLE_JUMP * abs(end.slope) and excess[1] < _LARGEST_EXCESS
+    if end.value < DEEP_FLOOR + 20 or not alike:
         return grid, errors
     fading = np.clip(np.nan_to_num(-change / excess[1]), 0, 4)
 
@@ -143,11 +147,11 @@ def falling(end: End) -> End:
     return end if end.slope < -1e-15 else End(end.value, -1.0, 0.0)
 
 
-def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float) -> Density:
+def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float, spike: float = 0.0) -> Density:
     """Integrate the curves. That their mass is 1 is a check on everything that went before."""
     curves = {curve: Masses(curve) for curve, _ in fits.values()}
     masses = {sign: curves[curve] for sign, (curve, _) in fits.items()}
-    masses = _with_exact_spike(masses)
+    masses = _with_exact_spike(masses, spike)
     total = math.fsum(mass.total for mass in masses.values())
     misfit = sum(
         float((np.exp(masses[sign].pieces) * errors[masses[sign].owners]).sum())
@@ -164,14 +168,13 @@ def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float) -> Density:
     return Density(by_sign, 0.0, 0.0, (-math.inf, math.inf), error)
 
 
-def _with_exact_spike(masses: dict[int, Masses]) -> dict[int, Masses]:
-    """Set the mass nearer to the centre than floats reach from the rest, where it is large.
+def _with_exact_spike(masses: dict[int, Masses], spike: float) -> dict[int, Masses]:
+    """Give the mass that the rest leaves to what is nearer to the centre than floats reach.
 
-    A gamma law of tiny shape is a power there, whose slope is too flat to measure exactly.
+    At a tiny alpha or gamma shape that can be most of it. ``spike`` is its rough size, as a check.
     """
-    spike = sum(math.exp(mass.first) for mass in masses.values())
     rest = sum(math.fsum(np.exp([*mass.pieces, mass.last])) for mass in masses.values())
-    if spike < 0.01 or not abs(spike / (1 - rest) - 1) < 1e-3:
+    if spike < _PROMISED_TAIL or not abs(1 - rest - spike) < min(spike / 4, 1e-4):
         return masses
     slope = -sum(math.exp(mass.curve.low.value) for mass in masses.values()) / (1 - rest)
     return {

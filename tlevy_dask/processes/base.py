@@ -105,7 +105,7 @@ def build_sampler(
     """The checked sampler of steps of length ``t``; equal requests share one."""
     tol = resolve_tol(check_process(process), tol)
     return _cached(
-        process, _checks.positive("t", t), _checks.one_of("method", method, METHODS), tol
+        process, _checks.magnitude("t", t), _checks.one_of("method", method, METHODS), tol
     )
 
 

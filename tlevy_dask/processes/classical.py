@@ -8,7 +8,6 @@ from tlevy_dask.processes.exponential import (
     ExponentiallyTempered,
     Sides,
     both_sides,
-    check_rate,
     check_sides,
 )
 
@@ -97,9 +96,9 @@ class CGMY(ExponentiallyTempered):
 
     def __post_init__(self) -> None:
         self._set(
-            C=_checks.positive("C", self.C),
-            G=check_rate("G", self.G),
-            M=check_rate("M", self.M),
+            C=_checks.magnitude("C", self.C),
+            G=_checks.magnitude("G", self.G),
+            M=_checks.magnitude("M", self.M),
             Y=_checks.within("Y", self.Y, 0, 2, "[)"),
             shift=_checks.real("shift", self.shift),
         )

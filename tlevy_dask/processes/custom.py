@@ -44,7 +44,7 @@ class LevyProcess(Univariate):
     def __post_init__(self) -> None:
         self._set(
             levy_density=UserFunction.of("levy_density", self.levy_density),
-            sigma=_checks.non_negative("sigma", self.sigma),
+            sigma=_checks.magnitude("sigma", self.sigma, or_zero=True),
             shift=_checks.real("shift", self.shift),
         )
         for sign, measure in self._measures.items():

@@ -23,20 +23,13 @@ from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.rejection import TiltedSampler
 
 Sides = dict[int, tuple[float, float]]  # the intensity and the rate of each sign that has jumps
-_RATES = 1e-100, 1e100  # so that a power of a rate is a float
-
-
-def check_rate(name: str, value: Any) -> float:
-    """A rate of tempering."""
-    return _checks.within(name, _checks.positive(name, value), *_RATES, "[]")
 
 
 def check_sides(c_plus: Any, c_minus: Any, lam_plus: Any, lam_minus: Any) -> dict[str, float]:
     """The parameters of both sides. A side with no jumps may have a rate of 0."""
     checked = check_intensities(c_plus, c_minus)
     for side, rate in (("plus", lam_plus), ("minus", lam_minus)):
-        check = check_rate if checked[f"c_{side}"] else _checks.non_negative
-        checked[f"lam_{side}"] = check(f"lam_{side}", rate)
+        checked[f"lam_{side}"] = _checks.magnitude(f"lam_{side}", rate, not checked[f"c_{side}"])
     return checked
 
 

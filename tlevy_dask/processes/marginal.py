@@ -37,7 +37,7 @@ class BaseMarginal(Generic[P]):
     t: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "t", _checks.positive("t", self.t))
+        object.__setattr__(self, "t", _checks.magnitude("t", self.t))
 
     def cf(self, z: ArrayLike) -> Any:
         """The characteristic function, E exp(i z X_t)."""

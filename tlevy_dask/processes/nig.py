@@ -45,11 +45,11 @@ class NormalInverseGaussian(Subordinated):
     _ranges: ClassVar = {"alpha": "> 0", "beta": "|beta| < alpha", "delta": "> 0", "mu": "any"}
 
     def __post_init__(self) -> None:
-        alpha = _checks.within("alpha", _checks.positive("alpha", self.alpha), 1e-50, 1e50)
+        alpha = _checks.magnitude("alpha", self.alpha)
         self._set(
             alpha=alpha,
             beta=_checks.within("beta", self.beta, -alpha, alpha),
-            delta=_checks.positive("delta", self.delta),
+            delta=_checks.magnitude("delta", self.delta),
             mu=_checks.real("mu", self.mu),
         )
 

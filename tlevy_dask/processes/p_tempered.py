@@ -10,8 +10,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask.densities.rosinski import Rosinski
-from tlevy_dask.processes.exponential import check_rate
-from tlevy_dask.processes.tempered_stable import TemperedStable
+from tlevy_dask.processes.tempered_stable import TemperedStable, check_power
 from tlevy_dask.processes.user_function import UserFunction
 
 Atoms = tuple[tuple[float, float], ...]
@@ -28,7 +27,7 @@ class PTemperedStable(TemperedStable):
     alpha : float
         The index, in (0, 2). Rejection needs alpha < p and a measure of finite mass.
     p : float
-        The power in the tempering, positive.
+        The power in the tempering, from 0.01 to 1e9, or to 100 with a density.
     rosinski : mapping or callable
         Point masses as ``{location: mass}``, or a density as a NumPy function.
     shift : float
@@ -50,7 +49,7 @@ class PTemperedStable(TemperedStable):
     _formula: ClassVar = "Lévy density ∫ |y|^alpha |x|^(-1-alpha) exp(-(x/y)^p) R(dy), over xy > 0"
     _ranges: ClassVar = {
         "alpha": "in (0, 2)",
-        "p": "> 0",
+        "p": "in [0.01, 1e9]",
         "rosinski": "{location: mass}, locations not 0 and masses >= 0",
         "shift": "any",
     }
@@ -59,7 +58,7 @@ class PTemperedStable(TemperedStable):
         given = self.rosinski
         self._set(
             alpha=_checks.within("alpha", self.alpha, 0, 2),
-            p=_checks.positive("p", self.p),
+            p=check_power(self.p, spread_out=callable(given)),
             rosinski=UserFunction.of("rosinski", given) if callable(given) else _atoms(given),
             shift=_checks.real("shift", self.shift),
         )
@@ -106,6 +105,6 @@ def _atoms(given: Any) -> Atoms:
         location = _checks.real("a location in rosinski", given_location)
         if location == 0:
             raise ValueError("rosinski has a mass at 0, where a jump has no size. Leave it out.")
-        check_rate("the size of a location in rosinski", abs(location))
-        atoms.append((location, _checks.non_negative(f"rosinski[{location:g}]", mass)))
+        _checks.magnitude("the size of a location in rosinski", abs(location))
+        atoms.append((location, _checks.magnitude(f"rosinski[{location:g}]", mass, or_zero=True)))
     return tuple(sorted(atoms))

@@ -6,13 +6,15 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.measure import span
 from tlevy_dask.densities.rosinski import Rosinski
-from tlevy_dask.processes.exponential import check_rate
-from tlevy_dask.processes.tempered_stable import TemperedStable
+from tlevy_dask.processes.tempered_stable import TemperedStable, check_power
+
+_LARGEST_ELL = 1e4  # the Rosiński measure is by then an exponential one, to four digits
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,11 @@ class PowerTemperedStable(TemperedStable):
     alpha : float
         The index, in (0, 2). Rejection needs alpha < p.
     ell : float
-        The lightness of the tails, positive.
+        The lightness of the tails, positive and at most 1e4.
     c : float, optional
         The intensity; by default the one that gives eta = 1, which exists for alpha < p.
     p : float
-        The power in the tempering, positive.
+        The power in the tempering, from 0.01 to 100.
     scale : float
         The factor on every jump.
     shift : float
@@ -54,9 +56,9 @@ class PowerTemperedStable(TemperedStable):
     _formula: ClassVar = "p-tempered stable with Rosiński measure c (1+|x|)^(-2-alpha-ell) dx"
     _ranges: ClassVar = {
         "alpha": "in (0, 2)",
-        "ell": "> 0",
+        "ell": "in (0, 1e4]",
         "c": "> 0; if left out, eta = 1, which needs alpha < p",
-        "p": "> 0",
+        "p": "in [0.01, 100]",
         "scale": "> 0",
         "shift": "any",
     }
@@ -64,17 +66,17 @@ class PowerTemperedStable(TemperedStable):
     def __post_init__(self) -> None:
         self._set(
             alpha=_checks.within("alpha", self.alpha, 0, 2),
-            ell=_checks.positive("ell", self.ell),
-            p=_checks.positive("p", self.p),
-            scale=check_rate("scale", self.scale),
+            ell=_checks.within("ell", _checks.positive("ell", self.ell), 0, _LARGEST_ELL, "(]"),
+            p=check_power(self.p, spread_out=True),
+            scale=_checks.magnitude("scale", self.scale),
             shift=_checks.real("shift", self.shift),
         )
         if self.c is None and self.alpha >= self.p:
             raise ValueError(
                 f"The default c gives eta = 1 and needs alpha < p, but alpha={self.alpha:g} and "
-                f"p={self.p:g}, so eta is infinite and there is no default c. Give c, or a larger p."
+                f"p={self.p:g}, so eta is infinite and there is no default c. Give c, or raise p."
             )
-        self._set(c=self._c_for_unit_eta if self.c is None else _checks.positive("c", self.c))
+        self._set(c=self._c_for_unit_eta if self.c is None else _checks.magnitude("c", self.c))
 
     @property
     def _c_for_unit_eta(self) -> float:
@@ -112,4 +114,9 @@ class PowerTemperedStable(TemperedStable):
         rosinski = (
             2 * self.c * math.factorial(order) / math.prod(spare + k for k in range(order + 1))
         )
-        return rosinski * self.scale**order * math.gamma((order - self.alpha) / self.p) / self.p
+        return (
+            rosinski
+            * self.scale**order
+            * float(special.gamma((order - self.alpha) / self.p))
+            / self.p
+        )

@@ -9,7 +9,7 @@ from tlevy_dask.densities.rosinski import Rosinski
 from tlevy_dask.densities.terms import Law
 from tlevy_dask.processes.classical import ClassicalTemperedStable
 from tlevy_dask.processes.exponential import both_sides, check_sides
-from tlevy_dask.processes.tempered_stable import TemperedStable, point_masses
+from tlevy_dask.processes.tempered_stable import TemperedStable, check_power, point_masses
 from tlevy_dask.samplers.base import Sampler
 
 
@@ -26,7 +26,7 @@ class RapidlyDecreasingTemperedStable(TemperedStable):
     lam_plus, lam_minus : float
         The rates of their tempering, positive.
     p : float
-        The power in the tempering, positive.
+        The power in the tempering, from 0.01 to 1e9.
     shift : float
         The drift for alpha < 1, the shift under h = 1[|x| <= 1] for alpha = 1, else the mean.
 
@@ -46,13 +46,13 @@ class RapidlyDecreasingTemperedStable(TemperedStable):
     shift: float = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-(lam± |x|)^p)"
-    _ranges: ClassVar = ClassicalTemperedStable._ranges | {"p": "> 0"}
+    _ranges: ClassVar = ClassicalTemperedStable._ranges | {"p": "in [0.01, 1e9]"}
 
     def __post_init__(self) -> None:
         self._set(
             alpha=_checks.within("alpha", self.alpha, 0, 2, "[)"),
             **check_sides(*self._parameters),
-            p=_checks.positive("p", self.p),
+            p=check_power(self.p),
             shift=_checks.real("shift", self.shift),
         )
 

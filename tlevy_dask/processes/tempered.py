@@ -47,9 +47,12 @@ class TemperedProcess(Univariate):
         """The process before tempering."""
 
     @property
-    @abstractmethod
     def _removed(self) -> dict[int, Measure]:
-        """The paper's rho, the Lévy measure of the removed jumps, on each side that has any."""
+        """The paper's rho, the Lévy measure of the removed jumps, on each side that has any.
+
+        A family gives this, or else its own ``_large_jumps``.
+        """
+        raise NotImplementedError
 
     def _why_eta_is_infinite(self) -> str:
         """The rule that fails, and the values that break it."""

@@ -3,9 +3,11 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from tlevy_dask import _checks
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.measure import Measure, origin_index, span
 from tlevy_dask.densities.rosinski import Rosinski
@@ -14,8 +16,19 @@ from tlevy_dask.processes.tempered import TemperedProcess
 from tlevy_dask.processes.univariate import stable_cutoff
 
 
+_SMALLEST_P = 0.01  # below this, jumps that matter are larger than any float
+_SHARP_P = 30.0  # from here on, exp(-x**p) falls so fast that it rings as a cut does
+
+
+def check_power(p: Any, spread_out: bool = False) -> float:
+    """The power p. A Rosiński density takes p quadrature panels an octave, hence its lower limit."""
+    return _checks.within(
+        "p", _checks.positive("p", p), _SMALLEST_P, 100 if spread_out else 1e9, "[]"
+    )
+
+
 class TemperedStable(TemperedProcess):
-    """A stable law tempered by the q of a Rosiński measure. Families have ``alpha`` and ``shift``."""
+    """A stable law tempered by the q of a Rosiński measure; it has ``alpha`` and ``shift``."""
 
     @property
     @abstractmethod
@@ -79,7 +92,7 @@ class TemperedStable(TemperedProcess):
     @cached_property
     def _measures(self) -> dict[int, Measure]:
         made = {
-            side: span(self._times_stable(side, side.log_kept), self._alpha, side.unit)
+            side: span(self._times_stable(side, side.log_kept), self._alpha, side.unit, _cuts(side))
             for side in set(self._rosinski.values())
         }
         return {sign: made[side] for sign, side in self._rosinski.items()}
@@ -88,7 +101,7 @@ class TemperedStable(TemperedProcess):
     def _removed(self) -> dict[int, Measure]:
         def removed(side: Rosinski) -> Measure:
             log_mass = self._times_stable(side, side.log_removed)
-            return span(log_mass, origin_index(log_mass), side.unit)
+            return span(log_mass, origin_index(log_mass), side.unit, _cuts(side))
 
         return {sign: removed(side) for sign, side in self._rosinski.items()}
 
@@ -103,6 +116,11 @@ class TemperedStable(TemperedProcess):
 
     def _cumulant(self, order: int) -> float:
         return self._shift if order < self._alpha else super()._cumulant(order)
+
+
+def _cuts(side: Rosinski) -> Floats | None:
+    """The sizes at which q drops almost at once."""
+    return np.exp(side.log_scales) if side.p > _SHARP_P and side.discrete else None
 
 
 def point_masses(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.exponential import ExponentiallyTempered, Sides, check_rate
+from tlevy_dask.processes.exponential import ExponentiallyTempered, Sides
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Tweedie(ExponentiallyTempered):
     def __post_init__(self) -> None:
         self._set(
             alpha=_checks.within("alpha", self.alpha, 0, 1, "[)"),
-            c=_checks.positive("c", self.c),
-            lam=check_rate("lam", self.lam),
+            c=_checks.magnitude("c", self.c),
+            lam=_checks.magnitude("lam", self.lam),
             shift=_checks.real("shift", self.shift),
         )
 

@@ -209,8 +209,8 @@ def stable_cutoff(alpha: float) -> float:
 def check_intensities(c_plus: Any, c_minus: Any) -> dict[str, float]:
     """The two intensities, of which at least one must be positive."""
     checked = {
-        "c_plus": _checks.non_negative("c_plus", c_plus),
-        "c_minus": _checks.non_negative("c_minus", c_minus),
+        "c_plus": _checks.magnitude("c_plus", c_plus, or_zero=True),
+        "c_minus": _checks.magnitude("c_minus", c_minus, or_zero=True),
     }
     if not any(checked.values()):
         raise ValueError("c_plus and c_minus are both 0, so there are no jumps. Make one positive.")

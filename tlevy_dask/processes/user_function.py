@@ -152,7 +152,7 @@ class UserFunction:
         )
 
     def _in_range(self, x: Floats, values: Floats) -> Floats:
-        bad = ~((values >= -4 * EPS) & (values <= self._most * (1 + 4 * EPS)) & np.isfinite(values))
+        bad = ~((values >= -4 * EPS) & (values <= self._most * (1 + _BESIDE)) & np.isfinite(values))
         if bad.any():
             k = np.flatnonzero(bad)[np.argmin(abs(np.log(abs(x[bad]))))]
             found = f"{self._name}({x[k]:.6g}) = {values[k]:.12g}"
