@@ -28,7 +28,7 @@ _REACH = 32.0  # times the width or the largest jump: sums of jumps end before t
 _RANGE = 1e-280, 1e280
 _RADIANS = 16.0  # of a Bessel function, across which one panel is exact
 _NARROWEST = 8.0  # radians; a window this wide leaks exp(-16), and one twice as wide nothing
-_WINDOWS = 1.2 ** np.arange(4)  # the widths that are tried together
+_WINDOWS = np.array([1, 1.2, 1.44, 1.73])  # the widths that are tried together
 _WIDENING = 2.5  # from one such set to the next
 _CENTRE = 5.0  # widths up to where a window is 1/2; at 0 it is then within 1e-12 of 1
 _END = 11.0  # widths up to where it is below rounding
@@ -76,7 +76,7 @@ class _Transform:
 
     def __init__(self, exponent: RealFunction, jumps: Measure, dim: int, highest: float) -> None:
         self.jumps, self.dim = jumps, dim
-        k = min(highest, _RANGE[1]) * 2.0 ** np.arange(-1800, 1)
+        k = np.ldexp(min(highest, _RANGE[1]), np.arange(-1800, 1))
         k = k[k > _RANGE[0]]
         logs = exponent(k)
         weighted = logs + dim * np.log(k)
@@ -116,7 +116,8 @@ class _Transform:
     def _converged(self, r: Floats, least: float) -> tuple[Floats, Floats]:
         """For radii within an octave above ``least``."""
         mass, error = np.zeros(r.size), np.full(r.size, np.inf)
-        todo, widths = np.arange(r.size), _NARROWEST / least * _WINDOWS
+        todo = np.arange(r.size)
+        widths: Floats = _NARROWEST / least * _WINDOWS
         while todo.size:
             masses, noises = self._windowed(r[todo], least, widths)
             # Each window is judged by those on both sides, so that no chance agreement counts.

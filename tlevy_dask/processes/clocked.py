@@ -65,7 +65,7 @@ class Clocked(VectorProcess):
     def _exponent(self, z: Floats | Complexes) -> Complexes:
         clock, skew, root, shift = self._motion
 
-        def random_part(z: Floats | Complexes) -> Complexes:
+        def random_part(z: np.ndarray) -> Complexes:
             return clock.exponent(z @ skew + 0.5j * np.square(z @ root).sum(axis=1))
 
         values = random_part(z) + 1j * (z @ shift)

@@ -62,7 +62,7 @@ class FactorProcess(Linear):
     @cached_property
     def _parts(self) -> Parts:
         rows = np.array(self.loadings).T
-        used = np.flatnonzero(rows.any(axis=1))
+        used = np.flatnonzero(rows.any(axis=1)).tolist()
         return Parts(rows[used], tuple(self.factors[k] for k in used), np.zeros(rows.shape[1]))
 
 

@@ -53,7 +53,7 @@ class Linear(VectorProcess):
     def _exponent(self, z: Floats | Complexes) -> Complexes:
         rows, factors, shift = self._parts
         parts = (factor.exponent(z @ row) for row, factor in zip(rows, factors, strict=True))
-        return sum(parts, 1j * (z @ shift))
+        return np.asarray(sum(parts) + 1j * (z @ shift))
 
     def _project(self, u: Floats) -> Univariate:
         rows, factors, shift = self._parts

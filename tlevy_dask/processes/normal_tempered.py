@@ -249,7 +249,7 @@ class StableClockLine(Subordinated):
         return NormalMixture(clock.alpha, clock.c_plus, 0.0, self.beta, self.cov), self.shift
 
     @cached_property
-    def _drift(self) -> float:  # type: ignore[override]
+    def _drift(self) -> float:
         if not self._compensated:
             return self.shift
         z = 1 / self._measures[1].unit

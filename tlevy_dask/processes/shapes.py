@@ -127,6 +127,6 @@ def inner(u: Floats, rows: Floats) -> Floats:
     return np.where(abs(sums) > 4 * np.finfo(float).eps * abs(terms).sum(axis=1), sums, 0.0)
 
 
-def lengths(points: Floats) -> Floats:
+def lengths(points: np.ndarray) -> Floats:
     """The lengths along the last axis, without the overflow of squares."""
     return np.hypot.reduce(points, axis=-1, initial=0.0)

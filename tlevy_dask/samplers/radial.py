@@ -25,6 +25,8 @@ from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
 
+MAX_DIM = 10_000  # of a spherical law; its scratch then takes 80 MB
+
 
 @dataclass(frozen=True, eq=False)
 class RadialRejectionSampler(PiecewiseRejection):
@@ -95,7 +97,9 @@ class SphericalSampler(Sampler):
     def __post_init__(self) -> None:
         if not isinstance(self.radius, Sampler) or self.radius.shape != ():
             raise TypeError("radius must be the sampler of a one-dimensional law.")
-        self._settle(dim=_checks.count("dim", self.dim))
+        dim = _checks.count("dim", self.dim)
+        _checks.within("dim", dim, 1, MAX_DIM, "[]")
+        self._settle(dim=dim)
 
     @property
     def method(self) -> str:

@@ -55,5 +55,5 @@ class Diffused(Spread):
     def __call__(self, sizes: Floats, normals: Normals) -> Floats:
         out, widths = np.multiply.outer(sizes, self.skew), np.sqrt(np.maximum(sizes, 0))
         for j, column in enumerate(self.root.T):
-            out += np.multiply.outer(widths * normals(j), column)
+            out += np.multiply.outer(widths * normals(j), column.reshape(self.skew.shape))
         return out

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,7 +12,6 @@ import dask
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from tqdm import tqdm
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
@@ -23,6 +21,7 @@ from tlevy_dask.simulation.graph import broadcast
 from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
 from tlevy_dask.simulation.mesh import make_mesh
 from tlevy_dask.simulation.plan import Plan, make_plan
+from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.simulation.tally import Tally
 
 CAP_PATHS = 10**8  # the default cap is this many paths ...
@@ -167,10 +166,7 @@ def expectation(
     layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times)
     seed = resolve_seed(seed)
     job = _Job(make_plan(process, layout, seed=seed, method=method, tol=tol), payoff)
-    quiet = not (_watched() if progress is None else progress)
-    with tqdm(
-        unit=" paths", unit_scale=True, leave=False, disable=quiet, delay=0 if progress else 1
-    ) as bar:
+    with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
         tally = _run(job, goal, _blocks(goal.most, width, layout.mesh.size, layout.shape), bar)
     converged = goal.fixed or goal.within_tolerance(tally)
     for message in _doubts(tally, goal, converged):
@@ -193,10 +189,6 @@ def _path_width(process: Process, n_times: int) -> int:
             f"one takes {8 * width / 1e9:.3g} GB. Use simulate and tlevy_dask.stats, which stream."
         )
     return width
-
-
-def _watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,7 @@ def _pareto_shape(excesses: Floats) -> float:
     x = excesses / excesses[-1]
     grid = np.arange(_SHAPE_GRID) + 0.5
     rates = (np.sqrt(_SHAPE_GRID / grid) - 1) / (3 * max(x[x.size // 4], 1e-300)) - 1
+    rates = rates[rates != 0]
     shapes = np.log1p(rates[:, None] * x).mean(axis=1)
     weights = special.softmax(x.size * (np.log(rates / shapes) - shapes))
     return float(np.log1p((weights * rates).sum() * x).mean())

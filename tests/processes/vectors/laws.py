@@ -1,6 +1,7 @@
 """One process of each kind in any dimension, and exponents from their definitions."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import integrate, special
@@ -47,7 +48,7 @@ def example(kind, dim):
 
 
 def quadrature(function, *edges):
-    pieces = zip(edges, edges[1:], strict=False)
+    pieces = pairwise(edges)
     options = {"complex_func": True, "epsabs": 1e-12, "epsrel": 1e-11, "limit": 200}
     return sum(integrate.quad(function, *piece, **options)[0] for piece in pieces)
 
