@@ -7,39 +7,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.stats.table import Table, sorted_columns
+from tlevy_dask.kernels import scans
+from tlevy_dask.stats.table import Table
 
 
 def count_up_to(table: Table, edges: Floats, owners: Ints | None = None) -> Ints:
     """Count the values at or under each edge. NaN is never counted.
 
-    Row ``i`` of ``edges`` belongs to column ``owners[i]``, and ``owners`` ascends. Without
-    ``owners``, ``edges`` is one vector that serves every column.
+    Row ``i`` of ``edges`` belongs to column ``owners[i]``. ``owners`` ascends, and so do the edges
+    of one column, from row to row. Without ``owners``, one vector serves every column.
     """
     if owners is None:
-        return np.concatenate(table.fold(_count_alike, operator.add, edges)).astype(np.int64)
-    return np.concatenate(table.fold(_count_each, operator.add, (edges, owners))).astype(np.int64)
+        return np.concatenate(table.fold(_count_alike, operator.add, edges))
+    return np.concatenate(table.fold(_count_each, operator.add, (edges, owners)))
 
 
-def owned(owners: Ints, columns: slice) -> tuple[Ints, list[slice]]:
-    """Return the columns of a block that occur in ``owners``, and where each occurs."""
-    bounds = np.searchsorted(owners, np.arange(columns.start, columns.stop + 1))
-    which = np.flatnonzero(np.diff(bounds))
-    return which, [slice(bounds[j], bounds[j + 1]) for j in which]
+def count_block(block: NDArray[Any], edges: Floats) -> Ints:
+    """Count the values of each column up to each of one vector of edges."""
+    places = len(edges) * np.arange(block.shape[1])
+    return _count(block, edges, 0, len(edges), places).reshape(-1, len(edges))
+
+
+def owned(owners: Ints, columns: slice) -> Ints:
+    """Return where each column of a block begins in ``owners``, and where the last one ends."""
+    return np.searchsorted(owners, np.arange(columns.start, columns.stop + 1))
 
 
 def _count_alike(block: NDArray[Any], columns: slice, edges: Floats) -> Ints:
-    counts = np.empty((block.shape[1], len(edges)), np.int64)
-    for j, column in enumerate(sorted_columns(block)):
-        counts[j] = column.searchsorted(edges, "right")
-    return counts
+    return count_block(block, edges)
 
 
 def _count_each(block: NDArray[Any], columns: slice, shared: tuple[Floats, Ints]) -> Ints:
     edges, owners = shared
-    which, spans = owned(owners, columns)
-    counts = [
-        column.searchsorted(edges[span], "right")
-        for column, span in zip(sorted_columns(block, which), spans, strict=True)
-    ]
-    return np.concatenate(counts) if counts else np.empty((0, edges.shape[1]), np.int64)
+    bounds = owned(owners, columns) * edges.shape[1]
+    counts = _count(block, edges.ravel(), bounds[:-1], np.diff(bounds), bounds[:-1] - bounds[0])
+    return counts.reshape(-1, edges.shape[1])
+
+
+def _count(block: NDArray[Any], edges: Floats, first: Any, size: Any, place: Ints) -> Ints:
+    spans = np.column_stack(np.broadcast_arrays(first, size, place))
+    counts = np.zeros(spans[:, 1].sum(), np.int64)
+    scans.count(scans.plain(block), scans.plain(edges), scans.plain(spans, np.int64), counts)
+    return counts

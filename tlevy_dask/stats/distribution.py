@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
+from tlevy_dask.kernels import scans
 from tlevy_dask.stats.counting import count_up_to
 from tlevy_dask.stats.inputs import Dims, numbers
 from tlevy_dask.stats.moments import describe
@@ -22,13 +23,6 @@ WINDOW_REACH = 4.0
 # Tail probabilities that stand in for the quartiles, in turn, where ties make these equal.
 WINDOW_LEVELS = np.array([0.25, 0.05, 0.01, 1e-3, 1e-5, 0.0])
 DEFAULT_POINTS = 512
-# Values are pooled in cells a quarter of a bandwidth wide, with 6 terms of the kernel's Taylor
-# series about each centre. That is right to 2e-7 of the kernel's height.
-CELLS_PER_BANDWIDTH, TAYLOR_TERMS = 4, 6
-# Past this many bandwidths the kernel is under 2e-14 of its height.
-KERNEL_REACH = 8
-# Points are evaluated this many at a time, which bounds the temporaries.
-POINTS_AT_ONCE = 4096
 
 
 def histogram(
@@ -134,10 +128,11 @@ def kde(
         grid = numbers("points", points)
         table.check_result(len(grid))
     widths = _silverman(table, skipna) if width is None else np.full(table.columns, width)
-    sums = np.concatenate(table.fold(_kernel_sums, operator.add, (grid, widths)))
+    ascending, places = np.unique(grid, return_inverse=True)
+    sums = np.concatenate(table.fold(_kernel_sums, operator.add, (ascending, widths)))
     sizes = sums[:, -1:]
     with np.errstate(all="ignore"):
-        density = sums[:, :-1] / (sizes * widths[:, None] * math.sqrt(2 * math.pi))
+        density = sums[:, places] / (sizes * widths[:, None] * math.sqrt(2 * math.pi))
     density[sizes[:, 0] < (1 if skipna else table.rows)] = np.nan
     result = table.label(table.unfold(density), "x").rename("density")
     return result.assign_coords(x=grid, bandwidth=(table.kept, table.unfold(widths)))
@@ -195,36 +190,7 @@ def _kernel_sums(block: NDArray[Any], columns: slice, shared: tuple[Floats, Floa
     sums = np.zeros((block.shape[1], len(points) + 1))
     for row, column, width in zip(sums, sorted_columns(block), widths[columns], strict=True):
         row[-1] = column.searchsorted(np.inf, "right")
-        reach = KERNEL_REACH * width
-        first = column.searchsorted(points.min() - reach, "left")
-        near = column[first : column.searchsorted(points.max() + reach, "right")]
-        if len(near) and width > 0:
-            centres, terms = _pool(near, width)
-            for start in range(0, len(points), POINTS_AT_ONCE):
-                part = slice(start, start + POINTS_AT_ONCE)
-                row[:-1][part] = _evaluate(points[part], centres, terms, width)
+        finite = column[column.searchsorted(-np.inf, "right") : column.searchsorted(np.inf)]
+        if width > 0:
+            scans.gaussian_sums(scans.plain(finite), float(width), scans.plain(points), row[:-1])
     return sums
-
-
-def _pool(values: Floats, width: float) -> tuple[Floats, Floats]:
-    """Return the centre of each occupied cell, and the sums of d**k / k! over its values."""
-    cell = np.floor(values * (CELLS_PER_BANDWIDTH / width))
-    starts = np.flatnonzero(np.concatenate([[True], cell[1:] != cell[:-1]]))
-    lengths = np.diff(starts, append=len(values))
-    centres = values[starts] / 2 + values[starts + lengths - 1] / 2
-    d = (values - np.repeat(centres, lengths)) / width
-    terms, power = np.empty((TAYLOR_TERMS, len(starts))), np.ones_like(d)
-    for k in range(TAYLOR_TERMS):
-        terms[k] = np.add.reduceat(power, starts) / math.factorial(k)
-        power *= d
-    return centres, terms
-
-
-def _evaluate(points: Floats, centres: Floats, terms: Floats, width: float) -> Floats:
-    # exp(-(u - d)^2 / 2) = exp(-u^2 / 2) sum_k He_k(u) d^k / k!
-    first = centres.searchsorted(points - KERNEL_REACH * width)
-    cells = first[:, None] + np.arange(2 * KERNEL_REACH * CELLS_PER_BANDWIDTH + 2)
-    real, cells = cells < len(centres), np.minimum(cells, len(centres) - 1)
-    u = (points[:, None] - centres[cells]) / width
-    series = np.polynomial.hermite_e.hermeval(u, terms[:, cells], tensor=False)
-    return np.sum(series * np.exp(-u * u / 2), axis=1, where=real & (np.abs(u) <= KERNEL_REACH))

@@ -17,6 +17,7 @@ from scipy import stats
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.processes.base import Process, check_process
+from tlevy_dask.stats.counting import count_block
 from tlevy_dask.stats.draws import Draws, draws_in, project
 from tlevy_dask.stats.inputs import labelled, refuse_missing
 from tlevy_dask.stats.table import Table
@@ -212,6 +213,7 @@ def _count_block(block: NDArray[Any], columns: slice, shared: tuple[Ints, Floats
     groups, edges = shared[0][columns], shared[1]
     counts = np.zeros(edges.shape, np.int64)
     for group in np.unique(groups[groups >= 0]):
-        values = np.sort(block.compress(groups == group, axis=1), axis=None)
-        counts[group] = values.astype(float, copy=False).searchsorted(edges[group], "right")
+        values = block if (groups == group).all() else block.compress(groups == group, axis=1)
+        ascending, places = np.unique(edges[group], return_inverse=True)
+        counts[group] = count_block(values.reshape(-1, 1), ascending)[0, places]
     return counts

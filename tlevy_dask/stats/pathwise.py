@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
+from tlevy_dask.kernels import scans
 from tlevy_dask.stats.inputs import labelled, numbers
 from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero
 from tlevy_dask.stats.table import coords_without
@@ -221,14 +222,11 @@ def _fall(relative: bool, peak: Any, value: Any) -> Floats:
 
 
 def _stretch(relative: bool, block: NDArray[Any]) -> NDArray[Any]:
-    block = block.astype(float, copy=False)
-    peaks = _peaks(block)
-    falls = _fall(relative, peaks, block)
-    return _record(
-        peak=peaks[..., -1:],
-        trough=block.min(axis=-1, keepdims=True),
-        fall=np.fmax.reduce(falls, axis=-1, keepdims=True, initial=0.0),
-    )
+    rows = scans.plain(block).reshape(-1, block.shape[-1])
+    found = np.empty((3, len(rows)))
+    scans.drawdown(rows, bool(relative), found)
+    peak, trough, fall = found.reshape(3, *block.shape[:-1], 1)
+    return _record(peak=peak, trough=trough, fall=fall)
 
 
 def _chain(relative: bool, a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:

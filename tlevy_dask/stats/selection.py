@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels import scans
 from tlevy_dask.stats.counting import count_up_to, owned
-from tlevy_dask.stats.table import Table, sorted_columns
+from tlevy_dask.stats.table import Table
 
 # From a column of sample sizes to the ranks wanted of each sample, counted from 0.
 Ranks = Callable[[Ints], Ints]
@@ -25,8 +26,8 @@ Ranks = Callable[[Ints], Ints]
 HELD_VALUES = 2**22
 # The edges of one pass: 8 MB, which is under the size at which Dask warns of a large graph.
 MAX_EDGES = 10**6
-# Fewer edges in a bracket would narrow it too slowly, and more would cost more than the sort.
-FEWEST_EDGES, MOST_EDGES = 8, 2**14
+# Fewer edges in a bracket would narrow it too slowly, and more would overflow the cache.
+FEWEST_EDGES, MOST_EDGES = 8, 2**10
 # The sample comes from this many chunks at least, in case the rows are ordered.
 SAMPLE_SPREAD = 4
 # The first edges span this many standard errors around a rank. A miss only widens one bracket.
@@ -128,7 +129,7 @@ def _void(table: Table, sizes: Ints, skipna: bool) -> NDArray[np.bool_]:
 
 
 def _edges_each(table: Table, brackets: int, per_column: float) -> int:
-    # Looking up more edges than a quarter of a column's values takes longer than sorting them.
+    # With more counts than a quarter of a chunk's values, adding them up outweighs the counting.
     affordable = min(MAX_EDGES / brackets, max(table.block_rows / 4 / per_column, 8 * FEWEST_EDGES))
     return int(np.clip(affordable, FEWEST_EDGES, MOST_EDGES))
 
@@ -216,17 +217,11 @@ def _fetch(table: Table, low: Floats, high: Floats, owners: Ints, inside: Ints) 
 
 def _gather(block: NDArray[Any], columns: slice, shared: Any) -> tuple[Floats, NDArray[np.int32]]:
     low, high, owners = shared
-    which, spans = owned(owners, columns)
-    values, cells, lengths = [np.empty(0)], [], []
-    for column, span in zip(sorted_columns(block, which), spans, strict=True):
-        starts = column.searchsorted(low[span], "left").tolist()
-        stops = column.searchsorted(high[span], "right").tolist()
-        for cell, (start, stop) in enumerate(zip(starts, stops, strict=True), span.start):
-            if stop > start:
-                values.append(column[start:stop].copy())
-                cells.append(cell)
-                lengths.append(stop - start)
-    return np.concatenate(values), np.repeat(np.array(cells, np.int32), lengths)
+    # Room for the whole block costs nothing: memory is only taken where it is written.
+    values, cells = np.empty(block.size), np.empty(block.size, np.int32)
+    inputs = *map(scans.plain, (block, low, high)), scans.plain(owned(owners, columns), np.int64)
+    n = scans.gather(*inputs, values, cells)
+    return values[:n].copy(), cells[:n].copy()
 
 
 def _join(a: Any, b: Any) -> tuple[Floats, NDArray[np.int32]]:

@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tlevy_dask._types import Ints
 from tlevy_dask.stats.inputs import Dims, dim_names, labelled
 
 State = TypeVar("State")
@@ -173,10 +172,8 @@ def strips(block: NDArray[Any]) -> Iterator[slice]:
     return (slice(first, first + width) for first in range(0, block.shape[1], width))
 
 
-def sorted_columns(block: NDArray[Any], which: Ints | None = None) -> Iterator[NDArray[Any]]:
-    """Yield each column of a block, or those in ``which``, in ascending order with NaN last."""
-    if which is not None and len(which) < block.shape[1]:
-        block = block[:, which]
+def sorted_columns(block: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Yield each column of a block, in ascending order with NaN last."""
     for strip in strips(block):
         columns = np.array(block[:, strip].T, order="C")
         columns.sort(axis=1)
