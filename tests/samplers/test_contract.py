@@ -42,6 +42,12 @@ def test_the_end_of_a_long_path_can_be_drawn_alone(sampler):
     )
 
 
+def test_draws_without_proposals_are_the_same(sampler):
+    np.testing.assert_array_equal(
+        sampler.draw(Stream.from_seed(0), 70_001, 2), draw(sampler, 70_001, 2)[0]
+    )
+
+
 def test_listed_steps_give_the_same_columns(sampler):
     steps = np.random.default_rng(0).integers(40_000, size=35_000)
     whole = draw(sampler, 2, 40_000)[0]

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -38,15 +40,15 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop):
         np.testing.assert_allclose(values, evaluate(half, tails), rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("first_step", [0, 1, 2**40 + 1])
-def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(first_step):
+@pytest.mark.parametrize("first_path", [0, 1, 2**40 + 1])
+def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(first_path):
     sampler, stream = InversionSampler(QUANTILES), Stream.from_seed(0)
-    sizes = [(1025, columns) for columns in (1, 2, 3, 63)]
-    sizes += [(3, columns) for columns in (64, 65, 1023, 1024, 1025, 2048)]
+    sizes = [*itertools.product((1, 2, 1023, 1024, 1025), (1, 2, 63))]
+    sizes += itertools.product((1, 2, 3), (64, 511, 512, 513, 1025))
     for paths, columns in sizes:
         memory = np.full((paths + 2, columns), np.nan)
-        sampler.fill(memory[1:-1], np.zeros(paths, np.int64), stream, 7, first_step)
-        cells = 7 + np.arange(paths)[:, None], first_step + np.arange(columns)
+        sampler.fill(memory[1:-1], np.zeros(paths, np.int64), stream, first_path, 7)
+        cells = first_path + np.arange(paths)[:, None], 7 + np.arange(columns)
         np.testing.assert_array_equal(memory[1:-1], draw_at(sampler.law, stream, *cells, 0))
         assert np.isnan(memory[[0, -1]]).all()
 

@@ -94,7 +94,7 @@ def cauchy(path, step):
 
 
 def inverted(path, step):
-    upper, k = divmod(words(path, step // 2, 0)[step % 2], 2**63)
+    upper, k = divmod(words(path // 2, step, 0)[path % 2], 2**63)
     half = QUANTILES.upper if upper else QUANTILES.lower
     return QUANTILES.location + evaluate(half, uniform(k, 64)), 0
 

@@ -83,11 +83,11 @@ def test_ten_million_stable_draws_follow_the_cdf(alpha, beta, t):
 @pytest.mark.parametrize(("t", "method"), [(0.01, "rejection"), (1, "rejection"), (1, "inversion")])
 def test_increments_are_independent_across_paths_steps_and_neighbouring_seeds(t, method):
     sampler = build_sampler(PAPER, t, method)
-    x, next_seed = (draw(sampler, 800, 801, seed=seed)[0] for seed in (41, 42))
-    assert_independent(x[::2], x[1::2])
-    # Inversion takes steps 2 k and 2 k + 1 from one counter.
-    assert_independent(x[:, :-1:2], x[:, 1::2])
-    assert_independent(x[:, 1::2], x[:, 2::2])
+    x, next_seed = (draw(sampler, 801, 800, seed=seed)[0] for seed in (41, 42))
+    assert_independent(x[:, ::2], x[:, 1::2])
+    # Inversion takes paths 2 k and 2 k + 1 from one counter.
+    assert_independent(x[:-1:2], x[1::2])
+    assert_independent(x[1::2], x[2::2])
     assert_independent(x, next_seed)
     assert_independent(x[1:], next_seed[:-1])
 

@@ -1,6 +1,6 @@
 """Draws from a quantile grid.
 
-A draw needs 64 bits and the generator gives 128, so steps ``2 k`` and ``2 k + 1`` share a counter.
+A draw needs 64 bits and the generator gives 128, so paths ``2 k`` and ``2 k + 1`` share a counter.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,7 @@ LEAST_TAIL = 2.0**-65
 FIRST_CELL = (1023 - 65) << GUIDE_BITS  # the leading bits of LEAST_TAIL
 CELLS = (64 << GUIDE_BITS) + 1  # up to a tail of 1/2
 TERMS = 8
+_PAIRS = LANES // 2  # at a time; they fill four arrays where other loops use two
 
 
 def tail_and_cell(word: Lanes) -> tuple[Lanes, Lanes]:
@@ -30,23 +31,23 @@ def tail_and_cell(word: Lanes) -> tuple[Lanes, Lanes]:
 
 @bitwise_loop
 def _draw_tails(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    even, odd = random_words(path, step >> 1, attempt, key)
-    return tail_and_cell(where(step.odd(), odd, even))
+    even, odd = random_words(path >> 1, step, attempt, key)
+    return tail_and_cell(where(path.odd(), odd, even))
 
 
-def _pair(path: Lanes, pair: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    even, odd = random_words(path, pair, key & 0, key)
+def _both(pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+    even, odd = random_words(pair, step, key & 0, key)
     return *tail_and_cell(even), *tail_and_cell(odd)
 
 
 @bitwise_loop
-def _pairs_of_a_path(lane: Lanes, path: Lanes, pair: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    return _pair(path, pair.plus(low_word(lane + ROUNDER)), key)
+def _steps_of_a_pair(lane: Lanes, pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+    return _both(pair, step.plus(low_word(lane + ROUNDER)), key)
 
 
 @bitwise_loop
-def _pair_of_each_path(lane: Lanes, path: Lanes, pair: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    return _pair(path.plus(low_word(lane + ROUNDER)), pair, key)
+def _step_of_each_pair(lane: Lanes, pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+    return _both(pair.plus(low_word(lane + ROUNDER)), step, key)
 
 
 @bitwise_loop
@@ -109,29 +110,32 @@ def _write(
 @jit
 def fill_by_rows(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> None:
     """What `loops.fill_direct` gives for steps that count up, from half as many counters."""
-    even, even_cells, odd, odd_cells = pairs = batch.values, batch.slots, batch.spare, batch.cells
-    first, stop = block.first_step, block.first_step + block.columns
-    for row in range(len(out) // block.columns):
-        for step in range(first & -2, stop, LANES):
-            n = (min(LANES, stop - step) + 1) >> 1
-            _pairs_of_a_path(n, (batch.lanes, block.first_path + row, step >> 1, block.key), pairs)
+    even, even_cells, odd, odd_cells = both = batch.values, batch.slots, batch.spare, batch.cells
+    columns = block.columns
+    first, stop = block.first_path, block.first_path + len(out) // columns
+    for path in range(first & -2, stop, 2):
+        for column in range(0, columns, _PAIRS):
+            n = min(_PAIRS, columns - column)
+            counter = (batch.lanes, path >> 1, block.first_step + column, block.key)
+            _steps_of_a_pair(n, counter, both)
             # The first pair may begin before the block, and the last may end after it.
-            at = row * block.columns + step - first
-            _write(law, even, even_cells, range(int(step < first), n), out, at, 2)
-            _write(law, odd, odd_cells, range(n - int(step + 2 * n > stop)), out, at + 1, 2)
+            at = (path - first) * columns + column
+            _write(law, even, even_cells, range(n * (path >= first)), out, at, 1)
+            _write(law, odd, odd_cells, range(n * (path + 1 < stop)), out, at + columns, 1)
 
 
 @jit
 def fill_by_columns(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> None:
     """The same, for rows that are too short to keep the lanes busy."""
-    even, even_cells, odd, odd_cells = pairs = batch.values, batch.slots, batch.spare, batch.cells
-    first, stop, columns = block.first_step, block.first_step + block.columns, block.columns
-    rows = len(out) // columns
-    for row in range(0, rows, LANES // 2):
-        n = min(LANES // 2, rows - row)
-        for step in range(first & -2, stop, 2):
-            counter = (batch.lanes, block.first_path + row, step >> 1, block.key)
-            _pair_of_each_path(n, counter, pairs)
-            at = row * columns + step - first
-            _write(law, even, even_cells, range(n * (step >= first)), out, at, columns)
-            _write(law, odd, odd_cells, range(n * (step + 1 < stop)), out, at + 1, columns)
+    even, even_cells, odd, odd_cells = both = batch.values, batch.slots, batch.spare, batch.cells
+    columns, stride = block.columns, 2 * block.columns
+    first, stop = block.first_path, block.first_path + len(out) // columns
+    for path in range(first & -2, stop, 2 * _PAIRS):
+        n = min(_PAIRS, (stop - path + 1) >> 1)
+        evens, odds = range(int(path < first), n), range(n - int(path + 2 * n > stop))
+        for column in range(columns):
+            counter = (batch.lanes, path >> 1, block.first_step + column, block.key)
+            _step_of_each_pair(n, counter, both)
+            at = (path - first) * columns + column
+            _write(law, even, even_cells, evens, out, at, stride)
+            _write(law, odd, odd_cells, odds, out, at + columns, stride)

@@ -4,8 +4,12 @@ import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
+
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.samplers.stream import Stream
+
+_COUNTED_PATHS = 2**16  # enough that the fixed cost of a call is a small part of it
 
 
 class Sampler(ABC):
@@ -52,6 +56,16 @@ class Sampler(ABC):
         step ``steps[j]`` for an array. Each increment is a function of the sampler, the stream,
         the path and the step, and of nothing else.
         """
+
+    def draw(self, stream: Stream, paths: int, steps: int) -> Floats:
+        """The first steps of the first paths, for a caller that has no use for the proposals."""
+        out = np.empty((paths, steps, *self.shape))
+        # For paths of one step, a count for each would take as much memory as the draws.
+        counts = np.zeros(min(paths, _COUNTED_PATHS), np.int64)
+        for first in range(0, paths if steps else 0, _COUNTED_PATHS):
+            part = out[first : first + _COUNTED_PATHS]
+            self.fill(part, counts[: len(part)], stream, first, 0)
+        return out
 
     def _settle(self, **fields: Any) -> None:
         """Set checked fields of the frozen dataclass, while it is being made."""
