@@ -15,7 +15,7 @@ _WINDOW = 16.0  # holds all but 1e-15 of the laws that are compared
 
 @dataclass(frozen=True)
 class CompoundPoisson:
-    """The jumps above the cut-off, by thinning stable jumps; the rest are replaced by their mean."""
+    """The jumps above the cut-off, by thinning stable jumps; the rest give way to their mean."""
 
     process: object  # a CGMY whose Y is 1/2 or 3/2
     t: float

@@ -1,4 +1,4 @@
-"""The time from starting Python to a first result, with the cache of compiled code cold and warm."""
+"""The time from starting Python to a first result, with the kernel cache cold and warm."""
 
 import os
 import subprocess
