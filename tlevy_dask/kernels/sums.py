@@ -13,13 +13,20 @@ def accumulate(increments: Floats, starts: Floats, totals: Floats, out: Any) -> 
     ``increments`` and ``out`` are paths by times, and may be one array. Sums are made in float64
     from left to right, whatever ``out`` holds.
     """
-    for row in range(increments.shape[0]):
-        start, total = starts[row], 0.0
-        source, target = increments[row], out[row]
-        for column in range(len(source)):
+    rows, columns = increments.shape
+    # Each addition waits for the one before it, so two paths are summed side by side. An odd last
+    # path is paired with itself: both terms are read before either sum is written.
+    for row in range(0, rows, 2):
+        other = min(row + 1, rows - 1)
+        start, other_start, total, other_total = starts[row], starts[other], 0.0, 0.0
+        source, other_source = increments[row], increments[other]
+        target, other_target = out[row], out[other]
+        for column in range(columns):
             total += source[column]
+            other_total += other_source[column]
             target[column] = start + total
-        totals[row] = total
+            other_target[column] = other_start + other_total
+        totals[row], totals[other] = total, other_total
 
 
 @jit
