@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import dask
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, SchedulerPlugin
@@ -134,6 +135,7 @@ def test_a_run_outlives_all_its_workers(many, farm, store):
         farm.kill(len(farm.workers))
         farm.add(1)
 
+    farm.client.cluster.scheduler.allowed_failures = 0  # as if each had met earlier deaths
     farm.add(2)
     fill_with(store, (0.1, replace), (0.7, replace))
     assert contents(store) == many
@@ -155,6 +157,17 @@ def test_workers_that_join_midway_are_used(many, farm, store):
     executed = farm.client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(executed) == 2
     assert min(executed.values()) > 1
+    assert contents(store) == many
+
+
+@pytest.mark.slow
+def test_a_run_whose_scheduler_has_gone_ends_and_is_resumed(many, farm, store):
+    farm.add(1)
+    with pytest.raises(ConnectionError, match="scheduler has gone"):
+        fill_with(store, (0.1, farm.client.cluster.close))
+    farm.kill(1)
+    with dask.config.set(scheduler="threads"):
+        tl.resume(store)
     assert contents(store) == many
 
 

@@ -7,6 +7,7 @@ import zarr
 import tlevy_dask as tl
 from tests.storage.stores import RUNS, SPLIT, WHOLE, contents, flip_a_bit, simulated, stamps
 from tlevy_dask import storage
+from tlevy_dask.simulation.plan import digest
 
 HARMS = {
     "deleted": lambda path: path.unlink(),
@@ -126,3 +127,37 @@ def test_without_its_grids_a_run_is_read_but_not_drawn(store):
     with pytest.raises(ValueError, match="both copies of tlevy/grids are damaged"):
         tl.resume(store)
     assert tl.open_run(store, allow_incomplete=True).value.count() == 10 * 11
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda plan: plan["tables"].update({"../../elsewhere": plan["tables"]["grids"]}),
+        lambda plan: plan["recipe"].update(variables=["../value"]),
+        lambda plan: plan["recipe"].update(n_paths=10**30),
+        lambda plan: plan["recipe"].update(chunks={"path": 0, "time": 1}),
+        lambda plan: plan["recipe"].update(dtype="object"),
+        lambda plan: plan.update(value_shape=[3]),
+        lambda plan: plan.update(samplers=[]),
+        lambda plan: plan.pop("recipe"),
+    ],
+)
+def test_a_plan_that_fits_its_hash_but_makes_no_sense_is_refused(change, store):
+    tl.create_run(store=store, **WHOLE)
+    claim, plan = (zarr.open_group(store / "tlevy" / name) for name in ("", "plan"))
+    document = json.loads(json.dumps(plan.attrs.asdict()))
+    change(document)
+    plan.attrs.put(document)
+    claim.attrs["run"] = digest(document)
+    with pytest.raises(ValueError, match=r"The plan of .* cannot be read"):
+        tl.resume(store)
+
+
+def test_a_repair_keeps_the_array_that_a_user_has_added(store):
+    ds = tl.run(store=store, **SPLIT)
+    ds.value.max("time").rename("peak").to_zarr(store, mode="a", consolidated=False)
+    # In adding it, xarray drops the attributes of the dataset.
+    assert storage.verify(store, repair=True).damaged == ["zarr.json"]
+    xr.testing.assert_identical(
+        xr.open_zarr(store), ds.assign(peak=ds.value.max("time").drop_attrs())
+    )

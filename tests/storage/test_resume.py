@@ -243,3 +243,13 @@ def test_a_stopped_run_says_how_to_go_on(error, store, monkeypatch, undisturbed)
     assert not list(store.rglob("*.partial"))
     tl.resume(store)
     assert contents(store) == expected
+
+
+def test_parameters_are_compared_one_by_one_up_to_rounding(store):
+    def plane(loading):
+        return RUNS["plane"] | {"process": tl.FactorProcess([[1, loading], [0, 2]], [TWEEDIE] * 2)}
+
+    tl.create_run(store=store, **plane(0.5))
+    tl.create_run(store=store, **plane(np.nextafter(0.5, 1)))
+    with pytest.raises(ValueError, match=r"process.loadings\[0\]\[1\] is 0.5 there"):
+        tl.create_run(store=store, **plane(0.5 + 1e-12))

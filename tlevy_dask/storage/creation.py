@@ -1,6 +1,7 @@
 """Make a store for a run, or find that it is there already."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from tlevy_dask import _checks
 from tlevy_dask.processes.base import METHODS, Process, resolve_tol
 from tlevy_dask.processes.recipe import to_recipe
 from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.layout import Layout, make_layout
+from tlevy_dask.simulation.layout import make_layout
 from tlevy_dask.simulation.plan import make_plan, seed_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.address import Options, Store, locate
@@ -20,9 +21,10 @@ from tlevy_dask.storage.local import meant_for
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run, new_run
 
-MAX_BLOCKS = 10**8  # the client keeps a few bytes for each
 _OURS = (METADATA, *schema.VARIABLES, *schema.COORDINATES)
-_PRIVATE_PARTS = ("plan", "grids", "mesh", "totals", "starts")
+_PRIVATE_PARTS = ("plan", *schema.TABLES, "totals", "starts")
+_SAME_PARAMETER = 1e-14  # a derived one, such as a default c, may round otherwise elsewhere
+_MOST_SHOWN = 12  # fields that differ; a matrix may have thousands
 _LONGEST_SHOWN = 60  # characters of a value that differs
 
 
@@ -72,7 +74,7 @@ def create_run(
         dtype=dtype,
         components=components,
     )
-    _check_blocks(layout)
+    schema.check_blocks((layout.path_chunk, layout.time_chunk), (layout.n_paths, layout.mesh.size))
     resolved = resolve_seed(seed)
     recipe = {
         "process": to_recipe(process),
@@ -108,16 +110,6 @@ def create_run(
         _write(run, files, found)
 
 
-def _check_blocks(layout: Layout) -> None:
-    rows, places = layout.blocks
-    if rows * places > MAX_BLOCKS:
-        raise ValueError(
-            f"A stored variable may have {MAX_BLOCKS:,} chunks at most, but chunks of "
-            f"{layout.path_chunk:,} paths by {layout.time_chunk:,} times make {rows * places:,}. "
-            "Ask for larger chunks, or split the run."
-        )
-
-
 def _checked_variables(variables: Any) -> list[str] | None:
     if variables is None:
         return None
@@ -144,7 +136,7 @@ def _claim_or_free(location: Location) -> dict[str, Any] | None:
 
 
 def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: Any) -> None:
-    """Refuse a store of another run. What was left to us is taken from the store."""
+    """Refuse a store of another run. What the user left open is taken from the store."""
     stored, asked = run.recipe, json.loads(json.dumps(recipe))
     named = chunks if isinstance(chunks, Mapping) else {}
     asked["chunks"] = stored["chunks"] | {
@@ -159,6 +151,8 @@ def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: 
     if asked["variables"] is None:
         asked["variables"] = list(schema.VARIABLES[: 2 + ("rejection" in run.attrs["method"])])
     if differences := list(_differences("", stored, asked)):
+        if len(differences) > _MOST_SHOWN:
+            differences[_MOST_SHOWN:] = [f"and {len(differences) - _MOST_SHOWN} more"]
         raise ValueError(
             f"{run.location} holds another run: {'; '.join(differences)}. Choose another store, "
             "or replace it with overwrite=True (--overwrite on the command line)."
@@ -167,16 +161,26 @@ def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: 
 
 
 def _differences(name: str, stored: Any, asked: Any) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(asked, dict):
+    if _are(dict, stored, asked):
         other_model = stored.get("model") != asked.get("model")
         for key in ["model"] if other_model else stored | asked:
             yield from _differences(f"{name}.{key}".lstrip("."), stored.get(key), asked.get(key))
+    elif name.startswith("process") and _are(list, stored, asked) and len(stored) == len(asked):
+        for place, pair in enumerate(zip(stored, asked, strict=True)):
+            yield from _differences(f"{name}[{place}]", *pair)
+    elif name.startswith("process") and _are(float, stored, asked):
+        if not math.isclose(stored, asked, rel_tol=_SAME_PARAMETER):
+            yield f"{name} is {stored} there and {asked} here"
     elif stored != asked:
         there, here = (
             text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
             for text in map(str, (stored, asked))
         )
         yield f"{name} is {there} there and {here} here"
+
+
+def _are(kind: type, *values: Any) -> bool:
+    return all(isinstance(value, kind) for value in values)
 
 
 def _write(run: StoredRun, files: dict[str, Any], found: dict[str, Any] | None) -> None:

@@ -5,6 +5,7 @@ import pickle
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 import dask
@@ -126,6 +127,10 @@ def _on_cluster(
                         "memory. Give them more, or fewer threads each."
                     ) from None
                 submit([job], deaths + 1)
+            except CancelledError as error:
+                raise ConnectionError(
+                    f"The scheduler has gone, or has dropped the run: {error}"
+                ) from None
             future.release()
     finally:
         for future in pending:

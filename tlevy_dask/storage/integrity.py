@@ -8,10 +8,11 @@ import numpy as np
 
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.arrays import from_json, to_bytes
+from tlevy_dask.storage.arrays import METADATA, from_json, to_bytes
 from tlevy_dask.storage.execution import execute
 from tlevy_dask.storage.filling import BlockJob, Progress, blocks, write_absent
 from tlevy_dask.storage.inventory import Inventory, count, expected
+from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import load_run
 
 
@@ -63,10 +64,20 @@ def verify(
             keys[fault].append(run.arrays[name].key((row, place)))
     repair = repair and any(keys.values())
     if repair:
+        _keep_additions(run.location, fixed[METADATA])
         for key in filter(spoiled.get, fixed):
             run.location.write(key, to_bytes(fixed[key]))
         write_absent(run, absent, np.ones(run.layout.blocks, bool), progress)
     return Findings(inventory.chunks_total, keys["missing"], keys["damaged"], repair)
+
+
+def _keep_additions(location: Location, root: dict[str, Any]) -> None:
+    """List in ``root`` the arrays that the user has added, or xarray would no longer show them."""
+    members = root["consolidated_metadata"]["metadata"]
+    for name in sorted(location.entries().keys() - members.keys()):
+        content = location.read(f"{name}/{METADATA}")
+        if content is not None and _holds(added := from_json(content), {"node_type": "array"}):
+            members[name] = added
 
 
 def _fault(content: np.ndarray | None, wanted: Any) -> str | None:

@@ -1,19 +1,18 @@
 """A run's own account of itself: all that is needed to open it, and to draw any chunk again."""
 
-import contextlib
 import hashlib
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.samplers.state import from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
-from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.simulation.layout import Layout, check_chunks
 from tlevy_dask.simulation.mesh import Mesh
 from tlevy_dask.simulation.plan import Plan, digest, seed_from_text
 from tlevy_dask.storage import schema
@@ -57,26 +56,18 @@ class StoredRun:
 
     @cached_property
     def layout(self) -> Layout:
-        recipe, document = self.recipe, self.document
-        with self._understood():
-            lengths = tuple(document["step_lengths"])
-            if recipe["times"] is None:
-                mesh = Mesh(recipe["n_steps"], lengths)
-            else:
-                parts = self._parts("mesh")
-                kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
-                mesh = Mesh(len(parts["times"]), lengths, parts["times"], kinds)
-            labels, chunks = recipe["components"], recipe["chunks"]
-            shape, labels = tuple(document["value_shape"]), labels and tuple(labels)
-            return Layout(
-                recipe["n_paths"],
-                mesh,
-                shape,
-                recipe["dtype"],
-                labels,
-                chunks["path"],
-                chunks["time"],
-            )
+        recipe, lengths = self.recipe, tuple(self.document["step_lengths"])
+        if recipe["times"] is None:
+            mesh = Mesh(recipe["n_steps"], lengths)
+        else:
+            parts = self._parts("mesh")
+            kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
+            mesh = Mesh(len(parts["times"]), lengths, parts["times"], kinds)
+        shape, labels = tuple(self.document["value_shape"]), recipe["components"]
+        chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
+        return Layout(
+            recipe["n_paths"], mesh, shape, recipe["dtype"], labels and tuple(labels), *chunk
+        )
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
@@ -87,9 +78,10 @@ class StoredRun:
         """The stored samplers, never new ones."""
         self.check_stream()
         grids = self._parts("grids")
-        with self._understood():
-            samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
-            stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
+        samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
+        if [s.shape for s in samplers] != [self.layout.shape] * len(self.layout.mesh.lengths):
+            raise beyond_repair(self.location, "its samplers do not fit its arrays")
+        stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
         return Plan(self.layout, samplers, stream, self.attrs)
 
     def check_stream(self) -> None:
@@ -167,13 +159,6 @@ class StoredRun:
             part: piece.reshape(shape) for (part, shape), piece in zip(parts, pieces, strict=False)
         }
 
-    @contextlib.contextmanager
-    def _understood(self) -> Iterator[None]:
-        try:
-            yield
-        except (LookupError, TypeError, ArithmeticError) as error:
-            raise beyond_repair(self.location, f"{PLAN} makes no sense ({error!r})") from None
-
 
 def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun:
     """Describe a run that is yet to be written."""
@@ -217,10 +202,30 @@ def load_run(location: Location, run_id: str | None = None) -> StoredRun:
             "creating it now, call run or create_run again, or `tlevy run` or `tlevy create`."
         )
     document = attributes_in(location.read(PLAN))
-    with contextlib.suppress(ValueError):  # NaN has no digest
-        if document is not None and digest(document) == claim["run"]:
-            return StoredRun(location, claim["run"], document, {})
-    raise beyond_repair(location, f"{PLAN} is missing or has been changed")
+    try:
+        if document is None or digest(document) != claim["run"]:
+            raise ValueError("it is missing or has been changed")
+        _check_document(document)
+    except (LookupError, TypeError, ValueError) as error:
+        raise beyond_repair(location, f"{PLAN} is not sound ({error})") from None
+    return StoredRun(location, claim["run"], document, {})
+
+
+def _check_document(document: dict[str, Any]) -> None:
+    """A hash tells only of accidents. This bounds what any store may make us allocate or name."""
+    recipe = document["recipe"]
+    for name in recipe["variables"]:
+        _checks.one_of("a variable", name, schema.VARIABLES)
+    for name in document["tables"]:
+        _checks.one_of("a table", name, schema.TABLES)
+    _checks.one_of("dtype", recipe["dtype"], ("float64", "float32"))
+    n_times = recipe["n_steps"] if recipe["times"] is None else recipe["times"]["count"]
+    sizes = recipe["n_paths"], n_times, *document["value_shape"]
+    chunk = recipe["chunks"]["path"], recipe["chunks"]["time"], *document["value_shape"]
+    if not all(type(length) is int and length > 0 for length in sizes + chunk):
+        raise ValueError(f"its shape is {sizes}, in chunks of {chunk}")
+    check_chunks(chunk, sizes)
+    schema.check_blocks(chunk[:2], sizes[:2])
 
 
 def _joined(array: Array, values: np.ndarray) -> bytes:

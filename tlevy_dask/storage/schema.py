@@ -13,8 +13,20 @@ FORMAT_VERSION = 1
 PRIVATE = "tlevy"  # the group that holds what only this package reads
 VARIABLES = ("increment", "value", "proposals")
 COORDINATES = ("path", "time", "component")
+TABLES = ("grids", "mesh")
 TOTALS, STARTS = f"{PRIVATE}/totals", f"{PRIVATE}/starts"
+MAX_BLOCKS = 10**8  # the client keeps a few bytes for each
 LONGEST_COORDINATE = 2**22  # plain xarray loads a coordinate whole, and this is 34 MB
+
+
+def check_blocks(chunk: tuple[int, ...], sizes: tuple[int, ...]) -> None:
+    """Refuse more chunks of paths by times than can be kept track of."""
+    blocks = math.prod(-(-size // length) for size, length in zip(sizes, chunk, strict=True))
+    if blocks > MAX_BLOCKS:
+        raise ValueError(
+            f"A stored variable may have {MAX_BLOCKS:,} chunks at most, but chunks of shape "
+            f"{chunk} make {blocks:,}. Ask for larger chunks, or split the run."
+        )
 
 
 def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]:
