@@ -33,6 +33,7 @@ _WIDENING = 2.5  # from one such set to the next
 _CENTRE = 5.0  # widths up to where a window is 1/2; at 0 it is then within 1e-12 of 1
 _END = 11.0  # widths up to where it is below rounding
 _RINGING = 1e5  # radians across a break of the Lévy density, up to which its ringing is followed
+_GRADING = 4.0 ** -np.arange(1, 8)  # distances from a break, down to what that resolves
 _RELATIVE = 1e-10
 _ABSOLUTE = 1e-10  # mass per e-fold that is not worth a wider window
 _MISFIT = 1e-8  # nor a narrower piece
@@ -60,8 +61,8 @@ def isotropic_density(exponent: RealFunction, jumps: Measure, dim: int, highest:
         return np.clip(_MISFIT / np.exp(logs), 10 * _RELATIVE, 1e-4 if jumps.breaks.size else 1e-8)
 
     low, high, middle = np.log([transform.near, transform.far, transform.width])
-    marks = np.log(np.append(features(jumps), jumps.breaks))
-    marks = np.append(np.unique(np.round(marks, 1)), np.arange(high - 5, high, 0.5))
+    marks = np.unique(np.round(np.log(features(jumps)), 1))
+    marks = np.concatenate([marks, np.arange(high - 5, high, 0.5), _graded(jumps, transform.width)])
     edges = np.union1d(ladder(low, high, middle), marks[(marks > middle) & (marks < high)])
     grid, errors = fit(log_mass, edges, tolerance)
     # The pieces at the far end that were lost in their error give way to the tail's own decay.
@@ -69,6 +70,15 @@ def isotropic_density(exponent: RealFunction, jumps: Measure, dim: int, highest:
     grid = Grid(grid.edges[: count + 1], grid.coefficients[:count])
     inner = End(float(grid.coefficients[0, 0]), -dim, 0.0)
     return Radial(Curve(grid, inner, falling(end_of(grid, 1))), errors[:count], dim)
+
+
+def _graded(jumps: Measure, width: float) -> Floats:
+    """Edges that close in on each break, so that the large errors beside it excuse no wide piece."""
+    marks = [np.empty(0)]
+    for place in jumps.breaks:
+        gaps = _GRADING[_GRADING > width / place / 4]
+        marks.append(math.log(place) + np.concatenate([-gaps, gaps]))
+    return np.concatenate(marks)
 
 
 class _Transform:

@@ -116,6 +116,23 @@ class Combination(TemperedProcess):
     def _symmetric(self) -> bool:
         return all(factor._symmetric for factor in self.factors)
 
+    @cached_property
+    def _compensated(self) -> bool:
+        return any(factor._compensated for factor in self.factors)
+
+    @cached_property
+    def _drift(self) -> float:
+        drift = self.shift + sum(weight * factor._drift for weight, factor in self._pairs)
+        if not self._compensated or self._symmetric:
+            return drift
+        # Each factor's jumps are now compensated up to the unit of the sum, in place of their own.
+        for weight, factor in self._pairs:
+            for sign, measure in factor._measures.items():
+                unit = self._measures[sign if weight > 0 else -sign].unit / abs(weight)
+                own = measure.unit if factor._compensated else 0.0
+                drift += sign * weight * measure.moment(1, own, unit)
+        return drift
+
     @property
     def _support(self) -> tuple[float, float]:
         ends = [sorted(weight * end for end in factor._support) for weight, factor in self._pairs]
@@ -124,6 +141,9 @@ class Combination(TemperedProcess):
 
     def _law(self, t: float) -> Law:
         law = weighted_sum(self.weights, [factor._law(t) for factor in self.factors])
+        if len(self.factors) > 1 and any(term.by_quadrature for term in law.terms):
+            # Tails by quadrature are split at a jump size, which closed forms do not allow.
+            return self._quadrature(t, self._drift)
         return replace(law, location=law.location + self.shift * t)
 
     def _cumulant(self, order: int) -> float:

@@ -63,6 +63,22 @@ def test_a_portfolio_of_gamma_factors_is_gamma():
     assert line.support() == (-np.inf, 0)
 
 
+@pytest.mark.parametrize(
+    "factors",
+    [
+        (PAPER, tl.CGMY(0.5, 8, 12, 0.7)),
+        (tl.RapidlyDecreasingTemperedStable(1.3, 1, 0.1, 2, 5, shift=1), GAMMA),
+        (tl.LevyProcess(lambda x: stats.norm.pdf(x, -1), 0.2), tl.NormalInverseGaussian(5, 2, 1)),
+    ],
+    ids=["heavy", "compensated", "gaussian"],
+)
+def test_closed_forms_and_quadrature_mix_in_a_projection(factors):
+    process = tl.FactorProcess(np.eye(2), factors)
+    line, y = process.project([0.3, -2]), np.array([0.01, 1, -30])
+    np.testing.assert_allclose(line.exponent(y), process.exponent(np.outer(y, [0.3, -2])), 1e-9)
+    assert_follows(process.marginal(50).rvs(10**5, 5) @ [0.3, -2], line.marginal(50))
+
+
 def test_a_projection_serves_wherever_a_process_on_the_line_does():
     line = Rays(0.6, circle(3), [1, 2, 3], [3, 4, 5], shift=0.2).project([1, 0.5])
     assert line.risk_neutral(0.03).exponent(-1j) == pytest.approx(0.03)
