@@ -57,7 +57,9 @@ def test_rvs_takes_every_kind_of_seed_and_size():
     for make in (np.random.default_rng, np.random.RandomState):
         first, twin = make(1), make(1)
         assert LAW.rvs(3, first).tolist() == LAW.rvs(3, twin).tolist() != LAW.rvs(3, first).tolist()
-    assert np.array_equal(LAW.rvs((5, 2, 3), 7), tl.sample(LAW.process, (5, 2, 3), t=0.5, seed=7))
+    assert np.array_equal(
+        LAW.rvs((5, 2, 3), 7), tl.sample(LAW.process, (5, 2, 3), t=0.5, seed=7).compute()
+    )
 
 
 @pytest.mark.parametrize("name", DEFINITIONS)

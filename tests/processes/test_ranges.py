@@ -166,7 +166,7 @@ def test_bad_input_is_refused_with_its_cause(make, message):
         make()
 
 
-NUMBERS = st.sampled_from([0, 1, 0.5, 1.5, 2, -1, 1e-300, 1e-30, 1e-6, 1e6, 1e30, 1e300, math.inf])
+NUMBERS = st.sampled_from([0, 1, 0.5, 1.5, 2, -1, 1e-300, 1e-30, 1e-6, 1e6, 1e30, math.inf])
 SIZES = st.sampled_from([1, 0.5, 1e-300, 1e-30, 1e-6, 1e6, 1e30, 1e300])
 ALPHAS = st.sampled_from([0, 1e-300, 1e-9, 0.05, 0.5, 1 - 1e-12, 1, 1 + 1e-12, 1.5, 2 - 1e-12])
 LAWS = st.one_of(

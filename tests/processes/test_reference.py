@@ -1,7 +1,7 @@
 """Values from outside the package: high-precision tables, closed forms, and SciPy.
 
 marginals.csv holds the density of X_t at x, and the mass beyond x as seen from 0. It was made by
-Fourier inversion of closed-form exponents in 400-bit arithmetic, along two rays that agree to 1e-13.
+Fourier inversion of closed-form exponents in 400-bit arithmetic, on two rays that agree to 1e-13.
 """
 
 import csv

@@ -59,9 +59,7 @@ def test_truncated_subordinator_matches_its_series_across_the_cut(t):
             return stable.pdf(math.exp(u)) * math.exp(u) * (x - math.exp(u)) ** -1.5
 
         low, high = math.log(t * t) - 6, math.log(max(x - b, 1e-300))
-        removed = (
-            integrate.quad(part, low, high, epsabs=0, epsrel=1e-13, abs=0)[0] if high > low else 0
-        )
+        removed = integrate.quad(part, low, high, epsabs=0, epsrel=1e-13)[0] if high > low else 0
         return math.exp(process.eta * t) * (stable.pdf(x) - t * removed)
 
     x = np.array([0.5 * b, b - t * t, b + t * t, b + 10 * t * t, 1.05 * b, 1.6 * b])

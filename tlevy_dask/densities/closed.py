@@ -93,7 +93,8 @@ class ExponentialJumps(_PowerJumps):
 
     def moment(self, n: int) -> float:
         """The integral of ``x**n`` over the jumps, for n > alpha."""
-        return self.c * math.gamma(n - self.alpha) * self.rate ** (self.alpha - n)
+        with np.errstate(over="ignore", under="ignore"):
+            return self.c * math.gamma(n - self.alpha) * float(np.power(self.rate, self.alpha - n))
 
     @property
     def offset(self) -> float:

@@ -1,6 +1,6 @@
 """Multiples and sums of terms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -123,7 +123,7 @@ def _sum(terms: Iterable[Term | None]) -> Term | None:
     return Sum(present) if len(present) > 1 else next(iter(present), None)
 
 
-def signed(terms: dict[int, Term]) -> tuple[Term, ...]:
+def signed(terms: Mapping[int, Term]) -> tuple[Term, ...]:
     """Terms of positive jumps, each turned to the side that is its key."""
     return tuple(term if sign > 0 else Scaled(term, -1.0) for sign, term in terms.items())
 

@@ -68,7 +68,7 @@ class Integrand:
         return z[:stop], log[:stop], size[:stop]
 
     def echoes(self, onset: float) -> tuple[list[tuple[float, Echo]], float]:
-        """The echoes that matter from ``onset`` on, with their places, and the share of the rest."""
+        """The echoes that matter from ``onset`` on, with their places, and the rest's share."""
         sizes = self._ringing(onset)
         extra = sizes[self._first_extra :].sum()
         whole = abs(self(np.array([onset]), calm=True)[1][0]) + extra

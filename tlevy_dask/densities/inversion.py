@@ -32,7 +32,9 @@ _TARGET = 1e-9  # of the error estimate, which is some ten times the error
 _ROUGH_TARGET = 1e-7
 _DEEP_TARGET = 1e-5  # for densities far below the promised range
 _MOST_ROUTES = 150
-_MOST_MISSES = 3  # of a rough law's routes at their own points, which then lie in gaps
+_MOST_MISSES = 12  # routes that fail at their own points, which are then beyond saving
+_MOST_ROUGH_MISSES = 3  # a rough law's such points lie in gaps
+_RESOLVED = 1e9  # widths from 0 at which the phase has lost too many digits for any check
 _ROUTE_REACH = 1e3  # a route for x serves up to this multiple of x
 
 
@@ -49,15 +51,22 @@ class Inverter:
         self.ends = {1: self._end(1)}
         self.ends[-1] = -self.ends[1] if law.symmetric else self._end(-1)
         self._reach = max(abs(end) for end in self.ends.values())
+        if not 0 < self._reach < math.inf:
+            raise beyond_floats()
         integrand = Integrand(law.terms, 0.0)
+        self._mode, self.width = self._locate(integrand)
+        if not abs(self._mode) < _RESOLVED * self.width:
+            raise AccuracyError(
+                f"This law, of width {self.width:.3g}, lies too far out, at {self._mode:.3g}, to "
+                "be resolved in float64. Use a shorter t, or the normal law that it is close to."
+            )
         body = build_line(integrand, self._reach, law.rough)
         self._routes: list[list[Line]] = [[body]]
         self._tried: list[float] = []
         self._misses = 0
-        self.flat = max(1e-15 / body.main.edges[-1], 100 / integrand.highest, NEAREST)
+        self.flat = max(1e-15 / body.main.edges[-1], 1e3 / integrand.highest, NEAREST)
         self.spike = math.exp(integrand(np.array([_MASS_FREQUENCY / self.flat]))[0][0].real)
         self._target = _ROUGH_TARGET if law.rough else _TARGET
-        self._mode, self.width = self._locate(integrand)
         self.centre = 0.0 if self._centres_on_zero() else self._mode
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
@@ -102,7 +111,7 @@ class Inverter:
     def _locate(self, integrand: Integrand) -> tuple[float, float]:
         """A point near the mode, and the width of the law around it."""
         z, log, _ = integrand.octaves(1e-3 / self._reach, 1)
-        k = min(np.searchsorted(np.maximum.accumulate(-log.real), 0.5), z.size - 1)
+        k = min(int(np.searchsorted(np.maximum.accumulate(-log.real), 0.5)), z.size - 1)
         return 0.0 if self.law.symmetric else float(log.imag[k] / z[k]), float(1 / z[k])
 
     def _centres_on_zero(self) -> bool:
@@ -119,7 +128,7 @@ class Inverter:
         fresh = np.ones(x.size, bool)
         for point in self._tried:
             fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
-        most_misses = _MOST_MISSES if self.law.rough else _MOST_ROUTES
+        most_misses = _MOST_ROUGH_MISSES if self.law.rough else _MOST_MISSES
         if not fresh.any() or len(self._routes) > _MOST_ROUTES or self._misses >= most_misses:
             return False
         point = float(x[fresh][np.argmax(log[fresh])])
@@ -175,6 +184,13 @@ class Inverter:
             return build_line(integrand, min(reach, self._reach), self.law.rough)
         except AccuracyError:  # other routes may serve, and the checks on the density will tell
             return partial(_nothing, 0)
+
+
+def beyond_floats() -> AccuracyError:
+    return AccuracyError(
+        "This law does not fit the range of floating-point numbers. Use a larger alpha, a less "
+        "extreme t, or other units."
+    )
 
 
 def _nothing(side: int, x: Floats) -> tuple[Floats, Floats, Floats]:

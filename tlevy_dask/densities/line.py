@@ -6,9 +6,10 @@ their relative accuracy. In heavy tails phi - 1 takes the place of phi, to the s
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
@@ -40,6 +41,11 @@ class Spectrum(NamedTuple):
         )
         return np.array([values.real, errors])
 
+    def followed_by(self, other: "Spectrum") -> "Spectrum":
+        """One spectrum from two that share an edge."""
+        own: tuple[NDArray[Any], ...] = self._replace(edges=self.edges[:-1])
+        return Spectrum(*(np.concatenate(pair) for pair in zip(own, other, strict=True)))
+
     def narrow(self, k: int) -> tuple[float, float]:
         """The middle and the radius of the x for which panel ``k`` holds few periods."""
         return float(self.slopes[k]), WIDE / float(np.diff(self.edges)[k] / 2)
@@ -63,10 +69,10 @@ class Line:
         seam, first = float(edges[self.subtracted]), np.zeros(x.size, np.int64)
         if self.subtracted:
             unseen = np.searchsorted(edges, _UNSEEN / abs(x)) - 1
-            first = np.clip(unseen, 0, max(np.searchsorted(edges, _UNSEEN * seam) - 1, 0))
+            first = np.clip(unseen, 0, max(int(np.searchsorted(edges, _UNSEEN * seam)) - 1, 0))
         values, errors = self._invert(x, first)
 
-        def narrow(k: int) -> Floats:
+        def narrow(k: int) -> NDArray[np.bool_]:
             middle, radius = self.main.narrow(k)
             return abs(x - middle) < radius
 
@@ -133,8 +139,7 @@ def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
     main, calm = resolve(np.append(0, octaves[octaves <= onset])), octaves[octaves >= onset]
     echoes, missed = [], 0.0
     if calm.size > 1:
-        edges, *columns = resolve(calm)
-        main = Spectrum(*map(np.concatenate, zip(main, (edges[1:], *columns), strict=True)))
+        main = main.followed_by(resolve(calm))
         found, share = integrand.echoes(onset)
         echoes = [(place, resolve(calm, echo)) for place, echo in found]
         missed = share * size[min(np.searchsorted(z, onset), z.size - 1)]

@@ -17,7 +17,7 @@ NEGLIGIBLE_MASS = -200.0  # log of a mass that stays negligible under the strong
 LARGEST_OCTAVE = 1000  # 2**1000 is near the largest float
 _NUDGE = 16 * EPS  # keeps end nodes on their own side of a jump, which is located to 8 EPS
 _NOISY = 1e-9  # relative noise that is put up with in a user's function
-CONVERGES = 1e-7  # the least decay per e-fold that can be told from none
+_CONVERGES = 1e-7  # the least decay per e-fold that can be told from none
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Measure:
         if mass == 0 or self.index == -math.inf:
             return np.zeros(orders.shape)
         excess = orders - self.index
-        return np.where(excess > CONVERGES, mass / np.maximum(excess, CONVERGES), np.inf)
+        return np.where(excess > 0, mass / np.where(excess > 0, excess, 1), np.inf)
 
     def moment(self, order: float, low: float = 0.0, high: float = math.inf) -> float:
         """The integral of ``x**order`` from ``low`` to ``high``; inf if it diverges."""
@@ -117,15 +117,18 @@ class Measure:
         if not np.isfinite(logs).all() or self.edges[-1] in self.breaks:
             return 0.0
         decay = (logs[0] - logs[1]) / math.log(16)
-        return math.exp(logs[1]) / decay if decay > CONVERGES else math.inf
+        return math.exp(logs[1]) / decay if decay > _CONVERGES else math.inf
 
 
 def origin_index(log_mass: RealFunction) -> float:
     """The a for which the mass per e-fold goes as ``x**-a`` at 0; -inf if it vanishes there."""
     with np.errstate(all="ignore"):
         deep, shallow = log_mass(2.0 ** np.array([-260.0, -200.0]))
-    # Rounded, so that an index of exactly 0, 1 or 2 is recognised.
-    return round((deep - shallow) / math.log(2.0**60), 13) if deep > -math.inf else -math.inf
+    if deep == -math.inf:
+        return -math.inf
+    # At a whole index a moment begins to diverge, so that must not be missed by rounding.
+    index = float(deep - shallow) / math.log(2.0**60)
+    return float(round(index)) if abs(index - round(index)) < _CONVERGES else round(index, 13)
 
 
 def span(

@@ -113,7 +113,7 @@ def log_complement(log_g: RealFunction) -> RealFunction:
         with np.errstate(divide="ignore"):
             return np.log(-np.expm1(np.minimum(log_g(x), 0)))
 
-    octaves = 2.0 ** np.arange(-_OCTAVES, _OCTAVES)
+    octaves = np.ldexp(1.0, np.arange(-_OCTAVES, _OCTAVES))
     above = -log_g(octaves) > _REMOVED
     if above[0] or not above.any():
         return plain

@@ -10,7 +10,7 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.densities.density import Density, Masses
 from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.inversion import DEEP_FLOOR, Inverter
+from tlevy_dask.densities.inversion import DEEP_FLOOR, Inverter, beyond_floats
 from tlevy_dask.densities.measure import Measure
 from tlevy_dask.densities.refine import NODES, AccuracyError, spread
 from tlevy_dask.densities.terms import Law, bounded
@@ -85,10 +85,7 @@ def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
     near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
     far = sign * (inverter.ends[sign] - centre)
     if not 0 < near < far < math.inf:
-        raise AccuracyError(
-            f"This law, of width {inverter.width:.3g}, does not fit the range of floating-point "
-            "numbers. Use a larger alpha, a less extreme t, or other units."
-        )
+        raise beyond_floats()
 
     def log_mass(u: Floats) -> tuple[Floats, Floats]:
         log, error = inverter(centre + sign * np.exp(u))

@@ -24,7 +24,7 @@ class Tilted:
     """K(s) as ``level``, and K(s + iz) - K(s) as the function ``rise`` of z >= 0.
 
     A jump or kink in a Lévy density makes the rise oscillate for ever. From z = ``onset`` on, it is
-    ``calm(z)`` plus ``exp(i z place) echo(z)`` for each of ``echoes``, and none of those oscillates.
+    ``calm(z)`` plus ``exp(i z place) echo(z)`` for each of ``echoes``, none of which oscillates.
     """
 
     level: float

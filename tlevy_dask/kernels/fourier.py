@@ -6,12 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Complexes, Floats, Ints
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.jit import inlined, jit
 
 ORDER = 20  # on one octave, a function analytic off the axis is then exact to 5.8**-20
 WIDE = 24.0  # radians a half-panel; above ORDER, the upward Bessel recurrence is stable
 _FLAT = 1e-6  # radians a half-panel below which three terms of the series are exact
 _MILLER_MARGIN = 16  # orders past 1.3 omega at which j_n(omega) is below rounding
+
+
+@inlined
+def _times(z: complex, x: float) -> complex:
+    """``z * x``, for which Numba would make x complex and multiply four times."""
+    return complex(z.real * x, z.imag * x)
 
 
 @jit
@@ -25,7 +31,7 @@ def _narrow(series: Complexes, omega: float) -> complex:
     above, here, total = 0.0, 1e-19 * min(abs(omega), 1.0) ** _MILLER_MARGIN, 0j
     for n in range(int(1.3 * abs(omega)) + _MILLER_MARGIN, 0, -1):
         if n < ORDER:
-            total += series[n] * here
+            total += _times(series[n], here)
         above, here = here, (2 * n + 1) * inverse * here - above
     total += series[0] * here
     j0 = math.sin(omega) * inverse
@@ -35,17 +41,18 @@ def _narrow(series: Complexes, omega: float) -> complex:
 
 
 @jit
-def _edge(series: Complexes, omega: float) -> complex:
-    """The share of the right edge in ``sum(series[n] * j_n(omega))``, less its phase.
+def _edge(series: Complexes, omega: float, side: float) -> complex:
+    """The share of the edge on ``side`` in ``sum(series[n] * j_n(omega))``, less its phase.
 
     j_n is the mean of two Hankel functions, one for each edge of the panel.
     """
     inverse = 1 / omega
-    below, here = complex(0.5 * inverse, 0), complex(0, -0.5 * inverse)
+    below, here = complex(0.5 * inverse, 0), complex(0, -0.5 * side * inverse)
     total = 0j
     for n in range(ORDER):
         total += series[n] * here
-        below, here = here, (2 * n + 1) * inverse * here - below
+        step = (2 * n + 1) * inverse
+        below, here = here, _times(here, step) - below
     return total
 
 
@@ -54,7 +61,6 @@ def _turn(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
-@jit
 def transform(
     edges: Floats,
     series: Complexes,
@@ -71,16 +77,32 @@ def transform(
     many periods the edge terms of a smooth function cancel, so they are left out rather than
     rounded, except at the edges marked in ``breaks``. The same goes for both ends.
     """
-    values = np.zeros(frequencies.size, np.complex128)
-    errors = np.zeros(frequencies.size)
-    halves = 0.5 * (edges[1:] - edges[:-1])
-    last = halves.size - 1
-    mirrored = np.conj(series)
+    values, errors = np.empty(frequencies.size, complex), np.empty(frequencies.size)
+    halves = 0.5 * np.diff(edges)
     # From panel k on, no break comes and every panel is wide, for frequencies above quiet[k].
-    quiet = np.zeros(halves.size + 1)
-    for k in range(last, -1, -1):
-        own = math.inf if breaks[k] else 1.01 * (WIDE / halves[k] + abs(slopes[k]))
-        quiet[k] = math.inf if breaks[k + 1] else max(quiet[k + 1], own)
+    with np.errstate(over="ignore"):
+        wide = np.where(breaks[:-1] | breaks[1:], np.inf, 1.01 * (WIDE / halves + abs(slopes)))
+    quiet = np.maximum.accumulate(np.append(wide, 0)[::-1])[::-1].copy()
+    panels = edges, halves, series, slopes, breaks, noise, quiet
+    _transform(*map(np.ascontiguousarray, (*panels, frequencies, first)), values, errors)
+    return values, errors
+
+
+@jit
+def _transform(
+    edges: Floats,
+    halves: Floats,
+    series: Complexes,
+    slopes: Floats,
+    breaks: NDArray[np.bool_],
+    noise: Floats,
+    quiet: Floats,
+    frequencies: Floats,
+    first: Ints,
+    values: Complexes,
+    errors: Floats,
+) -> None:
+    last = halves.size - 1
     for i in range(frequencies.size):
         f, total, error, after_narrow = frequencies[i], 0j, 0.0, False
         for k in range(first[i], last + 1):
@@ -94,14 +116,13 @@ def transform(
                 continue
             if after_narrow or breaks[k]:
                 phase = _turn(f * edges[k]) * _turn(-slopes[k] * halves[k])
-                total += phase * _edge(mirrored[k], omega).conjugate()
+                total += phase * _edge(series[k], omega, -1.0)
                 error += 4 * noise[k] * halves[k] / abs(omega)
             if breaks[k + 1] or (k < last and abs((f + slopes[k + 1]) * halves[k + 1]) < WIDE):
                 phase = _turn(f * edges[k + 1]) * _turn(slopes[k] * halves[k])
-                total += phase * _edge(series[k], omega)
+                total += phase * _edge(series[k], omega, 1.0)
                 error += 4 * noise[k] * halves[k] / abs(omega)
             after_narrow = False
             if abs(f) > quiet[k + 1]:
                 break
         values[i], errors[i] = total, error
-    return values, errors

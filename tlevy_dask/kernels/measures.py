@@ -1,4 +1,7 @@
-"""Sums over the quadrature nodes of a measure on the half line."""
+"""Sums over the quadrature nodes of a measure on the half line.
+
+Arrays are made outside the compiled loops: NumPy's functions take Numba seconds to compile.
+"""
 
 import math
 
@@ -12,41 +15,56 @@ _NEGLIGIBLE = 41.0  # exp(-41) is below rounding
 _BURIED = 1500.0  # no ratio of two floats can make up for a factor of exp(-1500)
 
 
-@jit
 def running_moments(edges: Floats, nodes: Floats, weights: Floats, start: Floats) -> Floats:
     """Row p, column n: the integral of ``(x / edges[p])**(n + 1)`` up to ``edges[p]``."""
     out = np.zeros((edges.size, start.size))
     out[0] = start
-    for p in range(edges.size - 1):
-        power = 1.0
-        for n in range(start.size):
-            power *= edges[p] / edges[p + 1]
-            out[p + 1, n] = out[p, n] * power
-        for j in range(nodes.shape[1]):
-            power, ratio = weights[p, j], nodes[p, j] / edges[p + 1]
-            for n in range(start.size):
-                power *= ratio
-                out[p + 1, n] += power
+    _running_moments(edges, nodes, weights, out)
     return out
 
 
 @jit
+def _running_moments(edges: Floats, nodes: Floats, weights: Floats, out: Floats) -> None:
+    for p in range(edges.size - 1):
+        power = 1.0
+        for n in range(out.shape[1]):
+            power *= edges[p] / edges[p + 1]
+            out[p + 1, n] = out[p, n] * power
+        for j in range(nodes.shape[1]):
+            power, ratio = weights[p, j], nodes[p, j] / edges[p + 1]
+            for n in range(out.shape[1]):
+                power *= ratio
+                out[p + 1, n] += power
+
+
 def row_series(table: Floats, rows: Ints, angles: Floats) -> Complexes:
     """The sum of ``table[row, n] * (i angle)**(n + 1)``, for each row and its angle."""
-    out = np.empty(rows.size, np.complex128)
+    out = np.empty(rows.size, complex)
+    _row_series(table, rows, angles, out)
+    return out
+
+
+@jit
+def _row_series(table: Floats, rows: Ints, angles: Floats, out: Complexes) -> None:
     for i in range(rows.size):
         real, imaginary = 0.0, 0.0
         for n in range(table.shape[1] - 1, -1, -1):
             real, imaginary = -imaginary * angles[i], (real + table[rows[i], n]) * angles[i]
         out[i] = complex(real, imaginary)
+
+
+def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) -> Floats:
+    """The sum of ``weight * (exp(s x) - 1 - s x [x < cutoff])`` for each ``s``."""
+    out = np.empty(s.size)
+    with np.errstate(under="ignore", over="ignore"):
+        _laplace_sum(nodes, log_weights, np.exp(log_weights), cutoff, np.array(s), out)
     return out
 
 
 @jit
-def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) -> Floats:
-    """The sum of ``weight * (exp(s x) - 1 - s x [x < cutoff])`` for each ``s``."""
-    out = np.zeros(s.size)
-    weights = np.exp(log_weights)
+def _laplace_sum(
+    nodes: Floats, log_weights: Floats, weights: Floats, cutoff: float, s: Floats, out: Floats
+) -> None:
     for i in range(s.size):
         total = 0.0
         for j in range(nodes.size):
@@ -62,21 +80,27 @@ def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) ->
                 term = -1.0 if v < -_NEGLIGIBLE else math.expm1(v)
                 total += weights[j] * (term - v if compensated else term)
         out[i] = total
-    return out
 
 
-@jit
 def log_mixture(log_scales: Floats, log_weights: Floats, log_rests: Floats, u: Floats) -> Floats:
     """``log(sum(weight * exp(-exp(u) / scale)))``, for increasing scales.
 
     ``log_rests[j]`` is the log of the sum of the weights from j on.
     """
     out = np.empty(u.size)
+    with np.errstate(under="ignore", over="ignore"):
+        first = np.searchsorted(log_scales[:-1], u - np.log(np.exp(u - log_scales[-1]) + _BURIED))
+    _log_mixture(*map(np.ascontiguousarray, (log_scales, log_weights, log_rests, u)), first, out)
+    return out
+
+
+@jit
+def _log_mixture(
+    log_scales: Floats, log_weights: Floats, log_rests: Floats, u: Floats, first: Ints, out: Floats
+) -> None:
     for i in range(u.size):
-        least = math.exp(u[i] - log_scales[-1])
-        first = np.searchsorted(log_scales, u[i] - math.log(least + _BURIED))
         top, total = -math.inf, 0.0
-        for j in range(min(first, log_scales.size - 1), log_scales.size):
+        for j in range(first[i], log_scales.size):
             if log_rests[j] < top - _NEGLIGIBLE:
                 break
             untempered = u[i] - log_scales[j] < -_NEGLIGIBLE
@@ -88,4 +112,3 @@ def log_mixture(log_scales: Floats, log_weights: Floats, log_rests: Floats, u: F
             if untempered:
                 break
         out[i] = top + math.log(total)
-    return out

@@ -22,10 +22,15 @@ def _piece(edges: Floats, x: float) -> int:
     return first
 
 
-@jit
 def evaluate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
     """The piecewise polynomial at ``x``; outside the edges, its end values."""
     out = np.empty(x.size)
+    _evaluate(edges, coefficients, np.ascontiguousarray(x), out)
+    return out
+
+
+@jit
+def _evaluate(edges: Floats, coefficients: Floats, x: Floats, out: Floats) -> None:
     top = coefficients.shape[1] - 1
     for i in range(x.size):
         k = _piece(edges, x[i])
@@ -36,14 +41,17 @@ def evaluate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
             odd = odd * square + coefficients[k, n]
             even = even * square + coefficients[k, n - 1]
         out[i] = even + v * odd
+
+
+def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
+    """Where an increasing piecewise polynomial equals ``y``; out of its range, an end."""
+    out = np.empty(y.size)
+    _solve(edges, coefficients, np.append(coefficients[:, 0], math.inf), y, out)
     return out
 
 
 @jit
-def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
-    """Where an increasing piecewise polynomial equals ``y``; out of its range, an end."""
-    out = np.empty(y.size)
-    starts = np.append(coefficients[:, 0], math.inf)
+def _solve(edges: Floats, coefficients: Floats, starts: Floats, y: Floats, out: Floats) -> None:
     for i in range(y.size):
         k = _piece(starts, y[i])
         low, high, v = 0.0, 1.0, 0.5
@@ -64,4 +72,3 @@ def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
             if abs(step) < _NEWTON_DONE:
                 break
         out[i] = edges[k] + v * (edges[k + 1] - edges[k])
-    return out

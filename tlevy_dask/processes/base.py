@@ -77,10 +77,8 @@ class Process(ABC):
         return {"law": self._formula}
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f'<tr><th>{html.escape(name)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
-            for name, text in self._facts().items()
-        )
+        row = '<tr><th>{}</th><td style="text-align:left">{}</td></tr>'
+        rows = "".join(row.format(*map(html.escape, fact)) for fact in self._facts().items())
         return f"<div><code>{html.escape(repr(self))}</code><table>{rows}</table></div>"
 
 

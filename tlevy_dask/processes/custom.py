@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.measure import CONVERGES, Measure
+from tlevy_dask.densities.measure import Measure
 from tlevy_dask.processes.base import USER_TOL
 from tlevy_dask.processes.univariate import Univariate
 from tlevy_dask.processes.user_function import UserFunction
@@ -49,7 +49,7 @@ class LevyProcess(Univariate):
         )
         for sign, measure in self._measures.items():
             side = "positive" if sign > 0 else "negative"
-            if measure.index > 2 - CONVERGES:
+            if measure.index >= 2:
                 raise ValueError(
                     f"levy_density is not a Lévy density: for small {side} x it grows like "
                     f"|x|**{-1 - measure.index:.4g}, and x**2 times it must be integrable."

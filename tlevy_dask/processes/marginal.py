@@ -66,13 +66,9 @@ class BaseMarginal(Generic[P]):
         lengths = () if size is None else size if np.iterable(size) else (size,)
         shape = tuple(_checks.count("size", length, least=0) for length in lengths)
         sampler = build_sampler(self.process, self.t, method)
-        if isinstance(random_state, np.random.RandomState):
-            random_state = int.from_bytes(random_state.bytes(16), "little")
         stream = Stream.from_seed(resolve_seed(random_state))
         # As in `sample`, the first axis counts paths and the others steps.
-        out = np.empty((math.prod(shape[:1]), math.prod(shape[1:]), *sampler.shape))
-        if out.size:
-            sampler.fill(out, np.zeros(len(out), np.int64), stream, 0, 0)
+        out = sampler.draw(stream, math.prod(shape[:1]), math.prod(shape[1:]))
         return out.reshape(shape + sampler.shape)[()]
 
 
@@ -152,7 +148,9 @@ class Marginal(BaseMarginal["Univariate"]):
             raise ValueError(f'moments must be letters from "mvsk", but moments={moments!r}.')
 
         def standardised(order: int) -> float:
-            return self.t * self.process._cumulant(order) / self.var() / self.std() ** (order - 2)
+            with np.errstate(all="ignore"):
+                ratio = np.float64(self.t * self.process._cumulant(order)) / self.var()
+                return float(ratio / np.float64(self.std()) ** (order - 2))
 
         makers = {
             "m": self.mean,

@@ -77,4 +77,6 @@ class RapidlyDecreasingTemperedStable(TemperedStable):
         return self._classical._law(t) if self.p == 1 else super()._law(t)
 
     def _sampler(self, t: float, method: str, tol: float) -> Sampler:
-        return (self._classical if self.p == 1 else super())._sampler(t, method, tol)
+        if self.p == 1:
+            return self._classical._sampler(t, method, tol)
+        return super()._sampler(t, method, tol)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
+
 from tlevy_dask import _checks
 from tlevy_dask.densities.closed import StableJumps
 from tlevy_dask.densities.combine import signed
@@ -16,7 +18,7 @@ from tlevy_dask.processes.univariate import Univariate, check_intensities
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.stable import StableSampler
 
-_EULER = 0.5772156649015329
+_EULER = float(np.euler_gamma)
 _LOG_LARGEST = math.log(sys.float_info.max)
 _LOG_SCALE_LIMIT = math.log(1e250)  # leaves the body of the law inside the range of floats
 
@@ -119,7 +121,7 @@ class Stable(Univariate):
             return self.shift
         return sum(sign**order * math.inf for sign in self._jumps(1, 1))
 
-    def _draws(self, t: float, origin: float) -> Sampler:
+    def _draws(self, t: float, origin: float) -> StableSampler:
         """Chambers–Mallows–Stuck for X_t less ``origin``."""
         scale, skew = self._scale(t), (self.c_plus - self.c_minus) * t
         location = self.shift * t - origin
@@ -137,5 +139,5 @@ class Stable(Univariate):
             )
         return self._draws(t, 0.0)
 
-    def _proposal(self, t: float, tol: float) -> Sampler:
+    def _proposal(self, t: float, tol: float) -> StableSampler:
         return self._draws(t, self._density(t).origin)

@@ -15,13 +15,12 @@ from tlevy_dask.processes.stable import Stable
 from tlevy_dask.processes.tempered import TemperedProcess
 from tlevy_dask.processes.univariate import stable_cutoff
 
-
 _SMALLEST_P = 0.01  # below this, jumps that matter are larger than any float
 _SHARP_P = 30.0  # from here on, exp(-x**p) falls so fast that it rings as a cut does
 
 
 def check_power(p: Any, spread_out: bool = False) -> float:
-    """The power p. A Rosiński density takes p quadrature panels an octave, hence its lower limit."""
+    """The power p. A Rosiński density takes p quadrature panels an octave, so it allows less."""
     return _checks.within(
         "p", _checks.positive("p", p), _SMALLEST_P, 100 if spread_out else 1e9, "[]"
     )

@@ -42,8 +42,8 @@ def temper(original: Process, g: Callable[..., Any]) -> Any:
     >>> print(f"{truncated.eta:.6f} {truncated.marginal().mean():.6f}")
     1.000000 4.000000
     """
-    if isinstance(check_process(original, "original"), Univariate):
-        assert isinstance(original, Univariate)
+    check_process(original, "original")
+    if isinstance(original, Univariate):
         return Tempered(original, g)  # type: ignore[arg-type]
     return original._tempered(g)
 
@@ -134,7 +134,7 @@ class Tempered(TemperedProcess):
         }
 
     @property
-    def _compensated(self) -> bool:  # type: ignore[override]
+    def _compensated(self) -> bool:
         return self.original._compensated
 
     @property
@@ -146,7 +146,7 @@ class Tempered(TemperedProcess):
         return self.original._symmetric and self.g.even
 
     @cached_property
-    def _drift(self) -> float:  # type: ignore[override]
+    def _drift(self) -> float:
         # The removed jumps leave uncompensated (Theorem 1), so their compensation stays behind.
         stays = sum(sign * rho.moment(1, 0, rho.unit) for sign, rho in self._removed.items())
         return self.original._drift - (stays if self._compensated else 0.0)

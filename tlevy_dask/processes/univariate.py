@@ -22,6 +22,7 @@ from tlevy_dask.processes.base import CACHED, USER_TOL, Process
 from tlevy_dask.processes.marginal import Marginal, elementwise
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.stable import StableSampler
 
 
 class Univariate(Process):
@@ -69,7 +70,7 @@ class Univariate(Process):
         jumps = {sign: Jumps(m.times(t), self._compensated) for sign, m in self._measures.items()}
         gaussian = (Gaussian(self._gaussian_variance * t),) if self._gaussian_variance else ()
         rough = self._default_tol >= USER_TOL
-        return Law((*signed(jumps), *gaussian), drift * t, self._symmetric, rough)  # type: ignore[arg-type]
+        return Law((*signed(jumps), *gaussian), drift * t, self._symmetric, rough)
 
     def _jump_moment(self, order: int, low: float | None, high: float | None) -> float:
         """The integral of ``x**order`` over jumps of size ``low`` to ``high``; None is the unit."""
@@ -123,7 +124,7 @@ class Univariate(Process):
     def _inversion(self, t: float, tol: float) -> Sampler:
         return InversionSampler(quantile_grid(self._density(t), tol))
 
-    def _proposal(self, t: float, tol: float) -> Sampler:
+    def _proposal(self, t: float, tol: float) -> StableSampler | InversionSampler:
         """The sampler of X_t less the origin of its density, for Algorithm 1."""
         return InversionSampler(replace(quantile_grid(self._density(t), tol), location=0.0))
 

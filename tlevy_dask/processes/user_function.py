@@ -100,7 +100,7 @@ class UserFunction:
         edges = probe_edges()
         probes = spread(edges[:-1], edges[1:], NODES)
         values = self(sign * probes)
-        # Formulas overflow at extreme sizes: keep the panels between the last that do and the first.
+        # Formulas overflow at extreme sizes: keep the panels between those that do.
         broken = ~np.isfinite(values).all(axis=1)
         first = np.flatnonzero(broken & (edges[1:] < 1 / _EXTREME)).max(initial=-1) + 1
         dead = np.append(False, values[:-1, -1] * edges[1:-1] < _DEAD) & (edges[:-1] > 1)
@@ -146,9 +146,9 @@ class UserFunction:
             return float(beyond[0])
         worst = probes[noisy[np.argmin(abs(np.log(probes[noisy])))]]
         raise ValueError(
-            f"{self._name} is noisy or oscillates fast from about x = {sign * worst:.3g} on: it has "
-            "fewer than ten good digits there. Compute it in float64 and so that nothing cancels, "
-            "as with -np.expm1(-x) for 1 - np.exp(-x)."
+            f"{self._name} is noisy or oscillates fast from about x = {sign * worst:.3g} on: it "
+            "has fewer than ten good digits there. Compute it in float64 and so that nothing "
+            "cancels, as with -np.expm1(-x) for 1 - np.exp(-x)."
         )
 
     def _in_range(self, x: Floats, values: Floats) -> Floats:
