@@ -60,9 +60,9 @@ class Integrand:
     def octaves(self, lowest: float, per_octave: float) -> tuple[Floats, Complexes, Floats]:
         """Frequencies from ``lowest`` until the integrand ends, its log there, and its size."""
         start = max(math.floor(math.log2(lowest)), -1020)
-        z = 2.0 ** np.arange(start, math.floor(math.log2(self.highest)), 1 / per_octave)
+        z: Floats = 2.0 ** np.arange(start, math.floor(math.log2(self.highest)), 1 / per_octave)
         log, factor, _ = self(z)
-        size = np.nan_to_num(np.exp(log.real) * abs(factor))
+        size: Floats = np.nan_to_num(np.exp(log.real) * abs(factor))
         alive = np.flatnonzero(z * size > _DECAYED * np.maximum.accumulate(z * size))
         stop = alive.max(initial=0) + 2
         return z[:stop], log[:stop], size[:stop]

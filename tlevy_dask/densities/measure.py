@@ -143,7 +143,7 @@ def span(
     depth = int(np.clip(80 / index, 130, 900)) if index > 0 else 900
     breaks = np.empty(0) if breaks is None else breaks
     with np.errstate(over="ignore", under="ignore"):
-        octaves = unit * 2.0 ** np.arange(-depth, LARGEST_OCTAVE)
+        octaves: Floats = np.ldexp(unit, np.arange(-depth, LARGEST_OCTAVE))
         edges = octaves[(octaves > 2.0**-LARGEST_OCTAVE) & (octaves < 2.0**LARGEST_OCTAVE)]
         edges = np.union1d(edges, breaks if features is None else np.append(breaks, features))
         alive = np.flatnonzero(log_mass(edges * (1 - _NUDGE)) > NEGLIGIBLE_MASS)

@@ -122,7 +122,7 @@ def power_series(values: Floats) -> Floats:
 
 def at_fractions(coefficients: Floats, fractions: Floats) -> Floats:
     """Each row's polynomial at the same ``fractions`` of its panel."""
-    return polynomial.polyval(fractions, coefficients.T)
+    return np.asarray(polynomial.polyval(fractions, coefficients.T), float)
 
 
 def straighten(coefficients: Floats, where: NDArray[np.bool_], start: Floats, end: Floats) -> None:

@@ -75,7 +75,7 @@ class Term(ABC):
         level = float(self.real(np.array([s]))[0])
 
         def rise(z: Floats) -> Complexes:
-            return self.cumulant(s + 1j * z) - level
+            return self.cumulant(np.asarray(s + 1j * z, complex)) - level
 
         return Tilted(level, rise, rise)
 
