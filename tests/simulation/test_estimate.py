@@ -118,8 +118,9 @@ def test_a_constant_payoff_has_no_error():
     assert (found.mean, found.stderr, found.converged) == (0.1, 0, True)
 
 
-@pytest.mark.parametrize("alpha", [0.7, 1.2, 1.5, 1.7])
-@pytest.mark.parametrize("n_paths", [20_000, 10**6])
+@pytest.mark.parametrize(
+    ("alpha", "n_paths"), [(0.7, 1000), (1.2, 10**4), (1.5, 10**5), (1.6, 10**6)]
+)
 def test_a_payoff_with_no_variance_gets_a_warning(alpha, n_paths):
     def payoff(paths):
         return np.stack([np.tanh(last(paths)), last(paths)], axis=1)
@@ -131,16 +132,17 @@ def test_a_payoff_with_no_variance_gets_a_warning(alpha, n_paths):
 @pytest.mark.parametrize(
     ("draw", "least", "most"),
     [
-        (lambda rng, n: rng.pareto(1.5, n), 0.9, 1),
+        (lambda rng, n: rng.pareto(1.5, n), 0.8, 1),
         (lambda rng, n: rng.standard_t(3, n), 0, 0.03),
         (lambda rng, n: np.maximum(rng.lognormal(0, 1, n) - 1, 0), 0, 0.05),
         (lambda rng, n: np.maximum(rng.normal(size=n) - 2.5, 0), 0, 0.03),
         (lambda rng, n: rng.random(n) < 0.003, 0, 0),
+        (lambda rng, n: rng.gamma(3, size=n)[:, :300], 0, 0),
     ],
 )
 def test_the_warning_tells_heavy_tails_from_skewed_and_rare_payoffs(draw, least, most):
-    payoffs = draw(np.random.default_rng(4), (10_000, 100)).astype(float)
-    assert least <= len(Tally.of(payoffs).heavy_tails()) / 100 <= most
+    runs = draw(np.random.default_rng(4), (100, 10_000)).astype(float)
+    assert least <= np.mean([bool(Tally.of(payoffs).heavy_tails()) for payoffs in runs]) <= most
 
 
 def test_progress_goes_to_standard_error_only_when_wanted(capsys):

@@ -73,10 +73,10 @@ def isotropic_density(exponent: RealFunction, jumps: Measure, dim: int, highest:
 
 
 def _graded(jumps: Measure, width: float) -> Floats:
-    """Edges that close in on each break, so that the large errors beside it excuse no wide piece."""
+    """Edges that close in on each break, so that the errors beside it excuse no wide piece."""
     marks = [np.empty(0)]
     for place in jumps.breaks:
-        gaps = _GRADING[_GRADING > width / place / 4]
+        gaps = _GRADING[width / place / 4 < _GRADING]
         marks.append(math.log(place) + np.concatenate([-gaps, gaps]))
     return np.concatenate(marks)
 

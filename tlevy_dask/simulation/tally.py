@@ -14,7 +14,7 @@ _KEPT_IN_ALL = 2**17  # over all components of a payoff, unless that leaves each
 _FEWEST_IN_TAIL = 10  # fewer values than this say nothing of a tail's shape
 _WELL_SHARED = 200  # paths; a variance that rests on this many is known to 7%
 _INFINITE_VARIANCE = 0.5  # the Pareto shape, or 1 / tail index, from which there is no variance
-_NOT_LIGHT = 0.4  # the fitted shape is the noisier of the two, so it gets some slack
+_WIDE = 0.4  # Hill's estimate of that shape, below which a tail is too short to be heavy
 _SHAPE_GRID = 40  # points; the fit does not change with more
 
 
@@ -78,21 +78,20 @@ class Tally:
             return varies / np.maximum((shares**4).sum(axis=0), 1 / self.count)
 
     def heavy_tails(self) -> dict[int, float]:
-        """The tail index of each component that shows no sign of a finite variance.
-
-        Hill's estimate is steady but takes any wide law for a heavy one. The Pareto fit tells those
-        apart but is noisy. Both must agree, and few paths must carry the variance.
-        """
+        """The tail index of each component whose largest deviations show no finite variance."""
         size = int(min(self.count / 5, 3 * math.sqrt(self.count), len(self.extremes) / 2 - 1))
+        # In standard errors of the fit on a light tail; more components give more chances.
+        margin = math.sqrt(1 + 2 * math.log(self.mean.size))
         found = {}
         for k in np.flatnonzero((self.carriers < _WELL_SHARED) & (self.spread > 0)):
             distances = np.sort(abs(self.extremes[:, k] - self.mean[k]))
             threshold = distances[-size - 1]
             tail = distances[distances > threshold]
-            if tail.size >= _FEWEST_IN_TAIL and threshold > 0:
-                hill = float(np.mean(np.log(tail) - math.log(threshold)))
-                if hill > _INFINITE_VARIANCE and _pareto_shape(tail - threshold) > _NOT_LIGHT:
-                    found[int(k)] = 1 / hill
+            # The fit ignores scale, so it could mistake two light tails of unequal reach.
+            if tail.size >= _FEWEST_IN_TAIL and np.exp(np.log(tail).mean() - _WIDE) > threshold:
+                shape = _pareto_shape(tail - threshold)
+                if shape > _INFINITE_VARIANCE + margin / math.sqrt(tail.size):
+                    found[int(k)] = 1 / shape
         return found
 
 

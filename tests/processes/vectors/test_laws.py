@@ -56,7 +56,7 @@ def test_draws_have_the_exact_characteristic_function_and_moments(kind, dim):
 
 
 @every_kind
-@pytest.mark.parametrize("dim", [2, 3, pytest.param(10, marks=pytest.mark.slow)])
+@every_dim
 def test_a_projection_has_the_law_of_the_projected_draws(kind, dim):
     process, u = example(kind, dim), np.linspace(-1, 2, dim)
     line, y = process.project(u), np.array([-3, 0.1, 1])
