@@ -119,7 +119,7 @@ def test_a_constant_payoff_has_no_error():
 
 
 @pytest.mark.parametrize(
-    ("alpha", "n_paths"), [(0.7, 1000), (1.2, 10**4), (1.5, 10**5), (1.6, 10**6)]
+    ("alpha", "n_paths"), [(0.7, 1000), (1.2, 10**4), (1.5, 10**5), (1.7, 10**6)]
 )
 def test_a_payoff_with_no_variance_gets_a_warning(alpha, n_paths):
     def payoff(paths):

@@ -66,7 +66,8 @@ class Clocked(VectorProcess):
         clock, skew, root, shift = self._motion
 
         def random_part(z: np.ndarray) -> Complexes:
-            return clock.exponent(z @ skew + 0.5j * np.square(z @ root).sum(axis=1))
+            variance = np.square(z @ root).sum(axis=1)
+            return np.where(variance == np.inf, -np.inf, clock.exponent(z @ skew + 0.5j * variance))
 
         values = random_part(z) + 1j * (z @ shift)
         if np.iscomplexobj(z):  # the formula goes on where the mean has ceased to exist

@@ -11,12 +11,11 @@ from typing import Any
 import dask
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.processes.base import Process, check_process
-from tlevy_dask.samplers.stream import MAX_PATHS, resolve_seed
+from tlevy_dask.samplers.stream import resolve_seed
+from tlevy_dask.simulation.goal import FEWEST_PATHS, Goal, doubts, make_goal
 from tlevy_dask.simulation.graph import broadcast
 from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
 from tlevy_dask.simulation.mesh import make_mesh
@@ -24,13 +23,7 @@ from tlevy_dask.simulation.plan import Plan, make_plan
 from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.simulation.tally import Tally
 
-CAP_PATHS = 10**8  # the default cap is this many paths ...
-CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes of one core
-
 _TRIAL_PATHS = 7  # the first block, which shows a faulty payoff at once
-_FEWEST_PATHS = 4096  # a run to a tolerance trusts no variance from fewer
-_FEWEST_CARRIERS = 10  # nor one that fewer paths carry ...
-_PATIENT_PATHS = 2**20  # ... until this many have shown that it is no rare event yet to be seen
 _SMALLEST_BLOCK = 2**15  # numbers; a smaller block is mostly the cost of its task
 _LARGEST_BLOCK = 2**21  # numbers: 17 MB, which leaves a payoff room for its temporaries
 _BLOCK_SHARE = 8  # a block adds up to this fraction of the paths before it, so small runs spread
@@ -161,7 +154,7 @@ def expectation(
     if not callable(payoff):
         raise TypeError(f"payoff must be a function of a block of paths, but {payoff=}.")
     width = _path_width(check_process(process), make_mesh(n_steps, dt, times).size)
-    goal = _make_goal(n_paths, atol, rtol, max_paths, confidence, width)
+    goal = make_goal(n_paths, atol, rtol, max_paths, confidence, width)
     # Blocks grow as the run goes on, so the layout's own chunks play no part.
     layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times)
     seed = resolve_seed(seed)
@@ -169,7 +162,7 @@ def expectation(
     with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
         tally = _run(job, goal, _blocks(goal.most, width, layout.mesh.size, layout.shape), bar)
     converged = goal.fixed or goal.within_tolerance(tally)
-    for message in _doubts(tally, goal, converged):
+    for message in doubts(tally, goal, converged):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def shaped(figure: Floats) -> Any:
@@ -189,75 +182,6 @@ def _path_width(process: Process, n_times: int) -> int:
             f"one takes {8 * width / 1e9:.3g} GB. Use simulate and tlevy_dask.stats, which stream."
         )
     return width
-
-
-@dataclass(frozen=True)
-class _Goal:
-    """When to stop: at ``most`` paths, or sooner if a tolerance is met."""
-
-    most: int
-    atol: float
-    rtol: float
-    confidence: float
-
-    @property
-    def fixed(self) -> bool:
-        return not (self.atol or self.rtol)
-
-    def half_width(self, tally: Tally) -> Floats:
-        return -special.stdtrit(tally.count - 1, (1 - self.confidence) / 2) * tally.stderr
-
-    def excess(self, tally: Tally) -> float:
-        """The largest ratio of a half width to what is allowed."""
-        half, allowed = self.half_width(tally), np.maximum(self.atol, self.rtol * abs(tally.mean))
-        with np.errstate(all="ignore"):
-            return float(np.where(half > 0, half / allowed, 0).max())
-
-    def within_tolerance(self, tally: Tally) -> bool:
-        # A payoff that was always 0 has shown no scale for a relative tolerance to refer to.
-        return self.excess(tally) <= 1 and bool(self.atol or tally.extremes.any())
-
-    def met(self, tally: Tally) -> bool:
-        if self.fixed or tally.count < _FEWEST_PATHS or not self.within_tolerance(tally):
-            return False
-        return tally.count >= _PATIENT_PATHS or tally.carriers.min() >= _FEWEST_CARRIERS
-
-    def forecast(self, tally: Tally) -> int:
-        """How many paths the run will take in all, by what is known so far."""
-        if self.fixed:
-            return self.most
-        excess = min(self.excess(tally), self.most)
-        growth = excess**2 if excess > 1 else 2  # within tolerance, but not yet trusted
-        return math.ceil(min(max(growth * tally.count, _FEWEST_PATHS), self.most))
-
-
-def _make_goal(
-    n_paths: Any, atol: Any, rtol: Any, max_paths: Any, confidence: Any, width: int
-) -> _Goal:
-    confidence = _checks.within("confidence", confidence, 0, 1)
-    if (n_paths is None) == (atol is None and rtol is None):
-        raise ValueError(
-            f"Give either n_paths or a tolerance, but {n_paths=}, {atol=} and {rtol=}. "
-            "To cap a run to a tolerance, give max_paths."
-        )
-    if n_paths is not None:
-        if max_paths is not None:
-            raise ValueError(f"max_paths caps a run to a tolerance, but {n_paths=}. Leave it out.")
-        return _Goal(_path_count("n_paths", n_paths), 0.0, 0.0, confidence)
-    absolute = 0.0 if atol is None else _checks.non_negative("atol", atol)
-    relative = 0.0 if rtol is None else _checks.non_negative("rtol", rtol)
-    if not (absolute or relative):
-        raise ValueError(f"atol or rtol must be positive, but {atol=} and {rtol=}.")
-    if max_paths is None:
-        max_paths = min(CAP_PATHS, CAP_NUMBERS // width)
-    return _Goal(_path_count("max_paths", max_paths), absolute, relative, confidence)
-
-
-def _path_count(name: str, value: Any) -> int:
-    count = _checks.count(name, value, least=2)
-    if count > MAX_PATHS:
-        raise ValueError(f"{name} must be at most {MAX_PATHS:,}, but {name}={count}.")
-    return count
 
 
 def _blocks(most: int, width: int, n_times: int, shape: tuple[int, ...]) -> Iterator[range]:
@@ -284,7 +208,7 @@ class _Job:
         return self.token
 
 
-def _run(job: _Job, goal: _Goal, blocks: Iterator[range], bar: Any) -> Tally:
+def _run(job: _Job, goal: Goal, blocks: Iterator[range], bar: Any) -> Tally:
     """Merge blocks in their order until the goal is met, computing them a batch at a time."""
     shared = broadcast(job, f"payoff-{job.token}")
     task = dask.delayed(_tally_of, name=f"tally-of-{job.token}")
@@ -308,7 +232,7 @@ def _run(job: _Job, goal: _Goal, blocks: Iterator[range], bar: Any) -> Tally:
 
 
 def _batch(blocks: Iterator[range], total: Tally, forecast: int) -> list[range]:
-    reach = min(forecast, max(_GROWTH * total.count, _FEWEST_PATHS))
+    reach = min(forecast, max(_GROWTH * total.count, FEWEST_PATHS))
     batch = []
     for block in itertools.islice(blocks, min(_BATCH_BYTES // total.most_bytes + 1, _MOST_TASKS)):
         batch.append(block)
@@ -343,25 +267,3 @@ def _checked(result: Any, block: tuple[int, ...], first_path: int) -> Floats:
             f"path {first_path + where[0]}. simulate gives that path for the same seed."
         )
     return payoffs
-
-
-def _doubts(tally: Tally, goal: _Goal, converged: bool) -> Iterator[str]:
-    if heavy := tally.heavy_tails():
-        worst = min(heavy, key=heavy.__getitem__)
-        which = f" in component {worst}" if tally.shape else ""
-        yield (
-            f"The payoff's tail is too heavy for the standard error to be trusted{which}: its "
-            f"index is about {heavy[worst]:.2g}, and a variance needs more than 2. Bound the "
-            "payoff, or estimate a quantile instead."
-        )
-    if not (goal.fixed or tally.extremes.any()):
-        yield (
-            f"The payoff was 0 on all {tally.count:,} paths, so the standard error says nothing. "
-            "If it is a rare event, give a larger n_paths."
-        )
-    elif not converged:
-        yield (
-            f"The run reached its cap of max_paths={goal.most:,} with an interval "
-            f"{goal.excess(tally):.3g} times as wide as the tolerance allows. Raise max_paths, "
-            "or loosen atol or rtol."
-        )

@@ -8,7 +8,7 @@ from scipy import special
 
 from tlevy_dask._types import Floats
 
-_MOST_KEPT = 1024  # extremes kept at each end: enough to know a tail's index to a few percent
+_MOST_KEPT = 4096  # extremes kept at each end: enough to know a tail's index to a few percent
 _FEWEST_KEPT = 128
 _KEPT_IN_ALL = 2**17  # over all components of a payoff, unless that leaves each too few
 _FEWEST_IN_TAIL = 10  # fewer values than this say nothing of a tail's shape

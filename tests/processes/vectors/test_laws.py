@@ -15,6 +15,7 @@ from tlevy_dask.processes.recipe import from_recipe, to_recipe
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 every_dim = pytest.mark.parametrize("dim", [2, 3, 10])
+NAMES = [name for name in tl.__all__ if name[0].isupper()]
 SIGMAS = 5.5  # for up to 200 comparisons
 
 
@@ -56,7 +57,7 @@ def test_draws_have_the_exact_characteristic_function_and_moments(kind, dim):
 
 
 @every_kind
-@every_dim
+@pytest.mark.parametrize("dim", [2, 3, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_projection_has_the_law_of_the_projected_draws(kind, dim):
     process, u = example(kind, dim), np.linspace(-1, 2, dim)
     line, y = process.project(u), np.array([-3, 0.1, 1])
@@ -108,7 +109,7 @@ def test_no_chunking_changes_a_bit(kind):
 
 
 @every_kind
-@pytest.mark.parametrize("dt", [0.3, 4])
+@pytest.mark.parametrize("dt", [0.3, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_stored_run_resumes_to_the_simulated_bits(kind, dt, tmp_path):
     arguments = {"n_paths": 9, "n_steps": 4, "dt": dt, "seed": 7, "components": ["a", "b"]}
     tl.create_run(example(kind, 2), tmp_path / "run.zarr", **arguments)
@@ -128,9 +129,6 @@ def test_a_process_is_a_value(kind):
     assert "dimension" in process._repr_html_()
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(process, dataclasses.fields(process)[0].name, 1)
-
-
-NAMES = [name for name in tl.__all__ if name[0].isupper()]
 
 
 @pytest.mark.parametrize(

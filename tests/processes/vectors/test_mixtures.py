@@ -100,6 +100,10 @@ def test_the_original_is_accepted_at_the_rate_that_eta_gives(beta):
     assert abs(chances.mean() - np.exp(-0.1 * process.eta)) < 5 * chances.std() / np.sqrt(1e5)
 
 
+def test_the_characteristic_function_is_0_where_squares_overflow():
+    assert tl.RelativisticStable(1, 1, 2).marginal().cf([1e200, 0]) == 0
+
+
 def test_both_dimensions_are_one_family():
     line, plane = Normal(0.5, 1, 1), Normal(0.5, 1, 1, cov=np.eye(2))
     assert all(isinstance(process, Normal) for process in (line, plane))

@@ -1,0 +1,112 @@
+"""When an estimate stops, and what there is to say against it then."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats
+from tlevy_dask.samplers.stream import MAX_PATHS
+from tlevy_dask.simulation.tally import Tally
+
+CAP_PATHS = 10**8  # the default cap is this many paths ...
+CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes of one core
+
+FEWEST_PATHS = 4096  # a run to a tolerance trusts no variance from fewer
+_FEWEST_CARRIERS = 10  # nor one that fewer paths carry ...
+_PATIENT_PATHS = 2**20  # ... until this many have shown that it is no rare event yet to be seen
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop: at ``most`` paths, or sooner if a tolerance is met."""
+
+    most: int
+    atol: float
+    rtol: float
+    confidence: float
+
+    @property
+    def fixed(self) -> bool:
+        return not (self.atol or self.rtol)
+
+    def half_width(self, tally: Tally) -> Floats:
+        return -special.stdtrit(tally.count - 1, (1 - self.confidence) / 2) * tally.stderr
+
+    def excess(self, tally: Tally) -> float:
+        """The largest ratio of a half width to what is allowed."""
+        half, allowed = self.half_width(tally), np.maximum(self.atol, self.rtol * abs(tally.mean))
+        with np.errstate(all="ignore"):
+            return float(np.where(half > 0, half / allowed, 0).max())
+
+    def within_tolerance(self, tally: Tally) -> bool:
+        # A payoff that was always 0 has shown no scale for a relative tolerance to refer to.
+        return self.excess(tally) <= 1 and bool(self.atol or tally.extremes.any())
+
+    def met(self, tally: Tally) -> bool:
+        if self.fixed or tally.count < FEWEST_PATHS or not self.within_tolerance(tally):
+            return False
+        return tally.count >= _PATIENT_PATHS or tally.carriers.min() >= _FEWEST_CARRIERS
+
+    def forecast(self, tally: Tally) -> int:
+        """How many paths the run will take in all, by what is known so far."""
+        if self.fixed:
+            return self.most
+        excess = min(self.excess(tally), self.most)
+        growth = excess**2 if excess > 1 else 2  # within tolerance, but not yet trusted
+        return math.ceil(min(max(growth * tally.count, FEWEST_PATHS), self.most))
+
+
+def make_goal(
+    n_paths: Any, atol: Any, rtol: Any, max_paths: Any, confidence: Any, width: int
+) -> Goal:
+    confidence = _checks.within("confidence", confidence, 0, 1)
+    if (n_paths is None) == (atol is None and rtol is None):
+        raise ValueError(
+            f"Give either n_paths or a tolerance, but {n_paths=}, {atol=} and {rtol=}. "
+            "To cap a run to a tolerance, give max_paths."
+        )
+    if n_paths is not None:
+        if max_paths is not None:
+            raise ValueError(f"max_paths caps a run to a tolerance, but {n_paths=}. Leave it out.")
+        return Goal(_path_count("n_paths", n_paths), 0.0, 0.0, confidence)
+    absolute = 0.0 if atol is None else _checks.non_negative("atol", atol)
+    relative = 0.0 if rtol is None else _checks.non_negative("rtol", rtol)
+    if not (absolute or relative):
+        raise ValueError(f"atol or rtol must be positive, but {atol=} and {rtol=}.")
+    if max_paths is None:
+        max_paths = min(CAP_PATHS, CAP_NUMBERS // width)
+    return Goal(_path_count("max_paths", max_paths), absolute, relative, confidence)
+
+
+def _path_count(name: str, value: Any) -> int:
+    count = _checks.count(name, value, least=2)
+    if count > MAX_PATHS:
+        raise ValueError(f"{name} must be at most {MAX_PATHS:,}, but {name}={count}.")
+    return count
+
+
+def doubts(tally: Tally, goal: Goal, converged: bool) -> Iterator[str]:
+    if heavy := tally.heavy_tails():
+        worst = min(heavy, key=heavy.__getitem__)
+        which = f" in component {worst}" if tally.shape else ""
+        yield (
+            f"The payoff's tail is too heavy for the standard error to be trusted{which}: its "
+            f"index is about {heavy[worst]:.2g}, and a variance needs more than 2. Bound the "
+            "payoff, or estimate a quantile instead."
+        )
+    if not (goal.fixed or tally.extremes.any()):
+        yield (
+            f"The payoff was 0 on all {tally.count:,} paths, so the standard error says nothing. "
+            "If it is a rare event, give a larger n_paths."
+        )
+    elif not converged:
+        yield (
+            f"The run reached its cap of max_paths={goal.most:,} with an interval "
+            f"{goal.excess(tally):.3g} times as wide as the tolerance allows. Raise max_paths, "
+            "or loosen atol or rtol."
+        )
