@@ -49,8 +49,10 @@ def test_the_scheduler_holds_a_bounded_number_of_tasks_and_no_paths(store, clien
         cluster.scheduler.remove_plugin(tally.name)
     assert 16 <= tally.most < 100
     assert 0 < tally.largest < 100
+    assert not client.futures
 
 
+@pytest.mark.slow
 def test_runs_may_be_started_from_tasks_that_take_every_thread(tmp_path, client, undisturbed):
     stores = [tmp_path / "a", tmp_path / "b"]
     futures = client.map(
@@ -168,6 +170,22 @@ def test_a_run_whose_scheduler_has_gone_ends_and_is_resumed(many, farm, store):
     farm.kill(1)
     with dask.config.set(scheduler="threads"):
         tl.resume(store)
+    assert contents(store) == many
+
+
+@pytest.mark.slow
+def test_a_killed_client_is_replaced_while_its_tasks_still_run(many, farm, store):
+    script = (
+        "import os, sys; from distributed import Client; from tlevy_dask import storage;"
+        "client = Client(sys.argv[1]);"
+        "storage.fill(sys.argv[2], progress=lambda done, _: done > 50 and os.kill(os.getpid(), 9))"
+    )
+    farm.add(1)
+    tl.create_run(store=store, **MANY)
+    command = [sys.executable, "-c", script, farm.client.scheduler.address, store]
+    assert subprocess.run(command, timeout=PATIENCE).returncode == -signal.SIGKILL
+    assert not storage.describe(store)["complete"]
+    tl.resume(store)
     assert contents(store) == many
 
 

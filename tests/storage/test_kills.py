@@ -17,10 +17,13 @@ pytestmark = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and 
 
 @pytest.fixture(scope="module")
 def scene(tmp_path_factory):
-    """The folder in which the victims ran, and how often the random one was killed."""
-    folder = tmp_path_factory.mktemp("victims")
-    command = [sys.executable, "-m", "tests.storage.victim", folder]
-    return folder, int(subprocess.check_output(command, cwd=Path(__file__).parents[2], timeout=240))
+    return victims(tmp_path_factory.mktemp("victims"))
+
+
+def victims(folder, *options):
+    """The folder in which the victims ran, and what they printed."""
+    command = [sys.executable, "-m", "tests.storage.victim", folder, *options]
+    return folder, subprocess.check_output(command, cwd=Path(__file__).parents[2], timeout=240)
 
 
 def assert_never_wrong(store):
@@ -47,8 +50,9 @@ def test_a_run_killed_at_any_step_of_its_life_is_finished_by_the_same_call(scene
         assert contents(store) == expected, store
 
 
-def test_an_overwrite_killed_at_any_step_never_mixes_two_runs(scene):
-    folder, _ = scene
+@pytest.mark.slow
+def test_an_overwrite_killed_at_any_step_never_mixes_two_runs(tmp_path):
+    folder, _ = victims(tmp_path, "overwrite")
     expected, stores = contents(folder / "short"), list((folder / "overwritten").iterdir())
     assert len(stores) > len(expected) + len(contents(folder / "old"))
     for store in stores:
@@ -60,7 +64,7 @@ def test_an_overwrite_killed_at_any_step_never_mixes_two_runs(scene):
 
 def test_a_run_killed_again_and_again_at_random_moments_gets_to_its_end(scene, store):
     folder, kills = scene
-    assert kills >= 3
+    assert int(kills) >= 3
     tl.run(store=store, **LONG)
     assert contents(folder / "random") == contents(store)
 

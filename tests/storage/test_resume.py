@@ -14,7 +14,9 @@ import tlevy_dask as tl
 from tests.storage.stores import LISTED, RUNS, SPLIT, TWEEDIE, WHOLE, contents, simulated, stamps
 from tlevy_dask import storage
 from tlevy_dask.processes import base
-from tlevy_dask.storage import jobs, manifest
+from tlevy_dask.simulation.plan import Plan
+from tlevy_dask.storage import manifest
+from tlevy_dask.storage.arrays import Array
 
 
 def test_the_same_run_again_computes_only_what_is_missing(store, drawn):
@@ -181,15 +183,17 @@ def test_a_dataset_never_shows_the_paths_of_the_run_that_replaced_it(store):
         old.compute()
 
 
-def test_a_shard_never_writes_into_the_run_that_replaced_its_own(store, monkeypatch):
+@pytest.mark.parametrize("during", [(Plan, "increments"), (Array, "encode")], ids=["draw", "write"])
+def test_a_shard_leaves_nothing_in_the_run_that_replaced_its_own(during, store, monkeypatch):
     tl.create_run(store=store, **WHOLE)
-    write_block = jobs.write_block
+    original = getattr(*during)
 
-    def late(*job):
+    def overtaken(*arguments):
+        monkeypatch.undo()
         tl.create_run(store=store, **WHOLE | {"seed": 8}, overwrite=True)
-        write_block(*job)
+        return original(*arguments)
 
-    monkeypatch.setattr(jobs, "write_block", late)
+    monkeypatch.setattr(*during, overtaken)
     with pytest.raises(ValueError, match="overwritten by another run"):
         tl.resume(store, shard=(0, 5))
     assert storage.describe(store)["chunks_done"] == 0

@@ -61,6 +61,7 @@ def test_zarr_itself_would_write_the_same_chunks(name, store):
     assert contents(store) == ours
 
 
+@pytest.mark.slow
 def test_plain_xarray_needs_no_part_of_this_package(store):
     total = float(tl.run(store=store, **SPLIT).value.values.sum())
     script = (

@@ -16,6 +16,7 @@ from tlevy_dask import storage
 from tlevy_dask.storage import remote
 
 CREDENTIALS = {"key": "AKIADUMMYKEYID", "secret": "dummy/secret+1", "token": "dummy-session-token"}
+ONE_CHUNK = WHOLE | {"process": TWEEDIE, "chunks": "auto", "variables": "value"}
 NO_RETRIES = {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
 
 
@@ -49,7 +50,7 @@ class Bucket:
 def test_a_bucket_gets_the_bytes_that_a_folder_does(server, undisturbed):
     bucket = Bucket(server)
     bucket.fs.pipe_file(f"{bucket.root}.old/value/c/0/0", b"a neighbour")
-    tl.run(**bucket.at, **WHOLE | {"seed": 1, "chunks": "auto"})
+    tl.run(**bucket.at, **ONE_CHUNK)
     tl.create_run(**bucket.at, **SPLIT, overwrite=True)
     tl.resume(**bucket.at, shard=(2, 3))
     xr.testing.assert_identical(tl.run(**bucket.at, **SPLIT), simulated(SPLIT))
@@ -58,6 +59,7 @@ def test_a_bucket_gets_the_bytes_that_a_folder_does(server, undisturbed):
     assert bucket.fs.cat_file(f"{bucket.root}.old/value/c/0/0") == b"a neighbour"
 
 
+@pytest.mark.slow
 def test_workers_write_and_repair_a_bucket(server, undisturbed, client):
     bucket = Bucket(server)
     tl.run(**bucket.at, **WHOLE)
@@ -66,6 +68,27 @@ def test_workers_write_and_repair_a_bucket(server, undisturbed, client):
     found = storage.verify(**bucket.at, repair=True)
     assert (found.missing, found.damaged) == (["value/c/0/0"], ["value/c/1/0"])
     assert bucket.contents() == undisturbed("whole")
+
+
+def test_a_name_that_looks_like_a_pattern_removes_no_neighbour(server):
+    bucket = Bucket(server)
+    bucket.fs.pipe_file(f"{bucket.root}/value/c/0/0", b"mine")
+    at = bucket.at | {"store": bucket.url.replace("run", "[r]un")}
+    tl.run(**at, **ONE_CHUNK)
+    tl.create_run(**at, **ONE_CHUNK | {"seed": 8}, overwrite=True)
+    assert storage.describe(**at)["chunks_done"] == 0
+    assert bucket.contents() == {"value/c/0/0": b"mine"}
+
+
+def test_chunks_that_a_deletion_passed_over_never_join_the_next_run(server, monkeypatch):
+    bucket = Bucket(server)
+    tl.run(**bucket.at, **ONE_CHUNK)
+    monkeypatch.setattr(remote, "PAUSES", ())
+    monkeypatch.setattr(remote.Remote(bucket.url, bucket.options).fs, "rm", lambda *_, **__: None)
+    with pytest.raises(OSError, match=r"Cannot remove .* still there"):
+        tl.run(**bucket.at, **ONE_CHUNK | {"seed": 8}, overwrite=True)
+    with pytest.raises(ValueError, match="has not finished"):
+        tl.open_run(**bucket.at)
 
 
 def test_what_is_not_ours_in_a_bucket_is_never_overwritten(server):
@@ -94,7 +117,7 @@ def test_passing_errors_and_dropped_connections_change_nothing(
 
 
 @pytest.mark.slow
-def test_what_is_missing_among_many_chunks_is_found_by_listing(server, store):
+def test_what_is_missing_among_many_chunks_is_found_by_listing(server):
     bucket = Bucket(server)
     arguments = WHOLE | {"n_paths": 1100, "chunks": {"path": 1}, "variables": ["value"]}
     tl.run(**bucket.at, **arguments)
@@ -107,7 +130,7 @@ def test_what_is_missing_among_many_chunks_is_found_by_listing(server, store):
     assert sorted(key for method, key, _ in requests if method == "PUT") == sorted(
         f"a/run.zarr/{key}" for key in lost
     )
-    assert len(requests) < 25
+    assert len(requests) < 30
     assert {key: bucket.fs.cat_file(f"{bucket.root}/{key}") for key in lost} == before
     xr.testing.assert_identical(
         ds.isel(path=[998, 999]), simulated(arguments).isel(path=[998, 999])
@@ -180,6 +203,7 @@ def test_a_lasting_fault_is_a_clear_error_without_credentials(
     assert_no_credential("".join(traceback.format_exception(caught.value)))
 
 
+@pytest.mark.slow
 def test_a_failing_worker_logs_no_credential(server, client):
     bucket = Bucket(server)
     tl.run(**bucket.at, **SPLIT)

@@ -1,6 +1,6 @@
 """Run in child processes that get SIGKILL. Forking saves each of them the imports.
 
-Usage: python -m tests.storage.victim FOLDER
+Usage: python -m tests.storage.victim FOLDER [overwrite]
 """
 
 import itertools
@@ -92,7 +92,9 @@ if __name__ == "__main__":
     dask.config.set(scheduler="synchronous")  # a process with threads must not fork
     tl.run(store=top / "old", **OLD)
     tl.run(store=top / "short", **SHORT)
-    at_each_step(top / "new", overwrite=False)
-    at_each_step(top / "overwritten", overwrite=True)
-    at_random(top / "random")
-    racing(top / "racing")
+    if sys.argv[2:] == ["overwrite"]:
+        at_each_step(top / "overwritten", overwrite=True)
+    else:
+        at_each_step(top / "new", overwrite=False)
+        at_random(top / "random")
+        racing(top / "racing")

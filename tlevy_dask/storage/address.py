@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote, unquote
 from urllib.request import url2pathname
 
 from tlevy_dask._urls import without_credentials
@@ -32,7 +33,8 @@ def locate(store: Any, storage_options: Options) -> Location:
         )
     text = os.fsdecode(store)
     if match := _FILE_URL.fullmatch(text):
-        text = url2pathname(match[1])
+        # Quoted or not, "?" and "#" belong to the name. fsspec's options for files change nothing.
+        text, storage_options = url2pathname(quote(unquote(match[1]), safe="/:")), None
     elif _URL.match(text):
         from tlevy_dask.storage.remote import Remote  # a local run does without fsspec
 

@@ -1,8 +1,11 @@
 """Run many independent jobs on the current Dask scheduler, a bounded number at a time."""
 
+import importlib
 import itertools
 import pickle
 import secrets
+import socket
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -156,12 +159,9 @@ def _installation_check() -> Callable[[], None]:
     wanted = __version__
 
     def check() -> None:
-        import socket
-        import sys
-
         try:
-            from tlevy_dask import __version__ as found
-        except ImportError:
+            found = importlib.import_module("tlevy_dask").__version__
+        except (ImportError, AttributeError):  # an empty folder of that name imports too
             found = ""
         if found != wanted:
             has = f"has tlevy_dask {found}" if found else "lacks tlevy_dask"

@@ -1,7 +1,6 @@
 """Write the chunks that a store lacks."""
 
 import logging
-import random
 import secrets
 import time
 from collections.abc import Callable, Iterator
@@ -171,9 +170,10 @@ def _borrowed(
         needed[row, first : first + len(ends) - 1] = True
     needed &= absent[TOTALS] & ~own
     if needed.any():
-        todo = list(blocks({TOTALS: needed & Inventory(run, [TOTALS]).absent[TOTALS]}))
-        random.SystemRandom().shuffle(todo)  # so that shards which lack the same share the work
-        yield from todo
+        todo = np.flatnonzero(needed & Inventory(run, [TOTALS]).absent[TOTALS])
+        np.random.default_rng().shuffle(todo)  # so that shards which lack the same share the work
+        for block in todo:
+            yield *divmod(int(block), own.shape[1]), (TOTALS,)
 
 
 def _increments(run: StoredRun, wanted: dict[str, Flags]) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.simulation import sums
+from tlevy_dask.storage.arrays import Index
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
@@ -44,19 +45,19 @@ def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> N
     """Draw one block, and write its chunks of the named arrays."""
     layout, index = run.layout, (row, place)
     increments, proposals = run.plan.increments(layout.paths(row), layout.columns(place))
-    run.check_unchanged()
-    if "increment" in names:
-        run.write("increment", index, sums.cast(increments, layout.dtype))
-    if "value" in names:
-        starts = None
-        if place:
-            starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
-        values = sums.running_sum(increments, layout.dtype, starts, consume=TOTALS not in names)
-        run.write("value", index, values)
-    if TOTALS in names:
-        run.write(TOTALS, index, np.column_stack([sums.totals(increments), proposals])[:, None])
-    if "proposals" in names:
-        run.write("proposals", index, proposals)
+    with run.writing() as write:
+        if "increment" in names:
+            write("increment", index, sums.cast(increments, layout.dtype))
+        if "value" in names:
+            starts = None
+            if place:
+                starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
+            values = sums.running_sum(increments, layout.dtype, starts, consume=TOTALS not in names)
+            write("value", index, values)
+        if TOTALS in names:
+            write(TOTALS, index, np.column_stack([sums.totals(increments), proposals])[:, None])
+        if "proposals" in names:
+            write("proposals", index, proposals)
 
 
 def lend_totals(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
@@ -78,23 +79,19 @@ def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
     def read(place: int) -> Floats:
         return run.read_present(TOTALS, (row, place - 1)) if place > first else np.zeros(())
 
-    def write(entry: tuple[int, Floats]) -> None:
-        place, start = entry
-        if place < places:
-            run.write(STARTS, (row, place), start)
-        else:
-            run.write("proposals", (row,), start[:, 0, -1].astype(np.int64))
-
     for offset in range(0, len(wanted), step):
         some = range(first, first + len(wanted))[offset : offset + step]
-        starts = []
+        chunks: list[tuple[str, Index, np.ndarray]] = []
         for place, totals in zip(some, run.location.map(read, some), strict=True):
             with np.errstate(over="ignore", invalid="ignore"):  # `running_sum` reports it
                 running = running + totals
-            if wanted[place - first]:
-                starts.append((place, running))
-        run.check_unchanged()
-        run.location.map(write, starts)
+            if wanted[place - first] and place < places:
+                chunks.append((STARTS, (row, place), running))
+            elif wanted[place - first]:
+                chunks.append(("proposals", (row,), running[:, 0, -1].astype(np.int64)))
+        if chunks:
+            with run.writing() as write:
+                run.location.map(lambda chunk: write(*chunk), chunks)
 
 
 def check_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> dict[str, str]:

@@ -1,7 +1,9 @@
 """A run's own account of itself: all that is needed to open it, and to draw any chunk again."""
 
+import contextlib
 import hashlib
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -113,9 +115,26 @@ class StoredRun:
             raise self.needs_repair(self.arrays[name].key(index), "missing or cut short")
         return block
 
-    def write(self, name: str, index: Index, block: np.ndarray) -> None:
-        array = self.arrays[name]
-        self.location.write(array.key(index), *array.encode(block))
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Callable[[str, Index, np.ndarray], None]]:
+        """Yield a function that writes a chunk. None stays if the store has changed hands."""
+        keys = []
+
+        def write(name: str, index: Index, block: np.ndarray) -> None:
+            array = self.arrays[name]
+            keys.append(key := array.key(index))
+            self.location.write(key, *array.encode(block))
+
+        self.check_unchanged()
+        try:
+            yield write
+        finally:
+            try:
+                self.check_unchanged()
+            except (ValueError, FileNotFoundError):
+                # A slow upload may have landed in the next run, and would pass for a chunk of it.
+                self.location.map(self.location.remove, keys)
+                raise
 
     def needs_repair(self, key: str, fault: str) -> ValueError:
         return ValueError(

@@ -1,6 +1,7 @@
 """A store behind an fsspec URL."""
 
 import errno
+import glob
 import math
 import random
 import time
@@ -102,9 +103,17 @@ class Remote(Location):
                     yield name[len(path) + 1 :], entry["size"]
 
     def remove(self, key: str) -> None:
-        path = f"{self.root}/{key}"
-        if self._try("list", self.fs.exists, path):
-            self._try(f"remove {key} from", self.fs.rm, path, recursive=True)
+        self._try(f"remove {key} from", self._remove, f"{self.root}/{key}")
+
+    def _remove(self, path: str) -> None:
+        if not self.fs.exists(path):
+            return
+        if glob.has_magic(path):  # `rm` would take it for a pattern, and remove its neighbours
+            self.map(self.fs.rm_file, self.fs.find(path))
+        else:
+            self.fs.rm(path, recursive=True)
+        if left := self.fs.find(path):  # a deletion in bulk passes over the keys that fail
+            raise OSError(f"{len(left):,} files are still there")
 
     def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
         with ThreadPoolExecutor(_REQUESTS_AT_ONCE if self.fs.async_impl else 1) as pool:
