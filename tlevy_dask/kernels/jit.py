@@ -12,7 +12,7 @@ from numba.extending import typeof_impl
 from tlevy_dask.kernels.cache import private_folder
 
 # No fastmath: every machine must round alike. No parallel: Dask owns the threads.
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Kernels call each other without Python, and its wrappers take as long to compile as a small loop.
 _CALLEE: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
 _COMPILING = threading.RLock()
@@ -70,7 +70,7 @@ def _typeof_kernel(kernel: _Kernel, _context: Any) -> Any:
 
 def _kind(value: Any) -> Hashable:
     """Tell apart whatever ``numba.typeof`` does, in a small part of its time."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind is float or value is None:
         return kind
     if kind is np.ndarray:

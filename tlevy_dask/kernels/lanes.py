@@ -145,10 +145,10 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
         def read(kind: Any, value: Any, start: Any) -> Any:
             if isinstance(kind, types.Array):
                 return Lanes(builder, builder.load(address(kind, value, start), align=_ITEM_BYTES))
-            if isinstance(kind, types.BaseTuple):
+            if hasattr(kind, "types"):  # a tuple, named or plain
                 values = cgutils.unpack_tuple(builder, value)
-                fields = [read(*pair, start) for pair in zip(kind, values, strict=True)]
-                return kind.instance_class(*fields) if hasattr(kind, "fields") else fields
+                fields = [read(member, values[k], start) for k, member in enumerate(kind.types)]
+                return getattr(kind, "instance_class", lambda *plain: plain)(*fields)
             return _broadcast(builder, value, width)
 
         def address(kind: Any, array: Any, start: Any) -> Any:

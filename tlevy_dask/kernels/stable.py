@@ -69,8 +69,7 @@ class StableLaw(NamedTuple):
     octaves: Any
     location: Any
 
-    draw = _draw
-    propose = _propose
+    draw, propose = _draw, _propose  # type: ignore[misc]
 
     def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
         # Four short loops keep their numbers in registers; one long one takes a sixth longer.
@@ -88,8 +87,7 @@ class UnitStableLaw(NamedTuple):
     scale: Any
     location: Any
 
-    draw = _draw
-    propose = _propose
+    draw, propose = _draw, _propose  # type: ignore[misc]
 
     def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
         _unit_stable(n, (law, batch.values, batch.spare), (batch.values,))
