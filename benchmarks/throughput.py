@@ -17,7 +17,7 @@ INVERTED = {
     "the paper's law, t = 1e-6": (PAPER, 1e-6),
     "the paper's law, t = 1000": (PAPER, 1000),
     "CGMY, Y = 1.5, daily": (tl.CGMY(1, 5, 10, 1.5), 1 / 252),
-    "variance gamma, daily": (tl.CGMY(5, 20, 30, 0), 1 / 252),
+    "variance gamma, daily": (tl.CGMY(1, 20, 30, 0), 1 / 252),
 }
 
 

@@ -56,10 +56,11 @@ def test_each_of_the_128_bits_moves_exactly_one_of_three_uniforms():
         assert sorted(row[row > 0]) == [2.0**-k for k in range(count, 0, -1)]
 
 
-def test_inversion_reaches_a_tail_of_two_to_the_minus_65_on_both_sides():
+@pytest.mark.parametrize("slope", [0, 2**16])
+def test_inversion_reaches_a_tail_of_two_to_the_minus_65_on_both_sides(slope):
     ks = [0, 1, 2**32, 2**40 + 12345, 2**63 - 1]
     words = np.array(ks + [k + 2**63 for k in ks], WORD)
-    tails, cells = compiled(tail_and_cell, float, np.int64)(words)
+    tails, cells = compiled(tail_and_cell, float, np.int64)(words, np.full(10, float(slope)))
     assert list(tails) == [(2 * k + 1) / 2**65 for k in ks] * 2
     assert list(cells % 2) == [0] * 5 + [1] * 5
-    assert (cells.min(), cells.max()) == (0, 2 * CELLS - 1)
+    assert (cells.min(), cells.max()) == (0, 2 * CELLS + slope - 1)

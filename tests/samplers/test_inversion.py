@@ -8,10 +8,16 @@ from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
-from tlevy_dask.kernels.inversion import quantile, tail_and_cell
+from tlevy_dask.kernels.inversion import look_up, tail_and_cell
+from tlevy_dask.kernels.jit import jit
 from tlevy_dask.samplers.blocks import draw_at
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.stream import Stream
+
+
+@jit
+def quantiles(law, tails, cells, out):
+    look_up(law, tails, cells, range(len(out)), out, 0, 1)
 
 
 def test_draws_follow_a_skewed_law_in_both_tails():
@@ -20,23 +26,29 @@ def test_draws_follow_a_skewed_law_in_both_tails():
     assert_follows(draw(InversionSampler(grid), 10**4, 10**3)[0], stats.gumbel_r(5))
 
 
-@pytest.mark.parametrize(("start", "stop"), [(SMALLEST_TAIL, 0.5), (1e-9, 0.4)])
-def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop):
+@pytest.mark.parametrize(
+    ("start", "stop", "crowd", "even_cells"),
+    [(SMALLEST_TAIL, 0.5, 0.25, True), (1e-9, 0.4, 0.25, True), (1e-9, 1e-3, 1e-5, False)],
+)
+def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop, crowd, even_cells):
     rng = np.random.default_rng(0)
     halves = []
     for degree in (7, 2):
-        crowded = 0.25 + np.arange(2000) * 2.0**-30
+        crowded = crowd + np.arange(40_000 if stop == 0.4 else 2000) * 2.0**-30
         spread = np.exp(rng.uniform(np.log(start), np.log(stop), 1000))
         edges = np.unique([start, stop, *crowded, *spread])
         halves.append(Grid(edges, rng.normal(size=(len(edges) - 1, degree + 1))))
     law = InversionSampler(QuantileGrid(*halves, 0.0, 0.0)).law
+    assert bool(law.slope) == even_cells
 
     ks = np.concatenate([2 ** rng.uniform(0, 62.99, 20_000), crowded * 2.0**64]).astype(np.uint64)
-    ks = np.append(ks, np.array([0, 2**63 - 1], np.uint64))
-    split = compiled(tail_and_cell, float, np.int64)
+    seams = np.arange(1, 2**16, 37, dtype=np.uint64) << np.uint64(47)  # of the even cells
+    ks = np.concatenate([ks, seams, seams - np.uint64(2**11), np.array([0, 2**63 - 1], np.uint64)])
+    split = compiled(lambda law, word: tail_and_cell(word, law[0]), float, np.int64)
     for side, half in enumerate(halves):
-        tails, cells = split(ks | np.uint64(side << 63))
-        values = [quantile(law, *point) for point in zip(tails, cells, strict=True)]
+        tails, cells = split((law.slope,), ks | np.uint64(side << 63))
+        values = np.empty_like(tails)
+        quantiles(law, tails, cells, values)
         np.testing.assert_allclose(values, evaluate(half, tails), rtol=0, atol=1e-13)
 
 

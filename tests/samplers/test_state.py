@@ -125,8 +125,12 @@ def try_every_edit(name):
 
 @pytest.mark.slow
 def test_no_edit_of_a_state_makes_a_kernel_index_out_of_bounds(tmp_path):
-    script = (
-        "from tests.samplers.test_state import SAMPLERS, try_every_edit\n"
-        "assert all(map(try_every_edit, SAMPLERS))"
-    )
+    script = """
+import numpy as np, pytest
+from tests.samplers.test_inversion import quantiles
+from tests.samplers.test_state import SAMPLERS, try_every_edit
+assert all(map(try_every_edit, SAMPLERS))
+with pytest.raises(IndexError):  # so bounds really were checked
+    quantiles(SAMPLERS["inversion"].law, np.zeros(1), np.array([10**6]), np.empty(1))
+"""
     python(script, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=tmp_path)

@@ -56,6 +56,7 @@ _BIAS = 1023
 _ROOT_HALF_BITS = 0x3FE6_A09E_667F_3BCD
 _TWO_TO_52_BITS = 0x4330_0000_0000_0000
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the lowest bits
+ROUNDER_BITS = 0x4338_0000_0000_0000
 _EXP_LIMIT = 3000.0  # past it, no factor or power of two brings exp back into range
 
 

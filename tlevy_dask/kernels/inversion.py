@@ -5,9 +5,12 @@ A draw needs 64 bits and the generator gives 128, so paths ``2 k`` and ``2 k + 1
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, Batch, Block, index
-from tlevy_dask.kernels.elementary import FRACTION_BITS, ROUNDER, low_word, whole
+from tlevy_dask.kernels.elementary import FRACTION_BITS, ROUNDER, ROUNDER_BITS, low_word, whole
 from tlevy_dask.kernels.intrinsics import fma as scalar_fma
 from tlevy_dask.kernels.jit import inlined, jit
 from tlevy_dask.kernels.lanes import Lanes, fma, where
@@ -22,45 +25,52 @@ TERMS = 8
 _PAIRS = LANES // 2  # at a time; they fill four arrays where other loops use two
 
 
-def tail_and_cell(word: Lanes) -> tuple[Lanes, Lanes]:
-    """The top bit picks a half of the law, and the other 63 a tail ``(k + 1/2) / 2**64``."""
+def tail_and_cell(word: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
+    """The top bit picks a half of the law, and the other 63 a tail ``(k + 1/2) / 2**64``.
+
+    A new cell begins wherever the tail's leading bits change, or ``round(slope * tail)`` does.
+    """
     low = fma(whole(word & (2**32 - 1)), 2.0**-64, LEAST_TAIL)
     tail = fma(whole((word << 1) >> 33), 2.0**-32, low)
-    return tail, ((tail.bits() >> GUIDE_SHIFT).plus(-FIRST_CELL) << 1) | (word >> 63)
+    cell = (tail.bits() >> GUIDE_SHIFT).plus(fma(tail, slope, ROUNDER).bits())
+    return tail, (cell.plus(-FIRST_CELL - ROUNDER_BITS) << 1) | (word >> 63)
 
 
 @bitwise_loop
-def _draw_tails(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+def _draw_tails(
+    path: Lanes, step: Lanes, attempt: Lanes, key: Lanes, slope: Lanes
+) -> tuple[Lanes, ...]:
     even, odd = random_words(path >> 1, step, attempt, key)
-    return tail_and_cell(where(path.odd(), odd, even))
+    return tail_and_cell(where(path.odd(), odd, even), slope)
 
 
-def _both(pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+def _both(pair: Lanes, step: Lanes, key: Lanes, slope: Lanes) -> tuple[Lanes, ...]:
     even, odd = random_words(pair, step, key & 0, key)
-    return *tail_and_cell(even), *tail_and_cell(odd)
+    return *tail_and_cell(even, slope), *tail_and_cell(odd, slope)
 
 
 @bitwise_loop
-def _steps_of_a_pair(lane: Lanes, pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    return _both(pair, step.plus(low_word(lane + ROUNDER)), key)
+def _steps_of_a_pair(lane: Lanes, pair: Lanes, step: Lanes, *rest: Lanes) -> tuple[Lanes, ...]:
+    return _both(pair, step.plus(low_word(lane + ROUNDER)), *rest)
 
 
 @bitwise_loop
-def _step_of_each_pair(lane: Lanes, pair: Lanes, step: Lanes, key: Lanes) -> tuple[Lanes, ...]:
-    return _both(pair.plus(low_word(lane + ROUNDER)), step, key)
+def _step_of_each_pair(lane: Lanes, pair: Lanes, step: Lanes, *rest: Lanes) -> tuple[Lanes, ...]:
+    return _both(pair.plus(low_word(lane + ROUNDER)), step, *rest)
 
 
 @bitwise_loop
-def _propose_tails(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+def _propose_tails(
+    path: Lanes, step: Lanes, attempt: Lanes, key: Lanes, slope: Lanes
+) -> tuple[Lanes, ...]:
     first, second = random_words(path, step, attempt, key)
-    return *tail_and_cell(first), uniform(second)
+    return *tail_and_cell(first, slope), uniform(second)
 
 
 @inlined
-def quantile(law: "QuantileLaw", tail: float, cell: int) -> float:
-    """The grid's value at a tail probability, which lies in this cell of the guide."""
-    pieces = law.pieces
-    at = index(law.guide[index(cell)])
+def _quantile(pieces: Floats, row: int, tail: float) -> float:
+    """The grid's value at a tail probability that lies in this row or in a later one."""
+    at = index(row) * index(TERMS + 3)
     while tail >= pieces[at]:
         at += index(TERMS + 3)
     v = (tail - pieces[at + index(1)]) * pieces[at + index(2)]
@@ -76,35 +86,40 @@ def quantile(law: "QuantileLaw", tail: float, cell: int) -> float:
         square,
         scalar_fma(pieces[at + index(9)], v, pieces[at + index(10)]),
     )
-    return scalar_fma(high, square * square, low) + law.location
+    return scalar_fma(high, square * square, low)
+
+
+@inlined
+def look_up(
+    law: "QuantileLaw", tails: Floats, cells: Ints, lanes: range, out: Floats, at: int, stride: int
+) -> None:
+    """Write the quantile of each lane to ``out[at + stride * lane]``. This uses up ``cells``."""
+    # In a loop of their own, these reads overlap when a large guide misses the cache.
+    for lane in lanes:
+        cells[index(lane)] = law.guide[index(cells[index(lane)])]
+    for lane in lanes:
+        value = _quantile(law.pieces, cells[index(lane)], tails[index(lane)])
+        out[index(at + stride * lane)] = value + law.location
 
 
 class QuantileLaw(NamedTuple):
     """Both halves of a quantile grid, with a guide to their pieces."""
 
-    guide: Ints  # for each cell and half, where its first piece begins in ``pieces``
+    guide: NDArray[np.unsignedinteger]  # for each cell and half, the number of its first piece
     pieces: Floats  # for each piece: end, start, 1 / width, coefficients from the highest down
     location: float
+    slope: float  # 0 or a power of two: see `tail_and_cell`
 
     def draw(law, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
-        _draw_tails(n, (batch.paths, batch.steps, number, key), (values, cells))
-        for lane in range(n):
-            values[lane] = quantile(law, values[lane], cells[lane])
+        _draw_tails(n, (batch.paths, batch.steps, number, key, law.slope), (values, cells))
+        look_up(law, values, cells, range(n), values, 0, 1)
 
     def propose(law, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
-        _propose_tails(n, (batch.paths, batch.steps, number, key), (values, cells, batch.uniforms))
-        for lane in range(n):
-            values[lane] = quantile(law, values[lane], cells[lane])
-
-
-@inlined
-def _write(
-    law: QuantileLaw, tails: Floats, cells: Ints, lanes: range, out: Floats, at: int, stride: int
-) -> None:
-    for lane in lanes:
-        out[index(at + stride * lane)] = quantile(law, tails[index(lane)], cells[index(lane)])
+        counter = (batch.paths, batch.steps, number, key, law.slope)
+        _propose_tails(n, counter, (values, cells, batch.uniforms))
+        look_up(law, values, cells, range(n), values, 0, 1)
 
 
 @jit
@@ -116,12 +131,12 @@ def fill_by_rows(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> N
     for path in range(first & -2, stop, 2):
         for column in range(0, columns, _PAIRS):
             n = min(_PAIRS, columns - column)
-            counter = (batch.lanes, path >> 1, block.first_step + column, block.key)
+            counter = (batch.lanes, path >> 1, block.first_step + column, block.key, law.slope)
             _steps_of_a_pair(n, counter, both)
             # The first pair may begin before the block, and the last may end after it.
             at = (path - first) * columns + column
-            _write(law, even, even_cells, range(n * (path >= first)), out, at, 1)
-            _write(law, odd, odd_cells, range(n * (path + 1 < stop)), out, at + columns, 1)
+            look_up(law, even, even_cells, range(n * (path >= first)), out, at, 1)
+            look_up(law, odd, odd_cells, range(n * (path + 1 < stop)), out, at + columns, 1)
 
 
 @jit
@@ -134,8 +149,8 @@ def fill_by_columns(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -
         n = min(_PAIRS, (stop - path + 1) >> 1)
         evens, odds = range(int(path < first), n), range(n - int(path + 2 * n > stop))
         for column in range(columns):
-            counter = (batch.lanes, path >> 1, block.first_step + column, block.key)
+            counter = (batch.lanes, path >> 1, block.first_step + column, block.key, law.slope)
             _step_of_each_pair(n, counter, both)
             at = (path - first) * columns + column
-            _write(law, even, even_cells, evens, out, at, stride)
-            _write(law, odd, odd_cells, odds, out, at + columns, stride)
+            look_up(law, even, even_cells, evens, out, at, stride)
+            look_up(law, odd, odd_cells, odds, out, at + columns, stride)

@@ -24,6 +24,8 @@ from tlevy_dask.samplers.blocks import checked_block, fill_direct
 from tlevy_dask.samplers.stream import Stream
 
 _QUARTILE = 0.25
+_SLOPES = (0, 2**12, 2**14, 2**16)  # with the last, the guide still fits the second-level cache
+_RARE = 0.03  # edges passed by a mean draw; each costs a mispredicted branch, or two draws' time
 _FAINTEST = 1e-200  # above it, one over the width of any piece is a float
 _LONG_ROW = 64  # steps; from here on it is faster to fill a block by rows than by columns
 
@@ -64,12 +66,13 @@ class InversionSampler(Sampler):
     def law(self) -> QuantileLaw:
         """The tables that kernels read."""
         lower, upper = _rows(self.grid.lower), _rows(self.grid.upper)
-        starts = ((FIRST_CELL + np.arange(CELLS, dtype=np.int64)) << GUIDE_SHIFT).view(np.float64)
-        guide = np.empty((CELLS, 2), np.uint32)
+        slope, starts = _cells(np.append(self.grid.lower.edges, self.grid.upper.edges))
+        small = len(lower) + len(upper) < 2**16
+        guide = np.empty((len(starts), 2), np.uint16 if small else np.uint32)
         guide[:, 0] = np.searchsorted(lower[:, 0], starts, side="right")
         guide[:, 1] = np.searchsorted(upper[:, 0], starts, side="right") + len(lower)
         pieces = np.concatenate([lower, upper], axis=None)
-        return QuantileLaw((guide * lower.shape[1]).ravel(), pieces, float(self.grid.location))
+        return QuantileLaw(guide.ravel(), pieces, float(self.grid.location), slope)
 
     @property
     def bulk(self) -> tuple[float, float]:
@@ -87,6 +90,21 @@ class InversionSampler(Sampler):
         else:
             fill = fill_by_rows if block.columns >= _LONG_ROW else fill_by_columns
             fill(self.law, out.reshape(-1), block, thread_batch())
+
+
+def _cells(edges: Floats) -> tuple[float, Floats]:
+    """The least slope at which few draws pass an edge within their cell, and the cells' starts.
+
+    Cells that are even in the logarithm suit most laws. A spike, such as a short step of a variance
+    gamma law has, crowds thousands of pieces into the body, which then needs even cells as well.
+    """
+    leading = ((FIRST_CELL + np.arange(CELLS, dtype=np.int64)) << GUIDE_SHIFT).view(np.float64)
+    for slope in _SLOPES:
+        starts = np.sort(np.append(leading, (np.arange(slope // 2) + 0.5) / slope), kind="stable")
+        ends = np.append(starts, 0.5)[np.searchsorted(starts, edges)]
+        if np.maximum(ends - edges, 0).sum() < _RARE:
+            break
+    return float(slope), starts
 
 
 def _rows(grid: Grid) -> Floats:
