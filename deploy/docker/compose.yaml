@@ -31,7 +31,12 @@ services:
   worker:
     <<: *node
     command:
-      [dask, worker, "tls://scheduler:8786", --nthreads, "1", --dashboard-address, "127.0.0.1:0"]
+      - dask
+      - worker
+      - tls://scheduler:8786
+      - --interface=eth0
+      - --nthreads=1
+      - --dashboard-address=127.0.0.1:0
     deploy: {replicas: 2}
     depends_on: [scheduler]
 

@@ -23,6 +23,8 @@ spec:
           args: [tlevy, run, run.toml, --output, $(STORE), --scheduler, $(DASK_SCHEDULER_ADDRESS)]
           env: &env
             - {name: DASK_CONFIG, value: /tls}
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
             # In place of the tcp:// address that the operator would set.
             - {name: DASK_SCHEDULER_ADDRESS, value: "tls://tlevy-scheduler:8786"}
           envFrom: &store
@@ -47,10 +49,7 @@ spec:
               image: *image
               args:
                 [dask, scheduler, --host, "tls://$(POD_IP):8786", --dashboard-address, "127.0.0.1:0"]
-              env:
-                - {name: DASK_CONFIG, value: /tls}
-                - name: POD_IP
-                  valueFrom: {fieldRef: {fieldPath: status.podIP}}
+              env: *env
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
               volumeMounts: *mounts
@@ -77,6 +76,7 @@ spec:
                 - worker
                 - $(DASK_SCHEDULER_ADDRESS)
                 - --name=$(DASK_WORKER_NAME)
+                - --host=$(POD_IP)
                 - --nthreads=1
                 - --dashboard-address=127.0.0.1:0
               env: *env

@@ -1,7 +1,15 @@
 #!/bin/sh
-# Start workers on this machine: worker.sh tls://HOST:PORT [PROCESSES]
+# Start workers on this machine: worker.sh tls://HOST:PORT [PROCESSES [THIS_HOST]]
 set -eu
 : "${DASK_CONFIG:?must name a folder made by make-certificates.sh}"
-# Workers listen on the one address from which they reach the scheduler.
-exec dask worker "${1:?usage: worker.sh tls://HOST:PORT [PROCESSES]}" \
-    --nworkers "${2:-$(nproc)}" --nthreads 1 --dashboard-address 127.0.0.1:0
+scheduler=${1:?usage: worker.sh tls://HOST:PORT [PROCESSES [THIS_HOST]]}
+# With no --host a worker listens on every interface. By default it gets the one address from
+# which this machine reaches the scheduler; connecting a UDP socket finds that and sends nothing.
+host=${3:-$(python3 -c '
+import socket, sys, urllib.parse
+probe = socket.socket(type=socket.SOCK_DGRAM)
+probe.connect((urllib.parse.urlsplit("//" + sys.argv[1].split("://")[-1]).hostname, 8786))
+print(probe.getsockname()[0])
+' "$scheduler")}
+exec dask worker "$scheduler" --host "$host" --nworkers "${2:-$(nproc)}" --nthreads 1 \
+    --dashboard-address 127.0.0.1:0

@@ -2,9 +2,9 @@
 
     python deploy/slurm/jobqueue.py deploy/run.toml --jobs 8 --cores 16 --output STORE
 
-Other options go to `tlevy run`. The queue, the account and the network interface are read from
-dask-jobqueue's own configuration. DASK_CONFIG must name a folder made by make-certificates.sh,
-on a file system that the nodes share.
+Other options go to `tlevy run`. The queue and the account are read from dask-jobqueue's own
+configuration. DASK_CONFIG must name a folder made by make-certificates.sh, on a file system that
+the nodes share.
 """
 
 import argparse
@@ -31,6 +31,7 @@ def main():
     parser.add_argument("--cores", type=int, default=1, help="worker processes in each job")
     parser.add_argument("--walltime", default="01:00:00", help="time limit of each job")
     parser.add_argument("--host", default=socket.gethostname(), help="where the scheduler listens")
+    parser.add_argument("--interface", help="where the workers listen, such as ib0; else on all")
     args, for_tlevy = parser.parse_known_args()
 
     security = Security()
@@ -44,6 +45,7 @@ def main():
         memory=f"{GB_A_CORE * args.cores}GB",
         walltime=args.walltime,
         security=security,
+        interface=args.interface,
         # The status pages ask for no certificate, so they stay on loopback.
         scheduler_options={"host": args.host, "dashboard_address": "127.0.0.1:0"},
         worker_extra_args=["--dashboard-address", "127.0.0.1:0"],

@@ -10,7 +10,7 @@ from tests.cli.programs import ROOT, call
 def small_run(tmp_path):
     """Write deploy/run.toml with fewer paths into tmp_path, and return the paths that it means."""
     text = (ROOT / "deploy/run.toml").read_text().replace("1_000_000", "70")
-    text += "chunks = { path = 9 }\n"
+    text += "chunks = { path = 3 }\n"
     (tmp_path / "run.toml").write_text(text)
     run = tomllib.loads(text)
     assert run["simulation"]["n_paths"] == 70

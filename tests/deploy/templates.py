@@ -1,6 +1,7 @@
 """Load the templates of deploy/."""
 
 import json
+import sys
 
 import yaml
 from dockerfile_parse import DockerfileParser
@@ -8,6 +9,7 @@ from dockerfile_parse import DockerfileParser
 from tests.cli.programs import ROOT
 
 DEPLOY = ROOT / "deploy"
+LOOPBACK = "lo" if sys.platform == "linux" else "lo0"
 
 
 def load(name):

@@ -8,13 +8,12 @@ import re
 import shutil
 import sys
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import tlevy_dask as tl
 from tests.cli.programs import ROOT, assert_same_paths, background, call, free_port, listening
-from tests.deploy.templates import dask_pods, dockerfile, job_pod, load
+from tests.deploy.templates import LOOPBACK, dask_pods, dockerfile, job_pod, load
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +34,7 @@ def localiser(home, scheduler_name):
 
     def localise(text):
         text = re.sub(r"^/(data|tls)\b", lambda mount: f"{home}{mount[0]}", text)
+        text = text.replace("=eth0", f"={LOOPBACK}")
         return text.replace(f"//{scheduler_name}:", "//127.0.0.1:").replace(":8786", f":{port}")
 
     return localise
@@ -60,9 +60,15 @@ def run_cluster(home, scheduler, worker, client):
         assert {ip for ip, _ in addresses} == {"127.0.0.1"}
 
 
-def run_array(size, run_one):
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run_one, reversed(range(size))))
+def run_array(store, size, run_one):
+    """Run the last and the first member; those between are filled here, which is far quicker."""
+    for index in range(1, size - 1):
+        tl.resume(store, shard=(index, size))
+    run_one(size - 1)
+    with pytest.raises(ValueError, match="unfinished"):
+        tl.open_run(store)
+    run_one(0)
+    tl.open_run(store)
 
 
 def test_the_compose_services_write_the_run(home, small_run):
@@ -97,9 +103,9 @@ def test_the_indexed_job_completes_the_store(home, small_run):
 
     run_pod("create")
     completions = load("kubernetes/indexed-job.yaml")[0]["spec"]["completions"]
-    run_array(completions, lambda index: run_pod("indexed", JOB_COMPLETION_INDEX=str(index)))
-    assert tl.open_run(home / "paths.zarr").value.shape == small_run.value.shape
-    assert_same_paths(home / "paths.zarr", small_run)
+    store = home / "paths.zarr"
+    run_array(store, completions, lambda i: run_pod("indexed", JOB_COMPLETION_INDEX=str(i)))
+    assert_same_paths(store, small_run)
 
 
 def test_the_batch_array_completes_the_store(home, small_run):
@@ -116,10 +122,8 @@ def test_the_batch_array_completes_the_store(home, small_run):
         call(*job["containerOverrides"]["command"], env=env | given, cwd=home)
 
     submit(create)
-    run_array(
-        array["arrayProperties"]["size"], lambda i: submit(array, AWS_BATCH_JOB_ARRAY_INDEX=i)
-    )
-    assert tl.open_run(env["STORE"]).value.shape == small_run.value.shape
+    size = array["arrayProperties"]["size"]
+    run_array(env["STORE"], size, lambda i: submit(array, AWS_BATCH_JOB_ARRAY_INDEX=i))
     assert_same_paths(env["STORE"], small_run)
 
 

@@ -27,6 +27,7 @@ def address(tmp_path, tls):
         yield f"tls://127.0.0.1:{port}"
 
 
+@pytest.mark.slow
 def test_workers_started_by_hand_write_the_run_over_tls(tmp_path, small_run, tls, address):
     where = {"env": {"DASK_CONFIG": tls}, "cwd": tmp_path}
     with background(DEPLOY / "manual/worker.sh", address, 2, **where) as workers:

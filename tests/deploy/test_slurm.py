@@ -12,7 +12,7 @@ import pytest
 
 import tlevy_dask as tl
 from tests.cli.programs import assert_same_paths, background, call, free_port, listening, wait_until
-from tests.deploy.templates import DEPLOY
+from tests.deploy.templates import DEPLOY, LOOPBACK
 
 pytestmark = [pytest.mark.slow, pytest.mark.slurm]
 
@@ -79,6 +79,7 @@ def test_the_job_array_completes_the_store(tmp_path, small_run, slurm):
 
 def test_workers_from_dask_jobqueue_write_the_run_over_tls(tmp_path, small_run, tls, slurm):
     command = (sys.executable, DEPLOY / "slurm/jobqueue.py", "run.toml", "--host", "127.0.0.1")
-    call(*command, "--output", "other.zarr", env=slurm | {"DASK_CONFIG": tls}, cwd=tmp_path)
+    options = ("--interface", LOOPBACK, "--output", "other.zarr")
+    call(*command, *options, env=slurm | {"DASK_CONFIG": tls}, cwd=tmp_path)
     assert_same_paths(tmp_path / "other.zarr", small_run)
     assert any("tls://127.0.0.1" in log.read_text() for log in tmp_path.glob("slurm-*.out"))
