@@ -14,6 +14,8 @@ from typing import Any, NoReturn
 
 import click
 
+from tlevy_dask._urls import without_credentials
+
 TRACEBACK = "TLEVY_TRACEBACK"
 _BY_SIGNAL = 128  # shells report a death by signal n as 128 + n
 _STOPS = (signal.SIGINT, signal.SIGTERM)
@@ -83,7 +85,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _leave(line: str, status: int) -> NoReturn:
-    click.echo(printable(line.rstrip()), err=True)
+    click.echo(printable(without_credentials(line.rstrip())), err=True)
     raise click.exceptions.Exit(status)
 
 

@@ -14,10 +14,7 @@ from tlevy_dask.cli import values
 
 Decorator = Callable[[Any], Any]
 
-_CREDENTIAL = re.compile(
-    r"(key|key_id|secret|token|password|passphrase|credentials?|connection_string|authorization)$",
-    re.IGNORECASE,
-)
+_CREDENTIAL = re.compile(rf"({values.CREDENTIAL})$", re.IGNORECASE)
 
 
 def _place(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:

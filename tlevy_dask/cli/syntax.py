@@ -5,13 +5,14 @@ import tomllib
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from tlevy_dask.cli.values import COMMA, shown
+from tlevy_dask.cli.values import COMMA, CREDENTIAL, shown
 
 _STRING_OR_COMMENT = re.compile(r"""#.*|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'""")
 # [0,5, 1,5] is valid TOML, and is four numbers where its author meant two.
 _ITEM = r"[+-]?[0-9]+(?:,[0-9]+)?"
 _LIST_OF_ITEMS = re.compile(rf"\[\s*{_ITEM}(?:,\s+{_ITEM})+,?\s*\]")
 _INNER_COMMA = re.compile(r"[0-9],[0-9]")
+_AFTER_A_CREDENTIAL = re.compile(rf"((?:{CREDENTIAL})\W*[=:]).*", re.IGNORECASE)
 _LAST_KEY = re.compile(r"([\w-]+)\s*=[^=]*\Z")
 
 # The first pattern that matches the faulty line gives the advice.
@@ -90,4 +91,5 @@ def _explained(error: str, text: str) -> str:
     advice = next((advice for slip, advice in _SLIPS if re.search(slip, line)), None)
     if advice is None or "overwrite" in error:
         advice = f"{error[: place.start()]}."
+    line = _AFTER_A_CREDENTIAL.sub(r"\1 ***", line)
     return f"line {number}, {shown(line)}, is not valid TOML. {advice}"

@@ -12,6 +12,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from tlevy_dask._urls import without_credentials
+
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _UNSIGNED = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?[0-9]{{1,9}})?"
 _NUMBER = re.compile(rf"([+-]?{_UNSIGNED})(?:\s*/\s*({_UNSIGNED}))?")
@@ -21,6 +23,9 @@ _DOTTED_THOUSANDS = re.compile(r"\+?[1-9][0-9]{0,2}(?:\.[0-9]{3})+")
 _MAX_EXPONENT = 1000
 _SHOWN_LENGTH = 60  # of a value quoted in a message
 
+CREDENTIAL = (
+    "key|key_id|secret|token|password|passphrase|credentials?|connection_string|authorization"
+)
 COMMA = (
     "a comma may be a decimal mark or may group thousands. "
     "Write a decimal point and no grouping, as in 0.75 or 10000."
@@ -33,7 +38,7 @@ def shown(value: Any) -> str:
         return "a list" if isinstance(value, list) else "a table"
     if isinstance(value, bool):
         return str(value).lower()
-    written = repr(value) if isinstance(value, str) else str(value)
+    written = repr(without_credentials(value)) if isinstance(value, str) else str(value)
     return written if len(written) <= _SHOWN_LENGTH else f"{written[:_SHOWN_LENGTH]}..."
 
 
