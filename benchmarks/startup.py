@@ -13,7 +13,8 @@ PATHS = PAPER + "tl.simulate(process, n_paths=100, n_steps=100, dt=0.01, seed=0)
 HELP = "import sys; from tlevy_dask.cli import main; sys.argv[1:] = ['--help']; main()"
 NUMPY = "import numpy"
 # The least that any library of Numba kernels pays: the imports, and waking the compiler.
-NUMBA = "import numba, scipy.special; numba.njit(lambda: 0)()"
+IMPORTS = "import numba, scipy.special"
+NUMBA = IMPORTS + "; numba.njit(lambda: 0)()"
 XARRAY = NUMBA + "; import dask.array, xarray"
 
 
@@ -42,6 +43,8 @@ def rows(quick):
             return Row(f"new process: {work}", ours, baseline, theirs)
 
         yield pair("`import tlevy_dask`", "import tlevy_dask", "`import numpy`", NUMPY)
+        # Names load on first use, so this is the import that a script really waits for.
+        yield pair("that, and making a process", PAPER, "`import numba, scipy.special`", IMPORTS)
         yield pair("`tlevy --help`", HELP, "`import numpy`", NUMPY)
         empty = "imports and an empty Numba function"
         for work, code, floor in (("1,000 draws", DRAWS, NUMBA), ("100 paths", PATHS, XARRAY)):

@@ -29,6 +29,20 @@ from tlevy_dask.kernels.caller import caller
 with event.install_recorder("numba:compile") as compiles:
     print(caller(1), "compiled" if compiles.buffer else "cached")
 """
+CLUSTER = """
+import pathlib
+from distributed import Client
+import tlevy_dask as tl
+
+if __name__ == "__main__":
+    assert pathlib.Path(tl.__file__).parents[1].samefile(".")
+    process = tl.Tweedie(0.7, 1, 1)
+    paths = tl.simulate(process, n_paths=40, n_steps=99, dt=0.1, seed=1, chunks={"path": 2}).value
+    local = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with Client(n_workers=4, threads_per_worker=2, dashboard_address=None, **local):
+        on_workers = paths.compute()
+    assert on_workers.equals(paths.compute(scheduler="synchronous"))
+"""
 
 
 class Install:
@@ -75,6 +89,7 @@ def test_a_kernel_is_compiled_once_and_again_when_its_callee_changes(install):
     assert not list((install.root / "tmp").iterdir())
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_replaced(install):
     install.run()
     (archive,) = install.archives()
@@ -103,6 +118,7 @@ def test_a_read_only_install_caches_in_the_users_folder(install):
     assert [path.parent for path in install.archives()] == [install.root / "user" / "tlevy_dask"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prelude", ["", "import tempfile; tempfile.tempdir = 'user'"])
 def test_kernels_run_with_no_writable_folder(install, prelude):
     (install.kernels / "__pycache__").touch()
@@ -119,6 +135,15 @@ def test_workers_that_start_at_once_leave_one_sound_archive(install):
     (archive,) = (install.root / "shared" / "tlevy_dask").iterdir()
     assert zipfile.is_zipfile(archive)
     assert install.run() == "4 cached"
+
+
+@pytest.mark.slow
+def test_a_cluster_starts_cold_from_a_read_only_install(install):
+    (install.kernels / "__pycache__").touch()
+    (install.root / "job.py").write_text(CLUSTER)
+    command = [sys.executable, "job.py"]
+    subprocess.run(command, cwd=install.root, env=install.environment, check=True, timeout=600)
+    assert {path.parent for path in install.archives()} == {install.root / "user" / "tlevy_dask"}
 
 
 def test_a_kernel_is_compiled_for_each_kind_of_argument():
