@@ -21,7 +21,7 @@ KERNEL_REACH = 8
 
 def plain(array: Any, dtype: Any = float) -> NDArray[Any]:
     """Return an input in the one form that these loops are compiled for."""
-    view = np.require(array, dtype, "CAE").view()
+    view = np.require(np.asarray(array), dtype, ["C", "A"]).view()
     view.flags.writeable = False
     return view
 

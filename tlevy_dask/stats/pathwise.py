@@ -18,7 +18,7 @@ from tlevy_dask.stats.table import coords_without
 
 Start = float | xr.DataArray | Literal["first"] | None
 
-# What a stretch of path does next, as the search for a passage sees it.
+# What a stretch of path does next, as the search for a passage sees it. PASSAGE is True.
 NOTHING, PASSAGE, MISSING = 0, 1, 2
 
 
@@ -149,12 +149,17 @@ def first_passage(
         level = xr.DataArray(numbers("level", level), coords={"level": numbers("level", level)})
     barrier = operand("level", level, paths).astype(float)
     opening = barrier.isel(time=0, missing_dims="ignore")
-    upward = opening > origin.value if direction == "auto" else xr.Variable((), direction == "up")
-    events = _apply(_events, np.int8, paths.variable, barrier, upward).transpose(..., "time")
+    if direction == "auto":
+        upward = opening > origin.value
+    else:
+        upward = xr.full_like(opening, direction == "up", bool)
+    # The first argument's dimensions come first, which keeps time as the fast axis.
+    events = _apply(_events, np.int8, upward, paths.variable, barrier).transpose(..., "time")
     stretches = xr.Variable(events.dims[:-1], _reduce(events.data, _first_event, _earliest))
-    at_start = _apply(_events, np.int8, origin.value, opening, upward)
+    at_start = _apply(_events, np.int8, upward, origin.value, opening)
     times = _event_times(stretches, paths["time"].variable)
     result = _apply(functools.partial(_settle, origin.time), float, times, at_start)
+    result = result.transpose(*dict.fromkeys([*paths.dims[:-1], *opening.dims]), ...)
     coords = coords_without(paths, "time")
     if isinstance(level, xr.DataArray):
         coords = coords.assign({k: level[k].variable for k in level.indexes if k not in paths.dims})
@@ -248,11 +253,16 @@ def _from_start(
     return np.where(void, np.nan, path["fall"])
 
 
-def _events(x: NDArray[Any], level: Floats, upward: NDArray[np.bool_]) -> NDArray[np.int8]:
+def _events(upward: NDArray[np.bool_], x: NDArray[Any], level: Floats) -> NDArray[np.int8]:
     level = np.asarray(level)  # as an array it is not rounded to the float32 of x
-    past = ((x >= level) & upward) | ((x <= level) & ~upward)
-    missing = np.isnan(x) | np.isnan(level)
-    return np.asarray(past * np.int8(PASSAGE) + missing * np.int8(MISSING))
+    events = np.zeros(np.broadcast_shapes(*map(np.shape, (upward, x, level))), np.int8)
+    for compare, where in (np.greater_equal, upward), (np.less_equal, np.logical_not(upward)):
+        if np.any(where):
+            compare(x, level, out=events.view(bool), where=True if np.all(where) else where)
+    for missing in np.isnan(x), np.isnan(level):
+        if missing.any():
+            np.copyto(events, MISSING, where=missing)
+    return events
 
 
 def _first_event(events: NDArray[np.int8]) -> NDArray[Any]:
