@@ -56,6 +56,12 @@ def test_tails_show_the_share_of_draws_beyond_each_point(ax):
     assert_allclose(exact.get_ydata(), stats.cauchy.sf(median + exact.get_xdata()), rtol=1e-6)
 
 
+def test_the_band_of_the_tails_holds_the_largest_draw_at_its_rate(ax):
+    band = tl.plot.tails(heavy(1001), CAUCHY, ax=ax).collections[0].get_paths()[0].vertices
+    ends = np.unique(band[band[:, 1] == 1 / 1001, 0]) + np.median(heavy(1001))
+    assert_allclose(stats.cauchy.cdf(ends) ** 1001, [0.025, 0.975], rtol=1e-5)
+
+
 def test_qq_of_exact_quantiles_is_the_diagonal(ax):
     values = stats.cauchy.ppf(stats.beta.median(np.arange(1, 1001), np.arange(1000, 0, -1)))
     exact, sample = tl.plot.qq(values[::-1], CAUCHY, ax=ax).lines[-1].get_data()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tlevy_dask import __version__, plot, stats
+from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes.base import Process
 from tlevy_dask.processes.recipe import from_recipe
@@ -23,6 +23,8 @@ from tlevy_dask.storage import open_run
 MAX_VALUES = 5 * 10**7
 # Each component gets its own pictures, up to this many.
 MAX_COMPONENTS = 5
+# The decomposition is drawn afresh from the recipe, in at most this many steps.
+DECOMPOSED_STEPS = 2000
 # A longer text from the store, such as a large matrix, is cut.
 MAX_TEXT = 2000
 FIGURE_INCHES, FIGURE_DPI = (5.6, 3.6), 130
@@ -42,7 +44,7 @@ h1 { font-size: 1.6rem; margin-bottom: 0; }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #d5dae0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1.4rem .15rem 0; }
-th { font-weight: 600; }
+th { font-weight: 600; white-space: nowrap; }
 figure { margin: 0; }
 img { width: 100%; }
 figcaption, footer, .aside { color: #56616c; font-size: .9rem; }
@@ -50,7 +52,7 @@ footer { margin-top: 2.5rem; }
 .pair { display: grid; gap: 1rem 2rem;
         grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); }
 .wide { overflow-x: auto; }
-.wide td, .wide th { white-space: nowrap; }
+.wide td { white-space: nowrap; }
 .passed, .failed { padding: .5rem .8rem; border-left: 4px solid; }
 .passed { background: #eaf6ec; border-color: #2b8a3e; }
 .failed { background: #fdecec; border-color: #c92a2a; }
@@ -194,8 +196,22 @@ def _pictures(value: xr.DataArray, process: Any, heading: str) -> list[str]:
     ]
     if law is not None:
         figures.append(_figure("The last values in order.", lambda ax: plot.qq(last, law, ax=ax)))
+    if (parts := _decomposed(process, t, value.sizes["time"])) is not None:
+        caption = "A path of the original law: the tempered one plus the large jumps that it lacks."
+        figures.append(_figure(caption, lambda ax: plot.decomposition(parts, ax=ax)))
     figures.append(f"<div>{_moments(last, law, t)}</div>")
     return [f"<h2>{_text(heading)}</h2>", '<div class="pair">', *figures, "</div>"]
+
+
+def _decomposed(process: Process | None, t: float, n_times: int) -> xr.Dataset | None:
+    """Return one path by Theorem 1, if the theorem applies."""
+    if process is None:
+        return None
+    n_steps = min(n_times, DECOMPOSED_STEPS)
+    try:
+        return decompose(process, n_paths=1, n_steps=n_steps, dt=t / n_steps, seed=0).compute()
+    except (ValueError, OverflowError):
+        return None
 
 
 def _law(process: Any, t: float) -> Any:

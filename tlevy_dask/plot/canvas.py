@@ -1,5 +1,6 @@
 """What the pictures share: the axes, their scales, and one series for each component."""
 
+import math
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -91,8 +92,9 @@ def compress(ax: "Axes", which: str, body: Any, whole: Any) -> None:
     reach = np.log10(np.abs(whole).max())
     inner = max(np.ceil(np.log10(np.abs(body).max())), np.ceil(reach) - MAX_DECADES)
     ticks = MAX_TICKS_ACROSS if "x" in which else MAX_TICKS_UP
-    stride = max(1, int(np.ceil((reach - inner + 1) / (ticks // 2))))
-    powers = 10.0 ** np.arange(inner, reach + 0.5, stride)
+    decades = np.arange(inner, max(reach, inner) + 0.5)
+    stride = math.ceil(len(decades) / (ticks // 2))
+    powers = 10.0 ** decades[::stride]
     ticker = require_matplotlib("matplotlib.ticker")
     for name in which:
         getattr(ax, f"set_{name}scale")("symlog", linthresh=10.0**inner, linscale=stride)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # Order statistics on each side of the median: spread over the tail, and evenly over the body.
 TAIL_RANKS, BODY_RANKS = 40, 8
 CURVE_POINTS = 601
-# The probability of the band in a QQ plot, at each point apart.
+# The probability of the band around an exact law, at each point apart.
 BAND = 0.95
 # Nearer to the median than this, points would only stretch a logarithmic axis to the left.
 TAIL_SHARE = 0.45
@@ -113,7 +113,8 @@ def tails(
 ) -> "Axes":
     """Draw both tail probabilities against the distance from the median, on logarithmic axes.
 
-    A power tail is a straight line, and tempering bends it down.
+    A power tail is a straight line, and tempering bends it down. Given the law, each point falls
+    in the band with probability 95%.
 
     Parameters
     ----------
@@ -153,6 +154,10 @@ def tails(
                 exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
                 exact = np.where(exact > 0.01 / n, exact, np.nan)
                 ax.plot(grid, exact, **_exact_style(ax, part, "exact" if sign < 0 else ""))
+                quantile = law.isf if sign > 0 else law.ppf
+                near, far = (sign * (quantile(p) - median) for p in _band(beyond[shown], n)[::-1])
+                near = np.maximum(near, grid[0])
+                ax.fill_betweenx(beyond[shown] / n, near, np.maximum(far, near), **_band_style(ax))
     if not ax.lines:
         ax.set_xlim(0.1, 10)
     ax.set(ylim=(0.3 / max(n for _, _, n in found), 1), xscale="log", yscale="log")
@@ -198,13 +203,9 @@ def qq(
     ax = canvas.axes(ax)
     body, whole = [], []
     for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
-        # The cdf at an order statistic has a beta law.
-        middle, low, high = (
-            law.ppf(stats.beta.ppf(p, ranks + 1, n - ranks))
-            for p in (0.5, (1 - BAND) / 2, (1 + BAND) / 2)
-        )
-        name = canvas.once(ax, f"{BAND:.0%} band")
-        ax.fill_between(middle, low, high, color="0.85", linewidth=0, label=name, zorder=0)
+        middle = law.ppf(stats.beta.median(ranks + 1, n - ranks))
+        low, high = map(law.ppf, _band(ranks + 1, n))
+        ax.fill_between(middle, low, high, **_band_style(ax))
         ax.plot(middle, middle, color="0.15", linewidth=0.8)
         ax.plot(middle, values, "o", color=part.color, markersize=3, label=f"{part.prefix}sample")
         body.append(law.ppf([0.25, 0.75]))
@@ -213,6 +214,16 @@ def qq(
     ax.set(xlabel="exact quantile", ylabel=samples[0].name)
     canvas.legend(ax, "upper left")
     return ax
+
+
+def _band(k: Ints, n: int) -> tuple[Floats, Floats]:
+    """Bound the exact probability out to the ``k``-th of ``n`` draws, which has a beta law."""
+    return stats.beta.interval(BAND, k, n - k + 1)
+
+
+def _band_style(ax: "Axes") -> dict[str, Any]:
+    label = canvas.once(ax, f"{BAND:.0%} band")
+    return {"color": "0.87", "linewidth": 0, "zorder": 0, "label": label}
 
 
 def _exact_style(ax: "Axes", part: canvas.Series, label: str) -> dict[str, Any]:
