@@ -36,6 +36,15 @@ def rows(quick):
             repeats=5,
             at_most=1,
         )
+        # xarray's mean looks for NaN first, which Dask's does not.
+        yield compare(
+            "the same, with Dask's mean on both sides",
+            lambda: tl.simulate(PROCESS, **size).value.data.mean().compute(),
+            "Dask normals, `cumsum`, mean",
+            lambda: brownian().mean().compute(),
+            repeats=5,
+            at_most=1,
+        )
         ours, theirs = stores(
             lambda store: tl.run(PROCESS, store, variables=["value"], progress=False, **size),
             lambda store: xr.Dataset({"value": (("path", "time"), brownian())}).to_zarr(

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import dask
@@ -19,6 +19,8 @@ from tlevy_dask.simulation.layout import Layout
 from tlevy_dask.simulation.sums import Draws
 
 BlockId = tuple[int, ...]
+
+_LARGEST_REUSED = 31 * 2**20  # bytes; glibc learns from freed blocks of up to 32 MB
 
 
 class Source(Protocol):
@@ -44,8 +46,19 @@ class _Blocks:
         return self.token
 
     def draw(self, block_id: BlockId) -> Draws:
+        _let_malloc_keep_chunks()
         row, place = block_id[:2]
         return self.source.increments(self.layout.paths(row), self.layout.columns(place))
+
+
+@cache
+def _let_malloc_keep_chunks() -> None:
+    """Free one large block, never touched, as any NumPy program might.
+
+    glibc keeps spare memory up to twice the largest block that it has seen freed. A reduction
+    needs a little more than two chunks, so each task would otherwise fault its pages in anew.
+    """
+    np.empty(_LARGEST_REUSED, np.uint8)
 
 
 def broadcast(item: Any, name: str) -> Delayed:
