@@ -1,6 +1,6 @@
 """Multiples and sums of terms."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +67,7 @@ class Scaled(Term):
 
 @dataclass(frozen=True)
 class Sum(Term):
-    """Independent terms whose jumps all have one sign."""
+    """Independent terms in closed form, whose jumps all have one sign."""
 
     terms: tuple[Term, ...]
 
@@ -80,10 +80,6 @@ class Sum(Term):
         return all(term.pure_jump for term in self.terms)
 
     @property
-    def by_quadrature(self) -> bool:
-        return any(term.by_quadrature for term in self.terms)
-
-    @property
     def strip(self) -> tuple[float, float]:
         return strip(self.terms)
 
@@ -94,33 +90,8 @@ class Sum(Term):
     def cumulant(self, w: Complexes) -> Complexes:
         return np.sum([term.cumulant(w) for term in self.terms], axis=0)
 
-    def real(self, s: Floats) -> Floats:
-        return np.sum([term.real(s) for term in self.terms], axis=0)
-
-    def tilt(self, s: float) -> Tilted:
-        parts = [term.tilt(s) for term in self.terms]
-        return Tilted(
-            sum(part.level for part in parts),
-            lambda z: np.sum([part.rise(z) for part in parts], axis=0),
-            lambda z: np.sum([part.calm(z) for part in parts], axis=0),
-            tuple(echo for part in parts for echo in part.echoes),
-            max(part.onset for part in parts),
-        )
-
     def log_jumps(self, r: Floats) -> Floats:
         return np.logaddexp.reduce([term.log_jumps(r) for term in self.terms], axis=0)
-
-    def largest_jump(self, log_mass: float) -> float:
-        return max(term.largest_jump(log_mass) for term in self.terms)
-
-    def split(self, size: float) -> tuple[Term | None, Term | None]:
-        lights, rests = zip(*(term.split(size) for term in self.terms), strict=True)
-        return _sum(lights), _sum(rests)
-
-
-def _sum(terms: Iterable[Term | None]) -> Term | None:
-    present = tuple(term for term in terms if term is not None)
-    return Sum(present) if len(present) > 1 else next(iter(present), None)
 
 
 def signed(terms: Mapping[int, Term]) -> tuple[Term, ...]:
@@ -128,14 +99,15 @@ def signed(terms: Mapping[int, Term]) -> tuple[Term, ...]:
     return tuple(term if sign > 0 else Scaled(term, -1.0) for sign, term in terms.items())
 
 
-def weighted_sum(weights: Iterable[float], laws: Iterable[Law]) -> Law:
-    """The law of a sum of independent multiples; weights of 0 drop out."""
-    pairs = [(float(weight), law) for weight, law in zip(weights, laws, strict=True) if weight]
+def weighted_sum(weights: Iterable[float], laws: Sequence[Law]) -> Law:
+    """The law of a sum of independent multiples of laws in closed form, or of a multiple of any."""
+    pairs = list(zip(weights, laws, strict=True))
     terms = [Scaled(term, weight) for weight, law in pairs for term in law.terms]
-    sided = (_sum(term for term in terms if term.side == side) for side in (1, -1))
+    sides = [tuple(term for term in terms if term.side == side) for side in (1, -1)]
+    sums = [Sum(own) if len(own) > 1 else own[0] for own in sides if own]
     return Law(
-        (*(term for term in sided if term), *(term for term in terms if term.side == 0)),
+        (*sums, *(term for term in terms if term.side == 0)),
         sum(weight * law.location for weight, law in pairs),
-        all(law.symmetric for _, law in pairs),
-        any(law.rough for _, law in pairs),
+        all(law.symmetric for law in laws),
+        any(law.rough for law in laws),
     )

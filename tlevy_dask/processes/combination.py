@@ -140,10 +140,11 @@ class Combination(TemperedProcess):
         return low, high
 
     def _law(self, t: float) -> Law:
-        law = weighted_sum(self.weights, [factor._law(t) for factor in self.factors])
-        if len(self.factors) > 1 and any(term.by_quadrature for term in law.terms):
+        laws = [factor._law(t) for factor in self.factors]
+        if len(laws) > 1 and any(term.by_quadrature for law in laws for term in law.terms):
             # Tails by quadrature are split at a jump size, which closed forms do not allow.
             return self._quadrature(t, self._drift)
+        law = weighted_sum(self.weights, laws)
         return replace(law, location=law.location + self.shift * t)
 
     def _cumulant(self, order: int) -> float:
