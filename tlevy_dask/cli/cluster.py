@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 import click
 import dask
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def _local_cluster(workers: int) -> LocalCluster:
 def _connected(address: str) -> Client:
     try:
         # Left to the client, this fault is followed by a traceback as the process ends.
-        if address.startswith("tls://") and not Security().tls_client_cert:
+        if address.startswith("tls://") and not dask.config.get("distributed.comm.tls.client.cert"):
             raise ValueError("no client certificate is configured")
         # Not as the default, which a client that fails to connect would stay.
         return Client(address, set_as_default=False)

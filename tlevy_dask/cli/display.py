@@ -61,7 +61,8 @@ def summary(facts: Facts, shard: str | None) -> Iterator[str]:
     yield _row("size", f"{size(facts['bytes'])}, {_state(facts)}")
     if drawn := facts["increments_written"]:
         rate = f"{drawn / facts['seconds']:.3g} draws a second"
-        yield _row("computed", f"{drawn:,} increments in {facts['seconds']:.1f} s, {rate}")
+        took = f"{facts['seconds']:.1f} s with start-up"  # which compiles, the first time
+        yield _row("computed", f"{drawn:,} increments in {took}, {rate}")
     else:
         where = "" if shard is None else f" from shard {shard}"
         yield _row("computed", f"nothing, since nothing was missing{where}")
@@ -121,13 +122,10 @@ def models(catalogue: Facts) -> Iterator[str]:
 
 
 def size(count: float) -> str:
-    """Return a number of bytes to three digits, in the decimal units in which disks are sold."""
-    for unit in ("B", "kB", "MB", "GB", "TB", "PB", "EB"):
-        count = float(f"{count:.3g}")
-        if count < 1000 or unit == "EB":
-            break
-        count /= 1000
-    return f"{count:g} {unit}"
+    """Return a number of bytes in the decimal units in which disks are sold."""
+    from tlevy_dask.storage.inventory import in_units  # here, to keep --help quick
+
+    return in_units(count)
 
 
 def _say(line: str, err: bool = False) -> None:
