@@ -12,7 +12,7 @@ import tlevy_dask as tl
 
 def draw(n_paths):
     process = tl.PowerTemperedStable(alpha=0.75, ell=1.0)
-    mesh = {"n_steps": 1_000, "dt": 0.01, "seed": 7}
+    mesh = {"n_steps": 1_000, "dt": 0.01, "seed": 8}
     ds = tl.simulate(process, n_paths=n_paths, **mesh)
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(12, 3.7), layout="constrained")
 
@@ -22,7 +22,7 @@ def draw(n_paths):
     left.legend(loc="upper left", fontsize="small", frameon=False)
     left.set_title(f"{n_paths:,} tempered stable paths", loc="left")
 
-    tl.plot.decomposition(tl.decompose(process, n_paths=20, **mesh), path=2, ax=middle)
+    tl.plot.decomposition(tl.decompose(process, n_paths=20, **mesh), path=0, ax=middle)
     middle.set_title("Stable = tempered + large jumps", loc="left")
 
     tl.plot.tails(ds.value, process, ax=right)

@@ -51,6 +51,13 @@ def test_one_wild_path_leaves_the_view(ax, n):
     assert ax.get_title("right") == f"out of view: 1 of {n} paths"
 
 
+def test_paths_that_an_unfinished_run_lacks_are_noted(ax, tmp_path):
+    tl.create_run(PROCESS, tmp_path / "run.zarr", n_paths=30, n_steps=40, dt=0.1, seed=1)
+    tl.plot.paths(tl.open_run(tmp_path / "run.zarr", allow_incomplete=True), n=3, ax=ax)
+    assert ax.get_title("right") == "NaN in 3 of 3 paths"
+    assert ax.get_xlim() == (0, 4)
+
+
 def test_the_fan_shows_numpys_quantiles_up_to_the_last_time(ax):
     values = walks(300, 1001)
     tl.plot.fan(paths(values, {"path": 97}), 0.8, ax=ax)

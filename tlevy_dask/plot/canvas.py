@@ -119,7 +119,7 @@ def once(ax: "Axes", label: str) -> str:
     return "" if label in ax.get_legend_handles_labels()[1] else label
 
 
-def legend(ax: "Axes", place: str = "best") -> None:
+def legend(ax: "Axes", place: Any = "best") -> None:
     """Draw the legend, if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")

@@ -76,7 +76,13 @@ def paths(
         style: dict[str, Any] = {} if part.axis is None and color is None else {"color": part.color}
         lines = ax.plot(times, values.T, drawstyle="steps-post", linewidth=0.9, **style)
         lines[0].set_label(part.prefix.removesuffix(": "))
-    _keep_in_view(ax, np.vstack(outlines))
+    drawn = np.vstack(outlines)
+    _keep_in_view(ax, drawn)
+    if missing := np.count_nonzero(np.isnan(drawn).any(axis=1)):
+        # An unfinished path shows only its start, which would look like a flat one.
+        ax.update_datalim([(times[-1], 0)], updatey=False)
+        notes = ax.get_title("right"), f"NaN in {missing} of {len(drawn)} paths"
+        canvas.note(ax, "; ".join(filter(None, notes)))
     return _finish(ax, x.name)
 
 
