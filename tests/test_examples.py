@@ -63,6 +63,7 @@ def test_the_bounds_on_ruin_hold_the_value_of_seals_formula():
     assert found.lower < exact < found.upper < found.lower + 0.03
 
 
+@pytest.mark.slow
 def test_the_sweep_keeps_each_law_under_its_own_labels():
     ds = runpy.run_path(EXAMPLES / "sweep.py")["sweep"]([0.5, 0.95], [0.5, 5.0], 20_000)
     beyond = (ds.value.sel(time=1.0) < -ds.exact).sum("path")

@@ -52,6 +52,7 @@ def test_a_slightly_wrong_process_fails(paper, wrong):
     assert goodness_of_fit(paper, wrong).pvalue < 1e-6
 
 
+@pytest.mark.slow
 def test_false_alarms_are_no_more_frequent_than_stated():
     times = np.array([1.0, 2.0])
     fits = [

@@ -53,7 +53,9 @@ def test_value_at_risk_covers_at_its_rate_without_any_moments():
 
 
 @pytest.mark.parametrize(
-    "law", [stats.norm(), stats.laplace(), stats.t(5)], ids=lambda d: d.dist.name
+    "law",
+    [stats.norm(), stats.laplace(), pytest.param(stats.t(5), marks=pytest.mark.slow)],
+    ids=lambda d: d.dist.name,
 )
 @pytest.mark.parametrize("confidence", [0.8, 0.95])
 def test_shortfall_covers_at_its_rate(law, confidence):

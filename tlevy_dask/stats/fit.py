@@ -184,7 +184,7 @@ def _intervals(n: int) -> tuple[Ints, Ints, Ints]:
     last, first_body = n - 1, len(TAIL) + 1
     pairs = {(0, j) if 2 * j <= last else (j, last) for j in range(1, last)}  # a shift, or a tail
     pairs |= {(i, last - i) for i in range(first_body, last // 2)}  # a wrong scale
-    for width in 2 ** np.arange(BODY_PARTS.bit_length() - 1):  # a local fault of any width
+    for width in (1 << k for k in range(BODY_PARTS.bit_length() - 1)):  # a local fault
         pairs |= {(i, i + width) for i in range(1, last - width, max(width // 2, 1))}
     i, j = np.array(sorted(pairs)).T
     return i, j, np.where(j <= first_body, 0, np.where(i >= last - first_body, 2, 1))

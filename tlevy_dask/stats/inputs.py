@@ -20,7 +20,7 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
         names = ", ".join(map(str, x.data_vars))
         raise TypeError(f"x must be one variable, such as ds.value, but is a Dataset of {names}.")
     if not isinstance(x, xr.DataArray):
-        data = x if isinstance(x, da.Array) else np.asarray(x)
+        data: Any = x if isinstance(x, da.Array) else np.asarray(x)
         dim = "path" if dim in EVERY_DIM else dim
         if data.ndim != 1 or not isinstance(dim, str):
             raise TypeError(
@@ -28,7 +28,7 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
                 f'{data.shape}. Name its axes: xarray.DataArray(x, dims=("path", "time")).'
             )
         if np.isnan(data.size):  # a Dask vector that was filtered by a condition
-            data = da.Array.compute_chunk_sizes(data.copy())
+            data = data.copy().compute_chunk_sizes()
         x = xr.DataArray(data, dims=dim).rename(None)
     if x.dtype.kind not in "biuf":
         raise TypeError(f"x must hold real numbers, but its dtype is {x.dtype}.")

@@ -61,7 +61,8 @@ def summary(x: xr.DataArray, *, dim: Dims = "path", skipna: bool = False) -> xr.
 
 def describe(table: Table, skipna: bool) -> dict[str, NDArray[Any]]:
     """Return the variables of `summary`, one entry a column."""
-    m = Moments(*np.hstack(table.fold(_measure, _merge, skipna)))
+    states = table.fold(_measure, _merge, skipna)
+    m = Moments(*np.hstack(states))
     with np.errstate(all="ignore"):
         bounded = np.isfinite(m.least) & np.isfinite(m.most)
         spread = m.m2 / m.size

@@ -55,7 +55,7 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
     if not isinstance(data, da.Array):
         peaks = _peaks(data)
     elif data.numblocks[-1] == 1:
-        peaks = data.map_blocks(_peaks, meta=np.empty((0,) * data.ndim, data.dtype))
+        peaks = da.map_blocks(_peaks, data, meta=np.empty((0,) * data.ndim, data.dtype))
     else:
         peaks = da.reductions.cumreduction(
             _peaks, np.maximum, -np.inf, data, axis=data.ndim - 1, dtype=data.dtype
@@ -189,9 +189,9 @@ def _reduce(data: Any, summarise: Any, chain: Any) -> Any:
     if data.numblocks[-1] == 1:
         # One blockwise layer: it fuses with the read, and costs nothing for chunks never asked for.
         whole = functools.partial(_summarise_whole, summarise)
-        return data.map_blocks(whole, drop_axis=data.ndim - 1, meta=empty)
-    records = data.map_blocks(
-        summarise, chunks=(*data.chunks[:-1], (1,) * data.numblocks[-1]), meta=meta[:0]
+        return da.map_blocks(whole, data, drop_axis=data.ndim - 1, meta=empty)
+    records = da.map_blocks(
+        summarise, data, chunks=(*data.chunks[:-1], (1,) * data.numblocks[-1]), meta=meta[:0]
     )
     join = functools.partial(_chain_block, chain)
     return da.reduction(records, join, join, axis=-1, dtype=meta.dtype, meta=empty)
