@@ -42,6 +42,10 @@ def test_logpdf_goes_on_where_the_density_underflows():
     assert LAW.logpdf(y + 0.5) == pytest.approx(expected, rel=2e-3)
 
 
+def test_the_characteristic_function_is_zero_where_the_exponent_overflows():
+    assert tl.Stable(1.5, 1, 0).marginal().cf([1e300, math.inf]).tolist() == [0, 0]
+
+
 def test_moments_that_do_not_exist():
     assert math.isnan(tl.Stable(0.9, 1, 1).marginal().mean())
     assert tl.Stable(0.9, 0, 1).marginal().mean() == -math.inf

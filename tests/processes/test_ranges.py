@@ -103,6 +103,21 @@ def test_rejection_is_right_at_the_corners(process, t):
     assert_follows(law.rvs(int(2e6 / (10 + t)), random_state=1, method="rejection"), law)
 
 
+@pytest.mark.parametrize(
+    ("process", "t"),
+    [
+        *((tl.Stable(1.99, 1, 0), t) for t in (0.3, 1, 2, 5)),
+        (CTS(1.99, 1, 1, 0.05, 200), 1 / 252),
+        (CTS(1.99, 1e-4, 1e-4, 5, 10), 1 / 252),
+        (CTS(1.984, 1.47e-4, 0.0528, 0.295, 1.53), 1 / 252),
+        (RDTS(0, 100, 0.01, 10, 5), 1 / 252),
+    ],
+)
+def test_laws_whose_tails_all_but_cancel_are_not_refused(process, t):
+    law = process.marginal(t)
+    assert_follows(law.rvs(100_000, random_state=1, method="inversion"), law)
+
+
 @pytest.mark.parametrize("alpha", [1e-9, 1e-3, 0.01])
 def test_a_law_mostly_nearer_to_zero_than_floats_reach_is_still_sampled(alpha):
     law = CTS(alpha, 0.01, 0.003, 20, 5).marginal(1 / 252)

@@ -161,3 +161,42 @@ def test_corners_of_the_range_match_inversion_of_the_hypergeometric_exponent(alp
             assert law.pdf(x) == pytest.approx(
                 float(total.real * step / mpmath.pi), rel=1e-8, abs=0
             )
+
+
+@pytest.mark.parametrize("alpha", np.arange(10, 200, 9) / 100)
+def test_a_stable_density_at_its_centre(alpha):
+    law = tl.Stable.from_scipy(alpha, 0).marginal()
+    assert law.pdf(0) == pytest.approx(math.gamma(1 + 1 / alpha) / math.pi, rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", [0.3, 0.5, 0.501, 0.51, 0.6, 3])
+def test_a_variance_gamma_density_at_its_centre_however_slowly_it_gets_there(shape):
+    expected = special.beta(shape - 0.5, 0.5) / (2 * math.pi) if shape > 0.5 else math.inf
+    assert tl.CGMY(shape, 1, 1, 0).marginal().pdf(0) == pytest.approx(expected, rel=1e-7)
+
+
+def test_acceptance_at_the_centre_is_its_limit():
+    law = tl.PowerTemperedStable(0.75, 1).marginal()
+    assert law.acceptance(0) == pytest.approx(law.acceptance(1e-9), rel=1e-9)
+
+
+@pytest.mark.parametrize("ell", [0.5, 3, 10, 20])
+def test_the_papers_law_keeps_its_power_tail_until_it_underflows(ell):
+    process, x = tl.PowerTemperedStable(0.75, ell), np.geomspace(1e8, 1e100, 30)
+    expected = math.log(process.c * math.gamma(ell + 1)) - (2.75 + ell) * np.log(x)
+    assert process.marginal().logpdf(x) == pytest.approx(expected, rel=1e-5)
+
+
+def test_logpdf_follows_light_tails_long_after_they_underflow():
+    x = np.geomspace(1e-200, 1e200, 401)
+    for shape in (0.3, 2, 50, 1e4):
+        found = tl.Tweedie(0, shape, 1).marginal().logpdf(x)
+        assert found == pytest.approx(stats.gamma.logpdf(x, shape), rel=5e-3)
+    x = x[abs(np.log10(x)) < 100]
+    expected = -1.5 * np.log(x) - np.pi / x
+    assert tl.Stable(0.5, 1, 0).marginal().logpdf(x) == pytest.approx(expected, rel=5e-3)
+    x = np.outer([-1, 1], np.geomspace(10, 1e6, 30)).ravel()
+    r = np.hypot(100, x)
+    expected = np.log(2000 / np.pi / r * special.k1e(20 * r)) - 20 * r + 100 * math.sqrt(399) + x
+    law = tl.NormalInverseGaussian(20, 1, 10).marginal(10)
+    assert law.logpdf(x) == pytest.approx(expected, rel=5e-3)

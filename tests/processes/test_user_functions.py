@@ -191,3 +191,75 @@ def test_functions_made_in_a_loop_are_told_apart_or_refused_once_they_change():
     late = [tl.temper(STABLE, lambda x: abs(x) < b) for b in (2.5, 3.5)]  # noqa: B023
     with pytest.raises(ValueError, match="no longer gives"):
         late[0].marginal().pdf(1)
+
+
+def test_functions_that_differ_in_the_tenth_digit_are_told_apart():
+    slight = tl.temper(STABLE, lambda x: 1 - 1e-10 * (abs(x) > 1e-20))
+    assert slight != tl.temper(STABLE, lambda x: 1)
+    assert slight.eta == pytest.approx(4, rel=1e-5)
+
+
+def test_a_g_that_is_flat_only_very_near_zero_has_a_finite_eta():
+    process = tl.temper(tl.Stable(1.5, 1, 0), lambda x: np.where(x < 1e-6, 1, np.exp(-x)))
+    assert process.eta == pytest.approx(2e3 - math.gamma(-1.5) + 1e-3, rel=1e-8)
+
+
+def test_a_formula_that_overflows_in_its_far_tail_is_still_a_law():
+    def density(x):
+        return 2 / np.pi * np.exp(1.9 * x) * special.k1(2 * abs(x)) / abs(x)
+
+    ours, named = tl.LevyProcess(density).marginal(), tl.NormalInverseGaussian(2, 1.9, 1).marginal()
+    x = named.isf(np.geomspace(1e-9, 0.9, 20))
+    assert ours.sf(x + ours.mean() - named.mean()) == pytest.approx(named.sf(x), rel=1e-6, abs=0)
+
+
+def test_a_steep_function_is_not_taken_for_a_noisy_one():
+    process = tl.LevyProcess(lambda x: stats.norm.pdf(x, 1, 1e-3), sigma=0.1)
+    assert process.marginal().var() == pytest.approx(1.010001, rel=1e-9)
+
+
+ONE_SIDED = tl.Stable(0.5, 1, 0)
+
+
+@pytest.mark.parametrize("z", [-1j, 3 - 1j, -0.3j])
+@pytest.mark.parametrize(
+    ("make", "named"),
+    [
+        (lambda: tl.temper(ONE_SIDED, lambda x: np.exp(-1.05 * x)), tl.Tweedie(0.5, 1, 1.05)),
+        (lambda: tl.temper(ONE_SIDED, lambda x: np.exp(-1.001 * x)), tl.Tweedie(0.5, 1, 1.001)),
+        (lambda: tl.temper(ONE_SIDED, lambda x: np.exp(-x)), tl.Tweedie(0.5, 1, 1)),
+        (lambda: tl.PTemperedStable(0.5, 1, {1: 1}), tl.Tweedie(0.5, 1, 1)),
+        (
+            lambda: tl.temper(tl.NormalInverseGaussian(2, 1, 1), lambda x: 1),
+            tl.NormalInverseGaussian(2, 1, 1),
+        ),
+    ],
+)
+def test_exponential_moments_hold_up_to_the_edge_of_the_strip(make, named, z):
+    assert make().exponent(z) == pytest.approx(named.exponent(z), rel=1e-7)
+    assert make().exponent(-1.06j) == np.inf
+
+
+@pytest.mark.parametrize(
+    ("p", "rosinski", "end"),
+    [(2, lambda y: stats.norm.pdf(y, 0, 0.1), 1.5), (1, lambda y: 1.0 * (abs(y) < 0.6), 0.6)],
+)
+def test_exponential_moments_of_a_rosinski_density(p, rosinski, end):
+    orders = np.arange(2, 100, 2)
+    moments = [2 * integrate.quad(lambda y, n=n: y**n * rosinski(y), 0, end)[0] for n in orders]
+    expected = np.sum(moments * special.gamma((orders - 0.5) / p) / p / special.factorial(orders))
+    assert tl.PTemperedStable(0.5, p, rosinski).exponent(-1j) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: tl.LevyProcess(lambda x: stats.lognorm.pdf(x, 0.2, scale=0.05), 0.1),
+        lambda: tl.temper(ONE_SIDED, lambda x: np.exp(-5 * x**0.9)),
+        lambda: RDTS(0.5, 1, 1, 1e3, 1e3, p=0.999),
+        lambda: tl.temper(tl.Tweedie(0, 1, 0.5), lambda x: np.exp(-x / 2)),
+    ],
+)
+def test_a_tail_that_is_heavier_only_very_far_out_has_no_exponential_moment(make):
+    with pytest.raises(ValueError, match="exponential moment"):
+        make().risk_neutral(0)

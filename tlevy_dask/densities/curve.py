@@ -92,10 +92,11 @@ def on_grid(grid: Grid, x: Floats) -> Floats:
 def end_of(grid: Grid, outward: int) -> End:
     """The continuation of ``grid`` past one end, from three values near it."""
     edge, length = grid.edges[-1 if outward > 0 else 0], grid.edges[-1] - grid.edges[0]
-    # The longest step over which the curve moves by a few units: long steps drown the noise.
+    # The longest step within which the curve moves by a few units: long steps drown the noise.
     steps = length / 8 * 0.5 ** np.arange(40)
     value, *inward = on_grid(grid, edge - outward * np.append(0, steps))
-    step = steps[np.argmax(abs(np.array(inward) - value) < 4)]
+    close = np.logical_and.accumulate(abs(np.array(inward) - value)[::-1] < 4)
+    step = steps[-max(close.sum(), 1)]
     near, far = on_grid(grid, edge - outward * step * np.array([1.0, 2.0]))
     return End.through(far, near, value, step)
 

@@ -7,17 +7,22 @@ pieces of that curve, so they are monotone and never 1 minus something.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.curve import Curve, End, fit, on_grid
 from tlevy_dask.densities.grids import Grid
 from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, at_fractions, spread
+from tlevy_dask.densities.saddle import deep_log_density, strip_end
+from tlevy_dask.densities.terms import Term, bounded
 
 _STEEPEST = 8.0  # e-folds of mass across which one panel of quadrature is exact
 _LONGEST = 2.0  # e-folds of distance, likewise
+_SLOW_LIMIT = 100.0  # e-folds of distance over which a slow rise to a limit shows
+_PAST_THE_TABLE = -690.0  # the log of a mass or a density that is about to underflow
 _MASS_TOLERANCE = 2e-15
 _TAIL_TOLERANCE = 1e-11
 
@@ -144,6 +149,7 @@ class Density:
     centre: float
     support: tuple[float, float]
     error: float
+    terms: tuple[Term, ...] = ()  # of the law, if they have closed forms
 
     @property
     def origin(self) -> float:
@@ -158,6 +164,28 @@ class Density:
             out[index] = side.per_e_fold(u) - u
         out[y == 0] = max(_log_at_centre(side.per_e_fold) for side in self.sides.values())
         return out
+
+    @np.errstate(all="ignore")
+    def deep_logpdf(self, x: Floats) -> Floats:
+        """``logpdf`` of x itself, by Chernoff's bound where a light tail is past the table."""
+        out, y = self.logpdf(x - self.origin), x - self.location
+        if (lost := out < _PAST_THE_TABLE).any() and self.terms:
+            for side, (start, level, bound) in self._deep_tails.items():
+                where = lost & (side * y > side * start) & np.isfinite(y)
+                where &= (side * y < 0) | (not bounded(self.terms, side))
+                out[where] = level + bound(y[where])
+        return out
+
+    @cached_property
+    def _deep_tails(self) -> dict[int, tuple[float, float, RealFunction]]:
+        """For each light tail: where it starts, and the constant and the shape of its log."""
+        tails = {}
+        for side in (side for side in (1, -1) if strip_end(self.terms, side)):
+            y = self.quantile(np.exp([_PAST_THE_TABLE]), side)
+            bound = deep_log_density(self.terms, side)
+            level = self.logpdf(y) - bound(y + self.centre)
+            tails[side] = float(y[0] + self.centre), float(level[0]), bound
+        return tails
 
     @np.errstate(all="ignore")
     def tail(self, y: Floats, toward: int) -> Floats:
@@ -196,6 +224,12 @@ class Density:
 
 def _log_at_centre(curve: Curve) -> float:
     """The limit of the log density at distance 0."""
-    if curve.low.slope == -1 and curve.low.bend == 0:
-        return curve.low.value - float(curve.grid.edges[0])
-    return math.inf if curve.low.slope > -1 and curve.low.bend == 0 else -math.inf
+    if curve.low.slope < -1 or curve.low.bend:
+        return -math.inf
+    u = curve.grid.edges[0] + _SLOW_LIMIT * np.arange(3)
+    logs = curve(u) - u
+    near, far = np.diff(np.exp(logs - logs[0]))
+    if u[-1] > -_SLOW_LIMIT or not near < -1e-9:
+        return float(logs[0]) if curve.low.slope == -1 else math.inf
+    # Still rising where floats end, as a variance-gamma density can: Aitken's extrapolation.
+    return float(logs[0] + np.log1p(near**2 / (near - far))) if far < near * 1.000001 else math.inf

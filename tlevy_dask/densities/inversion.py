@@ -29,6 +29,7 @@ NEAREST = 1e-290
 _MASS_FREQUENCY = math.exp(-np.euler_gamma)  # phi(this / x) is nearest to the mass within x
 _FAR_FROM_ZERO = 8.0  # widths; a law that far away has no mass to speak of near its rough point
 _TARGET = 1e-9  # of the error estimate, which is some ten times the error
+_GOOD_ENOUGH = 4e-8  # where the target is out of reach
 _ROUGH_TARGET = 1e-7
 _DEEP_TARGET = 1e-5  # for densities far below the promised range
 _MOST_ROUTES = 150
@@ -74,9 +75,6 @@ class Inverter:
         log, error = np.full(x.size, -np.inf), np.full(x.size, np.inf)
         slack = np.full(x.size, np.inf)  # the log of the absolute error
         todo, tried = np.arange(x.size), 0
-        # Next to the centre little mass means a far tail only if the support ends there.
-        at_edge = self.centre == 0 and any(bounded(self.law.terms, side) for side in (1, -1))
-        nearest = 0 if at_edge else self.width
         while todo.size:
             if tried == len(self._routes) and not self._add_route(x[todo], log[todo]):
                 break
@@ -84,10 +82,15 @@ class Inverter:
             better = new_slack < slack[todo]
             log[todo[better]], slack[todo[better]] = new_log[better], new_slack[better]
             error = np.exp(slack - log)
-            deep = log + np.log(np.maximum(abs(x - self.centre), nearest)) < FLOOR
-            target = np.where(deep, _DEEP_TARGET, self._target)
-            todo, tried = np.flatnonzero(~(error <= target)), tried + 1
+            todo, tried = np.flatnonzero(~(error <= self._targets(x, log))), tried + 1
         return log, error
+
+    def _targets(self, x: Floats, log: Floats) -> Floats:
+        """The relative error to aim at, for the log density at ``x``."""
+        # Next to the centre little mass means a far tail only if the support ends there.
+        at_edge = self.centre == 0 and any(bounded(self.law.terms, side) for side in (1, -1))
+        distance = np.maximum(abs(x - self.centre), 0 if at_edge else self.width)
+        return np.where(log + np.log(distance) < FLOOR, _DEEP_TARGET, self._target)
 
     def _facing(self, side: int) -> tuple[Term | None, tuple[Term, ...]]:
         """The term with the jumps toward ``side``, and the others."""
@@ -134,7 +137,12 @@ class Inverter:
         point = float(x[fresh][np.argmax(log[fresh])])
         self._tried.append(point)
         self._routes.append(self._route(point))
-        self._misses += _relative_error(self._routes[-1], point) > self._target
+        at = np.array([point])
+        log, slack = _evaluate(self._routes[-1], at)
+        error = float(np.exp(slack - log)[0])
+        if self._targets(at, log)[0] < error < _GOOD_ENOUGH:
+            self._target = min(2 * error, _GOOD_ENOUGH)  # as near alpha = 2: none will do better
+        self._misses += not error <= self._targets(at, log)[0]
         return True
 
     def _route(self, x: float) -> list[Line]:

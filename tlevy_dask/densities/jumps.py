@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
-from tlevy_dask.densities.measure import LARGEST_OCTAVE, Measure, Panels
+from tlevy_dask.densities.measure import Measure, Panels
+from tlevy_dask.densities.reach import reach
 from tlevy_dask.densities.terms import Rise, Term, Tilted
 from tlevy_dask.kernels.fourier import WIDE, transform
 from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
@@ -21,8 +22,6 @@ _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds f
 _RAMP = 0.04  # width of the smooth cut over its place: sharper ones cost more frequencies
 _RAMP_EDGES = 1 + _RAMP * np.arange(-18, 17, 2)  # beyond these the cut is complete to 1e-57
 _UNFELT = -90.0  # the log mass of jumps that no density in range can feel
-_UNDERFLOW = -600.0  # a log mass this low may have been ended by underflow, not by its law
-_SUMMED = -40.0  # the log of an integrand that has died out
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +63,13 @@ class Jumps(Term):
     def cumulant(self, w: Complexes) -> Complexes:
         out = np.full(w.shape, np.inf, complex)
         for s in np.unique(w.real):
-            term = self if s <= 0 else self._reaching(s)
-            if term is not None:
-                tilted, z = term.tilt(s), w.imag[w.real == s]
-                values = tilted.rise(abs(z))
-                out[w.real == s] = tilted.level + np.where(z < 0, values.conj(), values)
+            if parts := reach(self.measure, s) if s > 0 else (self.measure, None):
+                (near, rest), z = parts, w.imag[w.real == s]
+                tilted = replace(self, measure=near).tilt(s)
+                values = tilted.level + tilted.rise(abs(z))
+                if rest:
+                    values += rest.moment(0) + Jumps(rest, False).tilt(0.0).rise(abs(z))
+                out[w.real == s] = np.where(z < 0, values.conj(), values)
         return out
 
     def tilt(self, s: float) -> Tilted:
@@ -159,19 +160,3 @@ class Jumps(Term):
         owed = np.zeros(panels.edges.size)
         owed[: small.sum()] = np.cumsum(plain.sum(axis=1)[::-1])[::-1]
         return np.append(0, np.cumsum(gained)) - owed
-
-    def _reaching(self, s: float) -> "Jumps | None":
-        """This term over all the sizes that matter to E exp(s X); None if that is infinite."""
-        measure = self.measure
-        x = 2.0 ** np.arange(math.log2(measure.edges[0]), LARGEST_OCTAVE, 1 / 16)
-        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            logs = measure.log_mass(x)
-            tilted = logs + s * x
-        last = np.flatnonzero(logs > -np.inf)[-1]
-        if (logs[last] < _UNDERFLOW or last == x.size - 1) and tilted[last] > _SUMMED:
-            return None
-        if np.nanmax(tilted[x * s > 1], initial=0) > -_UNDERFLOW:
-            return None
-        end = x[min(np.flatnonzero(tilted > 2 * _SUMMED).max(initial=0) + 1, x.size - 1)]
-        more = x[(x > measure.edges[-1]) & (x <= end)]
-        return replace(self, measure=replace(measure, edges=np.append(measure.edges, more)))

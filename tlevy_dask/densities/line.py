@@ -106,7 +106,9 @@ class Line:
 def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
     """Resolve ``integrand`` well enough for every |x| up to ``reach``."""
     z, log, size = integrand.octaves(_LOWEST / reach, 4 if rough else 1 / 2)
-    near_one = np.logical_and.accumulate(abs(log) < _NEAR_ONE) & (not integrand.has_extra)
+    # One step past where phi is near 1, lest a panel whose phi is all but 1 be left whole.
+    near_one = np.append(True, abs(log[:-1]) < _NEAR_ONE) & (abs(log) < _NEAR_ONE * 4**2)
+    near_one = np.logical_and.accumulate(near_one) & (not integrand.has_extra)
     octaves = 2.0 ** np.arange(math.log2(z[0]), math.ceil(math.log2(z[-1])) + 1)
     seam = octaves[octaves <= z[near_one].max(initial=0)].max(initial=0)
     onset = max(integrand.onset, octaves[0])

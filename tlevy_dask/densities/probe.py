@@ -19,7 +19,7 @@ _NOISY = 1e-9  # relative noise that is put up with
 _NUDGE = 1e-6  # a relative step over which a smooth function is a cubic
 _STEP = 0.01  # e-folds between the values from which a noisy tail is continued
 _FAINT = 1e-150  # values too small to matter, and soon too small to be exact
-_REMOVED = 1e-5  # the 1 - g that still has eleven digits
+_REMOVED = 1e-5, 1e-9, 1e-12  # values of 1 - g to extrapolate from; the first has eleven digits
 
 
 def probe_edges() -> Floats:
@@ -33,6 +33,7 @@ def is_noisy(function: RealFunction, x: Floats) -> NDArray[np.bool_]:
     """Where ``function`` has lost many digits to rounding, by a fourth difference."""
     values = function(np.outer(1 + _NUDGE * np.arange(-2, 3), x).ravel()).reshape(5, -1)
     rough = abs(np.diff(values, 4, axis=0)[0]) > _NOISY * values[2]
+    rough &= ~(abs(np.diff(np.log(values), 4, axis=0)[0]) < _NOISY)  # or it is only steep
     # One rough point is a break, which is allowed.
     return rough & (values[2] > _FAINT) & (np.convolve(rough, np.ones(9), "same") > 2)
 
@@ -114,7 +115,20 @@ def log_complement(log_g: RealFunction) -> RealFunction:
             return np.log(-np.expm1(np.minimum(log_g(x), 0)))
 
     octaves = np.ldexp(1.0, np.arange(-_OCTAVES, _OCTAVES))
-    above = -log_g(octaves) > _REMOVED
+    seen = np.exp(plain(octaves))
+    # An extrapolation must agree with g as far as rounding lets that be seen.
+    candidates = (_extrapolated(log_g, plain, octaves, removed) for removed in _REMOVED)
+    with np.errstate(under="ignore"):
+        return next(
+            (f for f in candidates if np.allclose(np.exp(f(octaves)), seen, 0.1, 1e-12)), plain
+        )
+
+
+def _extrapolated(
+    log_g: RealFunction, plain: RealFunction, octaves: Floats, removed: float
+) -> RealFunction:
+    """The log of 1 - g, extrapolated where it is under about ``removed``."""
+    above = -log_g(octaves) > removed
     if above[0] or not above.any():
         return plain
     start = octaves[np.argmax(above)]

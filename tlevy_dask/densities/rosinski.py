@@ -21,6 +21,8 @@ from tlevy_dask.kernels.measures import log_mixture
 _OCTAVES = 100  # of scales on either side of the unit; a density is a power beyond
 _TABULATED = 70 * math.log(2)  # e-folds over which those scales give q exactly
 _VANISHED = -900.0  # a log of q that underflows
+_NO_SCALE = -1100.0  # a log mass of scales that adds nothing to a q above that
+_STEEPEST = 20.0  # e-folds of mass that one panel of scales may span
 _FEW_ATOMS = 16  # up to here the sum is cheaper than a table of it
 
 
@@ -49,17 +51,23 @@ class Rosinski:
         """Atoms at quadrature nodes, close enough together to integrate ``exp(-(x / y)**p)``."""
         steps = math.ceil(p)
         grid = measure.unit * 2.0 ** (np.arange(-_OCTAVES * steps, _OCTAVES * steps + 1) / steps)
-        edges = measure.panels.edges
-        if edges[-1] < grid[-1] and not measure.breaks.size:
-            edges = np.append(edges, grid[grid > edges[-1]][: 8 * steps])
         # Far out, q comes from the scales just under a break, so panels crowd toward it.
         crowd = np.outer(measure.breaks, 1 - 0.5 ** np.arange(2, 8)).ravel()
-        edges = np.union1d(np.append(edges, crowd), grid[grid < edges[-1]])
+        edges = np.union1d(np.append(measure.panels.edges, crowd), grid)
         edges = edges[(edges >= grid[0]) & (edges <= grid[-1])]
+        # It also comes from scales of tiny mass, which must not fall steeply within a panel.
+        with np.errstate(over="ignore"):
+            levels = np.maximum(measure.log_mass(edges), _NO_SCALE)
+        last = np.flatnonzero(levels > _NO_SCALE).max(initial=0) + 2
+        edges = edges[: max(last, int(np.searchsorted(edges, measure.panels.edges[-1])) + 1)]
+        counts = np.ceil(abs(np.diff(levels[: edges.size])) / _STEEPEST).clip(1)
+        marks = np.append(0, np.cumsum(counts))
+        edges = np.interp(np.arange(marks[-1] + 1), marks, edges)
         panels = measure.resolve(edges, 0.0)
         logs = np.log(panels.nodes.ravel())
         weights = panels.log_weights.ravel() + alpha * logs
-        below, above = measure.moment(alpha, 0, edges[0]), measure.moment(alpha, edges[-1])
+        below = measure.moment(alpha, 0, edges[0])
+        above = measure.moment(alpha, edges[-1]) if edges[-1] < measure.edges[-1] else 0.0
         with np.errstate(divide="ignore"):
             weights[[0, -1]] = np.logaddexp(weights[[0, -1]], np.log([below, above]))
         kept = weights > -np.inf

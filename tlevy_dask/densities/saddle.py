@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.terms import Term, strip
 
 _POINTS = 13
@@ -48,3 +48,22 @@ def tail_end(terms: tuple[Term, ...], side: int, log_mass: float) -> float:
     """A point beyond which, toward ``side``, a light tail has at most ``exp(log_mass)``."""
     most = strip_end(terms, side) * (1 - 1e-6)
     return side * _best_tilt(terms, side, lambda s, level: (level - log_mass) / s, most)[1]
+
+
+def deep_log_density(terms: tuple[Term, ...], side: int) -> RealFunction:
+    """Up to a constant, the log density far out in a light tail, to about three digits."""
+    end = min(strip_end(terms, side), *(term.highest_frequency for term in terms))
+    shares = 2.0 ** -np.arange(0, 2000, 1 / 16)
+    sizes = np.unique(end * np.append(shares, 1 - shares[: 30 * 16]))[1:]
+    with np.errstate(all="ignore"):
+        levels = np.sum([term.real(side * sizes) for term in terms], axis=0)
+        sizes, levels = sizes[np.isfinite(levels)], levels[np.isfinite(levels)]
+        # The best bound is the one whose neighbours cross it on either side of x.
+        crossings = np.minimum.accumulate((np.diff(levels) / np.diff(sizes))[::-1])[::-1]
+
+    def log_density(x: Floats) -> Floats:
+        best = np.searchsorted(crossings, side * x)
+        with np.errstate(over="ignore"):
+            return levels[best] - sizes[best] * (side * x) + np.log(sizes[best])
+
+    return log_density

@@ -54,7 +54,10 @@ def tabulate(law: Law) -> Density:
     density = assemble(fits, 1e-16 if law.rough else 0.0, inverter.spike)
     if not law.rough:
         _check_tails(density, fits)
-    return replace(density, location=law.location, centre=inverter.centre, support=(low, high))
+    closed = () if any(term.by_quadrature for term in law.terms) else law.terms
+    return replace(
+        density, location=law.location, centre=inverter.centre, support=(low, high), terms=closed
+    )
 
 
 @np.errstate(all="ignore")

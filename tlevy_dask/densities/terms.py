@@ -125,7 +125,8 @@ class Law:
         with np.errstate(all="ignore"):
             parts = sum(term.cumulant(w[inside]) for term in self.terms)
             out[inside] = parts + self.location * w[inside]
-        return out
+        # At a frequency so high that K overflows, the characteristic function is 0.
+        return np.where(inside & (w.real == 0) & ~np.isfinite(out), -np.inf, out)
 
 
 def strip(terms: tuple[Term, ...]) -> tuple[float, float]:

@@ -88,9 +88,8 @@ class Marginal(BaseMarginal["Univariate"]):
     """
 
     def logpdf(self, x: ArrayLike) -> Any:
-        """The log of the density, also where that underflows."""
-        density = self.process._density(self.t)
-        return elementwise(lambda x: density.logpdf(x - density.origin), x)
+        """The log of the density, also, to fewer digits, where that underflows."""
+        return elementwise(self.process._density(self.t).deep_logpdf, x)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density."""

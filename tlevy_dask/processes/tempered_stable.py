@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, RealFunction
@@ -112,6 +113,15 @@ class TemperedStable(TemperedProcess):
     def _support(self) -> tuple[float, float]:
         low, high = super()._support
         return self._shift if low > -math.inf else low, self._shift if high < math.inf else high
+
+    def exponent(self, z: ArrayLike) -> Any:
+        """The characteristic exponent: E exp(i z X_t) = exp(t exponent(z)).
+
+        A complex ``z`` gives exponential moments, and inf where they do not exist.
+        """
+        # With p just under 1, the integral diverges farther out than any quadrature looks.
+        heavy = np.isin(-np.sign(np.imag(z)), list(self._rosinski)) & (self._p < 1)
+        return np.where(heavy, np.inf, super().exponent(z))[()]
 
     def _cumulant(self, order: int) -> float:
         return self._shift if order < self._alpha else super()._cumulant(order)

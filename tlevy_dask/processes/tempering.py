@@ -63,7 +63,8 @@ def require_finite_rate(removed: Measure, half: Half, where: str) -> None:
     """Assumption A2, for the measure of the ``removed`` jumps."""
     if math.isinf(removed.moment(0)):
         at_zero = math.exp(half.log(np.array([1e-80]))[0])
-        cause = "g nears 1 too slowly" if at_zero > 1 - 1e-6 else f"g tends to {at_zero:.4g}, not 1"
+        stays = f"g tends to {at_zero:.13g}, not 1"
+        cause = "g nears 1 too slowly" if at_zero > 1 - 1e-12 else stays
         raise ValueError(
             f"Assumption A2 fails at {where}: (1 - g) times the Lévy density grows like "
             f"|x|**{-1 - removed.index:.4g} there, so eta is infinite; {cause}. Use a g that is "

@@ -16,7 +16,7 @@ from tlevy_dask.densities.probe import Continued, find_breaks, is_noisy, probe_e
 from tlevy_dask.densities.refine import EPS, NODES, spread
 
 _EXTREME = 1e15  # beyond this size, and its inverse, a formula may overflow without blame
-_DEAD = 1e-30  # so may one that has already fallen this low
+_DEAD = 1e-10  # so may one that has already fallen this low
 _FAINT_TAIL = 1e-4  # a tail this low may be continued by its trend
 _BESIDE = 1e-9  # a relative change too small to matter
 _FINGERPRINT_BITS = 30  # of each value: the last bits of NumPy's functions depend on the CPU
@@ -40,12 +40,14 @@ class UserFunction:
     ) -> None:
         self._name, self._function, self._most = name, function, most
         self.halves = {sign: self._probe(sign) for sign in signs}
-        digest = hashlib.sha256()
+        digest, exact = hashlib.sha256(), hashlib.sha256()
         for half in self.halves.values():
-            fraction, exponent = np.frexp(np.append(half.values, half.breaks))
+            seen = np.append(half.values, half.breaks)
+            exact.update(seen.tobytes())
+            fraction, exponent = np.frexp(seen)
             rounded = np.ldexp(np.round(np.ldexp(fraction, _FINGERPRINT_BITS)), exponent - 64)
             digest.update(np.where(rounded < 1e-200, 0, rounded).astype("<f8").tobytes())
-        self.fingerprint = digest.hexdigest()[:32]
+        self.fingerprint, self._key = digest.hexdigest()[:32], exact.digest()
 
     @classmethod
     def of(
@@ -111,7 +113,8 @@ class UserFunction:
         def checked(r: Floats) -> Floats:
             return self._in_range(sign * r, self(sign * r))
 
-        cut = self._noise_sets_in(sign, probes)
+        early = edges[-1] < _EXTREME and self(sign * edges[-1]) > 0  # it overflowed while alive
+        cut = self._noise_sets_in(sign, probes) or (float(edges[-1]) if early else None)
         if cut:
             edges, probes = np.append(edges[edges < cut], cut), probes[probes < cut]
         values = checked(probes)
@@ -156,6 +159,8 @@ class UserFunction:
         if bad.any():
             k = np.flatnonzero(bad)[np.argmin(abs(np.log(abs(x[bad]))))]
             found = f"{self._name}({x[k]:.6g}) = {values[k]:.12g}"
+            if np.isnan(values[k]):
+                found += "; NaN times 0 is NaN, so choose a side or a range with np.where"
             if math.isinf(self._most):
                 raise ValueError(f"{self._name} must be finite and 0 or more, but {found}.")
             raise ValueError(
@@ -165,10 +170,10 @@ class UserFunction:
         return np.clip(values, 0, self._most)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, UserFunction) and self.fingerprint == other.fingerprint
+        return isinstance(other, UserFunction) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self.fingerprint)
+        return hash(self._key)
 
     def __repr__(self) -> str:
         return f"<function {self.label}>"
