@@ -12,9 +12,7 @@ from numba.extending import typeof_impl
 from tlevy_dask.kernels.cache import private_folder
 
 # No fastmath: every machine must round alike. No parallel: Dask owns the threads.
-OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# Kernels call each other without Python, and its wrappers take as long to compile as a small loop.
-_CALLEE: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True}
+OPTIONS: Any = {"nogil": True, "error_model": "numpy"}
 _COMPILING = threading.RLock()
 
 
@@ -40,7 +38,7 @@ class _Kernel:
     @functools.cached_property
     def callee(self) -> Any:
         """What other kernels call; it is cached as a part of them."""
-        return numba.njit(forceinline=self.inline, **_CALLEE)(self.function)
+        return numba.njit(forceinline=self.inline, **OPTIONS)(self.function)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         if vars(numba.config)["DISABLE_JIT"]:

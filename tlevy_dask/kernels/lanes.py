@@ -154,7 +154,7 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
         def address(kind: Any, array: Any, start: Any) -> Any:
             if kind.layout != "C" or kind.dtype.bitwidth != 8 * _ITEM_BYTES:
                 raise TypeError(f"Lanes need a contiguous array of 64-bit entries, not {kind}.")
-            data = context.make_array(kind)(context, builder, array).data
+            data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
             vector = ir.VectorType(_FLOAT if kind.dtype == types.float64 else _WORD, width)
             return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
