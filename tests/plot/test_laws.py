@@ -133,3 +133,11 @@ def test_two_runs_on_one_axes_are_told_apart(ax, ds, draw):
 
 def test_no_point_next_to_the_median_stretches_the_tails(ax):
     assert tl.plot.tails(heavy(2000), ax=ax).get_xlim()[0] > 0.05
+
+
+@pytest.mark.filterwarnings("ignore:x is taken for increments")
+def test_a_later_stretch_of_increments_is_drawn_with_its_step(ax, ds):
+    x = ds.increment.drop_encoding()
+    assert tl.plot.density(x[:, 3:], CAUCHY, ax=ax).get_xlabel() == "increment over 0.5"
+    with pytest.raises(ValueError, match="their step as t"):
+        tl.plot.density(x[:, 3:4], CAUCHY)

@@ -179,3 +179,19 @@ def test_an_unfinished_run_is_refused(paper):
 def test_bad_input_is_refused(paper, call, error, text):
     with pytest.raises(error, match=text):
         call(paper)
+
+
+@pytest.mark.parametrize(
+    "mesh", [{"n_steps": 30, "dt": 0.1}, {"times": np.cumsum([0.1, 0.3] * 15)}]
+)
+def test_the_first_step_of_a_stretch_is_not_taken_to_start_at_zero(mesh):
+    x = tl.simulate(CAUCHY, n_paths=2000, seed=2, **mesh).increment.compute().drop_encoding()
+    fit = goodness_of_fit(x[:, 20:25].to_dataset(), CAUCHY)
+    assert fit.passed
+    assert fit.draws.item() == 2000 * 4
+    column = x[:, 20:21]
+    with pytest.raises(ValueError, match="their step as t"):
+        goodness_of_fit(column.to_dataset(), CAUCHY)
+    bare = column.drop_vars("time").squeeze()
+    assert goodness_of_fit(bare, CAUCHY, t=0.1).passed
+    assert goodness_of_fit(bare.to_dataset(), CAUCHY, t=0.1).passed

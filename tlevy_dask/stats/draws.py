@@ -48,7 +48,9 @@ def draws_in(data: xr.Dataset | xr.DataArray) -> list[Draws]:
     if not any(found):
         raise ValueError(
             "ds must hold draws over a known, positive length of time, but has only the time 0, "
-            "or increments picked from an uneven mesh. Pass all the times, or include value."
+            "or increments whose steps its times do not tell. Pass all the times, or include "
+            'value. For one column x of increments, pass x.drop_vars("time").squeeze(), and the '
+            'length of their step as t. If x holds values, pass x.rename("value").'
         )
     return [draws for draws in found if draws]
 
@@ -122,7 +124,11 @@ def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
         return None
     if (dt := x.encoding.get(STEP, dt)) is not None:
         return Draws("increments", rest, np.array([dt], float), None, _rounding(x))
-    if x.encoding.get(N_TIMES, x.sizes["time"]) != x.sizes["time"]:
+    if N_TIMES not in x.encoding:
+        # This may be a later stretch of the mesh, so the first step has no known start.
+        later = _bare(x).isel(time=slice(1, None))
+        return _grouped(later, _gaps(x), _rounding(x)) if later.size else None
+    if x.encoding[N_TIMES] != x.sizes["time"]:
         # The times were thinned, so the gaps between them are not the steps of the increments.
         return None
     return _grouped(rest, np.diff(times_at(x, slice(None)), prepend=0.0)[skip:], _rounding(x))

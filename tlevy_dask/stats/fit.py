@@ -110,7 +110,10 @@ def _timed(data: Any, process: Process, t: float | None) -> xr.Dataset | xr.Data
                 f"{type(data).__name__} of shape {data.shape}."
             )
         data = labelled(data) if data.ndim == 1 else xr.DataArray(data, dims=dims)
-    return data.assign_coords(time=1.0 if t is None else _checks.positive("t", t))
+    t = 1.0 if t is None else _checks.positive("t", t)
+    if isinstance(data, xr.DataArray):
+        return data.rename("value").assign_coords(time=t)
+    return data.assign_coords(time=t).assign_attrs(dt=data.attrs.get("dt", t))
 
 
 def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]]:
