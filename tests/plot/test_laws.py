@@ -141,3 +141,15 @@ def test_a_later_stretch_of_increments_is_drawn_with_its_step(ax, ds):
     assert tl.plot.density(x[:, 3:], CAUCHY, ax=ax).get_xlabel() == "increment over 0.5"
     with pytest.raises(ValueError, match="their step as t"):
         tl.plot.density(x[:, 3:4], CAUCHY)
+
+
+@pytest.mark.parametrize("use", [*PICTURES, tl.stats.goodness_of_fit])
+def test_sums_that_keep_the_name_increment_get_a_warning(ax, ds, use):
+    where = {"ax": ax} if use in PICTURES else {}
+    sums = ds.increment.cumsum("time")
+    with pytest.warns(UserWarning, match=r'rename\("value"\)') as caught:
+        use(sums, CAUCHY, **where)
+    assert [warning.filename for warning in caught] == [__file__]
+    for told in sums.rename("value"), (1 * ds.increment).assign_attrs(dt=0.5):
+        result = use(told, CAUCHY, **where)
+        assert result is ax or result.passed

@@ -69,7 +69,7 @@ def test_a_fault_in_one_draw_of_ten_thousand_is_found_in_its_tail(sign, region):
     far = sign * draws > stats.cauchy.isf(1e-4)
     draws[far] /= 3
     assert stats.kstest(draws.ravel(), "cauchy").pvalue > 0.01  # the usual test sees nothing
-    fit = goodness_of_fit(dataset(draws, times).increment, CAUCHY).isel(sample=0)
+    fit = goodness_of_fit(dataset(draws, times)[["increment"]], CAUCHY).isel(sample=0)
     assert not fit.passed
     assert list(fit.region[fit.region_pvalue < 1e-3].values) == [region]
 

@@ -10,7 +10,7 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.plot import canvas
 from tlevy_dask.stats import histogram
-from tlevy_dask.stats.draws import draws_in
+from tlevy_dask.stats.draws import draws_in, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled
 from tlevy_dask.stats.origin import STEP
 from tlevy_dask.stats.selection import order_statistics
@@ -251,6 +251,7 @@ def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
 def _samples(x: Any, process: Any, t: float | None, color: Any, label: Any) -> list[_Sample]:
     canvas.require_matplotlib()
     x = canvas.variable(x)
+    warn_if_only_named(x, stacklevel=3)
     pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
     x = labelled(x, "time" if pooled else "path")
     t = None if t is None else _checks.positive("t", t)
@@ -272,11 +273,12 @@ def _samples(x: Any, process: Any, t: float | None, color: Any, label: Any) -> l
 def _increments(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float]:
     if t is not None:
         return x, t
-    draws = draws_in(x)[0] if "time" in x.dims or STEP in x.encoding else None
+    known = "time" in x.dims or STEP in x.encoding or "dt" in x.attrs
+    draws = draws_in(x)[0] if known else None
     if draws is None or draws.groups is not None:
         raise ValueError(
             "These increments must have one known step length to be compared with a law. Select "
-            "those of one length, and pass it as t."
+            "those of one length, and pass it as t. If x holds values, pass x.rename('value')."
         )
     return draws.x.assign_coords(coords_without(x, "path", "time")), float(draws.lengths[0])
 

@@ -1,5 +1,6 @@
 """The sets of independent draws that a dataset of paths holds, each with its length of time."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,19 @@ def draws_in(data: xr.Dataset | xr.DataArray) -> list[Draws]:
             'length of their step as t. If x holds values, pass x.rename("value").'
         )
     return [draws for draws in found if draws]
+
+
+def warn_if_only_named(x: Any, stacklevel: int) -> None:
+    """Warn if nothing but its name says that ``x`` holds increments, since their sums keep it."""
+    named = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
+    if named and N_TIMES not in x.encoding and "dt" not in x.attrs:
+        warnings.warn(
+            "x is taken for increments by its name alone, which cumsum keeps too. If it holds "
+            'values, pass x.rename("value"). If it holds increments, give their step with '
+            "x.assign_attrs(dt=...).",
+            UserWarning,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def project(draws: Draws, u: Floats) -> Draws:

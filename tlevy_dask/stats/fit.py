@@ -18,7 +18,7 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.processes.base import Process, check_process
 from tlevy_dask.stats.counting import count_block
-from tlevy_dask.stats.draws import Draws, draws_in, project
+from tlevy_dask.stats.draws import Draws, draws_in, project, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled, refuse_missing
 from tlevy_dask.stats.table import Table
 
@@ -77,6 +77,7 @@ def goodness_of_fit(
     """
     alpha = _checks.within("alpha", alpha, 0, 1)
     check_process(process)
+    warn_if_only_named(ds, stacklevel=2)
     rows, skipped = {}, []
     for draws, u in _cases(draws_in(_timed(ds, process, t)), process):
         try:
