@@ -195,3 +195,12 @@ def test_the_first_step_of_a_stretch_is_not_taken_to_start_at_zero(mesh):
     bare = column.drop_vars("time").squeeze()
     assert goodness_of_fit(bare, CAUCHY, t=0.1).passed
     assert goodness_of_fit(bare.to_dataset(), CAUCHY, t=0.1).passed
+
+
+def test_a_wrong_correlation_of_axes_that_are_not_neighbours_fails():
+    def process(rho):
+        return tl.NormalTemperedStable(0.5, 1, 1, cov=[[1, 0, rho], [0, 1, 0], [rho, 0, 1]])
+
+    draws = tl.sample(process(0.5), 2000, seed=3).compute()
+    assert goodness_of_fit(draws, process(0.5)).passed
+    assert goodness_of_fit(draws, process(-0.5)).pvalue < 1e-6

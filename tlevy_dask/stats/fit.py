@@ -34,6 +34,8 @@ PROBABILITY_ERROR = 1e-5
 UNDERFLOW = 1e-290
 # Each direction in R^d needs marginals of its own, so only this many axes are tested.
 MAX_AXES = 10
+# Up to this many axes, every pair is tested, which makes 36 directions; past it, only neighbours.
+MAX_PAIRED = 6
 
 
 def goodness_of_fit(
@@ -42,7 +44,8 @@ def goodness_of_fit(
     """Test paths against the exact marginals of a process, in the body and in both tails.
 
     It tests all the increments together, and the values at the last time. In R^d it does so along
-    the axes, and along the sums and differences of neighbouring ones.
+    the axes, and along the sum and the difference of each pair. Past d = 6 it pairs only
+    neighbours, among at most 10 evenly spread axes.
 
     Parameters
     ----------
@@ -130,7 +133,8 @@ def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]
     axes = np.unique(np.linspace(0, shape[0] - 1, MAX_AXES).round().astype(int))
     unit = {i: (np.arange(shape[0]) == i).astype(float) for i in axes}
     directions = {f"x[{i}]": unit[i] for i in axes}
-    for i, j in itertools.pairwise(axes):
+    pairs = itertools.combinations(axes, 2) if len(axes) <= MAX_PAIRED else itertools.pairwise(axes)
+    for i, j in pairs:
         directions |= {f"x[{i}] + x[{j}]": unit[i] + unit[j], f"x[{i}] - x[{j}]": unit[i] - unit[j]}
     return [
         (draws._replace(name=f"{draws.name}, {label}"), u)
