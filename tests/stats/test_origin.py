@@ -92,3 +92,24 @@ def test_passage_times_come_from_a_lazy_coordinate(client):
     x = tl.simulate(tl.Tweedie(0.5, 1, 1), n_paths=1, n_steps=n, dt=0.5, seed=1).value
     level = xr.DataArray(x.values[0, [17, n - 2]], dims="level")
     assert_allclose(first_passage(x, level)[0], [0.5 * 18, 0.5 * (n - 1)], rtol=1e-15)
+
+
+@pytest.mark.parametrize("start", [np.datetime64("2020-01-01", "ns"), np.timedelta64(0, "ns")])
+def test_dates_are_kept_as_labels_and_never_read_as_numbers(ds, start):
+    plain = ds.value.compute()
+    x = plain.assign_coords(time=start + np.arange(1, 13) * np.timedelta64(1, "D"))
+    assert_array_equal(running_max(x).time, x.time)
+    assert_array_equal(running_max(x), running_max(plain))
+    assert_array_equal(max_drawdown(x), max_drawdown(plain))
+    for call in (
+        lambda: first_passage(x, 0.1),
+        lambda: tl.stats.goodness_of_fit(x, PROCESS),
+        lambda: tl.plot.paths(x),
+        lambda: tl.plot.fan(x),
+        lambda: tl.plot.density(x, PROCESS),
+        lambda: tl.plot.tails(x[:, -1], PROCESS),
+    ):
+        with pytest.raises(TypeError, match=r"time must hold numbers.*assign_coords"):
+            call()
+    days = x.assign_coords(time=(x.time - start) / np.timedelta64(1, "D"))
+    assert_allclose(first_passage(days, 0.1), 10 * first_passage(plain, 0.1))

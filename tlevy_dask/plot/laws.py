@@ -12,7 +12,7 @@ from tlevy_dask.plot import canvas
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled
-from tlevy_dask.stats.origin import STEP
+from tlevy_dask.stats.origin import STEP, times_at
 from tlevy_dask.stats.selection import order_statistics
 from tlevy_dask.stats.table import Table, coords_without
 
@@ -285,7 +285,8 @@ def _increments(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float]:
 
 def _at_one_time(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float | None]:
     if "time" not in x.dims:
-        return x, float(x["time"]) if t is None and "time" in x.coords else t
+        return x, float(times_at(x, ())) if t is None and "time" in x.coords else t
+    times_at(x, -1)  # refuses dates
     try:
         x = x.isel(time=-1) if t is None else x.sel(time=t)
     except KeyError:

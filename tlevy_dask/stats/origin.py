@@ -1,5 +1,6 @@
 """Where a path starts, which a dataset does not store."""
 
+import numbers
 import warnings
 from typing import Any, NamedTuple
 
@@ -24,13 +25,36 @@ class Origin(NamedTuple):
 
 def times_at(x: xr.DataArray | xr.Dataset, places: Any) -> np.ndarray:
     """Return some of the times, without loading the others."""
+    if not _numeric_times(x):
+        raise TypeError(
+            f"The coordinate time must hold numbers, but its dtype is {x['time'].dtype}. Give it "
+            "in the unit of the process, as in x.assign_coords(time=(x.time - start) / "
+            'np.timedelta64(365, "D")), where start is the date of time 0.'
+        )
     return np.asarray(x["time"].variable[places].values, dtype=float)
+
+
+def _numeric_times(x: xr.DataArray | xr.Dataset) -> bool:
+    time = x["time"].variable
+    if time.dtype.kind == "O":
+        return all(isinstance(t, numbers.Real) for t in time.values.flat)
+    return time.dtype.kind in "iuf"
+
+
+def _first_time(x: xr.DataArray) -> float:
+    """Return the first time, or NaN for a label, such as a date, that does not tell it."""
+    if _numeric_times(x):
+        return float(times_at(x, 0))
+    first = x["time"].values[0]
+    return 0.0 if isinstance(first, np.timedelta64) and not first else np.nan
 
 
 def starts_from_zero(x: xr.DataArray) -> bool:
     """Tell whether ``x`` is an untouched path whose mesh reaches back to X_0 = 0."""
     if FIRST_TIME not in x.encoding or x.name == "increment" or "time" not in x.coords:
         return False
+    if not _numeric_times(x):
+        return bool(x.sizes["time"] == x.encoding.get(N_TIMES))
     first, *second = times_at(x, slice(2))
     thinned = bool(second) and first <= (second[0] - first) * (1 + SAME_STEP)
     return thinned or bool(first == x.encoding[FIRST_TIME])
@@ -38,7 +62,7 @@ def starts_from_zero(x: xr.DataArray) -> bool:
 
 def find_origin(x: xr.DataArray, start: Any) -> Origin:
     """Resolve the argument ``start`` of a statistic of paths."""
-    first = Origin(x.variable.isel(time=0), float(times_at(x, 0)))
+    first = Origin(x.variable.isel(time=0), _first_time(x))
     if isinstance(start, str):
         _checks.one_of("start", start, ["first"])
         return first

@@ -13,7 +13,7 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
 from tlevy_dask.stats.inputs import labelled, numbers
-from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero
+from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero, times_at
 from tlevy_dask.stats.table import coords_without
 
 Start = float | xr.DataArray | Literal["first"] | None
@@ -144,6 +144,7 @@ def first_passage(
     """
     paths = _paths(x)
     _checks.one_of("direction", direction, ["auto", "up", "down"])
+    times_at(paths, 0)  # refuses dates, among which "never" could not be told from "unknown"
     origin = find_origin(paths, start)
     if not isinstance(level, xr.DataArray) and np.ndim(level) > 0:
         level = xr.DataArray(numbers("level", level), coords={"level": numbers("level", level)})
