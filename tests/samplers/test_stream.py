@@ -27,7 +27,7 @@ def test_a_generator_is_advanced(make):
     assert resolve_seed(generator) == resolve_seed(make(1)) != resolve_seed(generator)
 
 
-@pytest.mark.parametrize("seed", [-1, 1.5, float("nan"), "42", True, [1, 2]])
+@pytest.mark.parametrize("seed", [-1, 1.5, float("nan"), "-42", "4.2", "", "²", True, [1, 2]])
 def test_other_seeds_are_refused(seed):
     with pytest.raises((TypeError, ValueError), match="seed must"):
         resolve_seed(seed)
@@ -39,3 +39,8 @@ def test_seeds_and_children_all_have_their_own_key():
     streams = roots + [root.child(*label) for root in roots for label in labels]
     streams += [root.child(0).child(1) for root in roots]
     assert len({stream.key for stream in streams}) == len(streams)
+
+
+def test_the_digits_of_a_seed_stand_for_it_at_any_length():
+    assert resolve_seed("42") == 42
+    assert resolve_seed("1" + "0" * 5000) == 10**5000

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ def resolve_seed(seed: Any) -> int:
 
     ``None`` draws fresh entropy. A generator is advanced, as any other use of it would.
     """
+    if isinstance(seed, str) and seed.isascii() and seed.isdigit():
+        return int(Decimal(seed))  # int alone refuses more than 4,300 digits
     if seed is None:
         seed = np.random.SeedSequence()
     if isinstance(seed, np.random.BitGenerator):
@@ -34,8 +37,8 @@ def resolve_seed(seed: Any) -> int:
         return _checks.count("seed", seed, least=0)
     except TypeError:
         raise TypeError(
-            "seed must be a non-negative integer, a SeedSequence, a Generator or None, "
-            f"but seed={seed!r}."
+            "seed must be a non-negative integer or its digits, a SeedSequence, a Generator or "
+            f"None, but seed={seed!r}."
         ) from None
 
 

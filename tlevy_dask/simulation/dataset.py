@@ -47,7 +47,7 @@ def simulate(
     times : array_like
         Increasing times, in place of ``n_steps`` and ``dt``. If the first is 0, so is the first
         column.
-    seed : int, SeedSequence, Generator or None
+    seed : int, str of digits, SeedSequence, Generator or None
         The increments depend on it, and never on the chunks or the scheduler. None draws entropy,
         which the attribute ``seed`` records.
     method : {"auto", "rejection", "inversion"}

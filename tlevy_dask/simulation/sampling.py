@@ -35,7 +35,7 @@ def sample(
         The shape of the result. In R^d, an axis of length d follows it.
     t : float
         The time.
-    seed : int, SeedSequence, Generator or None
+    seed : int, str of digits, SeedSequence, Generator or None
         The draws depend on it, and never on the chunks or the scheduler. None draws entropy.
     method : {"auto", "rejection", "inversion"}
         As in `simulate`.
