@@ -170,3 +170,17 @@ def test_any_value_gives_sound_paths_or_names_its_argument(name, value):
         np.testing.assert_allclose(ds.value, ds.increment.cumsum("time"), rtol=1e-6)
         return
     assert name in message
+
+
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        {"n_steps": 7, "dt": np.float32(0.01)},
+        {"n_steps": 7, "dt": xr.DataArray(np.float32(0.01))},
+        {"times": np.float32([0.01, 0.07])},
+        {"times": pd.Series([0.01, 0.07], dtype="float32")},
+        {"times": [0.0, *np.float32([0.01, 0.07])]},
+    ],
+)
+def test_a_float32_is_read_as_it_was_typed(mesh):
+    assert tl.simulate(TWEEDIE, n_paths=2, seed=1, **mesh).time.values[-1] == 0.07

@@ -87,12 +87,24 @@ def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
         return _listed(*_checked_times(times))
     if n_steps is None or dt is None:
         raise ValueError(f"Give both n_steps and dt, or else times, but {n_steps=} and {dt=}.")
-    n_steps, dt = _checks.count("n_steps", n_steps), _checks.positive("dt", dt)
+    n_steps, dt = _checks.count("n_steps", n_steps), _checks.positive("dt", _as_typed(dt))
     if n_steps > MAX_STEPS:
         raise ValueError(f"n_steps must be at most {MAX_STEPS:,}, but {n_steps=}.")
     if not math.isfinite(n_steps * dt):
         raise ValueError(f"n_steps * dt must be finite, but {n_steps=} and {dt=}.")
     return Mesh(n_steps, (dt,))
+
+
+def _is_narrow(number: Any) -> bool:
+    """Tell whether ``number`` is one float with fewer digits than a float64."""
+    dtype = getattr(number, "dtype", None)
+    narrow = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
+    return narrow and np.ndim(number) == 0
+
+
+def _as_typed(number: Any) -> Any:
+    """Read a float32 by its shortest digits, so that 0.07 stays 0.07."""
+    return float(np.asarray(number).astype(str)) if _is_narrow(number) else number
 
 
 def _checked_times(times: Any) -> tuple[Floats, float]:
@@ -119,6 +131,10 @@ def _checked_times(times: Any) -> tuple[Floats, float]:
     if given.dtype.kind == "f" and given.dtype.itemsize < 8:
         # By way of its digits, so that a float32 0.07 is labelled 0.07.
         epsilon, given = float(np.finfo(given.dtype).eps), given.astype(str)
+    elif isinstance(times, list | tuple) and (narrow := list(filter(_is_narrow, times))):
+        # NumPy has widened these to match their neighbours, as in [0.0, *float32_times].
+        epsilon = max(float(np.finfo(t.dtype).eps) for t in narrow)
+        given = np.array([_as_typed(t) for t in times])
     checked = given.astype(np.float64) + 0.0  # the sum turns -0.0 into 0.0
     _check_order(checked)
     checked.flags.writeable = False
