@@ -396,3 +396,24 @@ def test_any_value_for_any_key_gives_a_run_or_one_line(name, data, value):
     known = [*inspect.signature(models()[name]).parameters, "model", "times", "chunks"]
     key = data.draw(st.sampled_from(known) | st.sampled_from(["output", "process", "components"]))
     assert_run_or_one_line(with_process(f'model = "{name}"\n{LAWS[name][0]}'), f"{key}={value}")
+
+
+@pytest.mark.parametrize(
+    ("column", "doubtful"),
+    [
+        (b"0\n0.1\n0.25\n1.0\n", True),
+        (b"0\n1e-05\n1.0\n", True),
+        (b"0\n0.5\n1\n", False),
+        (b"0.0\n0.5\n1.0\n", False),
+        (b"time\n0\n0.5\n1.0\n", False),
+    ],
+)
+def test_a_zero_that_may_be_the_header_of_pandas_is_noted(column, doubtful):
+    run = read(edited(EVEN_MESH, 'times = "the tïmes.csv"'), column=column)
+    assert run.arguments["times"][0] == 0
+    assert ["header=False" in note for note in run.notes] == [True] * doubtful
+
+
+def test_the_header_of_pandas_above_the_time_zero_is_named():
+    with pytest.raises(ValueError, match=r"0 twice.*header=False"):
+        read_column(b"0\n0.0\n0.5\n")

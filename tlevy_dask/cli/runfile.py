@@ -36,7 +36,7 @@ def read_run_file(path: Path, settings: Sequence[str] = ()) -> RunFile:
         return RunFile(
             process=build_process("process", _section(document, "process"), _NOT_IN_PROCESS),
             output=values.location("output", document["output"]) if "output" in document else None,
-            arguments=_simulation(_section(document, "simulation"), folder),
+            arguments=_simulation(_section(document, "simulation"), folder, notes),
             notes=notes,
         )
     except ValueError as error:
@@ -51,13 +51,15 @@ def _section(document: dict[str, Any], name: str) -> Any:
     return document[name]
 
 
-def _simulation(table: Any, folder: Path) -> dict[str, Any]:
+def _simulation(table: Any, folder: Path, notes: list[str]) -> dict[str, Any]:
+    """Return the arguments, and add to ``notes`` what is in doubt about them."""
     given = keys.table("simulation", table, _SIMULATION, _NOT_IN_SIMULATION)
     if "n_paths" not in given:
         raise ValueError("simulation lacks n_paths, the number of paths.")
     arguments = {key: _SIMULATION[key](f"simulation.{key}", value) for key, value in given.items()}
     if isinstance(arguments.get("times"), str):
-        arguments["times"] = read_times(folder / arguments["times"])
+        arguments["times"], doubts = read_times(folder / arguments["times"])
+        notes += doubts
     return arguments
 
 

@@ -17,19 +17,31 @@ _NAME = re.compile(r"[^\W\d]|[(\[]")
 _NOT_A_NAME = re.compile(
     r"(?:n[./]?a\.?|nan|inf|infinity|null|none|missing|.*[^\w.][0-9.]*[0-9])\Z", re.IGNORECASE
 )
+# pandas writes every float with a point or an exponent, so a bare 0 above them stands out.
+_FLOAT = re.compile(r"[.eE]")
+_PANDAS_HEADER = (
+    "If the first 0 is the header that pandas gives a column with no name, remove it or write the "
+    "file with header=False."
+)
 
 
-def read_times(path: Path) -> list[float]:
-    """Return the numbers of the file, below its header if it has one."""
+def read_times(path: Path) -> tuple[list[float], list[str]]:
+    """Return the numbers of the file, below its header if it has one, and notes for its reader."""
     try:
-        return _column(read_text(path, MAX_BYTES).content)
+        times, doubtful = _column(read_text(path, MAX_BYTES).content)
     except OSError as error:
         raise ValueError(f"times names the file {path}: {error.strerror}.") from None
     except ValueError as error:
         raise ValueError(f"times names the file {path}, but {error}") from None
+    note = (
+        f"{path} begins with 0, which was read as the time 0. {_PANDAS_HEADER} If it is a time, "
+        "write it as 0.0."
+    )
+    return times, [note] if doubtful else []
 
 
-def _column(text: str) -> list[float]:
+def _column(text: str) -> tuple[list[float], bool]:
+    """Return the numbers, and whether the first of them may be a header."""
     # A comma that leads is kept: ",5" is a half to some spreadsheets.
     lines = (line.rstrip(_PADDING).lstrip(_PADDING.replace(",", "")) for line in text.split("\n"))
     cells = [(n, cell) for n, cell in enumerate(lines, 1) if cell and not _COMMENT.match(cell)]
@@ -39,7 +51,12 @@ def _column(text: str) -> list[float]:
     # A title above the header may say anything; the line just above the numbers may be one of them.
     if first and _NOT_A_NAME.match(cells[first - 1][1]):
         first -= 1
-    return [_time(number, cell) for number, cell in cells[first:]]
+    times = [_time(number, cell) for number, cell in cells[first:]]
+    if cells[0][1] != "0" or len(times) < 2:
+        return times, False
+    if times[1] == 0:
+        raise ValueError(f"it begins with 0 twice, and times must increase. {_PANDAS_HEADER}")
+    return times, all(_FLOAT.search(cell) for _, cell in cells[1:])
 
 
 def _time(number: int, cell: str) -> float:
