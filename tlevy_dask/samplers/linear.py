@@ -66,8 +66,12 @@ class LinearSampler(Sampler):
     ) -> None:
         checked_block(self.shape, out, proposals, stream, first_path, steps)
         cells = tile_cells(len(self.parts))
+        scratch = np.empty(0)  # kept from tile to tile, since fresh pages are slow to touch
         for tile, counts, path, columns in tiles(out, proposals, first_path, steps, cells):
-            draws = np.empty((len(self.parts), *tile.shape[:2]))
+            shape = (len(self.parts), *tile.shape[:2])
+            if scratch.size < math.prod(shape):
+                scratch = np.empty(math.prod(shape))
+            draws = scratch[: math.prod(shape)].reshape(shape)
             for k, part in enumerate(self.parts):
                 part.fill(draws[k], counts, stream.child(k), path, columns)
             fill_combination(tile, self.location, self.loadings, draws)

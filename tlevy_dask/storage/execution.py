@@ -1,6 +1,5 @@
 """Run many independent jobs on the current Dask scheduler, a bounded number at a time."""
 
-import importlib
 import itertools
 import pickle
 import secrets
@@ -9,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from importlib import import_module  # by name: pickling a package scans all loaded modules
 from typing import Any
 
 import dask
@@ -160,7 +160,7 @@ def _installation_check() -> Callable[[], None]:
 
     def check() -> None:
         try:
-            found = importlib.import_module("tlevy_dask").__version__
+            found = import_module("tlevy_dask").__version__
         except (ImportError, AttributeError):  # an empty folder of that name imports too
             found = ""
         if found != wanted:
