@@ -33,7 +33,7 @@ def rows(quick):
             lambda: tl.simulate(PROCESS, **size).value.mean().compute(),
             "Dask normals, `cumsum`, mean",
             lambda: brownian().mean().compute(),
-            repeats=5,
+            repeats=11,
             at_most=1,
         )
         # xarray's mean looks for NaN first, which Dask's does not.
@@ -42,7 +42,7 @@ def rows(quick):
             lambda: tl.simulate(PROCESS, **size).value.data.mean().compute(),
             "Dask normals, `cumsum`, mean",
             lambda: brownian().mean().compute(),
-            repeats=5,
+            repeats=11,
             at_most=1,
         )
         ours, theirs = stores(

@@ -27,5 +27,6 @@ def rows(quick):
             f"{FEW} rays",
             draws(FEW, p, size),
             per=size,
+            repeats=15,
             at_most=LINEAR,
         )

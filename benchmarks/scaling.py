@@ -29,7 +29,7 @@ def rows(quick):
             with dask.annotate(workers=first):
                 run(store, n_paths)
 
-        alone, together = stores(on_one, lambda store: run(store, n_paths), repeats=3)
+        alone, together = stores(on_one, lambda store: run(store, n_paths), repeats=7)
         seconds, sent = cost_of_a_task(tasks)
     work = f"`run` of {n_paths * STEPS:.0e} increments on one worker process"
     yield Row(work, alone, "on two", together, at_least=1.8)
