@@ -153,3 +153,15 @@ def test_sums_that_keep_the_name_increment_get_a_warning(ax, ds, use):
     for told in sums.rename("value"), (1 * ds.increment).assign_attrs(dt=0.5):
         result = use(told, CAUCHY, **where)
         assert result is ax or result.passed
+
+
+@pytest.mark.parametrize("reach", [1.2, 4, 9, 40, 90])
+def test_the_labels_of_short_tails_stand_apart(ax, reach):
+    distances = np.geomspace(0.11, 0.11 * reach, 150)
+    ax.figure.set_size_inches(4, 3)
+    tl.plot.tails(np.r_[-distances, 0, distances], ax=ax).figure.canvas.draw()
+    low, high = ax.get_xlim()
+    labels = [x for x in ax.get_xticklabels(which="both") if low <= x.get_position()[0] <= high]
+    boxes = [label.get_window_extent() for label in labels if label.get_text()]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -55,7 +55,7 @@ def test_paths_that_an_unfinished_run_lacks_are_noted(ax, tmp_path):
     tl.create_run(PROCESS, tmp_path / "run.zarr", n_paths=30, n_steps=40, dt=0.1, seed=1)
     tl.plot.paths(tl.open_run(tmp_path / "run.zarr", allow_incomplete=True), n=3, ax=ax)
     assert ax.get_title("right") == "NaN in 3 of 3 paths"
-    assert ax.get_xlim() == (0, 4)
+    assert ax.get_xlim() == pytest.approx((0, 4.08))
 
 
 def test_the_fan_shows_numpys_quantiles_up_to_the_last_time(ax):
@@ -111,3 +111,19 @@ def test_the_decomposition_adds_up_and_marks_the_first_jump(ax):
 def test_bad_input_is_refused(call, error, text):
     with pytest.raises(error, match=text):
         call(paths(walks(2000, 3)))
+
+
+def test_the_last_value_is_marked_clear_of_the_frame(ax):
+    ds = tl.simulate(PROCESS, n_paths=3, times=[0, 0.1, 0.25, 1], seed=1)
+    tl.plot.paths(ds, ax=ax)
+    assert ax.get_xlim() == pytest.approx((0, 1.02))
+    assert all(line.get_marker() == "." for line in ax.lines)
+
+
+def test_no_band_of_a_fan_lies_over_another(ax):
+    values = walks(2000, 5)
+    tl.plot.fan(paths(values), ax=ax)
+    for k, height in enumerate(np.quantile(values[:, 2], [0.6, 0.85, 0.98])):
+        for point in (1.5, height), (1.5, -height):
+            inside = [any(p.contains_point(point) for p in c.get_paths()) for c in ax.collections]
+            assert inside == [j == k for j in range(3)]

@@ -28,6 +28,8 @@ BAND = 0.95
 TAIL_SHARE = 0.45
 # An exact pdf is cut off at this many times the tallest bar, since it may have a pole.
 HEADROOM = 2.5
+# Powers of ten up to this one, and their inverses, are normal floats.
+LAST_DECADE = 307
 
 
 class _Sample(NamedTuple):
@@ -161,6 +163,7 @@ def tails(
     if not ax.lines:
         ax.set_xlim(0.1, 10)
     ax.set(ylim=(0.3 / max(n for _, _, n in found), 1), xscale="log", yscale="log")
+    _label_decades(ax)
     ax.set(xlabel=f"{samples[0].name}: distance from the median", ylabel="tail probability")
     canvas.legend(ax, "lower left")
     return ax
@@ -214,6 +217,17 @@ def qq(
     ax.set(xlabel="exact quantile", ylabel=samples[0].name)
     canvas.legend(ax, "upper left")
     return ax
+
+
+def _label_decades(ax: "Axes") -> None:
+    """Label only the powers of ten across, and show at least two: other labels would overprint."""
+    ax.xaxis.set_minor_formatter(canvas.require_matplotlib("matplotlib.ticker").NullFormatter())
+    if ax.lines:
+        low, high = np.log10([ax.dataLim.minposx, ax.dataLim.x1])
+        if np.floor(high) <= np.ceil(low):
+            powers = np.clip([np.floor(low), np.floor(high) + 1], -LAST_DECADE, LAST_DECADE)
+            ax.update_datalim([(10**power, 1) for power in powers], updatey=False)
+            ax.autoscale_view(scaley=False)
 
 
 def _band(k: Ints, n: int) -> tuple[Floats, Floats]:

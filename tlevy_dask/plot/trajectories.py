@@ -26,6 +26,10 @@ FAN_TIMES = 200
 MAX_PATHS = 1000
 # The view reaches this many typical ranges past the typical extremes of the paths.
 VIEW_REACH = 3.0
+# A path's last value has no stretch after it, so it gets a dot, this share clear of the frame.
+END_MARGIN = 0.02
+# The opacity of a fan's inner band; the others fade evenly from it.
+INNER_OPACITY = 0.5
 
 
 def paths(
@@ -74,7 +78,7 @@ def paths(
     ax = canvas.axes(ax)
     for part, values in zip(parts, outlines, strict=True):
         style: dict[str, Any] = {} if part.axis is None and color is None else {"color": part.color}
-        lines = ax.plot(times, values.T, drawstyle="steps-post", linewidth=0.9, **style)
+        lines = _steps(ax, times, values.T, linewidth=0.9, **style)
         lines[0].set_label(part.prefix.removesuffix(": "))
     drawn = np.vstack(outlines)
     _keep_in_view(ax, drawn)
@@ -83,7 +87,7 @@ def paths(
         ax.update_datalim([(times[-1], 0)], updatey=False)
         notes = ax.get_title("right"), f"NaN in {missing} of {len(drawn)} paths"
         canvas.note(ax, "; ".join(filter(None, notes)))
-    return _finish(ax, x.name)
+    return _finish(ax, x.name, END_MARGIN)
 
 
 def fan(
@@ -136,8 +140,9 @@ def fan(
         ax.plot(times, values[0], color=part.color, label=f"{part.prefix}median")
         for k, share in enumerate(shares):
             name = canvas.once(ax, f"{100 * share:g}% of paths")
-            style: dict[str, Any] = {"color": part.color, "alpha": 0.4 / (k + 1), "linewidth": 0}
-            ax.fill_between(times, lows[k], highs[k], label=name, **style)
+            alpha = INNER_OPACITY * (1 - k / len(shares))
+            style: dict[str, Any] = {"color": part.color, "alpha": alpha, "linewidth": 0}
+            ax.fill_between(*_ring(times, lows, highs, k), label=name, **style)
     canvas.compress(ax, "y", [found[[1, 1 + len(shares)]].values], [found.values])
     return _finish(ax, x.name)
 
@@ -183,12 +188,23 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
         {"color": "C0", "linewidth": 1.2},
     ]
     for name, values, style in zip(names, outlines, styles, strict=True):
-        ax.plot(times, values[0], drawstyle="steps-post", label=name.replace("_", " "), **style)
+        _steps(ax, times, values[0], label=name.replace("_", " "), **style)
     first = float(ds["first_jump_time"])
     if times[0] <= first <= times[-1]:
         ax.axvline(first, color="0.2", linestyle=":", linewidth=1, label="first large jump")
     canvas.compress(ax, "y", outlines[-1:], outlines)
-    return _finish(ax, "value")
+    return _finish(ax, "value", END_MARGIN)
+
+
+def _ring(times: Floats, lows: Floats, highs: Floats, k: int) -> tuple[Floats, Floats, Floats]:
+    """Return band ``k`` less the one inside it: stacked bands would be darker than their legend."""
+    if k == 0:
+        return times, lows[0], highs[0]
+    return (
+        np.r_[times, np.nan, times],
+        np.r_[lows[k], np.nan, highs[k - 1]],
+        np.r_[lows[k - 1], np.nan, highs[k]],
+    )
 
 
 def _outlines(arrays: list[xr.DataArray]) -> tuple[Floats, list[Floats]]:
@@ -248,7 +264,14 @@ def _keep_in_view(ax: "Axes", values: Floats) -> None:
         canvas.note(ax, f"out of view: {np.count_nonzero(~inside)} of {len(rows)} paths")
 
 
-def _finish(ax: "Axes", name: Any) -> "Axes":
-    ax.set(xlabel="time", ylabel=canvas.literal(name or "value"), xmargin=0)
+def _steps(ax: "Axes", times: Floats, values: Floats, **style: Any) -> list[Any]:
+    """Draw paths that hold each value until the next time, and end in a dot."""
+    lines = ax.plot(times, values, drawstyle="steps-post", marker=".", markevery=[-1], **style)
+    lines[0].sticky_edges.x.append(times[0])
+    return lines
+
+
+def _finish(ax: "Axes", name: Any, margin: float = 0.0) -> "Axes":
+    ax.set(xlabel="time", ylabel=canvas.literal(name or "value"), xmargin=margin)
     canvas.legend(ax)
     return ax
