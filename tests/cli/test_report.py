@@ -112,6 +112,9 @@ def test_an_unfinished_run_leaves_an_earlier_report_alone(store, tmp_path):
     tl.create_run(PROCESS, store, **RUN)
     output = tmp_path / "report.html"
     output.write_text("earlier")
-    with pytest.raises(ValueError, match="resume"):
+    with pytest.raises(ValueError, match="resume") as caught:
         write_report(store, output)
+    assert "allow_incomplete" not in str(caught.value)
+    with pytest.raises(ValueError, match="allow_incomplete=True"):
+        tl.open_run(store)
     assert output.read_text() == "earlier"

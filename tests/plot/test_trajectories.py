@@ -127,3 +127,15 @@ def test_no_band_of_a_fan_lies_over_another(ax):
         for point in (1.5, height), (1.5, -height):
             inside = [any(p.contains_point(point) for p in c.get_paths()) for c in ax.collections]
             assert inside == [j == k for j in range(3)]
+
+
+def test_the_decomposition_finds_a_path_by_its_label(ax):
+    ds = tl.decompose(PROCESS, n_paths=20, n_steps=5, dt=0.1, seed=1)
+    part = ds.isel(path=slice(10, 20))
+    for asked, label in ({"path": 12}, 12), ({}, 10):
+        ax.clear()
+        tempered = tl.plot.decomposition(part, **asked, ax=ax).lines[2]
+        assert_array_equal(tempered.get_ydata()[1:], ds.tempered[label])
+    for path in 5, 20:
+        with pytest.raises(ValueError, match="one of the labels"):
+            tl.plot.decomposition(part, path=path)

@@ -155,7 +155,7 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
     ds : Dataset
         The result of `decompose`. In R^d, select a component first.
     path : int
-        The position of the path to draw.
+        The label of the path to draw. If no path has the label 0, the default draws the first.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -177,9 +177,7 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
     if "component" in ds.dims:
         raise ValueError("ds must have one component. Select it, as in ds.isel(component=0).")
     if "path" in ds.dims:
-        if _checks.count("path", path, 0) >= ds.sizes["path"]:
-            raise ValueError(f"path must be under {ds.sizes['path']}, but path={path}.")
-        ds = ds.isel(path=int(path))
+        ds = _one_path(ds, _checks.count("path", path, 0))
     times, outlines = _outlines([ds[name].expand_dims("path") for name in names])
     ax = canvas.axes(ax)
     styles: list[dict[str, Any]] = [
@@ -194,6 +192,18 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
         ax.axvline(first, color="0.2", linestyle=":", linewidth=1, label="first large jump")
     canvas.compress(ax, "y", outlines[-1:], outlines)
     return _finish(ax, "value", END_MARGIN)
+
+
+def _one_path(ds: xr.Dataset, path: int) -> xr.Dataset:
+    try:
+        return ds.sel(path=path)
+    except (KeyError, IndexError):
+        if path == 0:
+            return ds.isel(path=0)
+        raise ValueError(
+            f"path must be one of the labels in ds.path, but path={path}. To choose by position, "
+            f"pass ds.isel(path={path})."
+        ) from None
 
 
 def _ring(times: Floats, lows: Floats, highs: Floats, k: int) -> tuple[Floats, Floats, Floats]:

@@ -188,7 +188,9 @@ def _asked(chunks: Any, sizes: dict[str, int], shape: tuple[int, ...]) -> dict[s
         )
     asked = {}
     for dim, length in chunks.items():
-        _checks.one_of("a key of chunks", dim, list(sizes)[: 2 + len(shape)])
+        if dim not in (dims := list(sizes)[: 2 + len(shape)]):
+            listed = ", ".join(f'"{name}"' for name in dims)
+            raise ValueError(f"Each key of chunks must be one of {listed}, but {chunks=}.")
         if (resolved := chunk_length(f"chunks[{dim!r}]", length, sizes[dim])) is not None:
             asked[dim] = resolved
     if asked.get("component", sizes["component"]) < sizes["component"]:

@@ -1,7 +1,6 @@
 """The times of a simulation, and the step lengths between them."""
 
 import hashlib
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -87,11 +86,9 @@ def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
         return _listed(*_checked_times(times))
     if n_steps is None or dt is None:
         raise ValueError(f"Give both n_steps and dt, or else times, but {n_steps=} and {dt=}.")
-    n_steps, dt = _checks.count("n_steps", n_steps), _checks.positive("dt", _as_typed(dt))
+    n_steps, dt = _checks.count("n_steps", n_steps), _checks.magnitude("dt", _as_typed(dt))
     if n_steps > MAX_STEPS:
         raise ValueError(f"n_steps must be at most {MAX_STEPS:,}, but {n_steps=}.")
-    if not math.isfinite(n_steps * dt):
-        raise ValueError(f"n_steps * dt must be finite, but {n_steps=} and {dt=}.")
     return Mesh(n_steps, (dt,))
 
 
@@ -153,6 +150,9 @@ def _check_order(times: Floats) -> None:
         )
     if times[-1] == 0:
         raise ValueError("times must hold a time after 0, but times=[0].")
+    steps = np.diff(times, prepend=0.0)
+    for j in np.where(steps > 0, steps, np.inf).argmin(), steps.argmax():
+        _checks.magnitude(f"times[{j}] - times[{j - 1}]" if j else "times[0]", steps[j])
 
 
 def _listed(times: Floats, epsilon: float) -> Mesh:

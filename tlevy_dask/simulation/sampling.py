@@ -55,7 +55,7 @@ def sample(
     ((1000,), True)
     """
     shape = _shape(size)
-    layout = make_layout(process, n_paths=1, n_steps=1, dt=_checks.positive("t", t))
+    layout = make_layout(process, n_paths=1, n_steps=1, dt=_checks.magnitude("t", t))
     sizes = shape or (1,)
     chunk = _chunk(chunks, sizes, math.prod(layout.shape))
     check_chunks(chunk + layout.shape, sizes + layout.shape)

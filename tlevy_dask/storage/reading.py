@@ -49,18 +49,18 @@ def open_run(
     ...     tl.open_run(store).value.sel(time=0.3).values.shape
     (100,)
     """
-    return read_run(load_run(locate(store, storage_options)), allow_incomplete)
+    advice = " To look at it as it is, pass allow_incomplete=True."
+    return read_run(load_run(locate(store, storage_options)), allow_incomplete, advice)
 
 
-def read_run(run: StoredRun, allow_incomplete: bool = False) -> xr.Dataset:
-    """The dataset of a run whose plan has been read."""
+def read_run(run: StoredRun, allow_incomplete: bool = False, advice: str = "") -> xr.Dataset:
+    """The dataset of a run whose plan has been read; ``advice`` ends the refusal of a part."""
     inventory = Inventory(run)
     if not (inventory.complete or allow_incomplete):
         raise ValueError(
             f"{run.location} is unfinished: {inventory.chunks_done:,} of "
             f"{inventory.chunks_total:,} chunks are there. To go on, call resume or run "
-            f"`{run.location.command('resume')}`. To look at it as it is, pass "
-            "allow_incomplete=True."
+            f"`{run.location.command('resume')}`.{advice}"
         )
     # Keys change as the store fills, or a cluster could answer with the NaN that it remembers.
     token = digest([run.location.name, run.run_id, inventory.chunks_done])
