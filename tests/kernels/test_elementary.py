@@ -3,7 +3,8 @@ import numpy as np
 
 from tests.kernels.formulas import compiled
 from tlevy_dask.kernels import elementary
-from tlevy_dask.kernels.uniforms import exp_of, log_of
+
+exp_of, log_of = compiled(elementary.exp), compiled(elementary.log)
 
 RNG_SEED = 5
 EDGES = 2.0 ** -np.arange(2, 54)  # down to the most extreme uniforms
@@ -32,14 +33,14 @@ def test_log_is_accurate_from_the_smallest_float_to_the_largest():
         ]
     )
     assert worst_error(log_of(x), mpmath.log, x) < 2.5
-    assert log_of(1.0) == 0
+    assert log_of(np.ones(1)) == 0
 
 
 def test_exp_is_accurate_wherever_its_value_is_a_normal_float():
     rng = np.random.default_rng(RNG_SEED)
     x = np.concatenate([rng.normal(size=2000), rng.uniform(-708, 709.7, 2000), EDGES, -EDGES])
     assert worst_error(exp_of(x), mpmath.exp, x) < 2
-    assert exp_of(0.0) == 1
+    assert exp_of(np.zeros(1)) == 1
 
 
 def test_exp_overflows_and_underflows_as_ieee_does():

@@ -5,10 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.samplers.examples import SAMPLERS, draw
-from tests.statistics import assert_independent
-from tlevy_dask.kernels.uniforms import ExponentialLaw, UniformLaw
+from tests.statistics import assert_follows, assert_independent
+from tlevy_dask.kernels.exponential import ExponentialLaw
 from tlevy_dask.samplers.blocks import draw_at
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS, Stream
 
@@ -152,7 +153,6 @@ def test_scattered_cells_draw_what_a_block_does():
 
 def test_the_numbered_draws_of_one_cell_are_independent():
     stream, numbers = Stream.from_seed(0), np.arange(200_000)
-    uniforms = draw_at(UniformLaw(), stream, 3, 4, numbers)
-    assert_independent(uniforms[::2], uniforms[1::2])
-    exponentials = draw_at(ExponentialLaw(), stream, 3, 4, numbers)
-    np.testing.assert_allclose(exponentials, -np.log(uniforms), rtol=1e-15)
+    draws = draw_at(ExponentialLaw(), stream, 3, 4, numbers)
+    assert_independent(draws[::2], draws[1::2])
+    assert_follows(draws, stats.expon())
