@@ -197,3 +197,18 @@ def test_the_wrong_axis_is_caught_when_paths_are_as_many_as_times():
 def test_bad_arguments_are_refused_before_any_work(arguments, message, no_compute):
     with pytest.raises(ValueError, match=message):
         estimate(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("process", "t", "shares"),
+    [
+        (tl.Stable.from_scipy(1.5, 0), 1, [0.25, 0.6, 0.9]),
+        (tl.Stable.from_scipy(1.7, 0), 1, [0.1, 0.35, 0.8]),
+        (tl.CGMY(1, 5, 10, 0.5), 0.01, [0.25, 0.05, 0]),
+    ],
+)
+def test_the_warning_has_the_documented_power(process, t, shares):
+    draws = tl.sample(process, 400 * 10_000, t=t, seed=1).compute()
+    for n, share in zip([100, 1000, 10_000], shares, strict=True):
+        warned = [bool(Tally.of(run).heavy_tails()) for run in draws.reshape(-1, n)[:400]]
+        assert np.mean(warned) == pytest.approx(share, abs=0.025)
