@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.normal import NormalLaw
 from tlevy_dask.kernels.exponential import ExponentialLaw
+from tlevy_dask.kernels.normal import NormalLaw
 from tlevy_dask.samplers.blocks import checked_block, draw_at, fill_direct
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.spread import Spread
