@@ -1,5 +1,6 @@
 """The parts of the inversion, each against a closed form."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special
@@ -19,6 +20,16 @@ def test_filons_rule_is_exact_at_every_frequency_and_size(size):
     ends, zeros = np.array([True, False, False, True]), np.zeros(3)
     found, _ = transform(edges, series, zeros, ends, zeros, f, np.zeros(f.size, np.int64))
     assert found / size == pytest.approx(special.expm1(2 * (1j * f - 1)) / (1j * f - 1), 1e-11, 0)
+
+
+def test_phases_of_many_turns_lose_no_digits():
+    edges, f = 1000 + np.arange(65) / 64, 1234.5678
+    series, _ = legendre_series(np.full((64, NODES.size), 1 / 64))
+    zeros = np.zeros(64)
+    found, _ = transform(edges, series, zeros, edges < 0, zeros, np.array([f]), np.zeros(1, int))
+    with mpmath.workdps(30):
+        expected = (mpmath.expj(mpmath.mpf(f) * 1001) - mpmath.expj(mpmath.mpf(f) * 1000)) / 1j / f
+    assert found[0] == pytest.approx(complex(expected), rel=1e-13, abs=0)
 
 
 def truncated(b):

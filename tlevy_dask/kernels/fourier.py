@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Complexes, Floats, Ints
+from tlevy_dask.kernels.intrinsics import fma
 from tlevy_dask.kernels.jit import inlined, jit
 
 ORDER = 20  # on one octave, a function analytic off the axis is then exact to 5.8**-20
 WIDE = 24.0  # radians a half-panel; above ORDER, the upward Bessel recurrence is stable
 _FLAT = 1e-6  # radians a half-panel below which three terms of the series are exact
+_FIRST_ORDER = 1e-8  # an angle whose square is below rounding
 _MILLER_MARGIN = 16  # orders past 1.3 omega at which j_n(omega) is below rounding
 
 
@@ -57,8 +59,15 @@ def _edge(series: Complexes, omega: float, side: float) -> complex:
 
 
 @jit
-def _turn(angle: float) -> complex:
-    return complex(math.cos(angle), math.sin(angle))
+def _turn(frequency: float, start: float, step: float) -> complex:
+    """``exp(i frequency (start + step))``, with what the angle loses to rounding put back."""
+    length = start + step
+    angle = frequency * length
+    lost = fma(frequency, length, -angle) + frequency * (start - length + step)
+    turn = complex(math.cos(angle), math.sin(angle))
+    if abs(lost) < _FIRST_ORDER:
+        return turn * complex(1.0, lost)
+    return turn * complex(math.cos(lost), math.sin(lost))
 
 
 def transform(
@@ -108,18 +117,17 @@ def _transform(
         for k in range(first[i], last + 1):
             omega = (f + slopes[k]) * halves[k]
             if abs(omega) < WIDE:
-                # Two factors: both angles are exact on panels that are whole octaves.
-                phase = _turn(f * edges[k]) * _turn(f * halves[k])
+                phase = _turn(f, edges[k], halves[k])
                 total += phase * _narrow(series[k], omega)
                 error += noise[k] * halves[k] / (1 + 0.1 * abs(omega))
                 after_narrow = True
                 continue
             if after_narrow or breaks[k]:
-                phase = _turn(f * edges[k]) * _turn(-slopes[k] * halves[k])
+                phase = _turn(f, edges[k], 0.0) * _turn(-slopes[k], halves[k], 0.0)
                 total += phase * _edge(series[k], omega, -1.0)
                 error += 4 * noise[k] * halves[k] / abs(omega)
             if breaks[k + 1] or (k < last and abs((f + slopes[k + 1]) * halves[k + 1]) < WIDE):
-                phase = _turn(f * edges[k + 1]) * _turn(slopes[k] * halves[k])
+                phase = _turn(f, edges[k + 1], 0.0) * _turn(slopes[k], halves[k], 0.0)
                 total += phase * _edge(series[k], omega, 1.0)
                 error += 4 * noise[k] * halves[k] / abs(omega)
             after_narrow = False
