@@ -15,7 +15,7 @@ from scipy import special
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.curve import Curve, End, fit, on_grid
 from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, at_fractions, spread
+from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, at_fractions, spread, subdivide
 from tlevy_dask.densities.saddle import deep_log_density, strip_end
 from tlevy_dask.densities.terms import Term, bounded
 
@@ -65,8 +65,7 @@ class Masses:
         rises = np.diff(at_fractions(curve.grid.coefficients, NODES))
         swing = abs(rises / np.diff(NODES)).max(axis=1)
         counts = np.ceil(np.maximum(swing / _STEEPEST, np.diff(edges) / _LONGEST)).astype(int)
-        marks = np.append(0, np.cumsum(counts))
-        self.edges = np.interp(np.arange(marks[-1] + 1), marks, edges)
+        self.edges = subdivide(edges, counts)
         self.owners = np.repeat(np.arange(counts.size), counts)
         self._rounding = EPS * abs(curve.grid.coefficients[:, 2:]).sum(axis=1)
         self.pieces = self._between(self.edges[:-1], self.edges[1:])

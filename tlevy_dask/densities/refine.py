@@ -61,6 +61,12 @@ def spread(low: Floats, high: Floats, fractions: Floats) -> Floats:
     return low[:, None] + (high - low)[:, None] * fractions
 
 
+def subdivide(edges: Floats, counts: NDArray[Any]) -> Floats:
+    """The edges with each panel cut into its count of equal ones."""
+    marks = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(marks[-1] + 1), marks, edges)
+
+
 def product(values: NDArray[Any], matrix: Floats) -> NDArray[Any]:
     """``values @ matrix`` without BLAS, whose last bits depend on its threads and the CPU."""
     return np.einsum("ij,jk->ik", values, matrix)

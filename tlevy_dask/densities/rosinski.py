@@ -15,7 +15,7 @@ from scipy import special
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder
 from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.refine import EPS
+from tlevy_dask.densities.refine import EPS, subdivide
 from tlevy_dask.kernels.measures import log_mixture
 
 _OCTAVES = 100  # of scales on either side of the unit; a density is a power beyond
@@ -61,8 +61,7 @@ class Rosinski:
         last = np.flatnonzero(levels > _NO_SCALE).max(initial=0) + 2
         edges = edges[: max(last, int(np.searchsorted(edges, measure.panels.edges[-1])) + 1)]
         counts = np.ceil(abs(np.diff(levels[: edges.size])) / _STEEPEST).clip(1)
-        marks = np.append(0, np.cumsum(counts))
-        edges = np.interp(np.arange(marks[-1] + 1), marks, edges)
+        edges = subdivide(edges, counts)
         panels = measure.resolve(edges, 0.0)
         logs = np.log(panels.nodes.ravel())
         weights = panels.log_weights.ravel() + alpha * logs
