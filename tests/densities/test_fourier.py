@@ -5,16 +5,23 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tlevy_dask.densities.jumps import Jumps
-from tlevy_dask.densities.measure import span
-from tlevy_dask.densities.refine import NODES, AccuracyError, Trial, legendre_series, refine, spread
+from tlevy_dask.densities.fourier.quadrature import Jumps
 from tlevy_dask.kernels.fourier import transform
+from tlevy_dask.measures.measure import measure_of
+from tlevy_dask.piecewise.refine import (
+    NODES,
+    AccuracyError,
+    Trial,
+    legendre_series,
+    panel_points,
+    refine,
+)
 
 
 @pytest.mark.parametrize("size", [1e-280, 1, 1e280])
 def test_filons_rule_is_exact_at_every_frequency_and_size(size):
     edges = np.array([0.0, 0.5, 1, 2])
-    values = size * np.exp(-spread(edges[:-1], edges[1:], NODES))
+    values = size * np.exp(-panel_points(edges[:-1], edges[1:], NODES))
     series, _ = legendre_series(values * np.diff(edges)[:, None])
     f = np.concatenate([[0], np.geomspace(1e-9, 1e9, 200), -np.geomspace(1e-3, 1e3, 50)])
     ends, zeros = np.array([True, False, False, True]), np.zeros(3)
@@ -36,7 +43,7 @@ def truncated(b):
     def log_mass(x):
         return np.where(x < b, -0.5 * np.log(x), -np.inf)
 
-    return span(log_mass, 0.5, breaks=np.array([b]))
+    return measure_of(log_mass, 0.5, breaks=np.array([b]))
 
 
 def test_the_exponent_of_a_cut_measure_is_a_fresnel_integral_whose_ringing_is_set_apart():
@@ -45,19 +52,19 @@ def test_the_exponent_of_a_cut_measure_is_a_fresnel_integral_whose_ringing_is_se
     expected = -2 * special.expm1(1j * z * b) / np.sqrt(b)
     expected += 2j * np.sqrt(2 * np.pi * z) * (cosine + 1j * sine)
     tilted = Jumps(truncated(b), compensated=False).tilt(0.0)
-    assert tilted.rise(z) == pytest.approx(expected, rel=1e-11, abs=0)
+    assert tilted.exponent(z) == pytest.approx(expected, rel=1e-11, abs=0)
 
-    ((place, echo),) = tilted.echoes
+    ((place, oscillation),) = tilted.oscillations
     high = z[z >= tilted.onset]
     assert place == b
-    assert tilted.calm(high) == pytest.approx(
+    assert tilted.smooth(high) == pytest.approx(
         2 / np.sqrt(b) - 2 * np.sqrt(-1j * np.pi * high), 1e-13
     )
-    assert echo(high[-20:]) == pytest.approx(b**-1.5 / (1j * high[-20:]), rel=1e-4, abs=0)
+    assert oscillation(high[-20:]) == pytest.approx(b**-1.5 / (1j * high[-20:]), rel=1e-4, abs=0)
 
 
 def test_moments_of_a_measure_hold_the_mass_below_its_first_panel_once():
-    measure = span(lambda x: -0.99 * np.log(x) - x, 0.99)
+    measure = measure_of(lambda x: -0.99 * np.log(x) - x, 0.99)
     assert measure.moment(1) == pytest.approx(special.gamma(0.01), rel=1e-12)
     assert measure.moment(1, 0, 0) == 0
     assert measure.moment(0) == np.inf

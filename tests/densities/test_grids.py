@@ -8,11 +8,11 @@ from scipy import stats
 
 import tlevy_dask as tl
 from tlevy_dask.densities.acceptance import acceptance_grid
-from tlevy_dask.densities.curve import on_grid
+from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
 from tlevy_dask.densities.quantiles import quantile_grid
-from tlevy_dask.densities.refine import AccuracyError, at_fractions, spread
 from tlevy_dask.densities.tabulate import tabulate
-from tlevy_dask.densities.terms import Gaussian, Law
+from tlevy_dask.piecewise.curve import on_grid
+from tlevy_dask.piecewise.refine import AccuracyError, at_fractions, panel_points
 
 FRACTIONS = np.linspace(0, 1, 101)
 
@@ -25,7 +25,7 @@ FRACTIONS = np.linspace(0, 1, 101)
 def test_a_quantile_grid_states_its_total_variation(process, exact, tol):
     grid, distance = quantile_grid(process._density(1.0), tol), 0.0
     for half, tail in ((grid.lower, exact.cdf), (grid.upper, exact.sf)):
-        u = spread(half.edges[:-1], half.edges[1:], FRACTIONS)
+        u = panel_points(half.edges[:-1], half.edges[1:], FRACTIONS)
         miss = tail(grid.location + at_fractions(half.coefficients, FRACTIONS)) - u
         distance += abs(np.diff(miss)).sum() / 2
         assert abs(miss / u).max() < 1e-7
@@ -45,8 +45,8 @@ def test_the_acceptance_grid_of_a_tweedie_law_is_an_exponential(t):
 
 def test_a_transform_that_belongs_to_no_law_is_refused():
     class Heavy(Gaussian):
-        def cumulant(self, w):
-            return super().cumulant(w) - 0.1 * abs(w.imag) ** 3
+        def cgf(self, w):
+            return super().cgf(w) - 0.1 * abs(w.imag) ** 3
 
     with pytest.raises(AccuracyError):
-        tabulate(Law((Heavy(0.01),), symmetric=True))
+        tabulate(CumulantFunction((Heavy(0.01),), symmetric=True))

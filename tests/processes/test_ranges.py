@@ -67,9 +67,7 @@ def test_densities_recover_mass_transform_and_moments(family, seed):
 
     # E 1 / (1 + (Y / width)**2) is the integral of the cf against exp(-z), and does not oscillate.
     u, weights = gauss(np.arange(-40, 4.1, 0.25))
-    centred = (
-        process._law(t).cumulant(1j * np.exp(u) / width) - 1j * np.exp(u) / width * density.origin
-    )
+    centred = process._law(t)(1j * np.exp(u) / width) - 1j * np.exp(u) / width * density.origin
     expected = np.sum(np.exp(centred - np.exp(u) + u).real * weights)
     found = 1 - integrate(density, lambda y: 1 / (1 + (width / y) ** 2))
     assert found == pytest.approx(expected, abs=1e-8)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.inversion import InversionSampler

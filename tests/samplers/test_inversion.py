@@ -7,9 +7,10 @@ from scipy import stats
 from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
-from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.kernels.inversion import look_up, tail_and_cell
 from tlevy_dask.kernels.jit import jit
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.blocks import draw_at
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.stream import Stream

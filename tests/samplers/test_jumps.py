@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from tests.statistics import FALSE_ALARM, assert_independent, assert_mean
-from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.jumps import CompoundPoisson
 from tlevy_dask.samplers.stream import Stream

@@ -13,7 +13,7 @@ import pytest
 import tlevy_dask as tl
 from tests.samplers.examples import draw
 from tests.statistics import assert_follows, assert_independent, assert_mean
-from tlevy_dask.densities.grids import Grid
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.processes.base import build_sampler
 
 PAPER = tl.PowerTemperedStable(alpha=0.75, ell=1)

@@ -11,9 +11,10 @@ from scipy import stats
 from tests.samplers.examples import HUMP, SAMPLERS, draw, evaluate, fit
 from tests.samplers.test_direct import InverseGaussian
 from tests.statistics import assert_follows, assert_independent, assert_mean
-from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid, QuantileGrid
+from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.kernels.acceptance import judge
 from tlevy_dask.kernels.batch import LANES, thread_batch
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.squeeze import squeeze

@@ -7,14 +7,15 @@ import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.grids import SMALLEST_TAIL, Grid
-from tlevy_dask.densities.refine import (
+from tlevy_dask.densities.grids import SMALLEST_TAIL
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import (
     Trial,
     at_fractions,
     chebyshev_nodes,
+    panel_points,
     power_series,
     refine,
-    spread,
     straighten,
 )
 
@@ -83,7 +84,7 @@ def fit_ratio(
     budget = tol * math.exp(-eta_t) / 2
 
     def attempt(low: Floats, high: Floats) -> Trial:
-        points = spread(low, high, fractions)
+        points = panel_points(low, high, fractions)
         exact = np.nan_to_num(np.exp(log_ratio(points.ravel())), posinf=1).reshape(points.shape)
         values = np.minimum(exact, 1)
         coefficients = power_series(values[:, : _DEGREE + 1])

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.curve import Curve, End, fit, on_grid
-from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, at_fractions, spread, subdivide
-from tlevy_dask.densities.saddle import deep_log_density, strip_end
-from tlevy_dask.densities.terms import Term, bounded
+from tlevy_dask.densities.fourier.saddle import deep_log_density, strip_end
+from tlevy_dask.densities.fourier.terms import Term, bounded
+from tlevy_dask.piecewise.curve import Curve, End, fit, on_grid
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, at_fractions, panel_points, subdivide
 
 _STEEPEST = 8.0  # e-folds of mass across which one panel of quadrature is exact
 _LONGEST = 2.0  # e-folds of distance, likewise
@@ -77,7 +77,8 @@ class Masses:
     def _between(self, low: Floats, high: Floats) -> Floats:
         # Nodes stay a hair inside, as the curve may jump at an edge.
         logs = on_grid(
-            self.curve.grid, np.minimum(spread(low, high, NODES), np.nextafter(high, low)[:, None])
+            self.curve.grid,
+            np.minimum(panel_points(low, high, NODES), np.nextafter(high, low)[:, None]),
         )
         top = logs.max(axis=1)
         return top + np.log((np.exp(logs - top[:, None]) * WEIGHTS).sum(axis=1) * (high - low))

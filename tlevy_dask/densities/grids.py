@@ -1,23 +1,11 @@
-"""The grids that samplers read: plain arrays, with the error that was measured for them."""
+"""The quantile grid that samplers read, with the error that was measured for it."""
 
 from dataclasses import dataclass
 
-from tlevy_dask._types import Floats
+from tlevy_dask.piecewise.grid import Grid
 
 QUANTILE_DEGREE = 7  # eight coefficients fill one cache line
 SMALLEST_TAIL = 2.0**-66  # below the smallest tail probability that 64 random bits can ask for
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """A piecewise polynomial, which keeps its end values outside its edges.
-
-    On ``edges[k] <= x < edges[k + 1]`` it is ``sum(coefficients[k, n] * v**n)``, where
-    ``v = (x - edges[k]) / (edges[k + 1] - edges[k])``. Edges increase strictly.
-    """
-
-    edges: Floats
-    coefficients: Floats
 
 
 @dataclass(frozen=True, eq=False)

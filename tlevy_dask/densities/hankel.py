@@ -12,14 +12,13 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder, on_grid
-from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.pieces import interpolant
-from tlevy_dask.densities.projection import features
-from tlevy_dask.densities.radial import Radial
-from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, AccuracyError, spread
+from tlevy_dask.densities.radial_density import Radial
 from tlevy_dask.densities.tabulate import falling
+from tlevy_dask.measures.images import features
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, AccuracyError, panel_points
 
 _DECAYED = -42.0  # the log of an integrand that has ended, against its peak
 _FLAT = 1e-6  # radians across a radius below which the density is constant
@@ -39,7 +38,7 @@ _ABSOLUTE = 1e-10  # mass per e-fold that is not worth a wider window
 _MISFIT = 1e-8  # nor a narrower piece
 _KNOWN = 1e-3  # the relative error above which the density is lost
 _EXP_SERIES = 1 / special.factorial(np.arange(11, 1, -1))  # exact to rounding up to 1/8
-_NOISY = 3e-14  # of the exponent; any more may be the ringing of a break, which must be followed
+_ROUNDINGS = 4  # in the exponent; any more may be the ringing of a break, which must be followed
 _BLOCK = 2**17  # entries of a kernel matrix at a time
 
 
@@ -105,12 +104,14 @@ class _Transform:
         self.ringing = _RINGING / breaks.max() if breaks.size else math.inf
         self.lowest = EPS ** (1 / dim) / 2  # radians below which the kernel holds nothing
 
-        def size(k: Floats, logs: Floats) -> Floats:
-            return np.where(k[:, 0] > self.ringing, np.inf, abs(logs).max(axis=1))
+        def log_cf(u: Floats) -> tuple[Floats, Floats]:
+            logs = exponent(np.exp(u))
+            return logs, np.where(u > math.log(self.ringing), 1, _ROUNDINGS * EPS * abs(logs))
 
         octaves = math.ceil(math.log2(self.highest) + math.log2(self.far / self.lowest)) + 1
-        edges = 2.0 ** (math.log2(self.highest) + np.arange(-2 * octaves, 1) / 2)
-        self.table = interpolant(exponent, edges, size, _NOISY)
+        edges = math.log(self.highest) + np.arange(-2 * octaves, 1) * (math.log(2) / 2)
+        self.table, _ = fit(log_cf, edges)
+        self.edges = np.exp(self.table.edges)
 
     def __call__(self, r: Floats) -> tuple[Floats, Floats]:
         mass, error = np.empty(r.size), np.empty(r.size)
@@ -151,10 +152,10 @@ class _Transform:
         """The transform under each window, and its rounding error."""
         start = self.lowest / max(2 * least, self.width)
         stop = min(_END * widths[-1], self.highest)
-        marks = np.append(self.table.edges, np.arange(0, stop, _RADIANS / (2 * least)))
-        edges = np.unique(np.clip(np.append(marks, stop), max(start, self.table.edges[0]), stop))
-        k = spread(edges[:-1], edges[1:], NODES).ravel()
-        logs = on_grid(self.table, k)
+        marks = np.append(self.edges, np.arange(0, stop, _RADIANS / (2 * least)))
+        edges = np.unique(np.clip(np.append(marks, stop), max(start, self.edges[0]), stop))
+        k = panel_points(edges[:-1], edges[1:], NODES).ravel()
+        logs = on_grid(self.table, np.log(k))
         # In the tails phi is nearly 1 + log(phi), whose transform is the Lévy density itself.
         tail = stop < self.highest and np.interp(_CENTRE * widths[0], k, logs) > -0.7
         phi = _second_order(logs) if tail else np.exp(logs)

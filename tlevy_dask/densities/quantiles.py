@@ -6,16 +6,17 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.grids import QUANTILE_DEGREE, SMALLEST_TAIL, Grid, QuantileGrid
-from tlevy_dask.densities.refine import (
+from tlevy_dask.densities.grids import QUANTILE_DEGREE, SMALLEST_TAIL, QuantileGrid
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import (
     EPS,
     AccuracyError,
     Trial,
     at_fractions,
     chebyshev_nodes,
+    panel_points,
     power_series,
     refine,
-    spread,
     straighten,
 )
 
@@ -61,10 +62,14 @@ def _half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
 
     def attempt(low: Floats, high: Floats) -> Trial:
         width = high - low
-        y = density.quantile(spread(low, high, fractions).ravel(), toward).reshape(low.size, -1)
+        y = density.quantile(panel_points(low, high, fractions).ravel(), toward).reshape(
+            low.size, -1
+        )
         coefficients = power_series(y[:, :-2])
         drawn = at_fractions(coefficients, _PEAKS)
-        miss = density.tail(drawn.ravel(), toward).reshape(drawn.shape) - spread(low, high, _PEAKS)
+        miss = density.tail(drawn.ravel(), toward).reshape(drawn.shape) - panel_points(
+            low, high, _PEAKS
+        )
         # Total variation is half the variation of the miss, and at most the mass of the piece.
         residual = np.fmin(abs(np.diff(miss)).sum(axis=1) / 2, width)
         underflows = abs(y).max(axis=1) < _UNDERFLOW

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.densities.density import Density, Masses
-from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.inversion import DEEP_FLOOR, Inverter, beyond_floats
-from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.refine import NODES, AccuracyError, spread
-from tlevy_dask.densities.terms import Law, bounded
+from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FourierInverter, beyond_floats
+from tlevy_dask.densities.fourier.terms import CumulantFunction, bounded
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import NODES, AccuracyError, panel_points
 
 _RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
 _ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
@@ -39,24 +39,24 @@ def _tolerance(faint: float) -> Callable[[Floats], Floats]:
 
 
 @np.errstate(all="ignore")
-def tabulate(law: Law) -> Density:
-    """The density of ``law``. Raises ``AccuracyError`` if it is not as accurate as promised."""
-    inverter = Inverter(law)
+def tabulate(cgf: CumulantFunction) -> Density:
+    """The density with this cumulant function; ``AccuracyError`` if it misses the promise."""
+    inverter = FourierInverter(cgf)
     fits: dict[int, tuple[Curve, Floats]] = {}
     for sign in (1, -1):
-        if law.symmetric and sign < 0:
+        if cgf.symmetric and sign < 0:
             fits[sign] = fits[1]
-        elif not (inverter.centre == 0 and bounded(law.terms, sign)):
+        elif not (inverter.centre == 0 and bounded(cgf.terms, sign)):
             fits[sign] = _fit_side(inverter, sign)
     low, high = (
-        -inverter.centre if bounded(law.terms, sign) else sign * math.inf for sign in (-1, 1)
+        -inverter.centre if bounded(cgf.terms, sign) else sign * math.inf for sign in (-1, 1)
     )
-    density = assemble(fits, 1e-16 if law.rough else 0.0, inverter.spike)
-    if not law.rough:
+    density = assemble(fits, 1e-16 if cgf.rough else 0.0, inverter.spike)
+    if not cgf.rough:
         _check_tails(density, fits)
-    closed = () if any(term.by_quadrature for term in law.terms) else law.terms
+    closed = () if any(term.by_quadrature for term in cgf.terms) else cgf.terms
     return replace(
-        density, location=law.location, centre=inverter.centre, support=(low, high), terms=closed
+        density, location=cgf.location, centre=inverter.centre, support=(low, high), terms=closed
     )
 
 
@@ -83,8 +83,8 @@ def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> De
     return replace(assemble(fits, 1e-18), support=support)
 
 
-def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
-    law, centre = inverter.law, inverter.centre
+def _fit_side(inverter: FourierInverter, sign: int) -> tuple[Curve, Floats]:
+    cgf, centre = inverter.cgf, inverter.centre
     near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
     far = sign * (inverter.ends[sign] - centre)
     if not 0 < near < far < math.inf:
@@ -96,12 +96,12 @@ def _fit_side(inverter: Inverter, sign: int) -> tuple[Curve, Floats]:
 
     low, high, middle = math.log(near), math.log(far), math.log(inverter.width)
     edges = ladder(low, high, min(max(middle, low), high))
-    if law.rough:
+    if cgf.rough:
         # Far from the centre a rough law may have narrow bumps, with nothing between them.
         edges = np.union1d(edges, np.arange(high - 0.25, max(middle, high - 8, low), -0.25))
-    grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if law.rough else 0.0))
+    grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if cgf.rough else 0.0))
     grid, errors = _trimmed(grid, errors)
-    own = next((term for term in law.terms if term.side == sign), None)
+    own = next((term for term in cgf.terms if term.side == sign), None)
     if own is not None:
         grid, errors = _continued(grid, errors, own.log_jumps)
     inner = end_of(grid, -1)
@@ -187,7 +187,7 @@ def _check_tails(density: Density, fits: dict[int, tuple[Curve, Floats]]) -> Non
     """Refuse a density whose relative error is above the promise where the promise holds."""
     for sign, (curve, errors) in fits.items():
         edges = curve.grid.edges
-        y = sign * np.exp(spread(edges[:-1], edges[1:], NODES[[0, 10, -1]])).ravel()
+        y = sign * np.exp(panel_points(edges[:-1], edges[1:], NODES[[0, 10, -1]])).ravel()
         smaller = np.minimum(density.tail(y, 1), density.tail(y, -1)).reshape(-1, 3)
         worst = errors[smaller.max(axis=1) >= _PROMISED_TAIL].max(initial=0)
         lost = max(density.tail(y[-1:], sign)[0], 0) if abs(y[-1]) < 1e240 else 0

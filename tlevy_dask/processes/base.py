@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from tlevy_dask import _checks
 from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.spread import Spread
+from tlevy_dask.samplers.jump_maps import JumpMap
 
 METHODS = ("auto", "rejection", "inversion")
 NAMED_TOL = 1e-9
@@ -19,7 +19,7 @@ USER_TOL = 1e-6
 CACHED = 128  # laws whose grids are kept; each takes some 100 kB
 
 # One source of large jumps: its rate, the law of its sizes, and in R^d how they become vectors.
-JumpSource = tuple[float, QuantileGrid, Spread | None]
+JumpSource = tuple[float, QuantileGrid, JumpMap | None]
 
 
 class Process(ABC):

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.radial import Radial, normal_mixture
+from tlevy_dask.densities.radial_density import Radial, normal_mixture
 from tlevy_dask.processes import shapes
 from tlevy_dask.processes.base import CACHED, JumpSource, build_sampler
 from tlevy_dask.processes.combination import eta_of
 from tlevy_dask.processes.stable import Stable
 from tlevy_dask.processes.tweedie import Tweedie
 from tlevy_dask.processes.vector import VectorProcess, no_density, no_formula
+from tlevy_dask.samplers.jump_maps import Diffused
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.spread import Diffused
 
 Clock = Tweedie | Stable
 

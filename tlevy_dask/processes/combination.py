@@ -9,17 +9,17 @@ from typing import ClassVar
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.combine import weighted_sum
-from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.projection import summed
-from tlevy_dask.densities.refine import AccuracyError
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.combine import weighted_sum
+from tlevy_dask.densities.fourier.terms import CumulantFunction
+from tlevy_dask.measures.images import summed
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes.base import JumpSource, build_sampler
 from tlevy_dask.processes.tempered import TemperedProcess
 from tlevy_dask.processes.univariate import Univariate
 from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.jump_maps import Along
 from tlevy_dask.samplers.linear import LinearSampler
-from tlevy_dask.samplers.spread import Along
 
 
 def eta_of(factor: Univariate) -> float:
@@ -139,7 +139,7 @@ class Combination(TemperedProcess):
         low, high = (self.shift + sum(column) for column in zip(*ends, strict=True))
         return low, high
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         laws = [factor._law(t) for factor in self.factors]
         if len(laws) > 1 and any(term.by_quadrature for law in laws for term in law.terms):
             # Tails by quadrature are split at a jump size, which closed forms do not allow.

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.measure import Measure
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes.base import USER_TOL
 from tlevy_dask.processes.univariate import Univariate
-from tlevy_dask.processes.user_function import UserFunction
 
 
 @dataclass(frozen=True)

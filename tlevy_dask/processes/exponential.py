@@ -9,10 +9,10 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.closed import ExponentialJumps
-from tlevy_dask.densities.combine import signed
-from tlevy_dask.densities.rosinski import Rosinski
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.closed import ExponentialJumps
+from tlevy_dask.densities.fourier.combine import signed
+from tlevy_dask.densities.fourier.terms import CumulantFunction
+from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.processes.stable import stable_scale
 from tlevy_dask.processes.tempered import cheapest_pieces
 from tlevy_dask.processes.tempered_stable import TemperedStable, point_masses
@@ -58,10 +58,10 @@ class ExponentiallyTempered(TemperedStable):
     def _jumps(self, t: float) -> dict[int, ExponentialJumps]:
         return {s: ExponentialJumps(self._alpha, c * t, lam) for s, (c, lam) in self._sides.items()}
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         jumps = self._jumps(t)
         offset = sum(sign * term.offset for sign, term in jumps.items())
-        return Law(signed(jumps), self._shift * t + offset, self._symmetric)
+        return CumulantFunction(signed(jumps), self._shift * t + offset, self._symmetric)
 
     def _cumulant(self, order: int) -> float:
         if order == 1 and self._alpha >= 1:

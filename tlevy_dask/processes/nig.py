@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.closed import NormalMixture
+from tlevy_dask.densities.fourier.closed import NormalMixture
 from tlevy_dask.processes.subordinated import Subordinated
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler

@@ -9,8 +9,8 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.closed import NormalMixture
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.closed import NormalMixture
+from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.processes import shapes
 from tlevy_dask.processes.base import JumpSource, Process
 from tlevy_dask.processes.clocked import Clock, Clocked, Motion
@@ -254,10 +254,10 @@ class StableClockLine(Subordinated):
             return self.shift
         z = 1 / self._measures[1].unit
         exact = self.clock.exponent(self.beta * z + 0.5j * self.cov * z * z)
-        jumps = self._quadrature(1.0, 0.0).cumulant(np.array([1j * z]))[0]
+        jumps = self._quadrature(1.0, 0.0)(np.array([1j * z]))[0]
         return self.shift + float((exact - jumps).imag) / z
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         # The heavy tail takes the route of large jumps, which needs the sides apart.
         return self._quadrature(t, self._drift)
 

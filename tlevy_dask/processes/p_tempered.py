@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.rosinski import Rosinski
+from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes.tempered_stable import TemperedStable, check_power
-from tlevy_dask.processes.user_function import UserFunction
 
 Atoms = tuple[tuple[float, float], ...]
 

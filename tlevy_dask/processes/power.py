@@ -10,8 +10,8 @@ from scipy import special
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.measure import span
-from tlevy_dask.densities.rosinski import Rosinski
+from tlevy_dask.measures.measure import measure_of
+from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.processes.tempered_stable import TemperedStable, check_power
 
 _LARGEST_ELL = 1e4  # the Rosiński measure is by then an exponential one, to four digits
@@ -96,7 +96,7 @@ class PowerTemperedStable(TemperedStable):
         def log_mass(y: Floats) -> Floats:
             return log_c + np.log(y / self.scale) - decay * np.log1p(y / self.scale)
 
-        side = Rosinski.of_density(self.alpha, self.p, span(log_mass, -1.0, self.scale))
+        side = Rosinski.of_density(self.alpha, self.p, measure_of(log_mass, -1.0, self.scale))
         return {1: side, -1: side}
 
     @property

@@ -10,10 +10,11 @@ import numpy as np
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.densities.acceptance import acceptance_grid
 from tlevy_dask.densities.hankel import isotropic_density
-from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.projection import projected
 from tlevy_dask.densities.quantiles import quantile_grid, require
-from tlevy_dask.densities.radial import Radial
+from tlevy_dask.densities.radial_density import Radial
+from tlevy_dask.measures.images import projected
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes import shapes
 from tlevy_dask.processes.base import CACHED, USER_TOL, JumpSource
 from tlevy_dask.processes.clocked import mixture_density
@@ -23,12 +24,11 @@ from tlevy_dask.processes.stable import Stable
 from tlevy_dask.processes.tempered import REJECTION_UP_TO, TemperedProcess, cheapest_pieces
 from tlevy_dask.processes.tempering import Tempered
 from tlevy_dask.processes.univariate import Univariate
-from tlevy_dask.processes.user_function import UserFunction
 from tlevy_dask.processes.vector import VectorProcess
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.jump_maps import Uniform
 from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
-from tlevy_dask.samplers.spread import Uniform
 
 MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this nothing is left
 

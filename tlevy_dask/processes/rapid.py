@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import ClassVar
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.rosinski import Rosinski
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.terms import CumulantFunction
+from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.processes.classical import ClassicalTemperedStable
 from tlevy_dask.processes.exponential import both_sides, check_sides
 from tlevy_dask.processes.tempered_stable import TemperedStable, check_power, point_masses
@@ -73,7 +73,7 @@ class RapidlyDecreasingTemperedStable(TemperedStable):
         """The same process when p = 1, which has closed forms."""
         return ClassicalTemperedStable(self.alpha, *self._parameters, self.shift)
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         return self._classical._law(t) if self.p == 1 else super()._law(t)
 
     def _sampler(self, t: float, method: str, tol: float) -> Sampler:

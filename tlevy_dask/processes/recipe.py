@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes.base import Process
-from tlevy_dask.processes.user_function import UserFunction
 
 
 @cache

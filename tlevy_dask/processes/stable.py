@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.densities.closed import StableJumps
-from tlevy_dask.densities.combine import signed
-from tlevy_dask.densities.measure import Measure, span
-from tlevy_dask.densities.refine import AccuracyError
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.closed import StableJumps
+from tlevy_dask.densities.fourier.combine import signed
+from tlevy_dask.densities.fourier.terms import CumulantFunction
+from tlevy_dask.measures.measure import Measure, measure_of
+from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes.univariate import Univariate, check_intensities
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.stable import StableSampler
@@ -97,7 +97,9 @@ class Stable(Univariate):
 
     @cached_property
     def _measures(self) -> dict[int, Measure]:
-        return {sign: span(term.log_jumps, self.alpha) for sign, term in self._jumps(1, 1).items()}
+        return {
+            sign: measure_of(term.log_jumps, self.alpha) for sign, term in self._jumps(1, 1).items()
+        }
 
     @property
     def _symmetric(self) -> bool:
@@ -106,10 +108,10 @@ class Stable(Univariate):
     def _scale(self, t: float) -> float:
         return stable_scale(self.alpha, (self.c_plus + self.c_minus) * t)
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         jumps = self._jumps(t, self._scale(t))
         offset = sum(sign * term.offset for sign, term in jumps.items())
-        return Law(signed(jumps), self.shift * t + offset, self._symmetric)
+        return CumulantFunction(signed(jumps), self.shift * t + offset, self._symmetric)
 
     @property
     def _support(self) -> tuple[float, float]:

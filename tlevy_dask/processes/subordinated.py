@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.closed import ExponentialJumps, NormalMixture
-from tlevy_dask.densities.measure import Measure, span
-from tlevy_dask.densities.terms import Law
+from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalMixture
+from tlevy_dask.densities.fourier.terms import CumulantFunction
+from tlevy_dask.measures.measure import Measure, measure_of
 from tlevy_dask.processes.univariate import Univariate
 
 _BESSEL_RANGE = 1e-100, 1e8  # outside, K is its leading term to the precision that matters
@@ -29,16 +29,16 @@ class Subordinated(Univariate):
     def _symmetric(self) -> bool:
         return self._mixture[0].skew == 0
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         term, shift = self._mixture
-        return Law((replace(term, c=term.c * t),), shift * t, self._symmetric)
+        return CumulantFunction((replace(term, c=term.c * t),), shift * t, self._symmetric)
 
     @cached_property
     def _measures(self) -> dict[int, Measure]:
         term, _ = self._mixture
         low, high = term.strip
         return {
-            sign: span(partial(_log_mass, term, rate), 2 * term.alpha, 2 / (high - low))
+            sign: measure_of(partial(_log_mass, term, rate), 2 * term.alpha, 2 / (high - low))
             for sign, rate in ((1, high), (-1, -low))
         }
 

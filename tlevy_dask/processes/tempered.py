@@ -8,10 +8,10 @@ import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
-from tlevy_dask.densities.measure import Measure
 from tlevy_dask.densities.quantiles import quantile_grid, require
-from tlevy_dask.densities.refine import AccuracyError
 from tlevy_dask.densities.tabulate import tabulate_jumps
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes.base import JumpSource
 from tlevy_dask.processes.univariate import Univariate
 from tlevy_dask.samplers.base import Sampler

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.measure import Measure, origin_index, span
-from tlevy_dask.densities.rosinski import Rosinski
+from tlevy_dask.measures.measure import Measure, measure_of, origin_index
+from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.processes.stable import Stable
 from tlevy_dask.processes.tempered import TemperedProcess
 from tlevy_dask.processes.univariate import stable_cutoff
@@ -92,7 +92,9 @@ class TemperedStable(TemperedProcess):
     @cached_property
     def _measures(self) -> dict[int, Measure]:
         made = {
-            side: span(self._times_stable(side, side.log_kept), self._alpha, side.unit, _cuts(side))
+            side: measure_of(
+                self._times_stable(side, side.log_kept), self._alpha, side.unit, _cuts(side)
+            )
             for side in set(self._rosinski.values())
         }
         return {sign: made[side] for sign, side in self._rosinski.items()}
@@ -101,7 +103,7 @@ class TemperedStable(TemperedProcess):
     def _removed(self) -> dict[int, Measure]:
         def removed(side: Rosinski) -> Measure:
             log_mass = self._times_stable(side, side.log_removed)
-            return span(log_mass, origin_index(log_mass), side.unit, _cuts(side))
+            return measure_of(log_mass, origin_index(log_mass), side.unit, _cuts(side))
 
         return {sign: removed(side) for sign, side in self._rosinski.items()}
 

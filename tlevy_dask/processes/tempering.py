@@ -9,14 +9,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from tlevy_dask._types import RealFunction
-from tlevy_dask.densities.measure import Measure, origin_index, span
-from tlevy_dask.densities.probe import log_complement
+from tlevy_dask.measures.measure import Measure, measure_of, origin_index
+from tlevy_dask.measures.probe import log_complement
+from tlevy_dask.measures.user_function import OneSide, UserFunction
 from tlevy_dask.processes.base import USER_TOL, Process, check_process
 from tlevy_dask.processes.stable import Stable
 from tlevy_dask.processes.tempered import TemperedProcess
 from tlevy_dask.processes.tempered_stable import TemperedStable
 from tlevy_dask.processes.univariate import Univariate, stable_cutoff
-from tlevy_dask.processes.user_function import Half, UserFunction
 
 
 def temper(original: Process, g: Callable[..., Any]) -> Any:
@@ -48,7 +48,7 @@ def temper(original: Process, g: Callable[..., Any]) -> Any:
     return original._tempered(g)
 
 
-def thinned(measure: Measure, half: Half, log_share: RealFunction) -> Measure:
+def thinned(measure: Measure, half: OneSide, log_share: RealFunction) -> Measure:
     """``measure`` times a share that has the breaks and features of ``half``."""
 
     def log_mass(x: Any) -> Any:
@@ -56,10 +56,10 @@ def thinned(measure: Measure, half: Half, log_share: RealFunction) -> Measure:
 
     breaks = np.union1d(measure.breaks, half.breaks)
     features = np.union1d(measure.panels.edges, half.features)
-    return span(log_mass, origin_index(log_mass), measure.unit, breaks, features)
+    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, features)
 
 
-def require_finite_rate(removed: Measure, half: Half, where: str) -> None:
+def require_finite_rate(removed: Measure, half: OneSide, where: str) -> None:
     """Assumption A2, for the measure of the ``removed`` jumps."""
     if math.isinf(removed.moment(0)):
         at_zero = math.exp(half.log(np.array([1e-80]))[0])
@@ -86,7 +86,7 @@ class Tempered(TemperedProcess):
         self._set(g=UserFunction.of("g", self.g, most=1.0, signs=signs))
         for sign, removed in self._removed.items():
             where = f"x -> 0 from {'above' if sign > 0 else 'below'}"
-            require_finite_rate(removed, self.g.halves[sign], where)
+            require_finite_rate(removed, self.g.sides[sign], where)
 
     def __repr__(self) -> str:
         return f"temper({self.original!r}, {self.g!r})"
@@ -118,19 +118,19 @@ class Tempered(TemperedProcess):
     def _measures(self) -> dict[int, Measure]:
         return {
             sign: thinned(self.original._measures[sign], half, half.log)
-            for sign, half in self.g.halves.items()
+            for sign, half in self.g.sides.items()
             if half.values.any()
         }
 
     @cached_property
     def _removed(self) -> dict[int, Measure]:
-        def removed(measure: Measure, half: Half) -> Measure:
+        def removed(measure: Measure, half: OneSide) -> Measure:
             rho = thinned(measure, half, log_complement(half.log))
             return replace(rho, taken_from=measure.log_mass)
 
         return {
             sign: removed(self.original._measures[sign], half)
-            for sign, half in self.g.halves.items()
+            for sign, half in self.g.sides.items()
             if (half.values < 1).any()
         }
 

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.combine import signed
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.jumps import Jumps
-from tlevy_dask.densities.measure import Measure
+from tlevy_dask.densities.fourier.combine import signed
+from tlevy_dask.densities.fourier.quadrature import Jumps
+from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
 from tlevy_dask.densities.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate
-from tlevy_dask.densities.terms import COMPENSATED_ABOVE, Gaussian, Law
+from tlevy_dask.measures.measure import Measure
 from tlevy_dask.processes.base import CACHED, USER_TOL, Process
 from tlevy_dask.processes.marginal import Marginal, elementwise
 from tlevy_dask.samplers.base import Sampler
@@ -47,7 +47,7 @@ class Univariate(Process):
         if not self._compensated and all(term.pure_jump for term in law.terms):
             return law.location
         w = np.array([1j / min(measure.unit for measure in self._measures.values())])
-        return float(((law.cumulant(w) - self._quadrature(1.0, 0.0).cumulant(w)) / w)[0].real)
+        return float(((law(w) - self._quadrature(1.0, 0.0)(w)) / w)[0].real)
 
     @property
     def _gaussian_variance(self) -> float:
@@ -62,15 +62,15 @@ class Univariate(Process):
     def _compensated(self) -> bool:
         return any(measure.index > COMPENSATED_ABOVE for measure in self._measures.values())
 
-    def _law(self, t: float) -> Law:
+    def _law(self, t: float) -> CumulantFunction:
         """The law of X_t, by its cumulant function."""
         return self._quadrature(t, self._drift)
 
-    def _quadrature(self, t: float, drift: float) -> Law:
+    def _quadrature(self, t: float, drift: float) -> CumulantFunction:
         jumps = {sign: Jumps(m.times(t), self._compensated) for sign, m in self._measures.items()}
         gaussian = (Gaussian(self._gaussian_variance * t),) if self._gaussian_variance else ()
         rough = self._default_tol >= USER_TOL
-        return Law((*signed(jumps), *gaussian), drift * t, self._symmetric, rough)
+        return CumulantFunction((*signed(jumps), *gaussian), drift * t, self._symmetric, rough)
 
     def _jump_moment(self, order: int, low: float | None, high: float | None) -> float:
         """The integral of ``x**order`` over jumps of size ``low`` to ``high``; None is the unit."""
@@ -156,10 +156,10 @@ class Univariate(Process):
         points = np.asarray(z, dtype=complex)
         w = np.empty(points.size, complex)
         w.real, w.imag = -points.imag.ravel(), points.real.ravel()
-        return self._unit_law.cumulant(w).reshape(points.shape)[()]
+        return self._unit_law(w).reshape(points.shape)[()]
 
     @cached_property
-    def _unit_law(self) -> Law:
+    def _unit_law(self) -> CumulantFunction:
         return self._law(1.0)
 
     def levy_density(self, x: ArrayLike) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.grids import Grid
+from tlevy_dask.piecewise.grid import Grid
 
 MAX_DEGREE = 15
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.densities.grids import Grid, QuantileGrid
+from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.kernels.batch import thread_batch
 from tlevy_dask.kernels.inversion import (
     CELLS,
@@ -18,6 +18,7 @@ from tlevy_dask.kernels.inversion import (
     fill_by_columns,
     fill_by_rows,
 )
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_direct

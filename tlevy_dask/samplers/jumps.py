@@ -15,7 +15,7 @@ from tlevy_dask.kernels.exponential import ExponentialLaw
 from tlevy_dask.kernels.normal import NormalLaw
 from tlevy_dask.samplers.blocks import checked_block, draw_at, fill_direct
 from tlevy_dask.samplers.inversion import InversionSampler
-from tlevy_dask.samplers.spread import Spread
+from tlevy_dask.samplers.jump_maps import JumpMap
 from tlevy_dask.samplers.stream import Stream
 
 MOST_JUMPS = 1e8  # in one step, on average: several seconds for each increment
@@ -25,11 +25,11 @@ _TILE = 2**16  # numbers at a time, so that the temporaries stay in cache
 
 @dataclass(frozen=True, eq=False)
 class CompoundPoisson:
-    """Jumps at ``rate``. Each is drawn from ``sizes``, and made a vector by ``spread`` if given."""
+    """Jumps at ``rate``. Each is drawn from ``sizes``, and then goes through any ``jump_map``."""
 
     rate: float
     sizes: InversionSampler
-    spread: Spread | None
+    jump_map: JumpMap | None
 
     def first_times(self, stream: Stream, paths: range) -> Floats:
         """When each path first jumps."""
@@ -93,6 +93,6 @@ class CompoundPoisson:
 
     def _jumps(self, stream: Stream, *at: Any) -> Floats:
         sizes = draw_at(self.sizes.law, stream.child(_SIZES), *at)
-        if self.spread is None:
+        if self.jump_map is None:
             return sizes
-        return self.spread(sizes, lambda j: draw_at(NormalLaw(), stream.child(_NORMALS, j), *at))
+        return self.jump_map(sizes, lambda j: draw_at(NormalLaw(), stream.child(_NORMALS, j), *at))

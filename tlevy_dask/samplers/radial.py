@@ -8,19 +8,19 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.densities.grids import Grid
 from tlevy_dask.kernels.acceptance import Ratio
 from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.kernels.normal import NormalLaw
 from tlevy_dask.kernels.radial import Mixture, fill_radial
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, patience, stalled, tiles
 from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.jump_maps import Uniform
 from tlevy_dask.samplers.linear import tile_cells
 from tlevy_dask.samplers.mixture import NormalMixtureSampler, fill_normals
 from tlevy_dask.samplers.rejection import PiecewiseRejection
-from tlevy_dask.samplers.spread import Uniform
 from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream

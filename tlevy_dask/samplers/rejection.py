@@ -6,8 +6,8 @@ from functools import cached_property
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.densities.grids import Grid
 from tlevy_dask.kernels.acceptance import GridTest, TiltTest
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import MAX_PROPOSALS, checked_block, fill_by_rejection

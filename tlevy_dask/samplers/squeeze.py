@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.grids import Grid
 from tlevy_dask.kernels.acceptance import SQUEEZE_BITS, SQUEEZE_SHIFT, Ratio, Ruler
+from tlevy_dask.piecewise.grid import Grid
 
 _INNER_OCTAVES = 4  # the ruler turns from even to logarithmic this far inside the bulk's width
 _MAX_OCTAVES = 128  # further out lie under 2 % of the proposals, even at alpha = 0.05

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.grids import Grid, QuantileGrid
+from tlevy_dask.densities.grids import QuantileGrid
+from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler

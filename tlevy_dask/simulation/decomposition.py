@@ -76,8 +76,8 @@ def decompose(
     )
     jump_tol = resolve_tol(process, tol)
     sources = tuple(
-        CompoundPoisson(rate, InversionSampler(grid), spread)
-        for rate, grid, spread in process._large_jumps(jump_tol)
+        CompoundPoisson(rate, InversionSampler(grid), jump_map)
+        for rate, grid, jump_map in process._large_jumps(jump_tol)
     )
     eta = math.fsum(source.rate for source in sources)
     _check_cost(eta * max(layout.mesh.lengths))

@@ -17,7 +17,7 @@ CAP_PATHS = 10**8  # the default cap is this many paths ...
 CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes of one core
 
 FEWEST_PATHS = 4096  # a run to a tolerance trusts no variance from fewer
-_FEWEST_CARRIERS = 10  # nor one that fewer paths carry ...
+_FEWEST_EFFECTIVE = 10  # nor one that fewer paths carry ...
 _PATIENT_PATHS = 2**20  # ... until this many have shown that it is no rare event yet to be seen
 
 
@@ -50,7 +50,7 @@ class Goal:
     def met(self, tally: Tally) -> bool:
         if self.fixed or tally.count < FEWEST_PATHS or not self.within_tolerance(tally):
             return False
-        return tally.count >= _PATIENT_PATHS or tally.carriers.min() >= _FEWEST_CARRIERS
+        return tally.count >= _PATIENT_PATHS or tally.effective_paths.min() >= _FEWEST_EFFECTIVE
 
     def forecast(self, tally: Tally) -> int:
         """How many paths the run will take in all, by what is known so far."""

@@ -70,7 +70,7 @@ class Tally:
         return self.spread / math.sqrt(self.count * (self.count - 1))
 
     @property
-    def carriers(self) -> Floats:
+    def effective_paths(self) -> Floats:
         """In effect, how many paths carry the variance: few if a handful of outliers make it."""
         varies = self.spread > 0
         shares = (self.extremes - self.mean) / np.where(varies, self.spread, 1)
@@ -83,7 +83,7 @@ class Tally:
         # In standard errors of the fit on a light tail; more components give more chances.
         margin = math.sqrt(1 + 2 * math.log(self.mean.size))
         found = {}
-        for k in np.flatnonzero((self.carriers < _WELL_SHARED) & (self.spread > 0)):
+        for k in np.flatnonzero((self.effective_paths < _WELL_SHARED) & (self.spread > 0)):
             distances = np.sort(abs(self.extremes[:, k] - self.mean[k]))
             threshold = distances[-size - 1]
             tail = distances[distances > threshold]

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.curve import End
-from tlevy_dask.densities.measure import LARGEST_OCTAVE, NEGLIGIBLE_MASS, Measure
+from tlevy_dask.measures.measure import LARGEST_OCTAVE, NEGLIGIBLE_MASS, Measure
+from tlevy_dask.piecewise.curve import End
 
 _PER_OCTAVE = 16
 _UNDERFLOW = -600.0  # a log mass that ends below this was ended by underflow, not by its law
@@ -17,7 +17,7 @@ _EXPONENTIAL = 0.95  # a log mass that bends less than x**this falls slower than
 _AT_THE_EDGE = 1e-4  # a change in the log integrand, over all that is known, that is none
 
 
-def reach(measure: Measure, s: float) -> tuple[Measure, Measure | None] | None:
+def exponential_parts(measure: Measure, s: float) -> tuple[Measure, Measure | None] | None:
     """For s > 0, the parts of the integral of exp(s x); None if it is infinite or overflows.
 
     They are the measure up to some size and, if it matters, exp(s x) times the rest of it.

@@ -1,6 +1,6 @@
-"""A law as a sum of independent terms, each known by its cumulant function.
+"""The cumulant function of a marginal, as a sum over independent terms.
 
-The cumulant function is K(w) = log E exp(w X), so that the characteristic exponent is K(iz).
+It is K(w) = log E exp(w X), ``cgf`` for short, so that the characteristic exponent is K(iz).
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
 
-Rise = Callable[[Floats], Complexes]
+Exponent = Callable[[Floats], Complexes]
 
 # Above this index, small jumps are compensated: their sum would dwarf the width of the law.
 COMPENSATED_ABOVE = 0.995
@@ -21,16 +21,16 @@ HIGHEST_FREQUENCY = 2.0**980  # leaves room to multiply without overflow
 
 @dataclass(frozen=True)
 class Tilted:
-    """K(s) as ``level``, and K(s + iz) - K(s) as the function ``rise`` of z >= 0.
+    """The Esscher tilt by s: its ``level`` K(s), and its ``exponent`` K(s + iz) - K(s) for z >= 0.
 
-    A jump or kink in a Lévy density makes the rise oscillate for ever. From z = ``onset`` on, it is
-    ``calm(z)`` plus ``exp(i z place) echo(z)`` for each of ``echoes``, none of which oscillates.
+    A jump or kink in a Lévy density makes the exponent oscillate for ever. From z = ``onset`` on,
+    it is ``smooth(z)`` plus ``exp(i z place) amplitude(z)`` for each such pair in ``oscillations``.
     """
 
     level: float
-    rise: Rise
-    calm: Rise
-    echoes: tuple[tuple[float, Rise], ...] = ()
+    exponent: Exponent
+    smooth: Exponent
+    oscillations: tuple[tuple[float, Exponent], ...] = ()
     onset: float = 0.0
 
 
@@ -63,21 +63,21 @@ class Term(ABC):
         return HIGHEST_FREQUENCY
 
     @abstractmethod
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         """K(w), for Re w in the strip."""
 
     def real(self, s: Floats) -> Floats:
         """K on the real axis, well enough to choose a contour."""
-        return self.cumulant(s.astype(complex)).real
+        return self.cgf(s.astype(complex)).real
 
     def tilt(self, s: float) -> Tilted:
         """K on the line Re w = s."""
         level = float(self.real(np.array([s]))[0])
 
-        def rise(z: Floats) -> Complexes:
-            return self.cumulant(np.asarray(s + 1j * z, complex)) - level
+        def exponent(z: Floats) -> Complexes:
+            return self.cgf(np.asarray(s + 1j * z, complex)) - level
 
-        return Tilted(level, rise, rise)
+        return Tilted(level, exponent, exponent)
 
     def log_jumps(self, r: Floats) -> Floats:
         """The log of r times the Lévy density, at jump sizes r on the term's ``side``."""
@@ -99,13 +99,13 @@ class Gaussian(Term):
 
     variance: float
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         return 0.5 * self.variance * w * w
 
 
 @dataclass(frozen=True)
-class Law:
-    """``location`` plus the sum of independent ``terms``.
+class CumulantFunction:
+    """The cumulant function of ``location`` plus the sum of independent ``terms``.
 
     At most one term has each ``side``. ``symmetric`` says that the sum is symmetric about 0, which
     halves the work. ``rough`` says that a Lévy density may have jumps or gaps, so that only
@@ -117,13 +117,13 @@ class Law:
     symmetric: bool = False
     rough: bool = False
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def __call__(self, w: Complexes) -> Complexes:
         """log E exp(w X); infinite where that mean does not exist."""
         low, high = strip(self.terms)
         inside = (low <= w.real) & (w.real <= high) & np.isfinite(w)
         out = np.where(np.isnan(w), np.nan, np.where(w.real == 0, -np.inf, np.inf)).astype(complex)
         with np.errstate(all="ignore"):
-            parts = sum(term.cumulant(w[inside]) for term in self.terms)
+            parts = sum(term.cgf(w[inside]) for term in self.terms)
             out[inside] = parts + self.location * w[inside]
         # At a frequency so high that K overflows, the characteristic function is 0.
         return np.where(inside & (w.real == 0) & ~np.isfinite(out), -np.inf, out)

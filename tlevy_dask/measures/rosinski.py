@@ -13,10 +13,10 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder
-from tlevy_dask.densities.measure import Measure
-from tlevy_dask.densities.refine import EPS, subdivide
 from tlevy_dask.kernels.measures import log_mixture
+from tlevy_dask.measures.measure import Measure
+from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder
+from tlevy_dask.piecewise.refine import EPS, subdivide
 
 _OCTAVES = 100  # of scales on either side of the unit; a density is a power beyond
 _TABULATED = 70 * math.log(2)  # e-folds over which those scales give q exactly

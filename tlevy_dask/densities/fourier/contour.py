@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
-from tlevy_dask.densities.integrand import Echo, Integrand
-from tlevy_dask.densities.refine import EPS, NODES, Trial, legendre_series, refine, spread
+from tlevy_dask.densities.fourier.integrand import Integrand, Oscillation
 from tlevy_dask.kernels.fourier import WIDE, transform
+from tlevy_dask.piecewise.refine import EPS, NODES, Trial, legendre_series, panel_points, refine
 
 _LOWEST = 1e-12  # the first panel ends at this many radians across the line's reach
 _UNSEEN = 1e-17  # panels under this many radians across x add nothing to the density there
@@ -52,7 +52,7 @@ class Spectrum(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class Contour:
     """An ``Integrand`` as polynomial panels, ready to be inverted at any x."""
 
     s: float
@@ -60,8 +60,8 @@ class Line:
     main: Spectrum
     subtracted: int  # the number of leading panels that hold phi - 1
     cut_off: float  # the size of the integrand where the panels end
-    echoes: list[tuple[float, Spectrum]] = field(default_factory=list)
-    missed: float = 0.0  # the size of the echoes that were left out
+    oscillations: list[tuple[float, Spectrum]] = field(default_factory=list)
+    missed: float = 0.0  # the size of the oscillations that were left out
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The density as a log scale, a value on that scale, and the error of the value."""
@@ -86,24 +86,27 @@ class Line:
         return self.level - self.s * x, values / np.pi, errors / np.pi
 
     def _invert(self, x: Floats, first: Ints) -> Floats:
-        if not self.echoes:
+        if not self.oscillations:
             return self.main.invert(x, first)
-        # Far from every echo, the terms of the edge at which they set in cancel.
-        onset = float(self.echoes[0][1].edges[0])
+        # Far from every oscillation, the terms of the edge at which they set in cancel.
+        onset = float(self.oscillations[0][1].edges[0])
         k = int(np.searchsorted(self.main.edges, onset))
         spots = [(0.0, *self.main.narrow(j)) for j in (k - 1, k)]
-        spots += [(place, *echo.narrow(0)) for place, echo in self.echoes]
+        spots += [(place, *oscillation.narrow(0)) for place, oscillation in self.oscillations]
         near = abs(x) <= max(abs(place + middle) + radius for place, middle, radius in spots)
         out = np.empty((2, x.size))
         out[:, ~near] = self.main.invert(x[~near], first[~near])
         x, first = x[near], first[near]
-        parts = (echo.invert(x - place, np.zeros_like(first), onset) for place, echo in self.echoes)
+        parts = (
+            oscillation.invert(x - place, np.zeros_like(first), onset)
+            for place, oscillation in self.oscillations
+        )
         out[:, near] = self.main.invert(x, np.minimum(first, k - 1), onset) + sum(parts)
         out[1, near] += self.missed / np.maximum(abs(x), 1 / onset)
         return out
 
 
-def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
+def build_contour(integrand: Integrand, reach: float, rough: bool) -> Contour:
     """Resolve ``integrand`` well enough for every |x| up to ``reach``."""
     z, log, size = integrand.octaves(_LOWEST / reach, 4 if rough else 1 / 2)
     # One step past where phi is near 1, lest a panel whose phi is all but 1 be left whole.
@@ -116,10 +119,12 @@ def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
     # What the integral up to z is at least as large as, for the x that can see z.
     scale = np.maximum.accumulate(z * np.where(z <= seam, abs(log), size))
 
-    def resolve(edges: Floats, echo: Echo = ()) -> Spectrum:
+    def resolve(edges: Floats, oscillation: Oscillation = ()) -> Spectrum:
         def attempt(low: Floats, high: Floats) -> Trial:
-            log, factor, rounding = integrand(spread(low, high, NODES), edges[0] >= onset, echo)
-            subtracted = (high <= seam)[:, None] & (not echo)
+            log, factor, rounding = integrand(
+                panel_points(low, high, NODES), edges[0] >= onset, oscillation
+            )
+            subtracted = (high <= seam)[:, None] & (not oscillation)
             # Less each panel's mean frequency, what is left is smooth, however far the law drifts.
             turn = log.imag[:, -1:] - log.imag[:, :1]
             turn = np.where(subtracted | (abs(turn) < 1), 0, turn)
@@ -138,12 +143,12 @@ def build_line(integrand: Integrand, reach: float, rough: bool) -> Line:
         resolved, _, columns = refine(attempt, edges, _MOST_PANELS)
         return Spectrum(resolved, *columns)
 
-    main, calm = resolve(np.append(0, octaves[octaves <= onset])), octaves[octaves >= onset]
-    echoes, missed = [], 0.0
-    if calm.size > 1:
-        main = main.followed_by(resolve(calm))
-        found, share = integrand.echoes(onset)
-        echoes = [(place, resolve(calm, echo)) for place, echo in found]
+    main, smooth = resolve(np.append(0, octaves[octaves <= onset])), octaves[octaves >= onset]
+    oscillations, missed = [], 0.0
+    if smooth.size > 1:
+        main = main.followed_by(resolve(smooth))
+        found, share = integrand.oscillations(onset)
+        oscillations = [(place, resolve(smooth, oscillation)) for place, oscillation in found]
         missed = share * size[min(np.searchsorted(z, onset), z.size - 1)]
     subtracted = int(np.searchsorted(main.edges, seam))
-    return Line(integrand.s, integrand.level, main, subtracted, size[-1], echoes, missed)
+    return Contour(integrand.s, integrand.level, main, subtracted, size[-1], oscillations, missed)

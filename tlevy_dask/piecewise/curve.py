@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.refine import (
+from tlevy_dask.kernels import table
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.refine import (
     EPS,
     Trial,
     at_fractions,
     chebyshev_nodes,
+    panel_points,
     power_series,
     refine,
-    spread,
     straighten,
 )
-from tlevy_dask.kernels import table
 
 _DEGREE = 15
 _CHECKS = np.array([1e-9, 0.222, 0.5, 0.778, 1 - 1e-9])  # midway between nodes, and at both ends
@@ -104,17 +104,19 @@ def end_of(grid: Grid, outward: int) -> End:
 def fit(
     function: Callable[[Floats], tuple[Floats, Floats]],
     edges: Floats,
-    tolerance: Callable[[Floats], Floats],
+    tolerance: Callable[[Floats], Floats] = np.zeros_like,
+    noisy: float = 0.0,
 ) -> tuple[Grid, Floats]:
     """Tabulate a ``function`` that returns values and errors; also give each piece's error.
 
     ``tolerance`` maps the largest value on a piece to the error allowed there. The error is
-    measured against the function itself, between the nodes.
+    measured against the function itself, between the nodes. By default the table is as exact as
+    the values are. Where halving does not help, an error up to ``noisy`` is put up with.
     """
     fractions = np.append(chebyshev_nodes(_DEGREE), _CHECKS)
 
     def attempt(low: Floats, high: Floats) -> Trial:
-        points = spread(low, high, fractions)
+        points = panel_points(low, high, fractions)
         values, errors = (array.reshape(points.shape) for array in function(points.ravel()))
         coefficients = power_series(values[:, : _DEGREE + 1])
         checks = values[:, _DEGREE + 1 :]
@@ -130,7 +132,8 @@ def fit(
         allowed[high - low < _NARROWEST] = np.inf
         allowed[errors.min(axis=1) > _WILD] = np.inf  # nothing is known here but a bound
         shares = np.exp(values - values.max(axis=1, keepdims=True))
-        return Trial(residual, allowed, 30 * noise, (coefficients, np.average(errors, 1, shares)))
+        kept = coefficients, np.average(errors, 1, shares)
+        return Trial(residual, allowed, 30 * noise + noisy, kept)
 
     edges, residuals, (coefficients, errors) = refine(attempt, edges)
     return Grid(edges, coefficients), np.minimum(residuals / 2 + errors, 1)

@@ -11,7 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats, RealFunction
-from tlevy_dask.densities.refine import EPS, NODES, WEIGHTS, Trial, legendre_series, refine, spread
+from tlevy_dask.piecewise.refine import (
+    EPS,
+    NODES,
+    WEIGHTS,
+    Trial,
+    legendre_series,
+    panel_points,
+    refine,
+)
 
 NEGLIGIBLE_MASS = -200.0  # log of a mass that stays negligible under the strongest tilt in use
 LARGEST_OCTAVE = 1000  # 2**1000 is near the largest float
@@ -57,7 +65,7 @@ class Measure:
 
         def attempt(low: Floats, high: Floats) -> Trial:
             nonlocal largest
-            nodes = spread(low, high, NODES)
+            nodes = panel_points(low, high, NODES)
             nodes[:, 0] *= 1 + _NUDGE * np.isin(low, self.breaks)
             nodes[:, -1] *= 1 - _NUDGE * np.isin(high, self.breaks)
             logs = self.log_mass(nodes.ravel()).reshape(nodes.shape)
@@ -131,7 +139,7 @@ def origin_index(log_mass: RealFunction) -> float:
     return float(round(index)) if abs(index - round(index)) < _CONVERGES else round(index, 13)
 
 
-def span(
+def measure_of(
     log_mass: RealFunction,
     index: float,
     unit: float = 1.0,

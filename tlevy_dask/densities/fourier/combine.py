@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.terms import HIGHEST_FREQUENCY, Law, Rise, Term, Tilted, strip
+from tlevy_dask.densities.fourier.terms import (
+    HIGHEST_FREQUENCY,
+    CumulantFunction,
+    Exponent,
+    Term,
+    Tilted,
+    strip,
+)
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,8 @@ class Scaled(Term):
     def highest_frequency(self) -> float:
         return min(self.term.highest_frequency / abs(self.factor), HIGHEST_FREQUENCY)
 
-    def cumulant(self, w: Complexes) -> Complexes:
-        return self.term.cumulant(self.factor * w)
+    def cgf(self, w: Complexes) -> Complexes:
+        return self.term.cgf(self.factor * w)
 
     def real(self, s: Floats) -> Floats:
         return self.term.real(self.factor * s)
@@ -46,12 +53,18 @@ class Scaled(Term):
     def tilt(self, s: float) -> Tilted:
         factor, own = self.factor, self.term.tilt(self.factor * s)
 
-        def scaled(rise: Rise) -> Rise:
-            return lambda z: rise(factor * z) if factor > 0 else rise(-factor * z).conj()
+        def scaled(exponent: Exponent) -> Exponent:
+            return lambda z: exponent(factor * z) if factor > 0 else exponent(-factor * z).conj()
 
-        echoes = tuple((place * factor, scaled(echo)) for place, echo in own.echoes)
+        oscillations = tuple(
+            (place * factor, scaled(amplitude)) for place, amplitude in own.oscillations
+        )
         return Tilted(
-            own.level, scaled(own.rise), scaled(own.calm), echoes, own.onset / abs(factor)
+            own.level,
+            scaled(own.exponent),
+            scaled(own.smooth),
+            oscillations,
+            own.onset / abs(factor),
         )
 
     def log_jumps(self, r: Floats) -> Floats:
@@ -87,8 +100,8 @@ class Sum(Term):
     def highest_frequency(self) -> float:
         return min(term.highest_frequency for term in self.terms)
 
-    def cumulant(self, w: Complexes) -> Complexes:
-        return np.sum([term.cumulant(w) for term in self.terms], axis=0)
+    def cgf(self, w: Complexes) -> Complexes:
+        return np.sum([term.cgf(w) for term in self.terms], axis=0)
 
     def log_jumps(self, r: Floats) -> Floats:
         return np.logaddexp.reduce([term.log_jumps(r) for term in self.terms], axis=0)
@@ -99,15 +112,15 @@ def signed(terms: Mapping[int, Term]) -> tuple[Term, ...]:
     return tuple(term if sign > 0 else Scaled(term, -1.0) for sign, term in terms.items())
 
 
-def weighted_sum(weights: Iterable[float], laws: Sequence[Law]) -> Law:
+def weighted_sum(weights: Iterable[float], cgfs: Sequence[CumulantFunction]) -> CumulantFunction:
     """The law of a sum of independent multiples of laws in closed form, or of a multiple of any."""
-    pairs = list(zip(weights, laws, strict=True))
-    terms = [Scaled(term, weight) for weight, law in pairs for term in law.terms]
+    pairs = list(zip(weights, cgfs, strict=True))
+    terms = [Scaled(term, weight) for weight, cgf in pairs for term in cgf.terms]
     sides = [tuple(term for term in terms if term.side == side) for side in (1, -1)]
     sums = [Sum(own) if len(own) > 1 else own[0] for own in sides if own]
-    return Law(
+    return CumulantFunction(
         (*sums, *(term for term in terms if term.side == 0)),
-        sum(weight * law.location for weight, law in pairs),
-        all(law.symmetric for law in laws),
-        any(law.rough for law in laws),
+        sum(weight * cgf.location for weight, cgf in pairs),
+        all(cgf.symmetric for cgf in cgfs),
+        any(cgf.rough for cgf in cgfs),
     )

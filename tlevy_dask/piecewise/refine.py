@@ -56,7 +56,7 @@ def refine(
     return np.append(starts[order], edges[-1]), residuals, kept_columns
 
 
-def spread(low: Floats, high: Floats, fractions: Floats) -> Floats:
+def panel_points(low: Floats, high: Floats, fractions: Floats) -> Floats:
     """The points at ``fractions`` of each panel, one row a panel."""
     return low[:, None] + (high - low)[:, None] * fractions
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.measure import Measure, origin_index, span
-from tlevy_dask.densities.probe import Continued, find_breaks, is_noisy, probe_edges
-from tlevy_dask.densities.refine import EPS, NODES, spread
+from tlevy_dask.measures.measure import Measure, measure_of, origin_index
+from tlevy_dask.measures.probe import Continued, find_breaks, is_noisy, probe_edges
+from tlevy_dask.piecewise.refine import EPS, NODES, panel_points
 
 _EXTREME = 1e15  # beyond this size, and its inverse, a formula may overflow without blame
 _DEAD = 1e-10  # so may one that has already fallen this low
@@ -23,7 +23,7 @@ _FINGERPRINT_BITS = 30  # of each value: the last bits of NumPy's functions depe
 
 
 @dataclass(frozen=True, eq=False)
-class Half:
+class OneSide:
     """A function on one side of 0, as a function of the size."""
 
     log: Continued
@@ -39,10 +39,10 @@ class UserFunction:
         self, name: str, function: Callable[..., Any], most: float, signs: tuple[int, ...]
     ) -> None:
         self._name, self._function, self._most = name, function, most
-        self.halves = {sign: self._probe(sign) for sign in signs}
+        self.sides = {sign: self._probe(sign) for sign in signs}
         digest, exact = hashlib.sha256(), hashlib.sha256()
-        for half in self.halves.values():
-            seen = np.append(half.values, half.breaks)
+        for side in self.sides.values():
+            seen = np.append(side.values, side.breaks)
             exact.update(seen.tobytes())
             fraction, exponent = np.frexp(seen)
             rounded = np.ldexp(np.round(np.ldexp(fraction, _FINGERPRINT_BITS)), exponent - 64)
@@ -66,9 +66,9 @@ class UserFunction:
 
     @property
     def even(self) -> bool:
-        if len(self.halves) < 2:
-            return not self.halves
-        plus, minus = self.halves[1], self.halves[-1]
+        if len(self.sides) < 2:
+            return not self.sides
+        plus, minus = self.sides[1], self.sides[-1]
         return np.array_equal(plus.values, minus.values) and np.array_equal(
             plus.breaks, minus.breaks
         )
@@ -90,17 +90,17 @@ class UserFunction:
     def measures(self) -> dict[int, Measure]:
         """The measures of which this is the density, on each side where it is not 0."""
 
-        def measure(half: Half) -> Measure:
+        def measure(side: OneSide) -> Measure:
             def log_mass(x: Floats) -> Floats:
-                return half.log(x) + np.log(x)
+                return side.log(x) + np.log(x)
 
-            return span(log_mass, origin_index(log_mass), 1.0, half.breaks, half.features)
+            return measure_of(log_mass, origin_index(log_mass), 1.0, side.breaks, side.features)
 
-        return {sign: measure(half) for sign, half in self.halves.items() if half.values.any()}
+        return {sign: measure(side) for sign, side in self.sides.items() if side.values.any()}
 
-    def _probe(self, sign: int) -> Half:
+    def _probe(self, sign: int) -> OneSide:
         edges = probe_edges()
-        probes = spread(edges[:-1], edges[1:], NODES)
+        probes = panel_points(edges[:-1], edges[1:], NODES)
         values = self(sign * probes)
         # Formulas overflow at extreme sizes: keep the panels between those that do.
         broken = ~np.isfinite(values).all(axis=1)
@@ -134,7 +134,9 @@ class UserFunction:
                 )
             return now[seen.size :]
 
-        return Half(Continued(unchanged, edges[0], edges[-1], bool(cut)), breaks, features, values)
+        return OneSide(
+            Continued(unchanged, edges[0], edges[-1], bool(cut)), breaks, features, values
+        )
 
     def _noise_sets_in(self, sign: int, probes: Floats) -> float | None:
         """The size at which a faint tail, such as that of 1 - tanh(x), is lost in rounding."""
@@ -180,7 +182,7 @@ class UserFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # cloudpickle, so that a process made from a lambda pickles too.
-        arguments = self._name, cloudpickle.dumps(self._function), self._most, tuple(self.halves)
+        arguments = self._name, cloudpickle.dumps(self._function), self._most, tuple(self.sides)
         return _unpickle, arguments
 
 

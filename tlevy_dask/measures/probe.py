@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.curve import End
-from tlevy_dask.densities.refine import EPS, NODES, Trial, legendre_series, refine, spread
+from tlevy_dask.piecewise.curve import End
+from tlevy_dask.piecewise.refine import EPS, NODES, Trial, legendre_series, panel_points, refine
 
 _PER_OCTAVE = 8  # panels of 20 nodes: no feature wider than 1% of x falls between two nodes
 _FINE_OCTAVES = 40  # either side of 1
@@ -42,7 +42,7 @@ def find_breaks(function: RealFunction, edges: Floats) -> tuple[Floats, Floats]:
     """Where ``function`` has jumps or kinks, and edges that keep its narrow features in sight."""
 
     def attempt(low: Floats, high: Floats) -> Trial:
-        values = function(spread(low, high, NODES).ravel()).reshape(low.size, -1)
+        values = function(panel_points(low, high, NODES).ravel()).reshape(low.size, -1)
         _, residual = legendre_series(values)
         size = values.max(axis=1)
         jitter = np.minimum(np.ptp(values, axis=1) * high / (high - low), size / _NOISY)

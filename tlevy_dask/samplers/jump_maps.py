@@ -11,7 +11,7 @@ from tlevy_dask._types import Floats
 Normals = Callable[[int], Floats]  # for each j, one more standard normal for every size
 
 
-class Spread(ABC):
+class JumpMap(ABC):
     """A rule for the vector of a size. Sums run in a fixed order, never through a BLAS."""
 
     @abstractmethod
@@ -20,18 +20,18 @@ class Spread(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Along(Spread):
+class Along(JumpMap):
     """The size times a fixed ``vector``; or if ``first`` is given, the number that it makes."""
 
     vector: Floats
-    first: Spread | None = None
+    first: JumpMap | None = None
 
     def __call__(self, sizes: Floats, normals: Normals) -> Floats:
         return np.multiply.outer(self.first(sizes, normals) if self.first else sizes, self.vector)
 
 
 @dataclass(frozen=True)
-class Uniform(Spread):
+class Uniform(JumpMap):
     """The size times a uniform direction in R^dim."""
 
     dim: int
@@ -43,7 +43,7 @@ class Uniform(Spread):
 
 
 @dataclass(frozen=True, eq=False)
-class Diffused(Spread):
+class Diffused(JumpMap):
     """Where a Brownian motion is after a time of that size: ``skew s + sqrt(s) root @ N``.
 
     On the line ``skew`` is a number, and ``root`` one row.

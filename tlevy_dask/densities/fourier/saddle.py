@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.terms import Term, strip
+from tlevy_dask.densities.fourier.terms import Term, strip
 
 _POINTS = 13
 _ROUNDS = 7  # each narrows the search sixfold: from every float to a factor of 1.005

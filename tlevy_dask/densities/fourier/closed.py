@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.terms import COMPENSATED_ABOVE, Term
+from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, Term
 
 _NEAR_ONE_UP_TO = 1.05  # beyond, a linear term in K would drown the tail that K holds at small w
 _SERIES_BELOW = 0.25  # the closed form loses under a digit above this
@@ -69,7 +69,7 @@ class StableJumps(_PowerJumps):
             return self.c * (math.log(self.unit) + 1 - np.euler_gamma)
         return self._weight / (1 - self.alpha)
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         if self._plain_power:
             # The modulus apart: exp(alpha log w) would lose digits at extreme w.
             power = abs(w) ** self.alpha * np.exp(1j * self.alpha * np.angle(-w))
@@ -103,7 +103,7 @@ class ExponentialJumps(_PowerJumps):
             return 0.0
         return self.c * float(special.exp1(self.rate)) if self.alpha == 1 else self.moment(1)
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         alpha, weight = self.alpha, self.c * self.rate**self.alpha
         log = _log_ratio(self.rate, w)
         at_end = w == self.rate
@@ -145,7 +145,7 @@ class NormalMixture(Term):
         near, far = 2 * self.rate / root, root / self.variance
         return (-far, near) if self.skew >= 0 else (-near, far)
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         low, high = self.strip
         inner = w * (self.skew + 0.5 * self.variance * w) / self.rate
         # The quadratic in factors is exact near its roots and does not overflow.

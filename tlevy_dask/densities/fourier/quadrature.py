@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
-from tlevy_dask.densities.measure import Measure, Panels
-from tlevy_dask.densities.reach import reach
-from tlevy_dask.densities.terms import Rise, Term, Tilted
+from tlevy_dask.densities.fourier.terms import Exponent, Term, Tilted
 from tlevy_dask.kernels.fourier import WIDE, transform
 from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
+from tlevy_dask.measures.exponential_moments import exponential_parts
+from tlevy_dask.measures.measure import Measure, Panels
 
 _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds for z x <= 1
 _RAMP = 0.04  # width of the smooth cut over its place: sharper ones cost more frequencies
@@ -60,15 +60,15 @@ class Jumps(Term):
     def real(self, s: Floats) -> Floats:
         return self._laplace(self.measure.panels, s)
 
-    def cumulant(self, w: Complexes) -> Complexes:
+    def cgf(self, w: Complexes) -> Complexes:
         out = np.full(w.shape, np.inf, complex)
         for s in np.unique(w.real):
-            if parts := reach(self.measure, s) if s > 0 else (self.measure, None):
+            if parts := exponential_parts(self.measure, s) if s > 0 else (self.measure, None):
                 (near, rest), z = parts, w.imag[w.real == s]
                 tilted = replace(self, measure=near).tilt(s)
-                values = tilted.level + tilted.rise(abs(z))
+                values = tilted.level + tilted.exponent(abs(z))
                 if rest:
-                    values += rest.moment(0) + Jumps(rest, False).tilt(0.0).rise(abs(z))
+                    values += rest.moment(0) + Jumps(rest, False).tilt(0.0).exponent(abs(z))
                 out[w.real == s] = np.where(z < 0, values.conj(), values)
         return out
 
@@ -99,27 +99,29 @@ class Jumps(Term):
                 moved, panels.series[rows], zeros[rows], marked, zeros[rows], z, first
             )[0]
 
-        def rise(z: Floats, stop: int = count) -> Complexes:
+        def exponent(z: Floats, stop: int = count) -> Complexes:
             # Jumps under 1/z by their moments, where exp(izx) - 1 would cancel; the rest by Filon.
             with np.errstate(divide="ignore", over="ignore", under="ignore"):
                 first = np.maximum(np.searchsorted(edges, 1 / z, side="right") - 1, 0)
                 small = row_series(taylor, first, np.minimum(z * edges[first], 1))
             return small + (fourier(z, 0, stop, first) - masses[first]) + 1j * z * drifts[first]
 
-        def echo(start: int, stop: int, place: float) -> Rise:
+        def amplitude(start: int, stop: int, place: float) -> Exponent:
             return lambda z: fourier(z, start, stop, np.zeros(z.size, np.int64), place)
 
         level = float(self._laplace(panels, np.array([s]))[0])
         places = np.flatnonzero(np.isin(edges[1:], measure.breaks)) + 1
         if not places.size:
-            return Tilted(level, rise, rise)
-        # The widest panel before each break parts its echo from what comes before.
+            return Tilted(level, exponent, exponent)
+        # The widest panel before each break parts its oscillation from what comes before.
         widths = np.diff(edges)
         cuts = [low + int(np.argmax(widths[low:high])) for low, high in pairwise([0, *places])]
         spans = zip(edges[places], pairwise([*cuts, count - 1]), strict=True)
-        echoes = tuple((place, echo(start, last + 1, place)) for place, (start, last) in spans)
+        oscillations = tuple(
+            (place, amplitude(start, last + 1, place)) for place, (start, last) in spans
+        )
         onset = 2.01 * WIDE / widths[cuts].min()
-        return Tilted(level, rise, partial(rise, stop=cuts[0] + 1), echoes, onset)
+        return Tilted(level, exponent, partial(exponent, stop=cuts[0] + 1), oscillations, onset)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
         measure, ramp = self.measure, size * _RAMP_EDGES

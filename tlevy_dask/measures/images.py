@@ -6,17 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.densities.curve import on_grid
-from tlevy_dask.densities.measure import LARGEST_OCTAVE, Measure, span
-from tlevy_dask.densities.pieces import gentle_edges, inside, interpolant
-from tlevy_dask.densities.refine import NODES, WEIGHTS, spread
+from tlevy_dask.measures.measure import LARGEST_OCTAVE, Measure, measure_of
+from tlevy_dask.piecewise.curve import fit, on_grid
+from tlevy_dask.piecewise.panels import gentle_edges, inside
+from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, panel_points
 
 _FAINT = -240.0  # a log mass below any that a measure follows
 _NONE = -700.0  # the log mass that stands for none in a table
 _BEYOND = 2.0**60  # radii this many times a jump add nothing to its mass
 _NEAR = 1.5  # radii up to this many times a jump feel the end of the sphere
 _FAR = 2.0**29  # from this many times a jump on, the sphere is flat to rounding
-_NOISY = 1e-10  # relative noise that is put up with in a user's function
+_NOISY = 1e-9  # noise that is put up with in the log of a user's function
 _BLOCK = 128  # jumps at a time
 _FINE = 0.3  # a panel narrower than this share of its place marks a feature
 
@@ -31,7 +31,7 @@ def summed(multiples: Iterable[tuple[float, Measure]]) -> Measure:
         logs = [measure.log_mass(size) for size, (_, measure) in zip(sizes, pairs, strict=True)]
         return np.logaddexp.reduce(logs, axis=0)
 
-    return span(
+    return measure_of(
         log_mass,
         max(measure.index for _, measure in pairs),
         max(factor * measure.unit for factor, measure in pairs),
@@ -51,34 +51,36 @@ def projected(radii: Measure, dim: int) -> Measure:
     """One side of a coordinate, for jumps whose length has the measure ``radii`` in R^dim."""
     if dim == 1:
         return radii.times(0.5)
-    shadow = _Shadow(radii, dim)
+    coordinate = _CoordinateMass(radii, dim)
     # Without its power at 0, the log is flat over most octaves.
-    index, first, last = max(radii.index, -1.0), radii.edges[0], min(radii.edges[-1], shadow.end)
+    index, first, last = (
+        max(radii.index, -1.0),
+        radii.edges[0],
+        min(radii.edges[-1], coordinate.end),
+    )
 
-    def level(x: Floats) -> Floats:
-        return np.maximum(shadow(x), _NONE) + index * np.log(x)
-
-    def size(x: Floats, levels: Floats) -> Floats:
-        logs = levels - index * np.log(x)
-        sizes = 4 + abs(logs).max(axis=1) + abs(np.log(x[:, 0]))
-        return np.where(logs.max(axis=1) < _FAINT, np.inf, sizes)
+    def level(u: Floats) -> tuple[Floats, Floats]:
+        logs = np.maximum(coordinate(np.exp(u)), _NONE)
+        return logs + index * u, np.where(logs < _FAINT, 1, 4 * EPS * (4 + abs(logs) + abs(u)))
 
     octaves = radii.unit * 2.0 ** np.arange(-LARGEST_OCTAVE, LARGEST_OCTAVE)
     edges = np.unique(np.clip(np.append(octaves, [first, last, *radii.breaks]), first, last))
-    table = interpolant(level, edges, size, _NOISY)
+    table, _ = fit(level, np.unique(np.log(edges)), noisy=_NOISY)
     ends = np.array([last])
-    share = float((shadow(ends) - radii.log_mass(ends))[0]) if last < shadow.end else -math.inf
+    share = (
+        float((coordinate(ends) - radii.log_mass(ends))[0]) if last < coordinate.end else -math.inf
+    )
 
     def log_mass(x: Floats) -> Floats:
-        out = on_grid(table, np.clip(x, first, last)) - index * np.log(x)
+        out = on_grid(table, np.log(np.clip(x, first, last))) - index * np.log(x)
         beyond = x > last
         out[beyond] = radii.log_mass(x[beyond]) + share if math.isfinite(share) else -np.inf
         return out
 
-    return span(log_mass, index, radii.unit, radii.breaks)
+    return measure_of(log_mass, index, radii.unit, radii.breaks)
 
 
-class _Shadow:
+class _CoordinateMass:
     """The log mass per e-fold of r cos(theta), by quadrature over the radii r above it."""
 
     def __init__(self, radii: Measure, dim: int) -> None:
@@ -88,7 +90,7 @@ class _Shadow:
         more = edges[-1] * 2.0 ** np.arange(1, math.log2(min(_BEYOND, 2.0**1020 / edges[-1])))
         edges = gentle_edges(radii.log_mass, np.append(edges, more), _FAINT, lambda r: r / 2.9)
         low, high = edges[:-1], edges[1:]
-        nodes = inside(spread(low, high, NODES), low, high)
+        nodes = inside(panel_points(low, high, NODES), low, high)
         logs = radii.log_mass(nodes.ravel()).reshape(nodes.shape)
         count = np.flatnonzero((logs > -np.inf).any(axis=1))[-1] + 1
         self.edges, self.nodes, self.end = edges[: count + 1], nodes[:count], float(edges[count])
@@ -123,7 +125,7 @@ class _Shadow:
         jumps, low, high = x[owners], self.edges[panels], self.edges[panels + 1]
         gaps = (np.maximum(edge - jumps, 0) / jumps for edge in (low, high))
         start, stop = (np.arctan(np.sqrt(gap * (gap + 2))) for gap in gaps)
-        angles = spread(start, stop, NODES)
+        angles = panel_points(start, stop, NODES)
         radii = inside(jumps[:, None] / np.cos(angles), low, high)
         weights = (stop - start)[:, None] * WEIGHTS * np.sin(angles) ** (self.dim - 2)
         logs = self.radii.log_mass(radii.ravel()).reshape(radii.shape) + np.log(weights)

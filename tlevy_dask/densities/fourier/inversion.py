@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.integrand import Integrand
-from tlevy_dask.densities.line import build_line
-from tlevy_dask.densities.refine import AccuracyError
-from tlevy_dask.densities.saddle import saddle, strip_end, tail_end
-from tlevy_dask.densities.terms import Law, Term, bounded
+from tlevy_dask.densities.fourier.contour import build_contour
+from tlevy_dask.densities.fourier.integrand import Integrand
+from tlevy_dask.densities.fourier.saddle import saddle, strip_end, tail_end
+from tlevy_dask.densities.fourier.terms import CumulantFunction, Term, bounded
+from tlevy_dask.piecewise.refine import AccuracyError
 
 # A part of the density at some x: a log scale, values on that scale, and their errors.
 Line = Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -39,7 +39,7 @@ _RESOLVED = 1e9  # widths from 0 at which the phase has lost too many digits for
 _ROUTE_REACH = 1e3  # a route for x serves up to this multiple of x
 
 
-class Inverter:
+class FourierInverter:
     """Evaluates the density of the sum of a law's terms, and says where it lives.
 
     ``ends`` bound the mass that is not negligible, ``centre`` is the point from which to measure
@@ -47,27 +47,27 @@ class Inverter:
     a mass of about ``spike``.
     """
 
-    def __init__(self, law: Law) -> None:
-        self.law = law
+    def __init__(self, cgf: CumulantFunction) -> None:
+        self.cgf = cgf
         self.ends = {1: self._end(1)}
-        self.ends[-1] = -self.ends[1] if law.symmetric else self._end(-1)
+        self.ends[-1] = -self.ends[1] if cgf.symmetric else self._end(-1)
         self._reach = max(abs(end) for end in self.ends.values())
         if not 0 < self._reach < math.inf:
             raise beyond_floats()
-        integrand = Integrand(law.terms, 0.0)
+        integrand = Integrand(cgf.terms, 0.0)
         self._mode, self.width = self._locate(integrand)
         if not abs(self._mode) < _RESOLVED * self.width:
             raise AccuracyError(
                 f"This law, of width {self.width:.3g}, lies too far out, at {self._mode:.3g}, to "
                 "be resolved in float64. Use a shorter t, or the normal law that it is close to."
             )
-        body = build_line(integrand, self._reach, law.rough)
+        body = build_contour(integrand, self._reach, cgf.rough)
         self._routes: list[list[Line]] = [[body]]
         self._tried: list[float] = []
         self._misses = 0
         self.flat = max(1e-15 / body.main.edges[-1], 1e3 / integrand.highest, NEAREST)
         self.spike = math.exp(integrand(np.array([_MASS_FREQUENCY / self.flat]))[0][0].real)
-        self._target = _ROUGH_TARGET if law.rough else _TARGET
+        self._target = _ROUGH_TARGET if cgf.rough else _TARGET
         self.centre = 0.0 if self._centres_on_zero() else self._mode
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
@@ -88,17 +88,17 @@ class Inverter:
     def _targets(self, x: Floats, log: Floats) -> Floats:
         """The relative error to aim at, for the log density at ``x``."""
         # Next to the centre little mass means a far tail only if the support ends there.
-        at_edge = self.centre == 0 and any(bounded(self.law.terms, side) for side in (1, -1))
+        at_edge = self.centre == 0 and any(bounded(self.cgf.terms, side) for side in (1, -1))
         distance = np.maximum(abs(x - self.centre), 0 if at_edge else self.width)
         return np.where(log + np.log(distance) < FLOOR, _DEEP_TARGET, self._target)
 
     def _facing(self, side: int) -> tuple[Term | None, tuple[Term, ...]]:
         """The term with the jumps toward ``side``, and the others."""
-        own = next((term for term in self.law.terms if term.side == side), None)
-        return own, tuple(term for term in self.law.terms if term is not own)
+        own = next((term for term in self.cgf.terms if term.side == side), None)
+        return own, tuple(term for term in self.cgf.terms if term is not own)
 
     def _end(self, side: int) -> float:
-        terms = self.law.terms
+        terms = self.cgf.terms
         floor = FLOOR if any(term.by_quadrature for term in terms) else DEEP_FLOOR
         own, others = self._facing(side)
         if own is None or (floor == DEEP_FLOOR and strip_end(terms, side) > 0):
@@ -115,11 +115,11 @@ class Inverter:
         """A point near the mode, and the width of the law around it."""
         z, log, _ = integrand.octaves(1e-3 / self._reach, 1)
         k = min(int(np.searchsorted(np.maximum.accumulate(-log.real), 0.5)), z.size - 1)
-        return 0.0 if self.law.symmetric else float(log.imag[k] / z[k]), float(1 / z[k])
+        return 0.0 if self.cgf.symmetric else float(log.imag[k] / z[k]), float(1 / z[k])
 
     def _centres_on_zero(self) -> bool:
         """Whether 0 is a rough point that matters, with each side in reach or plainly empty."""
-        terms = self.law.terms
+        terms = self.cgf.terms
         return (
             all(term.pure_jump for term in terms)
             and all(side * self.ends[side] > 0 or bounded(terms, side) for side in (1, -1))
@@ -131,7 +131,7 @@ class Inverter:
         fresh = np.ones(x.size, bool)
         for point in self._tried:
             fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
-        most_misses = _MOST_ROUGH_MISSES if self.law.rough else _MOST_MISSES
+        most_misses = _MOST_ROUGH_MISSES if self.cgf.rough else _MOST_MISSES
         if not fresh.any() or len(self._routes) > _MOST_ROUTES or self._misses >= most_misses:
             return False
         point = float(x[fresh][np.argmax(log[fresh])])
@@ -154,7 +154,7 @@ class Inverter:
         return min(first, self._route_toward(x, -side), key=lambda route: _relative_error(route, x))
 
     def _route_toward(self, x: float, side: int) -> list[Line]:
-        terms = self.law.terms
+        terms = self.cgf.terms
         own, others = self._facing(side)
         if own is None or not own.by_quadrature:
             s, _ = saddle(terms, x, side)
@@ -189,7 +189,7 @@ class Inverter:
         integrand = Integrand(terms, s, extra, weight)
         reach = _ROUTE_REACH * max(abs(x), 1 / abs(s)) if s else self._reach
         try:
-            return build_line(integrand, min(reach, self._reach), self.law.rough)
+            return build_contour(integrand, min(reach, self._reach), self.cgf.rough)
         except AccuracyError:  # other routes may serve, and the checks on the density will tell
             return partial(_nothing, 0)
 

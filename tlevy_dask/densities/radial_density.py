@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.curve import Curve, End, end_of, fit, ladder
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.grids import Grid
-from tlevy_dask.densities.pieces import gentle_edges
-from tlevy_dask.densities.refine import NODES, WEIGHTS, AccuracyError, spread
 from tlevy_dask.densities.tabulate import assemble
+from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder
+from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.panels import gentle_edges
+from tlevy_dask.piecewise.refine import NODES, WEIGHTS, AccuracyError, panel_points
 
 _TIMES = 1e-290, 1e290  # the clock's values that are integrated over
 _FAINTEST = 1e-300  # the mass of the clock that is left out at either end
@@ -138,5 +138,5 @@ def _clock_nodes(clock: Density, dim: int, skew: float) -> tuple[Floats, Floats]
         return _WIDTHS / np.sqrt(dim / 2 + 8 + skew**2 * np.exp(v))
 
     edges = gentle_edges(log_mass, edges, math.log(_FAINTEST), longest)
-    v = spread(edges[:-1], edges[1:], NODES).ravel()
+    v = panel_points(edges[:-1], edges[1:], NODES).ravel()
     return np.exp(v), log_mass(v) + np.log(np.diff(edges)[:, None] * WEIGHTS).ravel()

@@ -1,0 +1,1 @@
+"""Lévy measures on a half line, those of users' functions among them."""

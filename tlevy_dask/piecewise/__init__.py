@@ -1,0 +1,1 @@
+"""Adaptive piecewise polynomials, on which measures and densities are tabulated."""
