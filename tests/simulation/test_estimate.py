@@ -39,7 +39,7 @@ def test_calls_under_cgmy_have_their_known_prices(Y, price, n_steps):
     [
         (GAMMA, last),
         (GAMMA, lambda x: x[:, -1] > 2),
-        (GAMMA, lambda x: list(x.argmax(axis=1))),
+        (GAMMA, lambda x: list((x - [0, 1]).argmax(axis=1))),
         (GAMMA, lambda x: x + 1e9),
         (PAIR, last),
         (PAIR, lambda x: x),
@@ -113,9 +113,22 @@ def test_a_rare_event_is_not_taken_for_an_impossible_one():
         assert not estimate(lambda x: last(x) < 0, rtol=0.1, max_paths=10_000).converged
 
 
-def test_a_constant_payoff_has_no_error():
-    found = estimate(lambda x: np.full(len(x), 0.1), rtol=1e-3)
+@pytest.mark.parametrize("stop", [{"n_paths": 100}, {"rtol": 1e-3}, {"atol": 1, "max_paths": 9}])
+def test_a_constant_payoff_has_no_error_but_a_warning(stop):
+    with pytest.warns(RuntimeWarning, match="The payoff was 0.1 on all"):
+        found = estimate(lambda x: np.full(len(x), 0.1), **stop)
     assert (found.mean, found.stderr, found.converged) == (0.1, 0, True)
+
+
+def test_calls_that_no_path_exercises_get_a_warning():
+    # The first is worth 99.9999055 (Fang and Oosterlee), all of it from paths too rare to be seen.
+    def calls(paths):
+        return np.maximum(100 * np.exp(paths[:, -1:]) - [100, 0], 0)
+
+    model = tl.CGMY(1, 5, 5, 1.98).risk_neutral(0.1)
+    with pytest.warns(RuntimeWarning) as caught:
+        estimate(calls, model, times=[1], n_paths=2000)
+    assert any("Component 0 of the payoff was 0 on all" in str(w.message) for w in caught)
 
 
 @pytest.mark.parametrize(

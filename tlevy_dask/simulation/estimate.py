@@ -137,7 +137,7 @@ def expectation(
     Warns
     -----
     RuntimeWarning
-        If the payoff's tail is too heavy for a standard error, or if the cap is reached.
+        If the payoff is constant or too heavy-tailed for a standard error, or the cap is reached.
 
     Examples
     --------

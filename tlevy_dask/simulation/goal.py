@@ -99,12 +99,15 @@ def doubts(tally: Tally, goal: Goal, converged: bool) -> Iterator[str]:
             f"index is about {heavy[worst]:.2g}, and a variance needs more than 2. Bound the "
             "payoff, or estimate a quantile instead."
         )
-    if not (goal.fixed or tally.extremes.any()):
+    constant = np.flatnonzero(tally.extremes[0] == tally.extremes[-1])
+    if constant.size:
+        which = f"Component {constant[0]} of the" if tally.shape else "The"
         yield (
-            f"The payoff was 0 on all {tally.count:,} paths, so the standard error says nothing. "
-            "If it is a rare event, give a larger n_paths."
+            f"{which} payoff was {tally.mean[constant[0]]:g} on all {tally.count:,} paths, so its "
+            "standard error of 0 says nothing. Unless it is meant to be constant, its mean may "
+            "rest on an event too rare to have been seen: give a larger n_paths."
         )
-    elif not converged:
+    if not converged and constant.size < tally.mean.size:
         yield (
             f"The run reached its cap of max_paths={goal.most:,} with an interval "
             f"{goal.excess(tally):.3g} times as wide as the tolerance allows. Raise max_paths, "
