@@ -11,7 +11,7 @@ import tlevy_dask as tl
 from benchmarks.approximations_samplers import CompoundPoisson, ShotNoise, WithBrownianTerm
 from benchmarks.harness import Row, medians
 from benchmarks.throughput import draws
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 
 C, G, M, T = 1, 5, 10, 0.1
 KINDS = (ShotNoise, CompoundPoisson, WithBrownianTerm)

@@ -11,20 +11,21 @@ from tlevy_dask._version import __version__
 
 if TYPE_CHECKING:
     from tlevy_dask import plot, stats
-    from tlevy_dask.processes.classical import CGMY, ClassicalTemperedStable
-    from tlevy_dask.processes.custom import LevyProcess
-    from tlevy_dask.processes.factor import FactorProcess
-    from tlevy_dask.processes.isotropic import IsotropicStable
-    from tlevy_dask.processes.multivariate import MultivariateTemperedStable
-    from tlevy_dask.processes.nig import NormalInverseGaussian
-    from tlevy_dask.processes.normal_tempered import NormalTemperedStable
-    from tlevy_dask.processes.p_tempered import PTemperedStable
-    from tlevy_dask.processes.power import PowerTemperedStable
-    from tlevy_dask.processes.rapid import RapidlyDecreasingTemperedStable
-    from tlevy_dask.processes.relativistic import RelativisticStable
-    from tlevy_dask.processes.stable import Stable
-    from tlevy_dask.processes.tempering import temper
-    from tlevy_dask.processes.tweedie import Tweedie
+    from tlevy_dask.processes.families.cgmy import CGMY
+    from tlevy_dask.processes.families.classical import ClassicalTemperedStable
+    from tlevy_dask.processes.families.factor import FactorProcess
+    from tlevy_dask.processes.families.isotropic import IsotropicStable
+    from tlevy_dask.processes.families.levy_process import LevyProcess
+    from tlevy_dask.processes.families.multivariate import MultivariateTemperedStable
+    from tlevy_dask.processes.families.nig import NormalInverseGaussian
+    from tlevy_dask.processes.families.normal_tempered import NormalTemperedStable
+    from tlevy_dask.processes.families.p_tempered import PTemperedStable
+    from tlevy_dask.processes.families.power import PowerTemperedStable
+    from tlevy_dask.processes.families.rapid import RapidlyDecreasingTemperedStable
+    from tlevy_dask.processes.families.relativistic import RelativisticStable
+    from tlevy_dask.processes.families.stable import Stable
+    from tlevy_dask.processes.families.tweedie import Tweedie
+    from tlevy_dask.processes.operations.temper import temper
     from tlevy_dask.simulation.dataset import sample, simulate
     from tlevy_dask.simulation.decomposition import decompose
     from tlevy_dask.simulation.estimate import Estimate, expectation
@@ -32,21 +33,21 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `tlevy --help` does not wait for Numba, Dask and Zarr.
 _HOMES = {
-    "Stable": "processes.stable",
-    "PowerTemperedStable": "processes.power",
-    "Tweedie": "processes.tweedie",
-    "CGMY": "processes.classical",
-    "ClassicalTemperedStable": "processes.classical",
-    "RapidlyDecreasingTemperedStable": "processes.rapid",
-    "PTemperedStable": "processes.p_tempered",
-    "NormalInverseGaussian": "processes.nig",
-    "LevyProcess": "processes.custom",
-    "temper": "processes.tempering",
-    "FactorProcess": "processes.factor",
-    "MultivariateTemperedStable": "processes.multivariate",
-    "IsotropicStable": "processes.isotropic",
-    "RelativisticStable": "processes.relativistic",
-    "NormalTemperedStable": "processes.normal_tempered",
+    "Stable": "processes.families.stable",
+    "PowerTemperedStable": "processes.families.power",
+    "Tweedie": "processes.families.tweedie",
+    "CGMY": "processes.families.cgmy",
+    "ClassicalTemperedStable": "processes.families.classical",
+    "RapidlyDecreasingTemperedStable": "processes.families.rapid",
+    "PTemperedStable": "processes.families.p_tempered",
+    "NormalInverseGaussian": "processes.families.nig",
+    "LevyProcess": "processes.families.levy_process",
+    "temper": "processes.operations.temper",
+    "FactorProcess": "processes.families.factor",
+    "MultivariateTemperedStable": "processes.families.multivariate",
+    "IsotropicStable": "processes.families.isotropic",
+    "RelativisticStable": "processes.families.relativistic",
+    "NormalTemperedStable": "processes.families.normal_tempered",
     "sample": "simulation.dataset",
     "simulate": "simulation.dataset",
     "decompose": "simulation.decomposition",

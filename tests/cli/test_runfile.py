@@ -16,7 +16,7 @@ import tlevy_dask as tl
 from tests.cli.programs import ROOT
 from tlevy_dask.cli import runfile, times
 from tlevy_dask.cli.runfile import read_run_file
-from tlevy_dask.processes.recipe import models, to_recipe
+from tlevy_dask.processes import models, to_recipe
 
 CLEAN = """\
 # A Lévy process, in €

@@ -11,7 +11,8 @@ import tlevy_dask as tl
 from tests.processes.definitions import DEFINITIONS, gauss
 from tests.statistics import assert_follows, assert_mean
 from tlevy_dask.densities.acceptance import log_acceptance
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler, large_jumps, resolve_tol
+from tlevy_dask.processes.triplet import density_of
 
 T = 0.4  # not 1, so that a term that lacks its t shows
 DRAWS = 400_000  # a bin of the body is then known to 1%
@@ -63,7 +64,7 @@ def test_cumulants_are_moments_of_the_levy_density_times_t(name):
 def test_density_has_the_characteristic_function_and_the_tails_as_integrals(name):
     law, far, z = made(name).marginal(T), 60.0, 1.3
     tails = np.geomspace(1e-13, 0.5, 200)
-    origin = made(name)._density(T).origin  # where the density may be singular
+    origin = density_of(made(name), T).origin  # where the density may be singular
     near = origin + np.outer([-1, 1], np.geomspace(1e-12, 1, 60)).ravel()
     edges = np.concatenate(
         [law.ppf(tails), law.isf(tails), near, np.arange(-far, far + 0.01, 0.01)]
@@ -114,7 +115,7 @@ def test_draws_by_rejection_follow_the_cdf(name):
     assert_follows(law.rvs(DRAWS, random_state=2, method="rejection"), law)
     sampler = build_sampler(made(name), T, "rejection")
     assert sampler.method == "rejection"
-    assert sampler.tv_error <= made(name)._default_tol
+    assert sampler.tv_error <= resolve_tol(made(name), None)
 
 
 @by_rejection
@@ -124,15 +125,16 @@ def test_acceptance_is_at_most_one_and_averages_exp_of_minus_eta_t(name):
     rate = math.exp(-process.eta * T)
     acceptance = process.marginal(T).acceptance(proposals)
     assert_mean(acceptance, rate, acceptance.var())
-    original = process.original._density(T)
-    unclipped = log_acceptance(process._density(T), original, process.eta * T)
+    original = density_of(process.original, T)
+    unclipped = log_acceptance(density_of(process, T), original, process.eta * T)
     assert unclipped(proposals - original.origin).max() < 1e-7
 
 
 @by_rejection
 def test_the_original_has_the_large_jumps_on_top(name):
     process, z = made(name), 1.3
-    ((rate, grid, _),) = process._large_jumps(process._default_tol)
+    (source,) = large_jumps(process, resolve_tol(process, None))
+    rate, grid = source.rate, source.sizes.grid
     assert rate == process.eta
     # Over the quantile grid itself. Waves too short for it cancel, and have under 1e-4 of mass.
     total = 0

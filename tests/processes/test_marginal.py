@@ -9,7 +9,7 @@ import pytest
 
 import tlevy_dask as tl
 from tests.processes.definitions import DEFINITIONS
-from tlevy_dask.processes.recipe import from_recipe, to_recipe
+from tlevy_dask.processes import from_recipe, to_recipe
 
 LAW = tl.Tweedie(0.5, 1, 2, shift=1).marginal(0.5)
 

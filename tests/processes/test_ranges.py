@@ -11,8 +11,9 @@ import tlevy_dask as tl
 from tests.processes.definitions import CTS, RDTS, gauss
 from tests.statistics import assert_follows
 from tlevy_dask.densities.acceptance import log_acceptance
-from tlevy_dask.processes.base import build_sampler
-from tlevy_dask.processes.tempered import cheapest_pieces
+from tlevy_dask.processes import build_sampler
+from tlevy_dask.processes.tempering import cheapest_pieces
+from tlevy_dask.processes.triplet import density_of, triplet_of
 
 
 def draw(family, seed):
@@ -59,7 +60,7 @@ SEEDS = [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in ran
 @pytest.mark.parametrize("family", ["stable", "power", "tweedie", "classical", "rapid"])
 def test_densities_recover_mass_transform_and_moments(family, seed):
     process, t = draw(family, seed)
-    law, density = process.marginal(t), process._density(t)
+    law, density = process.marginal(t), density_of(process, t)
     # The error holds the distance of the mass from 1, before it is normalised.
     assert density.error < 1e-10
     low, high = density.quantile(np.array([0.25, 0.75]), -1)
@@ -67,7 +68,9 @@ def test_densities_recover_mass_transform_and_moments(family, seed):
 
     # E 1 / (1 + (Y / width)**2) is the integral of the cf against exp(-z), and does not oscillate.
     u, weights = gauss(np.arange(-40, 4.1, 0.25))
-    centred = process._law(t)(1j * np.exp(u) / width) - 1j * np.exp(u) / width * density.origin
+    centred = (
+        triplet_of(process).cgf(t)(1j * np.exp(u) / width) - 1j * np.exp(u) / width * density.origin
+    )
     expected = np.sum(np.exp(centred - np.exp(u) + u).real * weights)
     found = 1 - integrate(density, lambda y: 1 / (1 + (width / y) ** 2))
     assert found == pytest.approx(expected, abs=1e-8)
@@ -79,7 +82,7 @@ def test_densities_recover_mass_transform_and_moments(family, seed):
         assert second == pytest.approx(law.var() + offset**2, rel=1e-7, abs=0)
 
     if family != "stable" and process.eta * t < 5 and process.alpha >= 0.1:
-        original = process.original._density(t)
+        original = density_of(process.original, t)
         y = np.append(*(original.quantile(np.geomspace(1e-12, 0.5, 50), s) for s in (-1, 1)))
         assert np.nanmax(log_acceptance(density, original, process.eta * t)(y)) < 1e-7
     assert build_sampler(process, t).tv_error <= 1e-9
@@ -192,13 +195,30 @@ LAWS = st.one_of(
 )
 
 
-@settings(max_examples=60)
-@given(LAWS, SIZES)
-def test_extreme_parameters_give_finite_draws_or_a_message_of_our_own(law, t):
-    model, parameters = law
-    try:
-        draws = model(*parameters).marginal(t).rvs(100, random_state=0)
-    except ValueError as error:
-        assert str(error).endswith(".")  # noqa: PT017
-    else:
-        assert np.isfinite(draws).all()
+def test_extreme_parameters_give_finite_draws_or_a_message_of_our_own():
+    drawn = set()
+
+    @settings(max_examples=200)
+    @given(LAWS, SIZES)
+    def check(law, t):
+        model, parameters = law
+        try:
+            draws = model(*parameters).marginal(t).rvs(100, random_state=0)
+        except ValueError as error:
+            assert str(error).endswith(".")  # noqa: PT017
+        else:
+            assert np.isfinite(draws).all()
+            drawn.add(model)
+
+    check()
+    assert len(drawn) >= 4  # so that refusing every law does not pass
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e-6, 1e6, 1e20])
+@pytest.mark.parametrize("alpha", [0, 0.05, 0.5, 1 - 1e-12, 1 + 1e-12, 1.5])
+def test_a_law_in_extreme_units_is_not_refused_and_draws_the_same(alpha, unit):
+    def draws(unit, t):
+        process = CTS(alpha, unit**alpha / t, unit**alpha / t, 2 / unit, 2 / unit)
+        return process.marginal(t).rvs(100, random_state=0, method="inversion") / unit
+
+    assert draws(unit, 1e-10) == pytest.approx(draws(1, 1), rel=1e-6, abs=1e-8)

@@ -10,7 +10,7 @@ import tlevy_dask as tl
 from tests.processes.definitions import CTS, RDTS, merton, under
 from tests.processes.test_reference import assert_same_law
 from tests.statistics import assert_follows
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 
 STABLE = tl.Stable(0.5, 1, 1)
 DAY = 1 / 252

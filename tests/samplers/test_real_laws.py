@@ -14,7 +14,7 @@ import tlevy_dask as tl
 from tests.samplers.examples import draw
 from tests.statistics import assert_follows, assert_independent, assert_mean
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 
 PAPER = tl.PowerTemperedStable(alpha=0.75, ell=1)
 PATHS, STEPS = 10**4, 10**3

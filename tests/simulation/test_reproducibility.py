@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 from tlevy_dask.samplers.stream import Stream
 
 PAPER = tl.PowerTemperedStable(0.75, 1.0)

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import tlevy_dask as tl
+from tlevy_dask.processes import shape_of
 from tlevy_dask.stats import goodness_of_fit
 
 PAPER = tl.PowerTemperedStable(alpha=0.75, ell=1.0)
@@ -154,7 +155,7 @@ def test_a_wrong_correlation_fails_though_every_component_is_right():
 
 @pytest.mark.parametrize("process", [CAUCHY, tl.FactorProcess(np.eye(2), [CAUCHY, CAUCHY])])
 def test_bare_draws_are_tested_at_the_time_given(process):
-    draws = 2 * np.random.default_rng(0).standard_cauchy((2000, *process._shape))
+    draws = 2 * np.random.default_rng(0).standard_cauchy((2000, *shape_of(process)))
     assert goodness_of_fit(draws, process, t=2).passed
     assert not goodness_of_fit(draws, process).passed
 

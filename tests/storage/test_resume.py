@@ -13,7 +13,7 @@ import xarray as xr
 import tlevy_dask as tl
 from tests.storage.stores import LISTED, RUNS, SPLIT, TWEEDIE, WHOLE, contents, simulated, stamps
 from tlevy_dask import storage
-from tlevy_dask.processes import base
+from tlevy_dask.processes import sampling
 from tlevy_dask.simulation.plan import Plan
 from tlevy_dask.storage import manifest
 from tlevy_dask.storage.arrays import Array
@@ -108,7 +108,7 @@ def test_resume_builds_no_grid_even_for_a_users_function(store, monkeypatch):
     arguments = WHOLE | {"process": process}
     expected = simulated(arguments)
     tl.create_run(store=store, **arguments)
-    monkeypatch.setattr(base, "_cached", lambda *_: pytest.fail("A grid was built."))
+    monkeypatch.setattr(sampling, "_sampler", lambda *_: pytest.fail("A grid was built."))
     tl.resume(store, shard=(0, 2))
     xr.testing.assert_identical(tl.run(store=store, **arguments), expected)
 

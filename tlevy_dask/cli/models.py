@@ -1,12 +1,10 @@
 """The named laws as a run file gives them: build one from its table, or list them all."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from tlevy_dask.cli import keys, values
-from tlevy_dask.processes.base import Process
-from tlevy_dask.processes.recipe import models
+from tlevy_dask.processes import Process, formula_of, models, parameters_of
 
 # These take a Python function, and nothing in a run file is ever evaluated.
 _NEED_A_FUNCTION = ("LevyProcess", "temper")
@@ -14,21 +12,21 @@ _NEED_A_FUNCTION = ("LevyProcess", "temper")
 
 def parameter_names() -> list[str]:
     """Return the parameters of all the laws."""
-    return [key for model in models().values() for key in inspect.signature(model).parameters]
+    return [key for model in models().values() for key in parameters_of(model)]
 
 
 def catalogue() -> dict[str, dict[str, Any]]:
     """Return the formula and the parameters of each law, as strict JSON."""
     return {
         name: {
-            "formula": model._formula,
+            "formula": formula_of(model),
             "parameters": {
                 key: {
-                    "range": model._ranges[key],
-                    "required": parameter.default is parameter.empty,
-                    "default": None if parameter.default is parameter.empty else parameter.default,
+                    "range": str(parameter.domain),
+                    "required": parameter.required,
+                    "default": parameter.default,
                 }
-                for key, parameter in inspect.signature(model).parameters.items()
+                for key, parameter in parameters_of(model).items()
             },
         }
         for name, model in models().items()
@@ -39,10 +37,10 @@ def build_process(where: str, table: Any, elsewhere: Mapping[str, str] | None = 
     """Return the process of a ``[process]`` table, which messages call ``where``."""
     name = _model_name(where, table)
     model = models()[name]
-    parameters = inspect.signature(model).parameters
+    parameters = parameters_of(model)
     given = keys.table(f"{where} ({name})", table, ["model", *parameters], elsewhere)
     del given["model"]
-    missing = [key for key, p in parameters.items() if p.default is p.empty and key not in given]
+    missing = [key for key, p in parameters.items() if p.required and key not in given]
     if missing:
         raise ValueError(f"{where} lacks {', '.join(missing)}, which {name} needs.")
     arguments = {

@@ -14,8 +14,7 @@ import xarray as xr
 
 from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.plot.canvas import require_matplotlib
-from tlevy_dask.processes.base import Process
-from tlevy_dask.processes.recipe import from_recipe
+from tlevy_dask.processes import Process, facts_of, from_recipe
 from tlevy_dask.stats.origin import times_at
 from tlevy_dask.storage.address import locate
 from tlevy_dask.storage.manifest import load_run
@@ -114,7 +113,7 @@ def _first_part(ds: xr.Dataset) -> xr.Dataset:
 
 def _process_facts(recipe: dict[str, Any], process: Process | None) -> dict[str, Any]:
     facts = {name: _parameter(value) for name, value in recipe.items()}
-    return facts if process is None else facts | process._facts()
+    return facts if process is None else facts | facts_of(process)
 
 
 def _parameter(value: Any) -> str:

@@ -9,7 +9,7 @@ from tlevy_dask.cli import keys, syntax, values
 from tlevy_dask.cli.models import build_process, parameter_names
 from tlevy_dask.cli.text import CODE_PAGE, read_text
 from tlevy_dask.cli.times import read_times
-from tlevy_dask.processes.base import Process
+from tlevy_dask.processes import Process
 
 MAX_BYTES = 8 * 2**20  # holds a 500 by 500 covariance matrix at full precision
 

@@ -9,6 +9,7 @@ from scipy import stats
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.plot import canvas
+from tlevy_dask.processes import shape_of
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled
@@ -313,9 +314,9 @@ def _law(process: Any, axis: int | None, dim: int, t: float) -> Any:
         return process
     if not hasattr(process, "marginal"):
         raise TypeError(f"process must be a process or a frozen distribution, but is {process!r}.")
-    if process._shape != (() if axis is None else (dim,)):
+    if shape_of(process) != (() if axis is None else (dim,)):
         raise ValueError(
             f"x and process must have the same dimension, but x has {dim} and a value of the "
-            f"process has the shape {process._shape}. For one component, use process.project(u)."
+            f"process has the shape {shape_of(process)}. For one component, use process.project(u)."
         )
     return (process if axis is None else process.project(np.eye(dim)[axis])).marginal(t)

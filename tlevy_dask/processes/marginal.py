@@ -3,20 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.processes.base import Process, build_sampler
+from tlevy_dask.processes.process import Process
+from tlevy_dask.processes.sampling import build_sampler
+from tlevy_dask.processes.tempering import acceptance
+from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.samplers.stream import Stream, resolve_seed
 
-if TYPE_CHECKING:
-    from tlevy_dask.processes.univariate import Univariate  # noqa: F401
-
-P = TypeVar("P", bound=Process)
 _BLOCK = 2**15  # points at a time, so that the temporaries stay in cache
 
 
@@ -30,10 +29,10 @@ def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
 
 
 @dataclass(frozen=True)
-class BaseMarginal(Generic[P]):
+class BaseMarginal:
     """What the law of ``process`` at time ``t`` has in any dimension."""
 
-    process: P
+    process: Process
     t: float
 
     def __post_init__(self) -> None:
@@ -41,7 +40,7 @@ class BaseMarginal(Generic[P]):
 
     def cf(self, z: ArrayLike) -> Any:
         """The characteristic function, E exp(i z X_t)."""
-        exponent = self.process.exponent(z)
+        exponent = self.process._definition.exponent(np.asarray(z, dtype=complex))
         with np.errstate(under="ignore", over="ignore", invalid="ignore"):
             return np.exp(self.t * exponent.real + 1j * (self.t * exponent.imag))
 
@@ -73,7 +72,7 @@ class BaseMarginal(Generic[P]):
 
 
 @dataclass(frozen=True)
-class Marginal(BaseMarginal["Univariate"]):
+class Marginal(BaseMarginal):
     """The law of a one-dimensional ``process`` at time ``t``.
 
     The density is tabulated on first use. For named laws, `pdf`, `cdf` and `sf` have a relative
@@ -89,7 +88,7 @@ class Marginal(BaseMarginal["Univariate"]):
 
     def logpdf(self, x: ArrayLike) -> Any:
         """The log of the density, also, to fewer digits, where that underflows."""
-        return elementwise(self.process._density(self.t).deep_logpdf, x)
+        return elementwise(density_of(self.process, self.t).deep_logpdf, x)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density."""
@@ -113,29 +112,29 @@ class Marginal(BaseMarginal["Univariate"]):
         return self._quantile(q, 1)
 
     def _tail(self, x: ArrayLike, toward: int) -> Any:
-        density = self.process._density(self.t)
+        density = density_of(self.process, self.t)
         return elementwise(lambda x: density.tail(x - density.origin, toward), x)
 
     def _quantile(self, q: ArrayLike, toward: int) -> Any:
-        density = self.process._density(self.t)
+        density = density_of(self.process, self.t)
         return elementwise(lambda q: density.quantile(q, toward) + density.origin, q)
 
     def acceptance(self, x: ArrayLike) -> Any:
         """The chance that Algorithm 1 accepts the proposal ``x``: exp(-eta t) f̃_t(x) / f_t(x)."""
-        return elementwise(self.process._acceptance(self.t), x)
+        return elementwise(acceptance(self.process, self.t), x)
 
     def support(self) -> tuple[float, float]:
         """The ends of the interval on which the density is positive."""
-        low, high = self.process._support
+        low, high = triplet_of(self.process).support()
         return low * self.t, high * self.t
 
     def mean(self) -> float:
         """The mean; inf or NaN if it does not exist."""
-        return self.t * self.process._cumulant(1)
+        return self.t * triplet_of(self.process).cumulant(1)
 
     def var(self) -> float:
         """The variance; inf if it does not exist."""
-        return self.t * self.process._cumulant(2)
+        return self.t * triplet_of(self.process).cumulant(2)
 
     def std(self) -> float:
         """The standard deviation."""
@@ -148,7 +147,7 @@ class Marginal(BaseMarginal["Univariate"]):
 
         def standardised(order: int) -> float:
             with np.errstate(all="ignore"):
-                ratio = np.float64(self.t * self.process._cumulant(order)) / self.var()
+                ratio = np.float64(self.t * triplet_of(self.process).cumulant(order)) / self.var()
                 return float(ratio / np.float64(self.std()) ** (order - 2))
 
         makers = {

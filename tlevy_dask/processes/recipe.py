@@ -1,33 +1,19 @@
 """Processes as plain JSON, and back."""
 
-import pkgutil
 from dataclasses import fields
-from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.base import Process
-
-
-@cache
-def models() -> dict[str, type[Process]]:
-    """The families that a recipe can name: those of this package that list their ranges."""
-    found = {}
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        for item in vars(import_module(f"{__package__}.{module.name}")).values():
-            if isinstance(item, type) and issubclass(item, Process) and "_ranges" in vars(item):
-                found[item.__name__] = item
-    return dict(sorted(found.items()))
+from tlevy_dask.processes.names import FAMILIES, STORED, class_named, name_of
+from tlevy_dask.processes.process import Process
 
 
 def to_recipe(process: Process) -> dict[str, Any]:
     """The model's name and parameters. A function appears by name and by a hash of its values."""
     parameters = {field.name: _plain(getattr(process, field.name)) for field in fields(process)}  # type: ignore[arg-type]
-    return {"model": type(process).__name__, **parameters}
+    return {"model": name_of(process), **parameters}
 
 
 def _plain(value: Any) -> Any:
@@ -44,14 +30,14 @@ def from_recipe(recipe: dict[str, Any]) -> Process:
     """The process that ``to_recipe`` described, unless it was made from a function."""
     parameters = {name: _rebuilt(value) for name, value in recipe.items() if name != "model"}
     model = recipe.get("model")
-    if not isinstance(model, str) or model not in models():
-        raise ValueError(f"There is no model {model!r}. The models are {', '.join(models())}.")
-    return models()[model](**parameters)
+    if not isinstance(model, str) or model not in STORED:
+        raise ValueError(f"There is no model {model!r}. The models are {', '.join(FAMILIES)}.")
+    return class_named(model)(**parameters)
 
 
 def _rebuilt(value: Any) -> Any:
     if isinstance(value, list):
-        return [_rebuilt(item) for item in value]
+        return tuple(_rebuilt(item) for item in value)
     if isinstance(value, dict) and "fingerprint" in value:
         raise ValueError(
             f"This process was made from the Python function {value.get('function')!r}, which a "

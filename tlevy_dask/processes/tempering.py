@@ -1,156 +1,91 @@
-"""Tempering any process with the user's own function (Section 3)."""
+"""Algorithm 1, and the large jumps of Theorem 1, for any process that has a `Tempering`."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from dataclasses import replace
 
 import numpy as np
 
-from tlevy_dask._types import RealFunction
-from tlevy_dask.measures.measure import Measure, measure_of, origin_index
-from tlevy_dask.measures.probe import log_complement
-from tlevy_dask.measures.user_function import OneSide, UserFunction
-from tlevy_dask.processes.base import USER_TOL, Process, check_process
-from tlevy_dask.processes.stable import Stable
-from tlevy_dask.processes.tempered import TemperedProcess
-from tlevy_dask.processes.tempered_stable import TemperedStable
-from tlevy_dask.processes.univariate import Univariate, stable_cutoff
+from tlevy_dask._types import Floats, RealFunction
+from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
+from tlevy_dask.densities.quantiles import quantile_grid, require
+from tlevy_dask.densities.tabulate import tabulate_jumps
+from tlevy_dask.processes.process import Process, Tempering, tempering_of
+from tlevy_dask.processes.triplet import density_of, triplet_of
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.rejection import RejectionSampler
+
+REJECTION_UP_TO = 2.0  # the eta * dt at which "auto" turns to inversion
+MOST_PROPOSALS = 1e6  # a draw; this many take some 20 ms
 
 
-def temper(original: Process, g: Callable[..., Any]) -> Any:
-    """The process whose Lévy density is ``g`` times the original's, with the paper's shift.
-
-    Parameters
-    ----------
-    original : process
-        Any one-dimensional process, or `IsotropicStable`.
-    g : callable
-        A NumPy function of the jump, or in R^d of its radius, with values in [0, 1] (Assumption
-        A1). The jumps that it removes must have a finite rate (A2). Its own jumps are found.
-
-    Returns
-    -------
-    process
-        It has ``eta`` and ``original``, and a total-variation error of at most 1e-6 by default.
-
-    Examples
-    --------
-    >>> import tlevy_dask as tl
-    >>> truncated = tl.temper(tl.Stable(0.5, 1, 0), lambda x: abs(x) < 4)
-    >>> print(f"{truncated.eta:.6f} {truncated.marginal().mean():.6f}")
-    1.000000 4.000000
-    """
-    check_process(original, "original")
-    if isinstance(original, Univariate):
-        return Tempered(original, g)  # type: ignore[arg-type]
-    return original._tempered(g)
-
-
-def thinned(measure: Measure, half: OneSide, log_share: RealFunction) -> Measure:
-    """``measure`` times a share that has the breaks and features of ``half``."""
-
-    def log_mass(x: Any) -> Any:
-        return measure.log_mass(x) + log_share(x)
-
-    breaks = np.union1d(measure.breaks, half.breaks)
-    features = np.union1d(measure.panels.edges, half.features)
-    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, features)
-
-
-def require_finite_rate(removed: Measure, half: OneSide, where: str) -> None:
-    """Assumption A2, for the measure of the ``removed`` jumps."""
-    if math.isinf(removed.moment(0)):
-        at_zero = math.exp(half.log(np.array([1e-80]))[0])
-        stays = f"g tends to {at_zero:.13g}, not 1"
-        cause = "g nears 1 too slowly" if at_zero > 1 - 1e-12 else stays
+def cheapest_pieces(eta_t: float) -> int:
+    """The n that minimises the ``n exp(eta_t / n)`` proposals of Section 4, if not too many."""
+    proposals = math.e * eta_t
+    if proposals > MOST_PROPOSALS:
         raise ValueError(
-            f"Assumption A2 fails at {where}: (1 - g) times the Lévy density grows like "
-            f"|x|**{-1 - removed.index:.4g} there, so eta is infinite; {cause}. Use a g that is "
-            "flatter at 0, or give the product to LevyProcess, which samples by inversion."
+            f'method="rejection" would take about {proposals:.3g} proposals a draw at '
+            f'eta*dt={eta_t:.3g}, and the limit is {MOST_PROPOSALS:,.0f}. Use method="inversion".'
         )
+    fewer = max(math.floor(eta_t), 1)
+    return min(fewer, fewer + 1, key=lambda n: n * math.exp(eta_t / n))
 
 
-@dataclass(frozen=True, repr=False)
-class Tempered(TemperedProcess):
-    """What `temper` returns on the line."""
+def _require_finite_eta(tempering: Tempering, what: str, way_out: str) -> None:
+    if math.isinf(tempering.eta):
+        raise ValueError(f"{what} needs {tempering.obstacle}, so eta is infinite. {way_out}")
 
-    original: Univariate
-    g: UserFunction
 
-    _formula: ClassVar = "Lévy density g(x) times the original's"
+def rejection_sampler(process: Process, tempering: Tempering, t: float, tol: float) -> Sampler:
+    """Algorithm 1 on the line, for steps of length ``t``."""
+    _require_finite_eta(tempering, 'method="rejection"', 'Use method="inversion".')
+    pieces = cheapest_pieces(tempering.eta * t)
+    if tempering.rejection:
+        return tempering.rejection(t)
+    step, original = t / pieces, tempering.original()
+    proposed, eta_t = density_of(original, step), tempering.eta * step
+    proposal = triplet_of(original).proposal(step, proposed.origin) or InversionSampler(
+        replace(quantile_grid(proposed, tol / pieces / math.exp(eta_t) / 4), location=0.0)
+    )
+    grid, error = acceptance_grid(density_of(process, step), proposed, eta_t, tol / pieces / 2)
+    error = pieces * (error + math.exp(eta_t) * proposal.tv_error)
+    require(error, tol, ', or method="inversion"')
+    return RejectionSampler(proposal, grid, pieces * proposed.origin, pieces, eta_t, error)
 
-    def __post_init__(self) -> None:
-        signs = tuple(self.original._measures)
-        self._set(g=UserFunction.of("g", self.g, most=1.0, signs=signs))
-        for sign, removed in self._removed.items():
-            where = f"x -> 0 from {'above' if sign > 0 else 'below'}"
-            require_finite_rate(removed, self.g.sides[sign], where)
 
-    def __repr__(self) -> str:
-        return f"temper({self.original!r}, {self.g!r})"
+def acceptance(process: Process, t: float) -> RealFunction:
+    """The chance that Algorithm 1 accepts a proposal. An untempered process accepts them all."""
+    tempering = tempering_of(process)
+    if tempering is None:
+        return lambda x: np.where(np.isnan(x), np.nan, 1.0)
+    _require_finite_eta(tempering, "acceptance", "Algorithm 1 does not apply to this law.")
+    if tempering.acceptance:
+        return tempering.acceptance(t)
+    original = density_of(tempering.original(), t)
+    log_ratio = log_acceptance(density_of(process, t), original, tempering.eta * t)
 
-    @cached_property
-    def eta(self) -> float:
-        """The rate of the jumps that tempering removes."""
-        return math.fsum(removed.moment(0) for removed in self._removed.values())
+    def chance(x: Floats) -> Floats:
+        with np.errstate(under="ignore", over="ignore"):
+            ratio = np.minimum(np.exp(log_ratio(x - original.origin)), 1)
+        return np.where(np.isnan(ratio) & ~np.isnan(x), 0, ratio)  # outside the support
 
-    @property
-    def shift(self) -> float:
-        """The paper's b-tilde, under the stable h-function if the original has one."""
-        first = self.original
-        while isinstance(first, Tempered):
-            first = first.original
-        alpha = first._alpha if isinstance(first, TemperedStable) else 1.0
-        cutoff = stable_cutoff(first.alpha if isinstance(first, Stable) else alpha)
-        return self._drift - self._drift_of(0.0, cutoff)
+    return chance
 
-    @property
-    def _original(self) -> Univariate:
-        return self.original
 
-    @property
-    def _default_tol(self) -> float:
-        return USER_TOL
-
-    @cached_property
-    def _measures(self) -> dict[int, Measure]:
-        return {
-            sign: thinned(self.original._measures[sign], half, half.log)
-            for sign, half in self.g.sides.items()
-            if half.values.any()
-        }
-
-    @cached_property
-    def _removed(self) -> dict[int, Measure]:
-        def removed(measure: Measure, half: OneSide) -> Measure:
-            rho = thinned(measure, half, log_complement(half.log))
-            return replace(rho, taken_from=measure.log_mass)
-
-        return {
-            sign: removed(self.original._measures[sign], half)
-            for sign, half in self.g.sides.items()
-            if (half.values < 1).any()
-        }
-
-    @property
-    def _compensated(self) -> bool:
-        return self.original._compensated
-
-    @property
-    def _gaussian_variance(self) -> float:
-        return self.original._gaussian_variance
-
-    @property
-    def _symmetric(self) -> bool:
-        return self.original._symmetric and self.g.even
-
-    @cached_property
-    def _drift(self) -> float:
-        # The removed jumps leave uncompensated (Theorem 1), so their compensation stays behind.
-        stays = sum(sign * rho.moment(1, 0, rho.unit) for sign, rho in self._removed.items())
-        return self.original._drift - (stays if self._compensated else 0.0)
-
-    def _shifted(self, amount: float) -> Self:
-        return replace(self, original=self.original._shifted(amount))
+def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
+    """The independent compound Poisson processes that Theorem 1 adds to get the original."""
+    tempering = tempering_of(process)
+    if tempering is None:
+        raise ValueError(
+            f"{type(process).__name__} is not the tempering of another process, so it has no "
+            "decomposition. Use a tempered family, or temper(original, g)."
+        )
+    _require_finite_eta(tempering, "decompose", "Theorem 1 does not apply; use simulate.")
+    removed = tempering.removed() if tempering.eta else []
+    distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}  # equal terms share theirs
+    made = {
+        key: InversionSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
+        for key, (sizes, rate) in distinct.items()
+    }
+    return [CompoundPoisson(rate, made[id(sizes)], jump_map) for rate, sizes, jump_map in removed]

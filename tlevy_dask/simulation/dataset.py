@@ -7,7 +7,7 @@ import dask.array as da
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from tlevy_dask.processes.base import Process
+from tlevy_dask.processes import Process
 from tlevy_dask.simulation.coordinates import coordinates
 from tlevy_dask.simulation.graph import lazy_paths
 from tlevy_dask.simulation.layout import Layout, make_layout

@@ -11,8 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask._types import Floats
-from tlevy_dask.processes.base import Process, resolve_tol
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.processes import Process, large_jumps, resolve_tol
 from tlevy_dask.samplers.jumps import MOST_JUMPS, CompoundPoisson
 from tlevy_dask.samplers.stream import Stream
 from tlevy_dask.simulation import sums
@@ -75,10 +74,7 @@ def decompose(
         components=components,
     )
     jump_tol = resolve_tol(process, tol)
-    sources = tuple(
-        CompoundPoisson(rate, InversionSampler(grid), jump_map)
-        for rate, grid, jump_map in process._large_jumps(jump_tol)
-    )
+    sources = tuple(large_jumps(process, jump_tol))
     eta = math.fsum(source.rate for source in sources)
     _check_cost(eta * max(layout.mesh.lengths))
     plan = make_plan(process, layout, seed=seed, method=method, tol=tol)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
-from tlevy_dask.processes.base import Process, check_process
+from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.samplers.stream import resolve_seed
 from tlevy_dask.simulation.goal import FEWEST_PATHS, Goal, doubts, make_goal
 from tlevy_dask.simulation.graph import broadcast
@@ -175,7 +175,7 @@ def expectation(
 
 
 def _path_width(process: Process, n_times: int) -> int:
-    width = n_times * math.prod(process._shape)
+    width = n_times * math.prod(shape_of(process))
     if 8 * width > MAX_CHUNK_BYTES:
         raise ValueError(
             f"payoff is given whole paths, which may take {MAX_CHUNK_BYTES / 1e9:.2g} GB each, but "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.base import Process, check_process
+from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.samplers.stream import MAX_PATHS
 from tlevy_dask.simulation.mesh import Mesh, make_mesh
 
@@ -93,7 +93,7 @@ def make_layout(
     components: Any = None,
 ) -> Layout:
     """Check those arguments of `simulate` that need no grid."""
-    shape = check_process(process)._shape
+    shape = shape_of(check_process(process))
     if math.prod(shape) > MAX_DIMENSION:
         raise ValueError(f"The dimension must be at most {MAX_DIMENSION:,}, but it is {shape[0]}.")
     n_paths = _checks.count("n_paths", n_paths)

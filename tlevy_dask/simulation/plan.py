@@ -12,8 +12,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask._version import __version__
-from tlevy_dask.processes.base import Process, build_sampler
-from tlevy_dask.processes.recipe import to_recipe
+from tlevy_dask.processes import Process, build_sampler, to_recipe
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.state import to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream, resolve_seed

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.base import Process
+from tlevy_dask.processes import Process
 from tlevy_dask.samplers.stream import MAX_PATHS
 from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.graph import BlockId, broadcast, from_blocks

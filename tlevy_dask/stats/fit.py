@@ -16,7 +16,7 @@ from scipy import stats
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.processes.base import Process, check_process
+from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.stats.counting import count_block
 from tlevy_dask.stats.draws import Draws, draws_in, project, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled, refuse_missing
@@ -107,7 +107,7 @@ def _timed(data: Any, process: Process, t: float | None) -> xr.Dataset | xr.Data
             raise ValueError(f"ds has its own times, so t must be left out, but t={t!r}.")
     else:
         data = data if hasattr(data, "ndim") else np.asarray(data)
-        dims = ("path", "component")[: 1 + len(process._shape)]
+        dims = ("path", "component")[: 1 + len(shape_of(process))]
         if data.ndim != len(dims):
             raise TypeError(
                 f"ds must be a Dataset of paths, or draws with the axes {dims}, but is a "
@@ -123,10 +123,11 @@ def _timed(data: Any, process: Process, t: float | None) -> xr.Dataset | xr.Data
 def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]]:
     """Pair each set of draws with each direction to test it along."""
     shape = found[0].x.shape[2:]
-    if shape != process._shape:
+    if shape != shape_of(process):
         raise ValueError(
             f"ds and process must have the same dimension, but a value of ds has the shape {shape} "
-            f"and one of the process {process._shape}. For one component, use process.project(u)."
+            f"and one of the process {shape_of(process)}. For one component, use "
+            "process.project(u)."
         )
     if not shape:
         return [(draws, None) for draws in found]

@@ -8,8 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.base import METHODS, Process, resolve_tol
-from tlevy_dask.processes.recipe import to_recipe
+from tlevy_dask.processes import METHODS, Process, resolve_tol, to_recipe
 from tlevy_dask.samplers.stream import resolve_seed
 from tlevy_dask.simulation.layout import make_layout
 from tlevy_dask.simulation.plan import make_plan, seed_text

@@ -6,7 +6,7 @@ from typing import Any, overload
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
-from tlevy_dask.processes.base import Process
+from tlevy_dask.processes import Process
 from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.creation import create_run

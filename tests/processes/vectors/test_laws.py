@@ -11,7 +11,7 @@ from scipy import stats
 import tlevy_dask as tl
 from tests.processes.vectors.laws import KINDS, defined_exponent, example
 from tests.statistics import assert_follows, assert_independent
-from tlevy_dask.processes.recipe import from_recipe, to_recipe
+from tlevy_dask.processes import from_recipe, to_recipe
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 every_dim = pytest.mark.parametrize("dim", [2, 3, 10])

@@ -7,7 +7,7 @@ from scipy import integrate, special
 import tlevy_dask as tl
 from tests.processes.vectors.laws import gaussian, relativistic_tempering
 from tests.statistics import assert_follows, assert_mean
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 
 
 def relativistic(alpha, mass, dim):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import tlevy_dask as tl
 from tests.statistics import assert_follows, assert_independent, assert_mean
-from tlevy_dask.processes.base import build_sampler
+from tlevy_dask.processes import build_sampler
 
 PAPER = tl.PowerTemperedStable(alpha=0.75, ell=1.0)
 GAMMA = tl.Tweedie(0, 2, 1)

@@ -1,0 +1,123 @@
+"""The domains of parameters. A family declares each once, in the annotation of its field."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Annotated, Any
+
+from tlevy_dask import _checks
+
+Values = Mapping[str, Any]  # the parameters of a process; those before the present one are checked
+
+
+class Domain(ABC):
+    """The values that a parameter may take."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The rule, as `tlevy models` prints it."""
+
+    @abstractmethod
+    def check(self, name: str, value: Any, others: Values) -> Any:
+        """``value`` in the form that the process keeps, or an error that names the rule."""
+
+
+@dataclass(frozen=True)
+class Interval(Domain):
+    """The numbers from ``low`` to ``high``, whose brackets are ``ends``."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    ends: str = "()"
+
+    def __str__(self) -> str:
+        if self.high == math.inf:
+            return "any" if self.low == -math.inf else f"> {self.low:g}"
+        return f"in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+
+    def check(self, name: str, value: Any, others: Values) -> float:
+        return _checks.within(name, value, self.low, self.high, self.ends)
+
+
+class PositiveInterval(Interval):
+    """An interval of positive numbers, whose ends are limits of the method and not of the law."""
+
+    def check(self, name: str, value: Any, others: Values) -> float:
+        return super().check(name, _checks.positive(name, value), others)
+
+
+@dataclass(frozen=True)
+class Magnitude(Domain):
+    """A positive number of which a few powers are still floats.
+
+    It may be 0 if ``or_zero``, but not together with ``not_both``; and if ``idle_without`` is 0.
+    """
+
+    or_zero: bool = False
+    not_both: str = ""
+    idle_without: str = ""
+
+    def __str__(self) -> str:
+        return ">= 0, not both 0" if self.not_both else ">= 0" if self.or_zero else "> 0"
+
+    def check(self, name: str, value: Any, others: Values) -> float:
+        number = _checks.magnitude(name, value, self.or_zero or others.get(self.idle_without) == 0)
+        if number == 0 == others.get(self.not_both):
+            raise ValueError(
+                f"{self.not_both} and {name} are both 0, so there are no jumps. Make one positive."
+            )
+        return number
+
+
+@dataclass(frozen=True)
+class SmallerThan(Domain):
+    """The numbers whose size is under the parameter ``bound``."""
+
+    bound: str
+
+    def __str__(self) -> str:
+        return f"in (-{self.bound}, {self.bound})"
+
+    def check(self, name: str, value: Any, others: Values) -> float:
+        return _checks.within(name, value, -others[self.bound], others[self.bound])
+
+
+@dataclass(frozen=True)
+class Rule(Domain):
+    """A domain that is no set of numbers: its ``text``, and the function that checks it."""
+
+    text: str
+    checked: Callable[[str, Any, Values], Any]
+
+    def __str__(self) -> str:
+        return self.text
+
+    def check(self, name: str, value: Any, others: Values) -> Any:
+        return self.checked(name, value, others)
+
+
+Real = Annotated[float, Interval()]
+Positive = Annotated[float, Magnitude()]
+NonNegative = Annotated[float, Magnitude(or_zero=True)]
+StableIndex = Annotated[float, Interval(0, 2)]
+TemperedIndex = Annotated[float, Interval(0, 2, "[)")]
+
+# The two sides of a Lévy measure. One may lack jumps, and its rate then plays no part.
+IntensityPlus = NonNegative
+IntensityMinus = Annotated[float, Magnitude(or_zero=True, not_both="c_plus")]
+RatePlus = Annotated[float, Magnitude(idle_without="c_plus")]
+RateMinus = Annotated[float, Magnitude(idle_without="c_minus")]
+
+# The p of exp(-x**p). Below 0.01, jumps that matter are larger than any float. A Rosiński density
+# takes p panels of quadrature an octave, so it allows less.
+POWER = PositiveInterval(0.01, 1e9, "[]")
+POWER_WITH_DENSITY = PositiveInterval(0.01, 100, "[]")
+
+
+@cache
+def domains_of(family: type) -> dict[str, Domain]:
+    """The domain of each parameter that declares one, in the order of the arguments."""
+    notes = {field.name: getattr(field.type, "__metadata__", ()) for field in fields(family)}
+    return {name: domain for name, found in notes.items() for domain in found}

@@ -1,0 +1,26 @@
+"""What a notebook and a report say of a process."""
+
+import numpy as np
+
+from tlevy_dask.processes.joint import joint_of
+from tlevy_dask.processes.marginal import Marginal
+from tlevy_dask.processes.process import Process, shape_of, tempering_of
+
+_SHOWN = 8  # components of a moment that are shown in full
+
+
+def facts_of(process: Process) -> dict[str, str]:
+    """Its formula, its eta if it has one, and its first moments."""
+    rows = {"law": process._formula}
+    if shape := shape_of(process):
+        rows["dimension"] = str(shape[0])
+    if tempering := tempering_of(process):
+        rows["eta"] = f"{tempering.eta:.6g}"
+    if shape:
+        joint = joint_of(process)
+        moments = joint.mean(), np.diag(joint.covariance())
+        shown = [np.array2string(m, precision=4, separator=", ", threshold=_SHOWN) for m in moments]
+    else:
+        shown = [f"{moment:.6g}" for moment in Marginal(process, 1.0).stats("mvsk")]
+    names = "mean at t = 1", "variance", "skewness", "excess kurtosis"
+    return rows | dict(zip(names, shown, strict=False))

@@ -1,0 +1,43 @@
+"""The processes of Carr, Geman, Madan and Yor."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask.processes.domains import Positive, Real, TemperedIndex
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+
+
+@dataclass(frozen=True)
+class CGMY(OnLine, WithOriginal):
+    """The classical tempered stable process with one intensity for both sides.
+
+    Parameters
+    ----------
+    C : float
+        The intensity, positive.
+    G, M : float
+        The rates of tempering of the negative and of the positive jumps, positive.
+    Y : float
+        The index alpha, in [0, 2).
+    shift : float
+        The drift for Y < 1, the shift under h = 1[|x| <= 1] for Y = 1, else the mean.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.CGMY(C=1, G=5, M=5, Y=0.5).marginal(1 / 252).sf(0.1):.8f}")
+    0.00525095
+    """
+
+    C: Positive
+    G: Positive
+    M: Positive
+    Y: TemperedIndex
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density C |x|^(-1-Y), times exp(-G |x|) below 0 and exp(-M x) above"
+
+    def _define(self) -> ExponentiallyTempered:
+        sides = {1: (self.C, self.M), -1: (self.C, self.G)}
+        return ExponentiallyTempered(self.Y, sides, self.shift)

@@ -1,0 +1,52 @@
+"""Classical tempered stable processes."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask.processes.domains import (
+    IntensityMinus,
+    IntensityPlus,
+    RateMinus,
+    RatePlus,
+    Real,
+    TemperedIndex,
+)
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+from tlevy_dask.processes.triplets.tempered_stable import both_sides
+
+
+@dataclass(frozen=True)
+class ClassicalTemperedStable(OnLine, WithOriginal):
+    """The process with Lévy density ``c± |x|**(-1 - alpha) exp(-lam± |x|)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, in [0, 2). It is the variance-gamma process at 0.
+    c_plus, c_minus : float
+        The intensities of positive and negative jumps; one may be 0.
+    lam_plus, lam_minus : float
+        The rates of their tempering, positive.
+    shift : float
+        The drift for alpha < 1, the shift under h = 1[|x| <= 1] for alpha = 1, else the mean.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.ClassicalTemperedStable(1.5, 1, 0.1, 1, 1).marginal().var():.8f}")
+    1.94969924
+    """
+
+    alpha: TemperedIndex
+    c_plus: IntensityPlus
+    c_minus: IntensityMinus
+    lam_plus: RatePlus
+    lam_minus: RateMinus
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-lam± |x|)"
+
+    def _define(self) -> ExponentiallyTempered:
+        sides = both_sides(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
+        return ExponentiallyTempered(self.alpha, sides, self.shift)

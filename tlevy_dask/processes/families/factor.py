@@ -1,0 +1,75 @@
+"""Factor models."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from tlevy_dask.processes import matrices
+from tlevy_dask.processes.domains import Rule, Values
+from tlevy_dask.processes.methods import InSpace, WithOriginal
+from tlevy_dask.processes.operations.linear_map import LinearMap
+from tlevy_dask.processes.operations.sum import original_of
+from tlevy_dask.processes.process import Process, check_process, shape_of
+
+
+def _loadings(name: str, value: Any, others: Values) -> matrices.Matrix:
+    loadings = matrices.matrix(name, value, "of shape (components, factors)")
+    if not loadings.any():
+        raise ValueError("loadings are all 0, so nothing is random. Make one of them non-zero.")
+    return matrices.frozen(loadings)
+
+
+def _factors(name: str, factors: Any, others: Values) -> tuple[Process, ...]:
+    if isinstance(factors, str | set | frozenset) or not isinstance(factors, Iterable):
+        raise TypeError(f"factors must be a list of one-dimensional processes, but {factors=}.")
+    checked = tuple(factors)
+    for k, factor in enumerate(checked):
+        if shape := shape_of(check_process(factor, f"factors[{k}]")):
+            raise ValueError(
+                f"factors must be one-dimensional, but factors[{k}] is in R^{shape[0]}."
+            )
+    if (shape := np.shape(others["loadings"]))[1] != len(checked):
+        raise ValueError(
+            f"loadings must have shape (d, {len(checked)}), one column for each of the "
+            f"factors, but it has shape {shape}."
+        )
+    return checked
+
+
+@dataclass(frozen=True)
+class FactorProcess(InSpace, WithOriginal):
+    """The process ``loadings @ factors`` in R^d, for independent one-dimensional factors.
+
+    Parameters
+    ----------
+    loadings : array_like of shape (d, k)
+        A row for each component, and a column for each factor.
+    factors : sequence of k processes
+        Any one-dimensional processes. Equal ones share a grid, but never their random numbers.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> gamma = tl.Tweedie(alpha=0, c=1, lam=1)
+    >>> print(tl.FactorProcess([[1, 0], [1, 2]], [gamma, gamma]).marginal().cov())
+    [[1. 1.]
+     [1. 5.]]
+    """
+
+    loadings: Annotated[Any, Rule("a matrix (d, k)", _loadings)]
+    factors: Annotated[Any, Rule("k one-dimensional processes", _factors)]
+
+    _formula: ClassVar = "loadings times k independent one-dimensional factors"
+
+    def _define(self) -> LinearMap:
+        vectors = np.array(self.loadings).T
+        used = np.flatnonzero(vectors.any(axis=1)).tolist()
+        return LinearMap(
+            "loadings",
+            vectors[used],
+            [self.factors[k] for k in used],
+            np.zeros(len(self.loadings)),
+            lambda: replace(self, factors=tuple(map(original_of, self.factors))),
+        )

@@ -1,0 +1,61 @@
+"""Normal inverse Gaussian processes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Self
+
+from tlevy_dask.densities.fourier.closed import NormalMixture
+from tlevy_dask.processes.domains import Positive, Real, SmallerThan
+from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
+from tlevy_dask.samplers.mixture import NormalMixtureSampler
+
+
+@dataclass(frozen=True)
+class NormalInverseGaussian(OnLine):
+    """The process with Lévy density ``alpha delta exp(beta x) K_1(alpha |x|) / (pi |x|)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The steepness of the tails, positive.
+    beta : float
+        The skew, with ``|beta| < alpha``.
+    delta : float
+        The scale per unit time, positive.
+    mu : float
+        The location per unit time.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.NormalInverseGaussian(alpha=5, beta=3, delta=2).marginal().mean():.6f}")
+    1.500000
+    """
+
+    alpha: Positive
+    beta: Annotated[float, SmallerThan("alpha")]
+    delta: Positive
+    mu: Real = 0.0
+
+    _formula: ClassVar = "Lévy density alpha delta exp(beta x) K1(alpha |x|) / (pi |x|)"
+
+    def _define(self) -> MixtureTriplet:
+        return _OnInverseGaussianClock(self.alpha, self.beta, self.delta, self.mu)
+
+    def _shifted(self, amount: float) -> Self:
+        return replace(self, mu=self.mu + amount)
+
+
+class _OnInverseGaussianClock(MixtureTriplet):
+    """This one Tweedie clock has a direct sampler."""
+
+    def __init__(self, alpha: float, beta: float, delta: float, mu: float) -> None:
+        self.delta, c = delta, delta / math.sqrt(2 * math.pi)
+        super().__init__(NormalMixture(0.5, c, (alpha - beta) * (alpha + beta) / 2, beta, 1.0), mu)
+
+    def sampler(self, t: float, method: str, tol: float) -> NormalMixtureSampler:
+        scale = self.delta * t
+        clock = InverseGaussianSampler(scale / math.sqrt(2 * self.mixture.rate), scale**2)
+        return NormalMixtureSampler(clock, self.mixture.skew, 1.0, self.location * t)

@@ -1,0 +1,59 @@
+"""Rapidly decreasing tempered stable processes."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from tlevy_dask.processes.domains import (
+    POWER,
+    IntensityMinus,
+    IntensityPlus,
+    RateMinus,
+    RatePlus,
+    Real,
+    TemperedIndex,
+)
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+from tlevy_dask.processes.triplets.tempered_stable import TemperedStable, both_sides, point_masses
+
+
+@dataclass(frozen=True)
+class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
+    """The process with Lévy density ``c± |x|**(-1 - alpha) exp(-(lam± |x|)**p)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, in [0, 2). Rejection needs 0 < alpha < p.
+    c_plus, c_minus : float
+        The intensities of positive and negative jumps; one may be 0.
+    lam_plus, lam_minus : float
+        The rates of their tempering, positive.
+    p : float
+        The power in the tempering, from 0.01 to 1e9.
+    shift : float
+        The drift for alpha < 1, the shift under h = 1[|x| <= 1] for alpha = 1, else the mean.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.RapidlyDecreasingTemperedStable(0.95, 1, 0, 1, 1).marginal().mean():.8f}")
+    19.72347926
+    """
+
+    alpha: TemperedIndex
+    c_plus: IntensityPlus
+    c_minus: IntensityMinus
+    lam_plus: RatePlus
+    lam_minus: RateMinus
+    p: Annotated[float, POWER] = 2.0
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-(lam± |x|)^p)"
+
+    def _define(self) -> TemperedStable:
+        sides = both_sides(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
+        if self.p == 1:
+            return ExponentiallyTempered(self.alpha, sides, self.shift)
+        rosinski = point_masses(self.alpha, self.p, sides)
+        return TemperedStable(self.alpha, rosinski, self.shift, sides.get(1) == sides.get(-1))

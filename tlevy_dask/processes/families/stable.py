@@ -1,0 +1,51 @@
+"""Stable processes."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask import _checks
+from tlevy_dask.processes.domains import IntensityMinus, IntensityPlus, Real, StableIndex
+from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.triplets.stable import EULER, StableTriplet, scale_per_intensity
+
+
+@dataclass(frozen=True)
+class Stable(OnLine):
+    """The stable process with Lévy density ``c± |x|**(-1 - alpha)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, in (0, 2).
+    c_plus, c_minus : float
+        The intensities of positive and negative jumps; one may be 0.
+    shift : float
+        The drift for alpha < 1, the shift under h = 1[|x| <= 1] for alpha = 1, else the mean.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.Stable.from_scipy(1.5, 0).marginal().sf(1000):.8e}")
+    6.30814963e-06
+    """
+
+    alpha: StableIndex
+    c_plus: IntensityPlus
+    c_minus: IntensityMinus
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c± |x|^(-1-alpha)"
+
+    def _define(self) -> StableTriplet:
+        return StableTriplet(self.alpha, self.c_plus, self.c_minus, self.shift)
+
+    @classmethod
+    def from_scipy(
+        cls, alpha: float, beta: float, loc: float = 0.0, scale: float = 1.0
+    ) -> "Stable":
+        """The process whose X_1 is ``scipy.stats.levy_stable(alpha, beta, loc, scale)`` in S1."""
+        alpha = _checks.within("alpha", alpha, 0, 2)
+        beta = _checks.within("beta", beta, -1, 1, "[]")
+        total = _checks.within("scale", scale, 0, 1e150) ** alpha / scale_per_intensity(alpha)
+        shift = _checks.real("loc", loc) - (beta * total * (1 - EULER) if alpha == 1 else 0)
+        return cls(alpha, total * (1 + beta) / 2, total * (1 - beta) / 2, shift)

@@ -1,0 +1,39 @@
+"""Tweedie subordinators."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from tlevy_dask.processes.domains import Interval, Positive, Real
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+
+
+@dataclass(frozen=True)
+class Tweedie(OnLine, WithOriginal):
+    """The subordinator with Lévy density ``c x**(-1 - alpha) exp(-lam x)`` for x > 0.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, in [0, 1). It is the gamma process at 0 and the inverse Gaussian at 1/2.
+    c, lam : float
+        The intensity of the jumps and the rate of their tempering, both positive.
+    shift : float
+        The drift.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.Tweedie(0.5, c=1, lam=2).marginal(0.5).pdf(1):.8f}")
+    0.37835701
+    """
+
+    alpha: Annotated[float, Interval(0, 1, "[)")]
+    c: Positive
+    lam: Positive
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c x^(-1-alpha) exp(-lam x) for x > 0"
+
+    def _define(self) -> ExponentiallyTempered:
+        return ExponentiallyTempered(self.alpha, {1: (self.c, self.lam)}, self.shift)

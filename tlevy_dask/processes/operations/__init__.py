@@ -1,0 +1,1 @@
+"""Operations that take processes and give a process."""

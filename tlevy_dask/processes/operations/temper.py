@@ -1,0 +1,42 @@
+"""Tempering any process with the user's own function (Section 3)."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tlevy_dask.processes.families.isotropic import IsotropicStable
+from tlevy_dask.processes.operations.temper_line import Tempered
+from tlevy_dask.processes.operations.temper_radially import RadiallyTempered
+from tlevy_dask.processes.process import Process, check_process, shape_of
+
+
+def temper(original: Process, g: Callable[..., Any]) -> Any:
+    """The process whose Lévy density is ``g`` times the original's, with the paper's shift.
+
+    Parameters
+    ----------
+    original : process
+        Any one-dimensional process, or `IsotropicStable`.
+    g : callable
+        A NumPy function of the jump, or in R^d of its radius, with values in [0, 1] (Assumption
+        A1). The jumps that it removes must have a finite rate (A2). Its own jumps are found.
+
+    Returns
+    -------
+    process
+        It has ``eta`` and ``original``, and a total-variation error of at most 1e-6 by default.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> truncated = tl.temper(tl.Stable(0.5, 1, 0), lambda x: abs(x) < 4)
+    >>> print(f"{truncated.eta:.6f} {truncated.marginal().mean():.6f}")
+    1.000000 4.000000
+    """
+    if not shape_of(check_process(original, "original")):
+        return Tempered(original, g)  # type: ignore[arg-type]
+    if isinstance(original, IsotropicStable):
+        return RadiallyTempered(original, g)  # type: ignore[arg-type]
+    raise TypeError(
+        f"temper takes a one-dimensional process or IsotropicStable, not {type(original).__name__}."
+        " To temper along rays, temper the factors of a FactorProcess."
+    )

@@ -1,0 +1,1 @@
+"""The Lévy triplets that several families share."""
