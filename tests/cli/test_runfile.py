@@ -5,6 +5,8 @@ import inspect
 import json
 import math
 import tempfile
+import tomllib
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tlevy_dask as tl
+from tests.cli import hostile
 from tests.cli.programs import ROOT
-from tlevy_dask.cli import runfile, times
+from tlevy_dask.cli import lexical, runfile, times
 from tlevy_dask.cli.runfile import read_run_file
 from tlevy_dask.processes import models, to_recipe
 
@@ -173,6 +176,73 @@ def test_files_past_their_limits_are_refused():
         read(CLEAN + "#" * runfile.MAX_BYTES)
     with pytest.raises(ValueError, match="limit of 32 MiB"):
         read_column(b"1" * (times.MAX_BYTES + 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [(name, 80_000) for name in hostile.FILES if not name.startswith("many")]
+    + [pytest.param(name, runfile.MAX_BYTES, marks=pytest.mark.slow) for name in hostile.FILES],
+)
+def test_a_hostile_file_gets_one_short_line(name, size):
+    with pytest.raises(ValueError, match=hostile.FILES[name][-1]) as raised:
+        read(hostile.content(name, size))
+    assert len(str(raised.value)) < 1200
+
+
+def test_each_part_of_a_key_counts_towards_the_limit(monkeypatch):
+    monkeypatch.setattr(lexical, "MAX_KEYS", 12)
+    assert read(CLEAN + "chunks.path = 5\n").arguments["chunks"] == {"path": 5}
+    with pytest.raises(ValueError, match="more than 12 keys and tables"):
+        read(CLEAN + "chunks.path = 5\ntol = 1e-6\n")
+
+
+def test_dots_and_length_do_not_count_in_comments_strings_and_lists():
+    dots, mesh = "a." * 1000, [k / 8 for k in range(1, 5000)]
+    run = read(f"# {dots * 9}\n" + edited("paths.", dots).replace(EVEN_MESH, f"times = {mesh}"))
+    assert (run.output, run.arguments["times"]) == (f"{dots}zarr", mesh)
+
+
+def test_set_is_held_to_the_limits_of_a_file():
+    with pytest.raises(ValueError, match="32 parts"):
+        read(CLEAN, "chunks={" + "a." * 40_000 + "a = 1}")
+
+
+def test_a_password_is_not_shown_from_a_line_too_long_to_search():
+    with pytest.raises(ValueError, match="not valid TOML") as raised:
+        read("output = s3://me:hunter2" + "/x" * 5000 + "@host/a")
+    assert "hunter2" not in str(raised.value)
+
+
+@settings(max_examples=200)
+@given(
+    st.sampled_from(['"', "'", '"""', "'''"]),
+    st.lists(st.sampled_from(['"', "'", "\\\\", '\\"', "\\\n", "\n", "#", "z"]), max_size=6),
+)
+def test_a_string_ends_where_tomllib_ends_it(quote, pieces):
+    text = f"x = [{quote}{''.join(pieces)}{quote}, 1]"
+    try:
+        tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return
+    assert (
+        lexical.checked_outline(text).replace("\n", "").replace("#", "") == f"x = [{quote[0]}, 1]"
+    )
+
+
+@given(st.from_regex(r"-?[0-9]{1,32}(\.[0-9]{1,32})?([eE][+-]?[0-9]{1,2})?", fullmatch=True))
+def test_any_plain_number_is_rounded_once(written):
+    found = read(edited("seed = 42", f'tol = "{written}"')).arguments["tol"]
+    assert found.hex() == float(Fraction(written)).hex()
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [(b"1." + b"3" * 10**6, "line 1 must be a number"), (b"1\n" * 6 * 10**6, "5,000,000 lines")],
+    ids=["digits", "lines"],
+)
+def test_a_hostile_column_is_refused(column, message):
+    with pytest.raises(ValueError, match=message):
+        read_column(column)
 
 
 def read_column(column):

@@ -4,13 +4,21 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from tlevy_dask.cli.values import shown
 
+_LONGEST_NAME = 64  # twice that of any model
+_MOST_COMPARED = 100  # a table with more keys than this has more wrong with it than a spelling
 
+
+@lru_cache(maxsize=1024)  # each of thousands of factors compares the same few names
 def folded(name: str) -> str:
     """Return the form in which ``n_paths``, ``N-Paths`` and ``nPaths`` are equal."""
+    if len(name) > _LONGEST_NAME:  # normalising takes a time quadratic in a run of accents
+        return name
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
@@ -51,6 +59,6 @@ def table(
 
 def suggest_misspelling(missing: str, written: Collection[str]) -> str:
     """Return a sentence on the key of ``written`` that was probably meant to be ``missing``."""
-    by_fold = {folded(key): key for key in written}
+    by_fold = {folded(key): key for key in islice(written, _MOST_COMPARED)}
     near = difflib.get_close_matches(missing, by_fold, n=1)
     return f" Did you mean {missing!r} for {by_fold[near[0]]!r}?" if near else ""

@@ -12,6 +12,8 @@ from tlevy_dask.cli.times import read_times
 from tlevy_dask.processes import Process
 
 MAX_BYTES = 8 * 2**20  # holds a 500 by 500 covariance matrix at full precision
+_LONGEST_REASON = 1000  # characters; one may quote a list of millions of numbers
+_MOST_GUESSES = 10  # strings that get a note; they all have the one cause
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ def read_run_file(path: Path, settings: Sequence[str] = ()) -> RunFile:
     try:
         text = read_text(path, MAX_BYTES)
         document = keys.table("the top level", syntax.parse(text.content), _TOP, _NOT_AT_TOP)
-        notes = list(_guessed_strings(document)) if text.guessed else []
+        notes = _notes_on_guesses(document) if text.guessed else []
         changed = [_apply(setting, document) for setting in settings]
         # A file that the shell names is found from the shell's folder.
         folder = Path() if "times" in changed else path.parent
@@ -40,7 +42,8 @@ def read_run_file(path: Path, settings: Sequence[str] = ()) -> RunFile:
             notes=notes,
         )
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        cut = "..." if len(reason := str(error)) > _LONGEST_REASON else ""
+        raise ValueError(f"{path}: {reason[:_LONGEST_REASON]}{cut}") from None
     except RecursionError:
         raise ValueError(f"{path}: its tables are nested too deeply.") from None
 
@@ -159,15 +162,20 @@ def _slot(node: Any, name: str, key: str) -> Any:
     raise ValueError(f"--set {key} names nothing in the file: lists are numbered from 0.")
 
 
+def _notes_on_guesses(document: dict[str, Any]) -> list[str]:
+    return [
+        f"The run file is not UTF-8, so it was read as {CODE_PAGE}, which gave {string!r}. "
+        "If that is wrong, save the file as UTF-8."
+        for string in list(_guessed_strings(document))[:_MOST_GUESSES]
+    ]
+
+
 def _guessed_strings(node: Any) -> Iterator[str]:
-    """Yield a note on each string whose letters depend on the guess of a code page."""
+    """Yield each string whose letters depend on the guess of a code page."""
     if isinstance(node, dict | list):
         for item in node.values() if isinstance(node, dict) else node:
             yield from _guessed_strings(item)
     elif isinstance(node, str) and not node.isascii():
         if "\N{REPLACEMENT CHARACTER}" in node:
             raise ValueError(f"{node!r} is neither UTF-8 nor {CODE_PAGE}. Save the file as UTF-8.")
-        yield (
-            f"The run file is not UTF-8, so it was read as {CODE_PAGE}, which gave {node!r}. "
-            "If that is wrong, save the file as UTF-8."
-        )
+        yield node

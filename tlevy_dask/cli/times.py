@@ -7,9 +7,12 @@ from tlevy_dask.cli import values
 from tlevy_dask.cli.text import read_text
 
 MAX_BYTES = 32 * 2**20  # over a million times at full precision
+MAX_LINES = 5_000_000  # more than there is room for, if each holds a later time than the last
 
 # What spreadsheets put around a cell: quotes, spaces, and the marks of empty cells beside it.
 _PADDING = " \t\N{NO-BREAK SPACE}\"',;"
+_LEADING = _PADDING.replace(",", "")  # ",5" is a half to some spreadsheets
+_SEVERAL = re.compile(r"[,;]|[0-9.]\s++[0-9.+-]")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 # A header is a name. A line that begins like a number is never skipped, however it goes on.
 _NAME = re.compile(r"[^\W\d]|[(\[]")
@@ -42,8 +45,9 @@ def read_times(path: Path) -> tuple[list[float], list[str]]:
 
 def _column(text: str) -> tuple[list[float], bool]:
     """Return the numbers, and whether the first of them may be a header."""
-    # A comma that leads is kept: ",5" is a half to some spreadsheets.
-    lines = (line.rstrip(_PADDING).lstrip(_PADDING.replace(",", "")) for line in text.split("\n"))
+    if text.count("\n") > MAX_LINES:
+        raise ValueError(f"it has more than {MAX_LINES:,} lines. Give n_steps and dt.")
+    lines = (line.rstrip(_PADDING).lstrip(_LEADING) for line in text.split("\n"))
     cells = [(n, cell) for n, cell in enumerate(lines, 1) if cell and not _COMMENT.match(cell)]
     first = next((i for i, (_, cell) in enumerate(cells) if not _NAME.match(cell)), None)
     if first is None:
@@ -60,7 +64,7 @@ def _column(text: str) -> tuple[list[float], bool]:
 
 
 def _time(number: int, cell: str) -> float:
-    if re.search(r"[,;]|[0-9.]\s+[0-9.+-]", cell):
+    if _SEVERAL.search(cell):
         raise ValueError(
             f"line {number} is {values.shown(cell)}, which has a decimal comma or "
             "several columns. Keep one column of numbers, with decimal points."

@@ -17,10 +17,12 @@ from tlevy_dask._urls import without_credentials
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _UNSIGNED = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?[0-9]{{1,9}})?"
 _NUMBER = re.compile(rf"([+-]?{_UNSIGNED})(?:\s*/\s*({_UNSIGNED}))?")
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?")  # always in range
 _SPACED_THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:\.[0-9]+)?")
 _DOTTED_THOUSANDS = re.compile(r"\+?[1-9][0-9]{0,2}(?:\.[0-9]{3})+")
 # Far past the range of a float, and small enough that the exact fraction costs nothing.
 _MAX_EXPONENT = 1000
+MAX_LENGTH = 4300  # of a key, a number or a string; Python reads no longer whole number
 _SHOWN_LENGTH = 60  # of a value quoted in a message
 
 CREDENTIAL = (
@@ -38,12 +40,18 @@ def shown(value: Any) -> str:
         return "a list" if isinstance(value, list) else "a table"
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str) and len(value) > MAX_LENGTH:
+        # Too long to search for credentials, so nothing is shown of a URL but its scheme.
+        return f"{''.join(value[:_SHOWN_LENGTH].partition('://')[:2])!r}..."
     written = repr(without_credentials(value)) if isinstance(value, str) else str(value)
     return written if len(written) <= _SHOWN_LENGTH else f"{written[:_SHOWN_LENGTH]}..."
 
 
 def number(key: str, value: Any) -> float:
     """Return a finite float from ``0.5``, ``"0.5"`` or ``"1/2"``."""
+    # A file may hold millions of numbers, and an exact fraction takes several times as long.
+    if type(value) in (int, Decimal, str) and _PLAIN.fullmatch(written := str(value)):
+        return float(written) + 0.0  # the sum turns -0.0 into 0.0
     exact = _exact(key, value)
     try:
         rounded = float(exact)
@@ -78,6 +86,8 @@ def word(key: str, value: Any) -> str:
     """Return a string that is not empty, without the spaces around it."""
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{key} must be text in quotes, but is {shown(value)}.")
+    if len(value) > MAX_LENGTH:
+        raise ValueError(f"{key} has more than {MAX_LENGTH:,} characters. Shorten it.")
     return value.strip()
 
 
@@ -102,7 +112,7 @@ def _exact(key: str, value: Any) -> Fraction:
         return Fraction(value)
     if isinstance(value, Decimal):
         return _fraction(key, value)
-    if isinstance(value, str):
+    if isinstance(value, str) and len(value) <= MAX_LENGTH:
         # A typeset minus and a no-break space come with text that is pasted from a document.
         written = " ".join(value.replace("\N{MINUS SIGN}", "-").split())
         if _SPACED_THOUSANDS.fullmatch(written):

@@ -1,0 +1,69 @@
+"""Tell the strings and comments of TOML from the rest, and bound the work of parsing it.
+
+``tomllib`` takes time and memory that grow with the square of the parts of a dotted key, and a
+kilobyte for each table. Python reads a number in a time that grows with the square of its digits.
+The patterns here are possessive, so each takes a time in proportion to the text, whatever it is.
+"""
+
+import re
+
+from tlevy_dask.cli.values import MAX_LENGTH
+
+MAX_PARTS = 32  # of one dotted key; process.factors.rosinski.0.5 has five
+MAX_KEYS = 250_000  # with each part counted; 10,000 factors take a third of this
+
+# A string that is left open ends where the parser will give up on it.
+_STRING_OR_COMMENT = re.compile(
+    r"#.*+"
+    r'|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+)
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
+
+# These are for an outline, in which a string is one quotation mark.
+_LONG_WORD = re.compile(rf"(?<![\w-])[\w-]{{{MAX_LENGTH + 1}}}")
+_DOTS = re.compile(r"""\.(?:[ \t]*+[\w"'-]++[ \t]*+\.)++""")  # two or more, so of no number
+_HEADER_OR_KEY = re.compile(
+    r"""^[ \t]*+\[[\w"'. \t\[-]*+\]|(?:^|[{,])[\w"'. \t-]*+=""", re.MULTILINE
+)
+_TOO_LONG = f"of more than {MAX_LENGTH:,} characters"
+
+
+def with_plain_spaces(text: str) -> str:
+    """Replace the no-break spaces of text pasted from a web page, except inside strings."""
+    if _NO_BREAK_SPACE not in text:
+        return text
+    pattern = f"({_STRING_OR_COMMENT.pattern})|{_NO_BREAK_SPACE}+"
+    return re.sub(pattern, lambda match: match[1] or " " * len(match[0]), text)
+
+
+def checked_outline(text: str) -> str:
+    """Return ``text`` with each string and comment cut to its first character, if within limits."""
+    outline = _STRING_OR_COMMENT.sub(_first_character, text)
+    if word := _LONG_WORD.search(outline):
+        raise _refusal(word, f"a key or a number {_TOO_LONG}. Shorten it.")
+    for dots in _DOTS.finditer(outline):
+        if dots[0].count(".") >= MAX_PARTS:
+            raise _refusal(dots, f"a key of more than {MAX_PARTS} parts. Put text in quotes.")
+    keys = 0
+    for key in _HEADER_OR_KEY.finditer(outline):
+        if (keys := keys + 1 + key[0].count(".")) > MAX_KEYS:
+            raise ValueError(
+                f"it holds more than {MAX_KEYS:,} keys and tables. Make so large a run in Python, "
+                "with tlevy_dask.create_run."
+            )
+    return outline
+
+
+def _first_character(match: re.Match[str]) -> str:
+    token = match[0]
+    if len(token) > MAX_LENGTH and token[0] != "#":
+        raise _refusal(match, f"a string {_TOO_LONG}. Close its quotes, or shorten it.")
+    return token[0] + "\n" * token.count("\n")  # so that lines keep their numbers
+
+
+def _refusal(match: re.Match[str], what: str) -> ValueError:
+    line = match.string.count("\n", 0, match.start()) + 1
+    return ValueError(f"line {line} holds {what}")
