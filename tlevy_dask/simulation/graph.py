@@ -1,14 +1,16 @@
 """Lazy Dask arrays of paths. Defining one costs next to nothing, however many chunks it has."""
 
+import copy
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Set
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import dask
 import dask.array as da
 import numpy as np
+from dask.base import clone_key
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import Task, TaskRef
@@ -98,9 +100,9 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
     # A split path is drawn twice: first for the total of each block, and then, once the block's
     # start is known, for its values. No block waits in memory, and all of them run in parallel.
     summaries = blocks("total", _summary, shared)
-    before = _on_demand(f"before-{token}", partial(_before_task, summaries.name), chunks, summaries)
+    before = _on_demand(f"before-{token}", _before_task, chunks, summaries)
     last = tuple(count - 1 for count in summaries.numblocks[1:])
-    count = partial(_count_task, before.name, summaries.name, last)
+    count = partial(_count_task, last)
     proposals = _on_demand(f"proposals-{token}", count, chunks[:1], before, summaries)
     return Paths(increment, blocks("value", _value_after, before, shared), proposals)
 
@@ -133,7 +135,7 @@ def _value_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np
     return sums.running_sum(shared.draw(block_id)[0], shared.layout.dtype, starts, consume=True)
 
 
-def _before_task(summaries: str, key: Any) -> Task:
+def _before_task(key: Any, summaries: str) -> Task:
     """Sum the summaries of the blocks before one, as a chain of small tasks along its row."""
     name, row, place, *rest = key
     if place == 0:
@@ -146,7 +148,7 @@ def _nothing() -> None:
     return None
 
 
-def _count_task(before: str, summaries: str, last: BlockId, key: Any) -> Task:
+def _count_task(last: BlockId, key: Any, before: str, summaries: str) -> Task:
     """Count the proposals of a row of blocks, from the end of its chain."""
     block = (key[1], *last)
     return Task(key, _count, TaskRef((before, *block)), TaskRef((summaries, *block)))
@@ -156,25 +158,26 @@ def _count(before: Draws, summary: Draws) -> Ints:
     return before[1] + summary[1]
 
 
-def _on_demand(
-    name: str, make_task: Callable[[Any], Task], chunks: Any, *dependencies: Any
-) -> da.Array:
-    layer = _OnDemand(name, make_task, tuple(map(len, chunks)))
-    graph = HighLevelGraph.from_collections(name, layer, dependencies)
+def _on_demand(name: str, make_task: Callable[..., Task], chunks: Any, *inputs: Any) -> da.Array:
+    layer = _OnDemand(name, make_task, [array.name for array in inputs], tuple(map(len, chunks)))
+    graph = HighLevelGraph.from_collections(name, layer, inputs)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), np.int64))
 
 
 class _OnDemand(Layer):
     """A layer whose tasks are made from their keys, and only for the keys that are needed.
 
+    A task is ``make_task(key, *inputs)``, where ``inputs`` names the arrays that it may read.
     Dask's own ``cumsum`` and ``sum`` list a task for every block as soon as they are defined.
     """
 
     has_legacy_tasks = False
 
-    def __init__(self, name: str, make_task: Callable[[Any], Task], numblocks: BlockId) -> None:
+    def __init__(
+        self, name: str, make_task: Callable[..., Task], inputs: list[str], numblocks: BlockId
+    ) -> None:
         super().__init__()
-        self.name, self.make_task, self.numblocks = name, make_task, numblocks
+        self.name, self.make_task, self.inputs, self.numblocks = name, make_task, inputs, numblocks
 
     def __len__(self) -> int:
         return math.prod(self.numblocks)
@@ -188,7 +191,7 @@ class _OnDemand(Layer):
     def __getitem__(self, key: Any) -> Task:
         if key not in self:
             raise KeyError(key)
-        return self.make_task(key)
+        return self.make_task(key, *self.inputs)
 
     def is_materialized(self) -> bool:
         return False
@@ -205,3 +208,12 @@ class _OnDemand(Layer):
                 wanted.extend(tasks[key].dependencies)
         needs = {key: set(task.dependencies) for key, task in tasks.items()}
         return MaterializedLayer(tasks, annotations=self.annotations), needs
+
+    def clone(self, keys: set[Any], seed: Hashable, bind_to: Any = None) -> tuple[Layer, bool]:
+        """For ``dask.graph_manipulation``. The inherited method cannot look into a `Task`.
+
+        No user holds the inputs, to omit them. So they are cloned too, and it is they that wait.
+        """
+        layer = copy.copy(self)
+        layer.name, *layer.inputs = (clone_key(name, seed) for name in (self.name, *self.inputs))
+        return layer, False
