@@ -8,6 +8,7 @@ import xarray as xr
 
 import tlevy_dask as tl
 from tlevy_dask.simulation import coordinates
+from tlevy_dask.simulation.lazy_index import LazyTimeIndex
 
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
 
@@ -95,7 +96,7 @@ def test_a_lazy_mesh_behaves_like_a_listed_one(operation, monkeypatch):
     expected = operation(simulate(n_steps=50, dt=0.01).value)
     monkeypatch.setattr(coordinates, "MAX_LABELS", 10)
     lazy = simulate(n_steps=50, dt=0.01).value
-    assert isinstance(lazy.xindexes["time"], coordinates.LazyTimeIndex)
+    assert isinstance(lazy.xindexes["time"], LazyTimeIndex)
     found = operation(lazy)
     np.testing.assert_array_equal(found, expected)
     for name in expected.coords:
