@@ -6,13 +6,13 @@ once, while a kernel compiles, and each operator emits one vector instruction. T
 loop and every operation is exactly rounded, so the bits depend on neither the lane nor the CPU.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
@@ -94,8 +94,8 @@ class Lanes:
         """Apply one of LLVM's own functions of floats."""
         vector = self.value.type
         kind = ir.FunctionType(vector, [vector] * (1 + len(others)))
-        function = cgutils.get_or_insert_function(
-            self.builder.module, kind, f"llvm.{name}.v{vector.count}f64"
+        function = self.builder.module.declare_intrinsic(
+            f"llvm.{name}.v{vector.count}f64", fnty=kind
         )
         arguments = [self.value, *map(self.like, others)]
         return Lanes(self.builder, self.builder.call(function, arguments))
@@ -146,7 +146,7 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
             if isinstance(kind, types.Array):
                 return Lanes(builder, builder.load(address(kind, value, start), align=_ITEM_BYTES))
             if hasattr(kind, "types"):  # a tuple, named or plain
-                values = cgutils.unpack_tuple(builder, value)
+                values = _members(builder, value)
                 fields = [read(member, values[k], start) for k, member in enumerate(kind.types)]
                 return getattr(kind, "instance_class", lambda *plain: plain)(*fields)
             return _broadcast(builder, value, width)
@@ -154,13 +154,13 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
         def address(kind: Any, array: Any, start: Any) -> Any:
             if kind.layout != "C" or kind.dtype.bitwidth != 8 * _ITEM_BYTES:
                 raise TypeError(f"Lanes need a contiguous array of 64-bit entries, not {kind}.")
-            data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
+            data = context.make_array(kind)(context, builder, array).data
             vector = ir.VectorType(_FLOAT if kind.dtype == types.float64 else _WORD, width)
             return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
         n, inputs, outputs = arguments
-        arrays = cgutils.unpack_tuple(builder, outputs)
-        with cgutils.for_range_slice(builder, n.type(0), n, n.type(width)) as (start, _):
+        arrays = _members(builder, outputs)
+        with _counting(builder, n, width) as start:
             results = formula(*read(signature.args[1], inputs, start))
             results = results if isinstance(results, tuple) else (results,)
             for kind, array, result in zip(signature.args[2], arrays, results, strict=True):
@@ -174,6 +174,27 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
 
     loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
     return intrinsic(loop)
+
+
+def _members(builder: Any, aggregate: Any) -> list[Any]:
+    return [builder.extract_value(aggregate, k) for k in range(len(aggregate.type.elements))]
+
+
+@contextmanager
+def _counting(builder: Any, stop: Any, step: int) -> Iterator[Any]:
+    """Emit ``for start in range(0, stop, step)`` around what is emitted inside."""
+    entry = builder.block
+    test, body, end = map(builder.append_basic_block, ("test", "body", "end"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    start = builder.phi(stop.type)
+    start.add_incoming(stop.type(0), entry)
+    builder.cbranch(builder.icmp_signed("<", start, stop), body, end)
+    builder.position_at_end(body)
+    yield start
+    start.add_incoming(builder.add(start, stop.type(step)), builder.block)
+    builder.branch(test)
+    builder.position_at_end(end)
 
 
 def _broadcast(builder: Any, number: Any, width: int) -> Lanes:
