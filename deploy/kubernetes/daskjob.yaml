@@ -7,7 +7,8 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure  # the same run again computes only what is missing
+      # The operator removes the workers once this pod has ended, and one that restarts never ends.
+      restartPolicy: Never
       automountServiceAccountToken: false
       securityContext: &pod-security
         runAsNonRoot: true
@@ -21,12 +22,12 @@ spec:
         - name: client
           image: &image registry.example.org/tlevy:latest
           args: [tlevy, run, run.toml, --output, $(STORE), --scheduler, $(DASK_SCHEDULER_ADDRESS)]
-          env: &env
-            - {name: DASK_CONFIG, value: /tls}
-            - name: POD_IP
-              valueFrom: {fieldRef: {fieldPath: status.podIP}}
+          env:
+            - &tls {name: DASK_CONFIG, value: /tls}
             # In place of the tcp:// address that the operator would set.
-            - {name: DASK_SCHEDULER_ADDRESS, value: "tls://tlevy-scheduler:8786"}
+            - &scheduler {name: DASK_SCHEDULER_ADDRESS, value: "tls://tlevy-scheduler:8786"}
+            # The scheduler's pod may still be waiting for a node, or for the image.
+            - {name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 15 minutes}
           envFrom: &store
             - secretRef: {name: tlevy-store}
           volumeMounts: &mounts
@@ -49,7 +50,11 @@ spec:
               image: *image
               args:
                 [dask, scheduler, --host, "tls://$(POD_IP):8786", --dashboard-address, "127.0.0.1:0"]
-              env: *env
+              env: &env
+                - *tls
+                - *scheduler
+                - name: POD_IP
+                  valueFrom: {fieldRef: {fieldPath: status.podIP}}
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
               volumeMounts: *mounts

@@ -11,5 +11,6 @@ probe = socket.socket(type=socket.SOCK_DGRAM)
 probe.connect((urllib.parse.urlsplit("//" + sys.argv[1].split("://")[-1]).hostname, 8786))
 print(probe.getsockname()[0])
 ' "$scheduler")}
-exec dask worker "$scheduler" --host "$host" --nworkers "${2:-$(nproc)}" --nthreads 1 \
+# To Dask, -1 is one for each core that this process may use. nproc would obey OMP_NUM_THREADS.
+exec dask worker "$scheduler" --host "$host" --nworkers="${2:--1}" --nthreads 1 \
     --dashboard-address 127.0.0.1:0

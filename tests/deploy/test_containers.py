@@ -96,6 +96,15 @@ def test_the_pods_of_the_dask_job_write_the_run(home, small_run, tls):
     assert_same_paths(home / "paths.zarr", small_run)
 
 
+def test_a_bad_run_file_ends_the_dask_job_without_waiting_for_a_scheduler(home, tls):
+    (home / "run.toml").write_text("[process")
+    localise = localiser(home, "tlevy-scheduler")
+    args, env = container_process(dask_pods()["client"], {"STORE": "paths.zarr"}, localise)
+    done = call(*args, env=env, cwd=home, check=False)
+    assert done.returncode == 1
+    assert "not valid TOML" in done.stderr
+
+
 def test_the_indexed_job_completes_the_store(home, small_run):
     def run_pod(name, **given):
         args, env = container_process(job_pod(name), {"STORE": str(home / "paths.zarr"), **given})

@@ -1,9 +1,12 @@
 """A scheduler and workers started by hand, with TLS."""
 
+import os
 import shutil
 import stat
 
+import dask.system
 import pytest
+from distributed import Client, Security
 
 from tests.cli.programs import (
     assert_same_paths,
@@ -34,6 +37,24 @@ def test_workers_started_by_hand_write_the_run_over_tls(tmp_path, small_run, tls
         call("tlevy", "run", "run.toml", "--scheduler", address, **where)
         assert {ip for ip, _ in listening(workers)} == {"127.0.0.1"}
     assert_same_paths(tmp_path / "paths.zarr", small_run)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    dask.system.CPU_COUNT < 2 or not hasattr(os, "sched_setaffinity"), reason="pins two cores"
+)
+def test_there_is_a_worker_for_each_core_whatever_openmp_is_told(tmp_path, tls, address):
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    command = "taskset", "--cpu-list", "{},{}".format(*cores), DEPLOY / "manual/worker.sh", address
+    env = {"DASK_CONFIG": tls, "OMP_NUM_THREADS": 1, "OMP_THREAD_LIMIT": 1}
+    security = Security(
+        tls_ca_file=str(tls / "ca.pem"),
+        tls_client_cert=str(tls / "cert.pem"),
+        tls_client_key=str(tls / "key.pem"),
+    )
+    with background(*command, env=env, cwd=tmp_path), Client(address, security=security) as client:
+        client.wait_for_workers(2, timeout=60)
+        assert list(client.nthreads().values()) == [1, 1]
 
 
 @pytest.mark.slow
