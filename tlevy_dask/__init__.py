@@ -11,6 +11,7 @@ from tlevy_dask._version import __version__
 
 if TYPE_CHECKING:
     from tlevy_dask import plot, stats
+    from tlevy_dask.montecarlo.estimate import Estimate, expectation
     from tlevy_dask.processes.families.cgmy import CGMY
     from tlevy_dask.processes.families.classical import ClassicalTemperedStable
     from tlevy_dask.processes.families.factor import FactorProcess
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from tlevy_dask.processes.operations.temper import temper
     from tlevy_dask.simulation.dataset import sample, simulate
     from tlevy_dask.simulation.decomposition import decompose
-    from tlevy_dask.simulation.estimate import Estimate, expectation
     from tlevy_dask.storage import create_run, open_run, resume, run
 
 # Names load on first use, so that `tlevy --help` does not wait for Numba, Dask and Zarr.
@@ -51,8 +51,8 @@ _HOMES = {
     "sample": "simulation.dataset",
     "simulate": "simulation.dataset",
     "decompose": "simulation.decomposition",
-    "Estimate": "simulation.estimate",
-    "expectation": "simulation.estimate",
+    "Estimate": "montecarlo.estimate",
+    "expectation": "montecarlo.estimate",
     "create_run": "storage",
     "open_run": "storage",
     "resume": "storage",

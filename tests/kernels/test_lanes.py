@@ -29,7 +29,7 @@ def test_a_formula_that_branches_is_refused():
 @pytest.mark.skipif(not HAS_AVX2, reason="reads x86 assembly")
 def test_a_proposal_is_vector_code_that_calls_no_maths_library():
     kernel = numba.njit(**OPTIONS)(lambda law, batch, n, key: attempt(law, batch, n, 0, key))
-    kernel(SAMPLERS["rejection"].law, thread_batch(), 16, 0)
+    kernel(SAMPLERS["rejection"].constants, thread_batch(), 16, 0)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     assert len(re.findall(r"vfmadd\d+pd.*%[yz]mm", assembly)) > 50
     assert len(re.findall(r"vpmuludq.*%[yz]mm", assembly)) >= 18

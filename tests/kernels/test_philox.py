@@ -3,7 +3,7 @@ import pytest
 
 from tests.kernels.formulas import compiled
 from tlevy_dask.kernels import philox
-from tlevy_dask.kernels.inversion import CELLS, tail_and_cell
+from tlevy_dask.kernels.quantile import CELLS, tail_and_cell
 
 WORD = np.uint64
 ONES = 2**64 - 1

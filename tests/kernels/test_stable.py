@@ -48,7 +48,7 @@ def textbook(alpha, beta, angle, u):
 @pytest.mark.parametrize("alpha", ALPHAS)
 def test_transform_is_accurate_at_the_extreme_uniforms(alpha, beta):
     scale = 1e-60
-    draws = transform(StableSampler(alpha, beta, scale, 0).law, ANGLES, UNIFORMS)
+    draws = transform(StableSampler(alpha, beta, scale, 0).constants, ANGLES, UNIFORMS)
     with mpmath.workdps(80):
         for draw, angle, u in zip(draws, ANGLES, UNIFORMS, strict=True):
             exact, size = (scale * x for x in textbook(alpha, beta, angle, u))
@@ -63,6 +63,6 @@ def test_transform_is_accurate_at_the_extreme_uniforms(alpha, beta):
 @pytest.mark.parametrize("beta", [-1, 1])
 def test_one_sided_draws_never_leave_the_support(alpha, beta):
     for scale in (5e-324, 1e-60, 1, 1e308):
-        draws = transform(StableSampler(alpha, beta, scale, 0).law, ANGLES, UNIFORMS)
+        draws = transform(StableSampler(alpha, beta, scale, 0).constants, ANGLES, UNIFORMS)
         assert np.isfinite(draws).all()
         assert (beta * draws >= 0).all()

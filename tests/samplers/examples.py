@@ -11,10 +11,10 @@ from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
@@ -56,7 +56,7 @@ HUMP = Grid(
 )
 _ROOT = np.array([[1.0, 0.0], [0.5, 2.0], [-0.3, 0.1]])
 _STABLE = StableSampler(0.75, 0.4, 0.7, 0.1)
-_INVERSION = InversionSampler(QUANTILES)
+_INVERSION = QuantileSampler(QUANTILES)
 _TILTED = TiltedSampler(0.5, 0.5, 1.0, 2, 0.5**0.5 * 2**0.5)
 _ISOTROPIC = NormalMixtureSampler(StableSampler(0.6, 1.0, 0.5, 0.0), 0.0, np.eye(2), 0.0)
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from tests.samplers.examples import SAMPLERS, draw
 from tests.statistics import assert_follows, assert_independent
-from tlevy_dask.kernels.exponential import ExponentialLaw
+from tlevy_dask.kernels.exponential import ExponentialConstants
 from tlevy_dask.samplers.blocks import draw_at
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS, Stream
 
@@ -147,12 +147,12 @@ def test_scattered_cells_draw_what_a_block_does():
     paths, steps = np.random.default_rng(0).integers(50, size=(2, 3000))
     block = draw(sampler, 50, 50)[0]
     np.testing.assert_array_equal(
-        draw_at(sampler.law, stream, paths, steps, 0), block[paths, steps]
+        draw_at(sampler.constants, stream, paths, steps, 0), block[paths, steps]
     )
 
 
 def test_the_numbered_draws_of_one_cell_are_independent():
     stream, numbers = Stream.from_seed(0), np.arange(200_000)
-    draws = draw_at(ExponentialLaw(), stream, 3, 4, numbers)
+    draws = draw_at(ExponentialConstants(), stream, 3, 4, numbers)
     assert_independent(draws[::2], draws[1::2])
     assert_follows(draws, stats.expon())

@@ -7,12 +7,12 @@ from scipy import stats
 from tests.statistics import FALSE_ALARM, assert_independent, assert_mean
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
 FLAT = Grid(np.array([SMALLEST_TAIL, 0.5]), np.zeros((1, 8)))
-ONES = InversionSampler(QuantileGrid(FLAT, FLAT, 1.0, 0.0))
+ONES = QuantileSampler(QuantileGrid(FLAT, FLAT, 1.0, 0.0))
 
 
 @pytest.mark.parametrize(("mean", "paths"), [(0.05, 400_000), (1.5, 200_000), (900, 3000)])

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from tests.samplers.examples import QUANTILES, SAMPLERS, draw, evaluate, python
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.state import KINDS, from_state, to_state
@@ -115,7 +115,7 @@ def tilted_levy(path, step):
     ("sampler", "by_definition"),
     [
         (StableSampler(1, 0, 1, 0), cauchy),
-        (InversionSampler(QUANTILES), inverted),
+        (QuantileSampler(QUANTILES), inverted),
         (TiltedSampler(0.5, 1, 0.5, 2, 1), tilted_levy),
     ],
     ids=["direct", "inversion", "rejection"],

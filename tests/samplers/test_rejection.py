@@ -15,7 +15,7 @@ from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.kernels.acceptance import judge
 from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
@@ -25,7 +25,7 @@ CAUCHY = StableSampler(1, 0, 1, 0)
 BOUND = math.sqrt(2 * math.pi / math.e)
 TO_NORMAL = fit(lambda y: stats.norm.pdf(y) / stats.cauchy.pdf(y) / BOUND, np.linspace(-12, 12, 97))
 EDGES = np.geomspace(SMALLEST_TAIL, 0.5, 300)
-CAUCHY_BY_INVERSION = InversionSampler(
+CAUCHY_BY_INVERSION = QuantileSampler(
     QuantileGrid(
         fit(lambda u: -1 / np.tan(np.pi * u), EDGES, 7),
         fit(lambda u: 1 / np.tan(np.pi * u), EDGES, 7),

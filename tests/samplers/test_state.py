@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.samplers.examples import QUANTILES, SAMPLERS, draw, python
-from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.linear import LinearSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.state import KINDS, from_state, to_state
 
 
@@ -32,7 +32,7 @@ def test_a_combination_of_no_parts_can_be_stored():
 
 
 def test_equal_grids_are_stored_once_and_loaded_as_one():
-    parts = tuple(InversionSampler(copy.deepcopy(QUANTILES)) for _ in range(50))
+    parts = tuple(QuantileSampler(copy.deepcopy(QUANTILES)) for _ in range(50))
     state, arrays = to_state(LinearSampler(parts, np.ones(50), 0))
     assert len(arrays) == 4  # shared edges, two tables of coefficients, and the loadings
     assert len({id(part) for part in from_state(state, arrays).parts}) == 1
@@ -131,6 +131,6 @@ from tests.samplers.test_inversion import quantiles
 from tests.samplers.test_state import SAMPLERS, try_every_edit
 assert all(map(try_every_edit, SAMPLERS))
 with pytest.raises(IndexError):  # so bounds really were checked
-    quantiles(SAMPLERS["inversion"].law, np.zeros(1), np.array([10**6]), np.empty(1))
+    quantiles(SAMPLERS["inversion"].constants, np.zeros(1), np.array([10**6]), np.empty(1))
 """
     python(script, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=tmp_path)

@@ -79,9 +79,9 @@ class GridTest(NamedTuple):
     proposal: Any
     ratio: Ratio
 
-    def attempt(law, batch: Batch, n: int, number: int, key: int) -> None:
-        propose(law.proposal, batch, n, number, key)
-        judge(law.ratio, batch, n)
+    def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
+        propose(constants.proposal, batch, n, number, key)
+        judge(constants.ratio, batch, n)
 
 
 @lanewise
@@ -95,6 +95,6 @@ class TiltTest(NamedTuple):
     proposal: Any
     lam: float
 
-    def attempt(law, batch: Batch, n: int, number: int, key: int) -> None:
-        propose(law.proposal, batch, n, number, key)
-        _below_tilt(n, (law.lam, batch.values, batch.uniforms), (batch.accepted,))
+    def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
+        propose(constants.proposal, batch, n, number, key)
+        _below_tilt(n, (constants.lam, batch.values, batch.uniforms), (batch.accepted,))

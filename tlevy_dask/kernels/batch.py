@@ -1,8 +1,8 @@
-"""The scratch arrays that a kernel works through, and the calls that every law answers.
+"""The scratch arrays that a kernel works through, and the calls that constants answer.
 
-A *law* is a named tuple of constants with some of the methods at the foot of this file, each of
-which works on the first ``n`` lanes of a batch. Numba compiles a loop for the law's class, so a run
-compiles only the laws that it uses.
+A sampler's *constants* are a named tuple with some of the methods at the foot of this file, each of
+which works on the first ``n`` lanes of a batch. Numba compiles a loop for the tuple's class, so a
+run compiles only the samplers that it uses.
 """
 
 import threading
@@ -91,13 +91,13 @@ def locate(block: Block, start: int, n: int, batch: Batch) -> None:
 
 
 def _method(name: str) -> Any:
-    """Make the function by which a kernel calls the method ``name`` of a law."""
+    """Make the function by which a kernel calls the method ``name`` of its constants."""
 
-    def call(law: Any, batch: Batch, n: int, number: int, key: int) -> None:
+    def call(constants: Any, batch: Batch, n: int, number: int, key: int) -> None:
         raise NotImplementedError(f"{name} can only be called from a kernel.")
 
-    def choose(law, batch, n, number, key):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return getattr(law.instance_class, name)
+    def choose(constants, batch, n, number, key):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return getattr(constants.instance_class, name)
 
     overload(call, jit_options=OPTIONS, strict=False)(choose)
     return call

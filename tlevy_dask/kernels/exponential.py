@@ -10,9 +10,9 @@ from tlevy_dask.kernels.philox import draw_two
 _exponentials = lanewise(lambda u: -log(u))
 
 
-class ExponentialLaw(NamedTuple):
+class ExponentialConstants(NamedTuple):
     """The exponential law of mean 1."""
 
-    def draw(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         draw_two(n, (batch.paths, batch.steps, number, key), (batch.values, batch.spare))
         _exponentials(n, (batch.values,), (batch.values,))

@@ -1,4 +1,4 @@
-"""The loops that fill a block from a law: directly, or by Algorithm 1."""
+"""The loops that fill a block from a sampler's constants: directly, or by Algorithm 1."""
 
 from typing import Any
 
@@ -11,20 +11,20 @@ _MASK_BITS = 64
 
 
 @jit
-def fill_direct(law: Any, out: Floats, block: Block, batch: Batch) -> None:
+def fill_direct(constants: Any, out: Floats, block: Block, batch: Batch) -> None:
     """Fill the flat array ``out`` with one draw for each cell."""
     values = batch.values
     for start in range(0, len(out), LANES):
         n = min(LANES, len(out) - start)
         locate(block, start, n, batch)
-        draw(law, batch, n, 0, block.key)
+        draw(constants, batch, n, 0, block.key)
         for lane in range(n):
             out[index(start + lane)] = values[lane]
 
 
 @jit
 def fill_scattered(
-    law: Any, out: Floats, paths: Ints, steps: Ints, numbers: Ints, key: int, batch: Batch
+    constants: Any, out: Floats, paths: Ints, steps: Ints, numbers: Ints, key: int, batch: Batch
 ) -> None:
     """Fill ``out`` with one draw for each entry of ``paths``, ``steps`` and ``numbers``."""
     for start in range(0, len(out), LANES):
@@ -33,14 +33,14 @@ def fill_scattered(
             at = index(start + lane)
             batch.paths[lane], batch.steps[lane] = paths[at], steps[at]
             batch.missing[lane] = numbers[at]
-        draw(law, batch, n, batch.missing, key)
+        draw(constants, batch, n, batch.missing, key)
         for lane in range(n):
             out[index(start + lane)] = batch.values[lane]
 
 
 @jit
 def fill_by_rejection(
-    law: Any,
+    constants: Any,
     location: float,
     pieces: int | None,
     patience: int,
@@ -67,7 +67,7 @@ def fill_by_rejection(
                 missing[lane] = pieces
                 out[index(start + lane)] = 0.0
         for number in range(patience):
-            attempt(law, batch, n, number, block.key)
+            attempt(constants, batch, n, number, block.key)
             # No branch depends on a single draw: it would be mispredicted too often.
             if pieces is not None:
                 for lane in range(n):

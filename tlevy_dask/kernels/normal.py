@@ -21,31 +21,33 @@ def normal(angle: Lanes, u: Lanes) -> Lanes:
 _normals = lanewise(normal)
 
 
-class NormalLaw(NamedTuple):
+class NormalConstants(NamedTuple):
     """The standard normal law."""
 
-    def draw(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         draw_two(n, (batch.paths, batch.steps, number, key), (batch.values, batch.spare))
         _normals(n, (batch.values, batch.spare), (batch.values,))
 
 
 @lanewise
-def _marsaglia_tsang(law: "GammaLaw", angle: Lanes, u: Lanes, test: Lanes) -> tuple[Lanes, Lanes]:
-    t = law.spread * normal(angle, u)
+def _marsaglia_tsang(
+    constants: "GammaConstants", angle: Lanes, u: Lanes, test: Lanes
+) -> tuple[Lanes, Lanes]:
+    t = constants.spread * normal(angle, u)
     root = maximum(1.0 + t, _TINY)
     # Their x**2 / 2 + d (1 - v + log v), which as written cancels to nothing for a large shape.
     direct = log(root) - t * polynomial(t, (1.0, -1 / 2, 1 / 3))
     series = (t * t) * (t * t) * polynomial(t, _LOG_REMAINDER)
-    bound = 3.0 * (law.mode * where(abs(t) < _SERIES_LIMIT, series, direct))
+    bound = 3.0 * (constants.mode * where(abs(t) < _SERIES_LIMIT, series, direct))
     return root * root * root, (t > -1.0) & (log(test) < bound)
 
 
 @lanewise
-def _rescale(law: "GammaLaw", cube: Lanes, u: Lanes) -> Lanes:
-    return saturate(exp(law.power * log(u), cube * law.factor, law.octaves))
+def _rescale(constants: "GammaConstants", cube: Lanes, u: Lanes) -> Lanes:
+    return saturate(exp(constants.power * log(u), cube * constants.factor, constants.octaves))
 
 
-class GammaLaw(NamedTuple):
+class GammaConstants(NamedTuple):
     """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, then a uniform lowers it."""
 
     mode: Any  # their d: the shape less 1/3
@@ -54,30 +56,34 @@ class GammaLaw(NamedTuple):
     factor: Any  # d / rate = factor * 2**octaves
     octaves: Any
 
-    def attempt(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, spare, uniforms = batch.values, batch.spare, batch.uniforms
         draw_three(n, (batch.paths, batch.steps, number, key), (values, spare, uniforms))
-        _marsaglia_tsang(n, (law, values, spare, uniforms), (values, batch.accepted))
-        if law.power:
+        _marsaglia_tsang(n, (constants, values, spare, uniforms), (values, batch.accepted))
+        if constants.power:
             draw_two(n, (batch.paths, batch.steps, number + SECOND_BLOCK, key), (uniforms, spare))
-        _rescale(n, (law, values, uniforms), (values,))
+        _rescale(n, (constants, values, uniforms), (values,))
 
 
 @lanewise
-def _michael_schucany_haas(law: "InverseGaussianLaw", angle: Lanes, u: Lanes, pick: Lanes) -> Lanes:
-    x = abs(normal(angle, u)) * law.spread
+def _michael_schucany_haas(
+    constants: "InverseGaussianConstants", angle: Lanes, u: Lanes, pick: Lanes
+) -> Lanes:
+    x = abs(normal(angle, u)) * constants.spread
     # The roots are mean / ratio and mean * ratio; the usual form of the smaller one cancels.
     ratio = fma(x, x + sqrt(fma(x, x, 2.0)), 1.0)
-    return saturate(where(fma(pick, ratio, pick) < 1.0, law.mean * ratio, law.mean / ratio))
+    return saturate(
+        where(fma(pick, ratio, pick) < 1.0, constants.mean * ratio, constants.mean / ratio)
+    )
 
 
-class InverseGaussianLaw(NamedTuple):
+class InverseGaussianConstants(NamedTuple):
     """Michael, Schucany and Haas (1976)."""
 
     mean: Any
     spread: Any  # sqrt(mean / (2 shape))
 
-    def draw(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         three = (batch.values, batch.spare, batch.uniforms)
         draw_three(n, (batch.paths, batch.steps, number, key), three)
-        _michael_schucany_haas(n, (law, three[0], three[1], three[2]), (batch.values,))
+        _michael_schucany_haas(n, (constants, three[0], three[1], three[2]), (batch.values,))

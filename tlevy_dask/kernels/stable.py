@@ -15,47 +15,51 @@ from tlevy_dask.kernels.philox import draw_three, draw_two
 _logs = lanewise(log)
 
 
-def _draw(law: Any, batch: Batch, n: int, number: int, key: int) -> None:
+def _draw(constants: Any, batch: Batch, n: int, number: int, key: int) -> None:
     draw_two(n, (batch.paths, batch.steps, number, key), (batch.values, batch.spare))
-    transform(law, batch, n, number, key)
+    transform(constants, batch, n, number, key)
 
 
-def _propose(law: Any, batch: Batch, n: int, number: int, key: int) -> None:
+def _propose(constants: Any, batch: Batch, n: int, number: int, key: int) -> None:
     counter = (batch.paths, batch.steps, number, key)
     draw_three(n, counter, (batch.values, batch.spare, batch.uniforms))
-    transform(law, batch, n, number, key)
+    transform(constants, batch, n, number, key)
 
 
 @lanewise
-def _factor_and_base(law: "StableLaw", angle: Lanes, log_u: Lanes) -> tuple[Lanes, Lanes]:
+def _factor_and_base(
+    constants: "StableConstants", angle: Lanes, log_u: Lanes
+) -> tuple[Lanes, Lanes]:
     high = angle > 0.5
     w = minimum(angle, 1.0 - angle)
-    phase = where(high, law.upper, law.lower)
-    rest = where(high, law.upper_rest, law.lower_rest)
-    gap = 1.0 - law.alpha
+    phase = where(high, constants.upper, constants.lower)
+    rest = where(high, constants.upper_rest, constants.lower_rest)
+    gap = 1.0 - constants.alpha
     cosine = sin_pi(w)
-    sine = sin_pi(minimum(fma(-law.alpha, w, phase), fma(law.alpha, w, rest)))
+    sine = sin_pi(minimum(fma(-constants.alpha, w, phase), fma(constants.alpha, w, rest)))
     skewed = sin_pi(minimum(fma(gap, w, phase), fma(-gap, w, rest)))
-    return _signed(sine * law.factor / cosine, angle), skewed * -law.secant / (log_u * cosine)
+    return _signed(sine * constants.factor / cosine, angle), skewed * -constants.secant / (
+        log_u * cosine
+    )
 
 
 @lanewise
-def _raise(law: "StableLaw", factor: Lanes, log_base: Lanes) -> Lanes:
-    return saturate(exp(law.power * log_base, factor, law.octaves) + law.location)
+def _raise(constants: "StableConstants", factor: Lanes, log_base: Lanes) -> Lanes:
+    return saturate(exp(constants.power * log_base, factor, constants.octaves) + constants.location)
 
 
 @lanewise
-def _unit_stable(law: "UnitStableLaw", angle: Lanes, u: Lanes) -> Lanes:
+def _unit_stable(constants: "UnitStableConstants", angle: Lanes, u: Lanes) -> Lanes:
     w = minimum(angle, 1.0 - angle)
-    beta = _signed(law.beta, angle)
+    beta = _signed(constants.beta, angle)
     lever = fma(beta * -2.0, w, 1.0 + beta)
     cosine = sin_pi(w)
     cauchy = lever * sin_pi(angle - 0.5) / cosine
-    standard = fma(law.beta * (-2 / math.pi), log(-log(u) * cosine / lever), cauchy)
-    return saturate(fma(standard, law.scale, law.location))
+    standard = fma(constants.beta * (-2 / math.pi), log(-log(u) * cosine / lever), cauchy)
+    return saturate(fma(standard, constants.scale, constants.location))
 
 
-class StableLaw(NamedTuple):
+class StableConstants(NamedTuple):
     """The constants for alpha other than 1, with ``zeta = beta tan(pi alpha / 2)``."""
 
     alpha: Any
@@ -71,16 +75,16 @@ class StableLaw(NamedTuple):
 
     draw, propose = _draw, _propose  # type: ignore[misc]
 
-    def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def transform(constants, batch: Batch, n: int, number: int, key: int) -> None:
         # Four short loops keep their numbers in registers; one long one takes a sixth longer.
         values, spare = batch.values, batch.spare
         _logs(n, (spare,), (spare,))
-        _factor_and_base(n, (law, values, spare), (values, spare))
+        _factor_and_base(n, (constants, values, spare), (values, spare))
         _logs(n, (spare,), (spare,))
-        _raise(n, (law, values, spare), (values,))
+        _raise(n, (constants, values, spare), (values,))
 
 
-class UnitStableLaw(NamedTuple):
+class UnitStableConstants(NamedTuple):
     """The constants for alpha = 1."""
 
     beta: Any
@@ -89,8 +93,8 @@ class UnitStableLaw(NamedTuple):
 
     draw, propose = _draw, _propose  # type: ignore[misc]
 
-    def transform(law, batch: Batch, n: int, number: int, key: int) -> None:
-        _unit_stable(n, (law, batch.values, batch.spare), (batch.values,))
+    def transform(constants, batch: Batch, n: int, number: int, key: int) -> None:
+        _unit_stable(n, (constants, batch.values, batch.spare), (batch.values,))
 
 
 def _signed(x: Lanes, angle: Lanes) -> Lanes:

@@ -10,7 +10,7 @@ from tlevy_dask.processes.process import CACHED, Definition, Process, check_proc
 from tlevy_dask.processes.tempering import REJECTION_UP_TO, rejection_sampler
 from tlevy_dask.processes.triplet import density_of
 from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 
 METHODS = ("auto", "rejection", "inversion")
 NAMED_TOL = 1e-9
@@ -51,4 +51,4 @@ def _sampler(process: Process, t: float, method: str, tol: float) -> Sampler:
         # The original may be beyond floats, as a stable law is for a tiny alpha.
         with suppress(AccuracyError):
             return rejection_sampler(process, tempering, t, tol)
-    return InversionSampler(quantile_grid(density_of(process, t), tol))
+    return QuantileSampler(quantile_grid(density_of(process, t), tol))

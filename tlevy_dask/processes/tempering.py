@@ -12,8 +12,8 @@ from tlevy_dask.densities.tabulate import tabulate_jumps
 from tlevy_dask.processes.process import Process, Tempering, tempering_of
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler
 
 REJECTION_UP_TO = 2.0  # the eta * dt at which "auto" turns to inversion
@@ -45,7 +45,7 @@ def rejection_sampler(process: Process, tempering: Tempering, t: float, tol: flo
         return tempering.rejection(t)
     step, original = t / pieces, tempering.original()
     proposed, eta_t = density_of(original, step), tempering.eta * step
-    proposal = triplet_of(original).proposal(step, proposed.origin) or InversionSampler(
+    proposal = triplet_of(original).proposal(step, proposed.origin) or QuantileSampler(
         replace(quantile_grid(proposed, tol / pieces / math.exp(eta_t) / 4), location=0.0)
     )
     grid, error = acceptance_grid(density_of(process, step), proposed, eta_t, tol / pieces / 2)
@@ -85,7 +85,7 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
     removed = tempering.removed() if tempering.eta else []
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}  # equal terms share theirs
     made = {
-        key: InversionSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
+        key: QuantileSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
         for key, (sizes, rate) in distinct.items()
     }
     return [CompoundPoisson(rate, made[id(sizes)], jump_map) for rate, sizes, jump_map in removed]

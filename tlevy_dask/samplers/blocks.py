@@ -58,13 +58,13 @@ def _check_range(name: str, start: int, stop: int, limit: int) -> None:
         raise ValueError(f"{name} must lie in [0, {limit}), but they span [{start}, {stop}).")
 
 
-def fill_direct(law: Any, out: Floats, block: Block) -> None:
-    """Fill ``out`` with one draw of ``law`` for each cell."""
-    loops.fill_direct(law, out.reshape(-1), block, thread_batch())
+def fill_direct(constants: Any, out: Floats, block: Block) -> None:
+    """Fill ``out`` with one draw with these ``constants`` for each cell."""
+    loops.fill_direct(constants, out.reshape(-1), block, thread_batch())
 
 
 def draw_at(
-    law: Any, stream: Stream, paths: int | Ints, steps: int | Ints, numbers: int | Ints
+    constants: Any, stream: Stream, paths: int | Ints, steps: int | Ints, numbers: int | Ints
 ) -> Floats:
     """Draw ``numbers`` of the cells ``(paths, steps)``; `fill_direct` makes draw 0 of each."""
     counters = [
@@ -76,12 +76,12 @@ def draw_at(
         for (name, limit), part in zip(limits.items(), counters, strict=True):
             _check_range(name, part.min(), int(part.max()) + 1, limit)
         flat = [part.reshape(-1) for part in (out, *counters)]
-        loops.fill_scattered(law, *flat, stream.key, thread_batch())
+        loops.fill_scattered(constants, *flat, stream.key, thread_batch())
     return out
 
 
 def fill_by_rejection(
-    law: Any,
+    constants: Any,
     out: Floats,
     proposals: Ints,
     block: Block,
@@ -91,7 +91,9 @@ def fill_by_rejection(
 ) -> None:
     """Fill ``out`` with sums of accepted proposals, which take ``expected`` attempts on average."""
     task = location, pieces if pieces > 1 else None, patience(expected)
-    if not loops.fill_by_rejection(law, *task, out.reshape(-1), proposals, block, thread_batch()):
+    if not loops.fill_by_rejection(
+        constants, *task, out.reshape(-1), proposals, block, thread_batch()
+    ):
         raise stalled(expected)
 
 

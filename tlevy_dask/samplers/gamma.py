@@ -9,7 +9,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.normal import GammaLaw
+from tlevy_dask.kernels.normal import GammaConstants
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_by_rejection
 from tlevy_dask.samplers.stream import Stream
@@ -35,17 +35,19 @@ class GammaSampler(Sampler):
         return "direct"
 
     @cached_property
-    def law(self) -> GammaLaw:
+    def constants(self) -> GammaConstants:
         """The constants that kernels read."""
         shape = self.shape_parameter
         mode = shape + 2 / 3 if shape < 1 else shape - 1 / 3
         power = min(1 / shape, sys.float_info.max) if shape < 1 else 0.0
         (top, up), (bottom, down) = math.frexp(mode), math.frexp(self.rate)
-        return GammaLaw(mode, 1 / (3 * math.sqrt(mode)), power, top / bottom, float(up - down))
+        return GammaConstants(
+            mode, 1 / (3 * math.sqrt(mode)), power, top / bottom, float(up - down)
+        )
 
     def fill(
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
         # These attempts are not the proposals of Algorithm 1, so they are not counted.
-        fill_by_rejection(self.law, out, np.zeros_like(proposals), block, _ATTEMPTS)
+        fill_by_rejection(self.constants, out, np.zeros_like(proposals), block, _ATTEMPTS)

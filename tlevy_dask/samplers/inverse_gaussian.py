@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.normal import InverseGaussianLaw
+from tlevy_dask.kernels.normal import InverseGaussianConstants
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_direct
 from tlevy_dask.samplers.stream import Stream
@@ -37,5 +37,7 @@ class InverseGaussianSampler(Sampler):
     def fill(
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
-        law = InverseGaussianLaw(self.mean, math.sqrt(self.mean / self.shape_parameter / 2))
-        fill_direct(law, out, checked_block((), out, proposals, stream, first_path, steps))
+        constants = InverseGaussianConstants(
+            self.mean, math.sqrt(self.mean / self.shape_parameter / 2)
+        )
+        fill_direct(constants, out, checked_block((), out, proposals, stream, first_path, steps))

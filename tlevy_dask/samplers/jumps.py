@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.exponential import ExponentialLaw
-from tlevy_dask.kernels.normal import NormalLaw
+from tlevy_dask.kernels.exponential import ExponentialConstants
+from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.samplers.blocks import checked_block, draw_at, fill_direct
-from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.jump_maps import JumpMap
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
 MOST_JUMPS = 1e8  # in one step, on average: several seconds for each increment
@@ -28,13 +28,13 @@ class CompoundPoisson:
     """Jumps at ``rate``. Each is drawn from ``sizes``, and then goes through any ``jump_map``."""
 
     rate: float
-    sizes: InversionSampler
+    sizes: QuantileSampler
     jump_map: JumpMap | None
 
     def first_times(self, stream: Stream, paths: range) -> Floats:
         """When each path first jumps."""
         waits = draw_at(
-            ExponentialLaw(), stream.child(_FIRST), np.arange(len(paths)) + paths.start, 0, 0
+            ExponentialConstants(), stream.child(_FIRST), np.arange(len(paths)) + paths.start, 0, 0
         )
         with np.errstate(over="ignore"):
             return waits / self.rate
@@ -57,7 +57,7 @@ class CompoundPoisson:
         waits, waiting = np.empty(spans.shape), stream.child(_WAITS)
         unused = np.zeros(len(paths), np.int64)
         block = checked_block((), waits, unused, waiting, paths.start, first_step)
-        fill_direct(ExponentialLaw(), waits, block)
+        fill_direct(ExponentialConstants(), waits, block)
         waits[opening] = 0
         rows, columns = np.nonzero(waits <= spans)
         cells = max(_TILE // out[0, 0].size, 1)
@@ -79,7 +79,7 @@ class CompoundPoisson:
         while alive.size:
             width = int(np.clip(np.mean(spans[alive] - elapsed), 1, max(room // alive.size, 1)))
             at = paths[alive, None], steps[alive, None], np.arange(number, number + width)
-            arrivals = draw_at(ExponentialLaw(), stream.child(_WAITS), *at)
+            arrivals = draw_at(ExponentialConstants(), stream.child(_WAITS), *at)
             arrivals[:, 0] += elapsed
             arrivals = np.cumsum(arrivals, axis=1)
             inside = arrivals <= spans[alive, None]
@@ -92,7 +92,9 @@ class CompoundPoisson:
         return totals
 
     def _jumps(self, stream: Stream, *at: Any) -> Floats:
-        sizes = draw_at(self.sizes.law, stream.child(_SIZES), *at)
+        sizes = draw_at(self.sizes.constants, stream.child(_SIZES), *at)
         if self.jump_map is None:
             return sizes
-        return self.jump_map(sizes, lambda j: draw_at(NormalLaw(), stream.child(_NORMALS, j), *at))
+        return self.jump_map(
+            sizes, lambda j: draw_at(NormalConstants(), stream.child(_NORMALS, j), *at)
+        )

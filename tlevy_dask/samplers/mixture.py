@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.normal import NormalLaw
+from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.samplers.arrays import frozen, spread_over
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_direct, tiles
@@ -84,4 +84,4 @@ def fill_normals(
     """Fill each block ``out[j]`` with standard normals from the stream's child j + 1."""
     for child, draws in enumerate(out, 1):
         block = checked_block((), draws, proposals, stream.child(child), first_path, steps)
-        fill_direct(NormalLaw(), draws, block)
+        fill_direct(NormalConstants(), draws, block)

@@ -11,7 +11,7 @@ from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import MAX_PROPOSALS, checked_block, fill_by_rejection
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
@@ -50,7 +50,7 @@ class PiecewiseRejection(Sampler):
 class RejectionSampler(PiecewiseRejection):
     """``location`` plus the sum of proposals y that are accepted with ``acceptance(y)``."""
 
-    proposal: StableSampler | InversionSampler
+    proposal: StableSampler | QuantileSampler
     acceptance: Grid
     location: float
     pieces: int
@@ -58,9 +58,9 @@ class RejectionSampler(PiecewiseRejection):
     grid_error: float  # of the whole increment
 
     def __post_init__(self) -> None:
-        if not isinstance(self.proposal, StableSampler | InversionSampler):
+        if not isinstance(self.proposal, StableSampler | QuantileSampler):
             raise TypeError(
-                "proposal must be a StableSampler or an InversionSampler, "
+                "proposal must be a StableSampler or a QuantileSampler, "
                 f"but it is a {type(self.proposal).__name__}."
             )
         check_grid("acceptance", self.acceptance)
@@ -75,16 +75,18 @@ class RejectionSampler(PiecewiseRejection):
         return self.grid_error
 
     @cached_property
-    def law(self) -> GridTest:
+    def constants(self) -> GridTest:
         """The constants and tables that kernels read."""
-        return GridTest(self.proposal.law, squeeze(self.acceptance, *self.proposal.bulk))
+        return GridTest(self.proposal.constants, squeeze(self.acceptance, *self.proposal.bulk))
 
     def fill(
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
         expected = self.expected_proposals
-        fill_by_rejection(self.law, out, proposals, block, expected, self.pieces, self.location)
+        fill_by_rejection(
+            self.constants, out, proposals, block, expected, self.pieces, self.location
+        )
 
 
 @dataclass(frozen=True)
@@ -108,5 +110,5 @@ class TiltedSampler(PiecewiseRejection):
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
-        law = TiltTest(self.proposal.law, self.lam)
-        fill_by_rejection(law, out, proposals, block, self.expected_proposals, self.pieces)
+        constants = TiltTest(self.proposal.constants, self.lam)
+        fill_by_rejection(constants, out, proposals, block, self.expected_proposals, self.pieces)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.stable import StableLaw, UnitStableLaw
+from tlevy_dask.kernels.stable import StableConstants, UnitStableConstants
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_direct
 from tlevy_dask.samplers.stream import Stream
@@ -42,15 +42,15 @@ class StableSampler(Sampler):
         return "direct"
 
     @cached_property
-    def law(self) -> StableLaw | UnitStableLaw:
+    def constants(self) -> StableConstants | UnitStableConstants:
         """The constants that kernels read."""
         if self.alpha == 1:
-            return UnitStableLaw(self.beta, self.scale, self.location)
+            return UnitStableConstants(self.beta, self.scale, self.location)
         secant, *phases = self.angles
         factor, octaves = math.frexp(self.scale)
         power = (1 - self.alpha) / self.alpha
         rest = (factor * secant, float(octaves), self.location)
-        return StableLaw._make((self.alpha, power, secant, *phases, *rest))
+        return StableConstants._make((self.alpha, power, secant, *phases, *rest))
 
     @property
     def bulk(self) -> tuple[float, float]:
@@ -64,11 +64,13 @@ class StableSampler(Sampler):
     def fill(
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
-        fill_direct(self.law, out, checked_block((), out, proposals, stream, first_path, steps))
+        fill_direct(
+            self.constants, out, checked_block((), out, proposals, stream, first_path, steps)
+        )
 
 
 def _angles(alpha: float, beta: float) -> tuple[float, ...]:
-    """The secant and the four phases of `StableLaw`, each to full relative precision."""
+    """The secant and the four phases of `StableConstants`, each to full relative precision."""
     sine = math.sin(math.pi / 2 * min(alpha, 2 - alpha))
     cosine = math.sin(math.pi / 2 * (1 - alpha))
     angles = [math.hypot(1, beta * sine / cosine)]

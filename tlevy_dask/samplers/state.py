@@ -20,10 +20,10 @@ from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 
@@ -34,7 +34,7 @@ KINDS: dict[str, type] = {
     "stable": StableSampler,
     "gamma": GammaSampler,
     "inverse_gaussian": InverseGaussianSampler,
-    "inversion": InversionSampler,
+    "inversion": QuantileSampler,
     "rejection": RejectionSampler,
     "tilted": TiltedSampler,
     "radial_rejection": RadialRejectionSampler,

@@ -1,1 +1,1 @@
-"""Time meshes, chunk plans, lazy datasets and Monte Carlo estimates."""
+"""Meshes, chunks, lazy arrays, and how increments become values."""

@@ -26,9 +26,9 @@ from tlevy_dask.processes.process import CACHED, Measures, Process, Removed, Tem
 from tlevy_dask.processes.tempering import REJECTION_UP_TO, cheapest_pieces
 from tlevy_dask.processes.triplet import GivenTriplet, Triplet
 from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.jump_maps import Uniform
-from tlevy_dask.samplers.radial import RadialRejectionSampler, SphericalSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 
 MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this nothing is left
 
@@ -106,7 +106,7 @@ class _Isotropic(Joint):
 
     def sampler(self, t: float, method: str, tol: float) -> Sampler:
         if method == "inversion" or (method == "auto" and self.eta * t > REJECTION_UP_TO):
-            radius = InversionSampler(quantile_grid(_density(self.process, t).radius, tol))
+            radius = QuantileSampler(quantile_grid(_density(self.process, t).radius, tol))
             return SphericalSampler(radius, self.dim)
         pieces = cheapest_pieces(self.eta * t)
         step, eta_t = t / pieces, self.eta * t / pieces

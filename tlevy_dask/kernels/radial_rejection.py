@@ -23,25 +23,25 @@ class Mixture(NamedTuple):
 
 
 @jit
-def _propose(law: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -> None:
+def _propose(constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -> None:
     """Write proposals into the columns of ``vectors``, and their lengths into the batch."""
-    dim, parts = law.weights.shape
+    dim, parts = constants.weights.shape
     values, root, largest = batch.values, vectors[dim], batch.spare
     for part in range(parts):
         if part == 0:
-            propose(law.subordinator, batch, n, number, law.keys[0])
+            propose(constants.subordinator, batch, n, number, constants.keys[0])
             for lane in range(n):
                 values[lane] = max(values[lane], 0.0)
                 root[lane] = math.sqrt(values[lane])
         else:
-            draw(law.normal, batch, n, number, law.keys[part])
+            draw(constants.normal, batch, n, number, constants.keys[part])
             for lane in range(n):
                 values[lane] *= root[lane]
         for component in range(dim):
-            weight = law.weights[component, part]
+            weight = constants.weights[component, part]
             if part == 0:
                 for lane in range(n):
-                    vectors[component, lane] = law.location[component] + weight * values[lane]
+                    vectors[component, lane] = constants.location[component] + weight * values[lane]
             elif weight:
                 for lane in range(n):
                     vectors[component, lane] += weight * values[lane]
@@ -63,7 +63,7 @@ def _propose(law: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -
 
 @jit
 def fill_radial(
-    law: Mixture,
+    constants: Mixture,
     ratio: Ratio,
     pieces: int,
     patience: int,
@@ -87,7 +87,7 @@ def fill_radial(
         while n:
             if number == patience:
                 return False
-            _propose(law, batch, n, number, vectors)
+            _propose(constants, batch, n, number, vectors)
             judge(ratio, batch, n)
             number += 1
             left = 0

@@ -10,8 +10,8 @@ from scipy import special
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
+from tlevy_dask.montecarlo.tally import Tally
 from tlevy_dask.samplers.stream import MAX_PATHS
-from tlevy_dask.simulation.tally import Tally
 
 CAP_PATHS = 10**8  # the default cap is this many paths ...
 CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes of one core

@@ -9,12 +9,12 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.kernels.batch import thread_batch
-from tlevy_dask.kernels.inversion import (
+from tlevy_dask.kernels.quantile import (
     CELLS,
     FIRST_CELL,
     GUIDE_SHIFT,
     TERMS,
-    QuantileLaw,
+    QuantileConstants,
     fill_by_columns,
     fill_by_rows,
 )
@@ -32,7 +32,7 @@ _LONG_ROW = 64  # steps; from here on it is faster to fill a block by rows than 
 
 
 @dataclass(frozen=True, eq=False)
-class InversionSampler(Sampler):
+class QuantileSampler(Sampler):
     """Reads a quantile grid at a tail probability of 63 bits, on a side that one more bit picks."""
 
     grid: QuantileGrid
@@ -64,7 +64,7 @@ class InversionSampler(Sampler):
         return float(self.grid.tv_error)
 
     @cached_property
-    def law(self) -> QuantileLaw:
+    def constants(self) -> QuantileConstants:
         """The tables that kernels read."""
         lower, upper = _rows(self.grid.lower), _rows(self.grid.upper)
         slope, starts = _cells(np.append(self.grid.lower.edges, self.grid.upper.edges))
@@ -73,7 +73,7 @@ class InversionSampler(Sampler):
         guide[:, 0] = np.searchsorted(lower[:, 0], starts, side="right")
         guide[:, 1] = np.searchsorted(upper[:, 0], starts, side="right") + len(lower)
         pieces = np.concatenate([lower, upper], axis=None)
-        return QuantileLaw(guide.ravel(), pieces, float(self.grid.location), slope)
+        return QuantileConstants(guide.ravel(), pieces, float(self.grid.location), slope)
 
     @property
     def bulk(self) -> tuple[float, float]:
@@ -87,10 +87,10 @@ class InversionSampler(Sampler):
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
         if len(block.steps) or not out.size:
-            fill_direct(self.law, out, block)
+            fill_direct(self.constants, out, block)
         else:
             fill = fill_by_rows if block.columns >= _LONG_ROW else fill_by_columns
-            fill(self.law, out.reshape(-1), block, thread_batch())
+            fill(self.constants, out.reshape(-1), block, thread_batch())
 
 
 def _cells(edges: Floats) -> tuple[float, Floats]:
@@ -109,7 +109,7 @@ def _cells(edges: Floats) -> tuple[float, Floats]:
 
 
 def _rows(grid: Grid) -> Floats:
-    """The pieces as `QuantileLaw` has them, between two that hold the end values."""
+    """The pieces as `QuantileConstants` has them, between two that hold the end values."""
     edges, coefficients = grid.edges, grid.coefficients
     rows = np.zeros((len(edges) + 1, 3 + TERMS))
     rows[:-1, 0], rows[-1, 0] = edges, np.inf

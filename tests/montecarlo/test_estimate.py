@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import tlevy_dask as tl
-from tlevy_dask.simulation.tally import Tally
+from tlevy_dask.montecarlo.tally import Tally
 
 GAMMA = tl.Tweedie(0, c=3, lam=2)  # X_t is gamma, of shape 3 t and rate 2
 PAIR = tl.FactorProcess([[1, 0], [1, 2]], [GAMMA, GAMMA])

@@ -8,11 +8,11 @@ from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
-from tlevy_dask.kernels.inversion import look_up, tail_and_cell
 from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.quantile import look_up, tail_and_cell
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.blocks import draw_at
-from tlevy_dask.samplers.inversion import InversionSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
 
@@ -24,7 +24,7 @@ def quantiles(law, tails, cells, out):
 def test_draws_follow_a_skewed_law_in_both_tails():
     law, edges = stats.gumbel_r(), np.geomspace(SMALLEST_TAIL, 0.5, 300)
     grid = QuantileGrid(fit(law.ppf, edges, 7), fit(law.isf, edges, 7), 5.0, 0.0)
-    assert_follows(draw(InversionSampler(grid), 10**4, 10**3)[0], stats.gumbel_r(5))
+    assert_follows(draw(QuantileSampler(grid), 10**4, 10**3)[0], stats.gumbel_r(5))
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop, crowd,
         spread = np.exp(rng.uniform(np.log(start), np.log(stop), 1000))
         edges = np.unique([start, stop, *crowded, *spread])
         halves.append(Grid(edges, rng.normal(size=(len(edges) - 1, degree + 1))))
-    law = InversionSampler(QuantileGrid(*halves, 0.0, 0.0)).law
+    law = QuantileSampler(QuantileGrid(*halves, 0.0, 0.0)).constants
     assert bool(law.slope) == even_cells
 
     ks = np.concatenate([2 ** rng.uniform(0, 62.99, 20_000), crowded * 2.0**64]).astype(np.uint64)
@@ -55,14 +55,14 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop, crowd,
 
 @pytest.mark.parametrize("first_path", [0, 1, 2**40 + 1])
 def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(first_path):
-    sampler, stream = InversionSampler(QUANTILES), Stream.from_seed(0)
+    sampler, stream = QuantileSampler(QUANTILES), Stream.from_seed(0)
     sizes = [*itertools.product((1, 2, 1023, 1024, 1025), (1, 2, 63))]
     sizes += itertools.product((1, 2, 3), (64, 511, 512, 513, 1025))
     for paths, columns in sizes:
         memory = np.full((paths + 2, columns), np.nan)
         sampler.fill(memory[1:-1], np.zeros(paths, np.int64), stream, first_path, 7)
         cells = first_path + np.arange(paths)[:, None], 7 + np.arange(columns)
-        np.testing.assert_array_equal(memory[1:-1], draw_at(sampler.law, stream, *cells, 0))
+        np.testing.assert_array_equal(memory[1:-1], draw_at(sampler.constants, stream, *cells, 0))
         assert np.isnan(memory[[0, -1]]).all()
 
 
@@ -82,4 +82,4 @@ def test_every_way_to_fill_a_block_gives_the_same_draws_and_stays_inside_it(firs
 )
 def test_a_malformed_grid_is_refused(edges, coefficients, message):
     with pytest.raises(ValueError, match=message):
-        InversionSampler(QuantileGrid(QUANTILES.lower, Grid(np.array(edges), coefficients), 0, 0))
+        QuantileSampler(QuantileGrid(QUANTILES.lower, Grid(np.array(edges), coefficients), 0, 0))

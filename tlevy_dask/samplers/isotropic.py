@@ -10,16 +10,16 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.acceptance import Ratio
 from tlevy_dask.kernels.batch import LANES, thread_batch
-from tlevy_dask.kernels.normal import NormalLaw
-from tlevy_dask.kernels.radial import Mixture, fill_radial
+from tlevy_dask.kernels.normal import NormalConstants
+from tlevy_dask.kernels.radial_rejection import Mixture, fill_radial
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, patience, stalled, tiles
-from tlevy_dask.samplers.inversion import InversionSampler
 from tlevy_dask.samplers.jump_maps import Uniform
 from tlevy_dask.samplers.linear import tile_cells
 from tlevy_dask.samplers.mixture import NormalMixtureSampler, fill_normals
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import PiecewiseRejection
 from tlevy_dask.samplers.squeeze import squeeze
 from tlevy_dask.samplers.stable import StableSampler
@@ -57,11 +57,11 @@ class RadialRejectionSampler(PiecewiseRejection):
     def tv_error(self) -> float:
         return self.grid_error
 
-    def _subordinator(self) -> StableSampler | InversionSampler:
+    def _subordinator(self) -> StableSampler | QuantileSampler:
         subordinator = self.proposal.subordinator
-        if not isinstance(subordinator, StableSampler | InversionSampler):
+        if not isinstance(subordinator, StableSampler | QuantileSampler):
             raise TypeError(
-                "The proposal's subordinator must be a StableSampler or an InversionSampler, "
+                "The proposal's subordinator must be a StableSampler or a QuantileSampler, "
                 f"but it is a {type(subordinator).__name__}."
             )
         return subordinator
@@ -79,11 +79,13 @@ class RadialRejectionSampler(PiecewiseRejection):
         dim, parts = weights.shape
         keys = np.array([stream.child(part).key for part in range(parts)], np.int64)
         location = np.array(self.proposal.location).reshape(dim)
-        law = Mixture(self._subordinator().law, NormalLaw(), weights, location, keys)
+        constants = Mixture(
+            self._subordinator().constants, NormalConstants(), weights, location, keys
+        )
         out.fill(0.0)
         task = (self.pieces, patience(self.expected_proposals), out.reshape(-1, dim), proposals)
         scratch = (thread_batch(), np.empty((dim + 1, LANES)))
-        if not fill_radial(law, self._ratio, *task, block, *scratch):
+        if not fill_radial(constants, self._ratio, *task, block, *scratch):
             raise stalled(self.expected_proposals)
 
 

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
+from tlevy_dask.montecarlo.goal import FEWEST_PATHS, Goal, doubts, make_goal
+from tlevy_dask.montecarlo.tally import Tally
 from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.goal import FEWEST_PATHS, Goal, doubts, make_goal
 from tlevy_dask.simulation.graph import broadcast
 from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
 from tlevy_dask.simulation.mesh import make_mesh
 from tlevy_dask.simulation.plan import Plan, make_plan
 from tlevy_dask.simulation.progress import progress_bar
-from tlevy_dask.simulation.tally import Tally
 
 _TRIAL_PATHS = 7  # the first block, which shows a faulty payoff at once
 _SMALLEST_BLOCK = 2**15  # numbers; a smaller block is mostly the cost of its task

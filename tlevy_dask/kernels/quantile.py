@@ -91,18 +91,24 @@ def _quantile(pieces: Floats, row: int, tail: float) -> float:
 
 @inlined
 def look_up(
-    law: "QuantileLaw", tails: Floats, cells: Ints, lanes: range, out: Floats, at: int, stride: int
+    constants: "QuantileConstants",
+    tails: Floats,
+    cells: Ints,
+    lanes: range,
+    out: Floats,
+    at: int,
+    stride: int,
 ) -> None:
     """Write the quantile of each lane to ``out[at + stride * lane]``. This uses up ``cells``."""
     # In a loop of their own, these reads overlap when a large guide misses the cache.
     for lane in lanes:
-        cells[index(lane)] = law.guide[index(cells[index(lane)])]
+        cells[index(lane)] = constants.guide[index(cells[index(lane)])]
     for lane in lanes:
-        value = _quantile(law.pieces, cells[index(lane)], tails[index(lane)])
-        out[index(at + stride * lane)] = value + law.location
+        value = _quantile(constants.pieces, cells[index(lane)], tails[index(lane)])
+        out[index(at + stride * lane)] = value + constants.location
 
 
-class QuantileLaw(NamedTuple):
+class QuantileConstants(NamedTuple):
     """Both halves of a quantile grid, with a guide to their pieces."""
 
     guide: NDArray[np.unsignedinteger]  # for each cell and half, the number of its first piece
@@ -110,20 +116,20 @@ class QuantileLaw(NamedTuple):
     location: float
     slope: float  # 0 or a power of two: see `tail_and_cell`
 
-    def draw(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
-        _draw_tails(n, (batch.paths, batch.steps, number, key, law.slope), (values, cells))
-        look_up(law, values, cells, range(n), values, 0, 1)
+        _draw_tails(n, (batch.paths, batch.steps, number, key, constants.slope), (values, cells))
+        look_up(constants, values, cells, range(n), values, 0, 1)
 
-    def propose(law, batch: Batch, n: int, number: int, key: int) -> None:
+    def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
-        counter = (batch.paths, batch.steps, number, key, law.slope)
+        counter = (batch.paths, batch.steps, number, key, constants.slope)
         _propose_tails(n, counter, (values, cells, batch.uniforms))
-        look_up(law, values, cells, range(n), values, 0, 1)
+        look_up(constants, values, cells, range(n), values, 0, 1)
 
 
 @jit
-def fill_by_rows(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> None:
+def fill_by_rows(constants: QuantileConstants, out: Floats, block: Block, batch: Batch) -> None:
     """What `loops.fill_direct` gives for steps that count up, from half as many counters."""
     even, even_cells, odd, odd_cells = both = batch.values, batch.slots, batch.spare, batch.cells
     columns = block.columns
@@ -131,16 +137,22 @@ def fill_by_rows(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> N
     for path in range(first & -2, stop, 2):
         for column in range(0, columns, _PAIRS):
             n = min(_PAIRS, columns - column)
-            counter = (batch.lanes, path >> 1, block.first_step + column, block.key, law.slope)
+            counter = (
+                batch.lanes,
+                path >> 1,
+                block.first_step + column,
+                block.key,
+                constants.slope,
+            )
             _steps_of_a_pair(n, counter, both)
             # The first pair may begin before the block, and the last may end after it.
             at = (path - first) * columns + column
-            look_up(law, even, even_cells, range(n * (path >= first)), out, at, 1)
-            look_up(law, odd, odd_cells, range(n * (path + 1 < stop)), out, at + columns, 1)
+            look_up(constants, even, even_cells, range(n * (path >= first)), out, at, 1)
+            look_up(constants, odd, odd_cells, range(n * (path + 1 < stop)), out, at + columns, 1)
 
 
 @jit
-def fill_by_columns(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -> None:
+def fill_by_columns(constants: QuantileConstants, out: Floats, block: Block, batch: Batch) -> None:
     """The same, for rows that are too short to keep the lanes busy."""
     even, even_cells, odd, odd_cells = both = batch.values, batch.slots, batch.spare, batch.cells
     columns, stride = block.columns, 2 * block.columns
@@ -149,8 +161,14 @@ def fill_by_columns(law: QuantileLaw, out: Floats, block: Block, batch: Batch) -
         n = min(_PAIRS, (stop - path + 1) >> 1)
         evens, odds = range(int(path < first), n), range(n - int(path + 2 * n > stop))
         for column in range(columns):
-            counter = (batch.lanes, path >> 1, block.first_step + column, block.key, law.slope)
+            counter = (
+                batch.lanes,
+                path >> 1,
+                block.first_step + column,
+                block.key,
+                constants.slope,
+            )
             _step_of_each_pair(n, counter, both)
             at = (path - first) * columns + column
-            look_up(law, even, even_cells, evens, out, at, stride)
-            look_up(law, odd, odd_cells, odds, out, at + columns, stride)
+            look_up(constants, even, even_cells, evens, out, at, stride)
+            look_up(constants, odd, odd_cells, odds, out, at + columns, stride)

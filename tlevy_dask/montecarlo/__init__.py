@@ -1,0 +1,1 @@
+"""Monte Carlo estimates, and what only they use."""
