@@ -23,10 +23,10 @@ def without_credentials(url: str | os.PathLike[str]) -> str:
     return _QUERY.sub(r"\1", _LOGIN.sub("", os.fspath(url)))
 
 
-def scrubbed(text: str, url: str, options: Mapping[str, Any]) -> str:
-    """Hide in ``text`` each credential of the URL, of its options and of the environment."""
+def scrubbed(text: str, *settings: Any) -> str:
+    """Hide in ``text`` each credential of some URLs and options, and of the environment."""
     variables = (value for name, value in os.environ.items() if _SECRET_VARIABLE.match(name))
-    secrets = {*_in_url(url), *_in_options(options, secret=False), *variables}
+    secrets = {*_in_options(settings, secret=False), *variables}
     text = without_credentials(text)
     for secret in sorted(secrets, key=len, reverse=True):
         if len(secret) >= _SHORTEST_SECRET:

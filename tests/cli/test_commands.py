@@ -5,6 +5,7 @@ import json
 import math
 import re
 import shlex
+import shutil
 import sys
 
 import numpy as np
@@ -15,6 +16,7 @@ import tlevy_dask as tl
 from tests.cli.programs import ROOT, assert_same_paths, call, free_port
 from tlevy_dask.cli import display, main
 from tlevy_dask.cli.runfile import read_run_file
+from tlevy_dask.storage.local import Folder
 
 
 def files(store):
@@ -168,6 +170,30 @@ def test_a_finished_shard_does_not_call_the_store_finished(tlevy):
     again = tlevy("resume paths.zarr --shard 0/2").stdout
     assert "unfinished" in again
     assert "nothing was missing from shard 0/2" in again
+
+
+def test_one_of_many_shards_tells_only_of_itself(tlevy, monkeypatch):
+    tlevy("create run.toml --set n_paths=4000")
+    monkeypatch.setattr(Folder, "files", lambda *_: pytest.fail("The store was listed."))
+    facts = strict_json(tlevy("resume paths.zarr --shard 7/200 --json").stdout)
+    assert [facts[key] for key in ("complete", "chunks_done", "bytes_done")] == [None] * 3
+    assert (facts["chunks_written"], facts["chunks_total"]) == (6, 1200)
+    assert facts["acceptance"] == pytest.approx(math.exp(-0.01), abs=0.02)
+    assert "this shard is done" in tlevy("resume paths.zarr --shard 7/200").stdout
+
+
+@pytest.mark.parametrize("line", ["run run.toml", "resume paths.zarr"])
+def test_a_whole_run_that_ends_unfinished_is_an_error(tlevy, monkeypatch, line):
+    tlevy("create run.toml")
+    monkeypatch.setattr(Folder, "write", lambda *_: None)
+    assert "is unfinished" in one_line(tlevy(line, 1))
+
+
+def test_a_zipped_run_is_described_and_verified(tlevy):
+    tlevy("run run.toml")
+    shutil.make_archive("paths", "zip", "paths.zarr")
+    assert strict_json(tlevy("info paths.zip --json").stdout)["complete"]
+    assert "All 15 chunks are sound" in tlevy("verify paths.zip").stdout
 
 
 def test_info_gives_the_recipe_in_words_and_as_json(tlevy):

@@ -36,6 +36,10 @@ def misbehaving(s3, log):
             fault = next(faults)
         elif bucket.startswith(("denied", "down")):
             fault = "403" if bucket.startswith("denied") else "503"
+        elif bucket.startswith("unlisted") and environ["REQUEST_METHOD"] == "GET":
+            fault = "" if key else "403"
+        elif environ.get("HTTP_X_AMZ_SECURITY_TOKEN") == "expired":
+            fault = "403"
         print(bucket, environ["REQUEST_METHOD"], key, fault, sep="\t", file=log, flush=True)
         if fault.isdecimal():
             environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))

@@ -15,8 +15,10 @@ from tests.storage.stores import LISTED, RUNS, SPLIT, TWEEDIE, WHOLE, contents, 
 from tlevy_dask import storage
 from tlevy_dask.processes import sampling
 from tlevy_dask.simulation.plan import Plan
-from tlevy_dask.storage import manifest
+from tlevy_dask.storage import manifest, schema
+from tlevy_dask.storage.address import locate
 from tlevy_dask.storage.arrays import Array
+from tlevy_dask.storage.jobs import write_block
 
 
 def test_the_same_run_again_computes_only_what_is_missing(store, drawn):
@@ -97,10 +99,35 @@ def test_another_stream_is_refused_but_still_read(store, monkeypatch):
 
 def test_a_newer_format_is_refused_and_never_overwritten(store):
     tl.create_run(store=store, **WHOLE)
-    (store / "tlevy/zarr.json").write_text(json.dumps({"attributes": {"format_version": 2}}))
+    (store / "tlevy/zarr.json").write_text(json.dumps({"attributes": {"format_version": 99}}))
     for call in tl.open_run, tl.resume, lambda s: tl.run(store=s, **WHOLE, overwrite=True):
-        with pytest.raises(ValueError, match=r"format_version 2.*Upgrade"):
+        with pytest.raises(ValueError, match=r"format_version 99.*Upgrade"):
             call(store)
+
+
+def test_a_store_keeps_the_oldest_format_that_holds_it(store, tmp_path, monkeypatch):
+    tl.create_run(store=store, **WHOLE)
+    tl.resume(store, shard=(0, 2))
+    newest = schema.FORMAT_VERSION + 1
+    monkeypatch.setattr(schema, "FORMAT_VERSION", newest)
+    monkeypatch.setitem(schema.FORMATS, newest, lambda plan: plan["recipe"]["dtype"] == "float32")
+    tl.resume(store, shard=(1, 3))
+    xr.testing.assert_identical(tl.run(store=store, **WHOLE), simulated(WHOLE))
+    tl.create_run(store=tmp_path / "plain", **WHOLE)
+    tl.create_run(store=tmp_path / "new", **WHOLE, dtype="float32")
+    places = store, tmp_path / "plain", tmp_path / "new"
+    assert [storage.describe(place)["format_version"] for place in places] == [1, 1, newest]
+
+
+def test_a_writer_that_has_not_looked_lately_adds_nothing_to_another_run(store):
+    tl.create_run(store=store, **WHOLE)
+    old = manifest.load_run(locate(store, None))
+    old.check_unchanged()
+    tl.run(store=store, **WHOLE | {"seed": 8}, overwrite=True)
+    before = stamps(store)
+    with pytest.raises(ValueError, match="overwritten by another run"):
+        write_block(old, 0, 0, ["value"])
+    assert stamps(store) == before
 
 
 def test_resume_builds_no_grid_even_for_a_users_function(store, monkeypatch):
@@ -210,6 +237,15 @@ def test_shards_in_any_order_draw_a_long_path_twice_at_most(order, store, undist
     assert contents(store) == expected
     # A shard that comes early draws the totals before it, and their owner draws them once more.
     assert max(map(drawn.count, drawn)) == (2 if order == (0, 1, 2) else 3)
+
+
+def test_a_shard_sweeps_its_own_leftovers_and_no_others(store):
+    tl.create_run(store=store, **WHOLE)
+    own, other = (store / f"proposals/c/{row}.{'0' * 16}.partial" for row in (0, 4))
+    own.parent.mkdir()
+    own.touch(), other.touch()
+    tl.resume(store, shard=(0, 2))
+    assert (own.exists(), other.exists()) == (False, True)
 
 
 def test_more_shards_than_chunks_do_no_harm(store, undisturbed):

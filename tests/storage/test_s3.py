@@ -1,19 +1,24 @@
 """Stores on a real S3 server process."""
 
-import itertools
 import logging
 import secrets
 import traceback
+from unittest.mock import AsyncMock
 
+import dask
 import fsspec
 import pytest
+import s3fs
 import xarray as xr
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from obstore.store import S3Store
+from zarr.storage import FsspecStore, ObjectStore
 
 import tlevy_dask as tl
 from tests.storage.s3 import FAULTS, serving
 from tests.storage.stores import SPLIT, TWEEDIE, WHOLE, simulated
 from tlevy_dask import storage
-from tlevy_dask.storage import remote
+from tlevy_dask.storage import claim, remote
 
 CREDENTIALS = {"key": "AKIADUMMYKEYID", "secret": "dummy/secret+1", "token": "dummy-session-token"}
 ONE_CHUNK = WHOLE | {"process": TWEEDIE, "chunks": "auto", "variables": "value"}
@@ -84,7 +89,7 @@ def test_chunks_that_a_deletion_passed_over_never_join_the_next_run(server, monk
     bucket = Bucket(server)
     tl.run(**bucket.at, **ONE_CHUNK)
     monkeypatch.setattr(remote, "PAUSES", ())
-    monkeypatch.setattr(remote.Remote(bucket.url, bucket.options).fs, "rm", lambda *_, **__: None)
+    monkeypatch.setattr(s3fs.S3FileSystem, "_rm", AsyncMock())
     with pytest.raises(OSError, match=r"Cannot remove .* still there"):
         tl.run(**bucket.at, **ONE_CHUNK | {"seed": 8}, overwrite=True)
     with pytest.raises(ValueError, match="has not finished"):
@@ -142,23 +147,95 @@ def test_a_listing_too_long_to_hold_is_taken_in_parts(shape, server, monkeypatch
     bucket = Bucket(server)
     size = {"n_paths": shape[0], "n_steps": shape[1], "chunks": {"path": 1, "time": 1}}
     tl.create_run(**bucket.at, **WHOLE | size, variables="increment")
-    monkeypatch.setattr(remote, "LISTED_AT_ONCE", 5)
+    monkeypatch.setattr(remote, "PAGE", 5)
     tl.resume(**bucket.at, shard=(0, 2))
     assert storage.describe(**bucket.at)["chunks_done"] == 11
 
 
-@pytest.mark.parametrize(
-    "counts", [(1,), (345,), (120, 1), (1, 345), (12, 34, 1), (101, 10)], ids=str
-)
-def test_the_parts_of_a_listing_hold_each_key_once_and_few_each(counts, monkeypatch):
-    monkeypatch.setattr(remote, "LISTED_AT_ONCE", 15)
-    keys = ["/".join(map(str, index)) for index in itertools.product(*map(range, counts))]
-    parts = [
-        [key for key in keys if (key == prefix if whole else key.startswith(prefix))]
-        for prefix, whole in remote.prefixes(counts)
-    ]
-    assert sorted(itertools.chain(*parts)) == sorted(keys)
-    assert 0 < min(map(len, parts)) <= max(map(len, parts)) <= 15
+def test_a_listing_and_a_removal_take_one_request_for_each_page(server, monkeypatch):
+    bucket = Bucket(server)
+    tl.run(**bucket.at, **ONE_CHUNK | {"chunks": {"path": 1}})
+    monkeypatch.setattr(remote, "PAGE", 5)
+    monkeypatch.setattr(s3fs.S3FileSystem, "_find", None)  # it is quadratic in folders
+    location, seen = remote.Remote(bucket.url, bucket.options), len(bucket.requests())
+    assert len(list(location.files("value/c"))) == 23
+    location.remove_folder("value/c")
+    methods = [method for method, *_ in bucket.requests()[seen:]]
+    assert methods == ["GET"] * 5 + ["GET", "POST"] * 5 + ["GET"]
+
+
+@pytest.mark.parametrize("along", ["n_paths", pytest.param("n_steps", marks=pytest.mark.slow)])
+def test_a_shards_requests_do_not_grow_with_the_store(along, server, monkeypatch):
+    monkeypatch.setattr(claim, "TRUSTED", 60)
+
+    def requests(shards):
+        bucket = Bucket(server)
+        size = {"n_paths": 1, "n_steps": 1, along: 3 * shards, "chunks": {"path": 1, "time": 1}}
+        tl.create_run(**bucket.at, **ONE_CHUNK | size)
+        tl.resume(**bucket.at, shard=(0, shards))
+        seen = len(bucket.requests())
+        with dask.config.set(scheduler="synchronous"):
+            tl.resume(**bucket.at, shard=(1, shards))
+        return sorted(bucket.requests()[seen:])
+
+    many = requests(10_000)
+    assert many == requests(2)
+    assert all(key for _, key, _ in many), "A request with no key is a listing."
+    if along == "n_paths":  # for the plan, for a worker's plan, before all chunks, and after each
+        assert sum(key.endswith("tlevy/zarr.json") for _, key, _ in many) == 3 + 3
+
+
+def test_a_bucket_that_may_be_read_but_not_listed_is_opened(server, undisturbed):
+    bucket = Bucket(server, "unlisted")
+    bucket.fs.call_s3("create_bucket", Bucket=bucket.name)
+    bucket.fs.pipe({f"{bucket.root}/{key}": file for key, file in undisturbed("whole").items()})
+    assert storage.describe(**bucket.at)["complete"]
+    assert "403" in {fault for *_, fault in bucket.requests()}
+
+
+def test_fresh_credentials_are_used_after_a_token_has_expired(server, monkeypatch):
+    bucket = Bucket(server)
+    at = bucket.at | {"storage_options": {"endpoint_url": server[0]}}
+    tl.create_run(**bucket.at, **ONE_CHUNK)
+    monkeypatch.setenv("AWS_SESSION_TOKEN", "expired")
+    with pytest.raises(OSError, match="Cannot read"):
+        tl.resume(**at)
+    monkeypatch.setenv("AWS_SESSION_TOKEN", "renewed")
+    xr.testing.assert_identical(tl.resume(**at), simulated(ONE_CHUNK | {"variables": ["value"]}))
+
+
+@pytest.mark.parametrize("path", ["//a", "///a/b", "/a/../b", "/./a", "/a/.."])
+def test_a_key_that_clients_spell_in_two_ways_is_refused(path, server):
+    bucket = Bucket(server)
+    seen = bucket.requests()
+    with pytest.raises(ValueError, match="object stores do not resolve"):
+        tl.run(**bucket.at | {"store": f"s3://{bucket.name}{path}"}, **ONE_CHUNK)
+    assert bucket.requests() == seen
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", ["", "/", "/a//b", "/a b+c%20é/", "/a//"])
+def test_any_other_key_will_do(path, server):
+    bucket = Bucket(server)
+    at = bucket.at | {"store": f"s3://{bucket.name}{path}"}
+    tl.run(**at, **ONE_CHUNK | {"seed": 8})
+    xr.testing.assert_identical(tl.run(**at, **WHOLE, overwrite=True), simulated(WHOLE))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["fsspec", "obstore"])
+def test_workers_share_zarrs_own_stores_of_a_bucket(library, server, undisturbed, client):
+    bucket = Bucket(server)
+    if library == "fsspec":
+        store = FsspecStore(AsyncFileSystemWrapper(bucket.fs, asynchronous=True), path=bucket.root)
+    else:
+        keys = {"access_key_id": "dummy", "secret_access_key": "dummy", "region": "us-east-1"}
+        http = {"endpoint": server[0], "client_options": {"allow_http": True}}
+        store = ObjectStore(S3Store(bucket.name, prefix="a/run.zarr", **keys, **http))
+    tl.run(store=store, **WHOLE)
+    xr.testing.assert_identical(tl.run(store=store, **SPLIT, overwrite=True), simulated(SPLIT))
+    assert not storage.verify(store).damaged
+    assert bucket.contents() == undisturbed("split")
 
 
 def test_the_store_of_a_trillion_increments_starts_small(server):

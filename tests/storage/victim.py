@@ -16,6 +16,7 @@ import dask
 
 import tlevy_dask as tl
 from tests.storage.stores import RUNS, SPLIT, WHOLE
+from tlevy_dask.storage import claim
 
 OLD = WHOLE | {"seed": 1, "chunks": {"path": 12}}
 SHORT = SPLIT | {"chunks": {"time": 6}}
@@ -90,6 +91,7 @@ def racing(folder):
 if __name__ == "__main__":
     top = Path(sys.argv[1])
     dask.config.set(scheduler="synchronous")  # a process with threads must not fork
+    claim.TRUSTED = 0  # nothing races with an overwrite here, so none need wait
     tl.run(store=top / "old", **OLD)
     tl.run(store=top / "short", **SHORT)
     if sys.argv[2:] == ["overwrite"]:

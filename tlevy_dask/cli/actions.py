@@ -15,9 +15,17 @@ from tlevy_dask.cli import display
 from tlevy_dask.cli.cluster import computing_on
 from tlevy_dask.cli.failure import WayOut
 from tlevy_dask.cli.runfile import RunFile, read_run_file
+from tlevy_dask.storage.address import locate
+from tlevy_dask.storage.filling import checked_shard, write_absent
+from tlevy_dask.storage.inventory import WHOLE, Inventory
+from tlevy_dask.storage.manifest import load_run
+from tlevy_dask.storage.reading import acceptance_in, facts_of
 
 Options = dict[str, Any] | None
 Shard = tuple[int, int] | None
+
+# A shard ends by listing the whole store only if it is a fair part of it, or that is one page.
+_FEW_SHARDS, _FEW_CHUNKS = 16, 1000
 
 
 def run(
@@ -134,21 +142,31 @@ def _fill(
     as_json: bool,
 ) -> None:
     way_out.after_stop = f"Nothing is lost. To go on: {again}"
-    facts = storage.describe(store, storage_options)
-    if not facts["complete"]:
-        display.announce(facts, as_json)
+    run, part = load_run(locate(store, storage_options)), checked_shard(shard)
+    found = Inventory(run, part)
+    if not found.complete:
+        display.announce(facts_of(found), as_json)
         ready()
     # From here on an error of the disk or the network leaves a store that can be resumed.
     way_out.after_outage = way_out.after_stop
     with display.progress_bar() as progress:
-        work = storage.fill(store, shard=shard, storage_options=storage_options, progress=progress)
-    facts = storage.describe(store, storage_options) | {
+        work = write_absent(found, progress)
+    if not found.whole and (part[1] <= _FEW_SHARDS or run.chunks_total <= _FEW_CHUNKS):
+        found = Inventory(run)
+    elif work.chunks:
+        found = Inventory(run, part)
+    facts = facts_of(found) | {
         "chunks_written": work.chunks,
         "increments_written": work.increments,
         "seconds": work.seconds,
-        "acceptance": storage.acceptance_rate(store, storage_options),
+        "acceptance": acceptance_in(found),
     }
     display.show(facts, lambda facts: display.summary(facts, _part(shard)), as_json)
+    if part == WHOLE and not found.complete:
+        raise OSError(
+            f"{run.location} is unfinished, though every chunk was written. Something has removed "
+            "some, or the store does not show what it is given."
+        )
 
 
 def _part(shard: Shard) -> str | None:

@@ -146,6 +146,8 @@ def _shape(facts: Facts) -> str:
 def _state(facts: Facts) -> str:
     if facts["complete"]:
         return "complete"
+    if facts["complete"] is None:
+        return "this shard is done; `tlevy info` counts the others"
     return f"unfinished: {facts['chunks_done']:,} of {facts['chunks_total']:,} chunks are there"
 
 

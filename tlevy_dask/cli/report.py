@@ -16,9 +16,7 @@ from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes import Process, facts_of, from_recipe
 from tlevy_dask.stats.origin import times_at
-from tlevy_dask.storage.address import locate
-from tlevy_dask.storage.manifest import load_run
-from tlevy_dask.storage.reading import read_run
+from tlevy_dask.storage.reading import read_run, take_stock
 
 # The report reads no more than the first this many values, so its time does not grow with the run.
 MAX_VALUES = 5 * 10**7
@@ -71,7 +69,7 @@ def write_report(
         raise IsADirectoryError(f"The output must be a file, but {target} is a folder.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} of the output does not exist.")
-    page = _page(read_run(load_run(locate(store, storage_options))))
+    page = _page(read_run(take_stock(store, storage_options)))
     target.write_text(page, encoding="utf-8", errors="replace")
 
 

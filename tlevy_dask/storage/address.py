@@ -7,38 +7,91 @@ from typing import Any
 from urllib.parse import quote, unquote
 from urllib.request import url2pathname
 
+import zarr.abc.store
+from fsspec import FSMap
+from fsspec.implementations.cached import CachingFileSystem
+from fsspec.implementations.local import LocalFileSystem
+from zarr.storage import FsspecStore, LocalStore, ObjectStore, ZipStore
+
 from tlevy_dask._urls import without_credentials
 from tlevy_dask.storage.local import Folder
 from tlevy_dask.storage.location import Location
+from tlevy_dask.storage.remote import Remote
+from tlevy_dask.storage.special import Archive, Objects
 
-Store = str | os.PathLike[str]
+Store = str | os.PathLike[str] | zarr.abc.store.Store | FSMap | Location
 Options = Mapping[str, Any] | None
 
 _FILE_URL = re.compile(r"(?:file|local):(?://(?:localhost(?=/))?|(?=/))(.*)", re.I | re.S)
 _URL = re.compile(r"[a-z][\w+.:-]+://", re.I)
 _FOLDED_URL = re.compile(r"(s3a?|gc?s|az|abfss?|https?|s?ftp|memory):[/\\]", re.I)
+_CACHED_URL = re.compile(r"(simplecache|filecache|blockcache|cached)(?:://)?::(.*)", re.S)
+# Clients drop an empty first part, "." and "..", in some requests but not in others.
+_UNSTEADY_KEY = re.compile(r"(s3a?|gc?s|az|abfss?)://(/|[^/]*//+[^/]|.*/\.\.?(/|$))")
 
 
 def locate(store: Any, storage_options: Options) -> Location:
-    """The folder or the URL that ``store`` names. Nothing is read yet."""
+    """The place that ``store`` names. Nothing is read yet."""
     if not isinstance(storage_options, Mapping | None):
         raise TypeError(  # without its value, which may be a secret
             'storage_options must be a mapping such as {"profile": "research"}, '
             f"but it is a {type(storage_options).__name__}."
         )
-    if not isinstance(store, str | bytes | os.PathLike):
+    if isinstance(store, str | bytes | os.PathLike):
+        location = _from_text(os.fsdecode(store), storage_options or {})
+    elif not isinstance(store, Location | FSMap | zarr.abc.store.Store):
         raise TypeError(
             'store must be a path or a URL, such as "paths.zarr" or "s3://bucket/paths.zarr", '
-            f"but it is a {type(store).__name__}."
+            f"or a store of Zarr's, such as MemoryStore(), but it is a {type(store).__name__}."
         )
-    text = os.fsdecode(store)
+    elif storage_options:
+        raise ValueError("storage_options are for URLs, but store is an object. Leave them out.")
+    else:
+        location = store if isinstance(store, Location) else _from_object(store)
+    if _UNSTEADY_KEY.match(location.name):
+        raise ValueError(
+            f'{location} has an empty part, "." or "..", which object stores do not resolve. '
+            'Write it plainly, as in "s3://bucket/paths.zarr".'
+        )
+    if _has_cache(location.store):
+        raise ValueError(
+            f"{location} is behind a cache, which could mix its chunks with those of a run that "
+            "was there before. Pass the store itself, or its URL."
+        )
+    return location
+
+
+def _from_object(store: Any) -> Location:
+    if isinstance(store, FSMap):
+        store = FsspecStore.from_mapper(store)
+    # By exact type, so that the methods of a subclass are called.
+    if type(store) is LocalStore:
+        return Folder(store.root, store.read_only)
+    if type(store) is FsspecStore:
+        local = isinstance(getattr(store.fs, "sync_fs", None), LocalFileSystem)
+        return Folder(store.path, store.read_only) if local else Remote(store, {})
+    if isinstance(store, ZipStore):
+        return Archive(store)
+    return Objects(store) if type(store) is ObjectStore else Location(store)
+
+
+def _from_text(text: str, options: Mapping[str, Any]) -> Location:
+    if match := _CACHED_URL.fullmatch(text):
+        # A cache cannot tell that a run has been replaced, so it is passed by. In a chain, each
+        # link has its options under its protocol.
+        protocols = [re.split("://", link)[0] for link in match[2].split("::")]
+        inner = {name: options[name] for name in protocols if name in options}
+        return _from_text(match[2], inner if protocols[1:] else inner.get(protocols[0], {}))
     if match := _FILE_URL.fullmatch(text):
         # Quoted or not, "?" and "#" belong to the name. fsspec's options for files change nothing.
-        text, storage_options = url2pathname(quote(unquote(match[1]), safe="/:")), None
+        text, options = url2pathname(quote(unquote(match[1]), safe="/:")), {}
+    elif text.startswith(("s3://", "s3a://")) and without_credentials(text) != text:
+        raise ValueError(
+            f"An S3 URL holds no login and no query, but that of {without_credentials(text)} does. "
+            "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass storage_options."
+        )
     elif _URL.match(text):
-        from tlevy_dask.storage.remote import Remote  # a local run does without fsspec
-
-        return Remote(text, storage_options or {})
+        return Remote(text, options)
     elif _FOLDED_URL.match(text):
         url = without_credentials(re.sub(r":[/\\]", "://", text, count=1))
         raise ValueError(
@@ -46,8 +99,18 @@ def locate(store: Any, storage_options: Options) -> Location:
         )
     if not text.strip() or "\0" in text:
         raise ValueError(f'store must be a path such as "paths.zarr", but store={text!r}.')
-    if storage_options:
+    if options:
         raise ValueError(
             f"storage_options are for URLs, but the store {text} is a local path. Leave them out."
         )
-    return Folder(text)
+    folder = Folder(os.path.expanduser(text))
+    zipped = folder.name.lower().endswith(".zip") and os.path.isfile(folder.name)
+    return Remote(f"zip://::{folder}", {}) if zipped else folder
+
+
+def _has_cache(layer: Any) -> bool:
+    """Whether a store, or any store or file system that it wraps, keeps what it has read."""
+    if isinstance(layer, CachingFileSystem) or type(layer).__name__ == "CacheStore":
+        return True
+    wrapped = (getattr(layer, "__dict__", {}).get(name) for name in ("_store", "fs", "sync_fs"))
+    return any(_has_cache(inner) for inner in wrapped if inner is not None)

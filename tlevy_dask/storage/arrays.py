@@ -1,8 +1,4 @@
-"""Zarr arrays of format 3, as this package writes them: raw numbers, then their CRC-32C.
-
-They are encoded here and not by the Zarr library, so that a block reaches the disk with no copy,
-and so that a store has the same bytes whichever release of that library is installed.
-"""
+"""The arrays and groups of a store. Zarr makes and parses their metadata, and decodes chunks."""
 
 import json
 import math
@@ -13,10 +9,16 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
+import zarr
+from zarr.buffer.cpu import Buffer, buffer_prototype
+from zarr.codecs import BytesCodec, Crc32cCodec
+from zarr.core.array_spec import ArraySpec
+from zarr.core.sync import sync
 
 from tlevy_dask.storage.location import Bytes
 
 Index = tuple[int, ...]
+Files = dict[str, bytes]
 
 METADATA = "zarr.json"
 NO_COUNT = -1  # stands in for NaN among whole numbers
@@ -31,7 +33,7 @@ class Array:
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     chunk: tuple[int, ...]
-    dtype: str  # a number type of Zarr's, or "string"
+    dtype: str  # one of NumPy's number types, or "string"
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -46,28 +48,26 @@ class Array:
         """The size of every chunk's file; those at the edges are padded."""
         return math.prod(self.chunk) * np.dtype(self.dtype).itemsize + _CHECKSUM_BYTES
 
-    @property
-    def metadata(self) -> dict[str, Any]:
-        """The array's ``zarr.json``."""
-        codec = {"name": "bytes", "configuration": {"endian": "little"}}
-        if self.dtype == "string":
-            codec = {"name": "vlen-utf8", "configuration": {}}
-        return {
-            "zarr_format": 3,
-            "node_type": "array",
-            "shape": list(self.shape),
-            "data_type": self.dtype,
-            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunk)}},
-            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-            "fill_value": {"string": "", "int64": NO_COUNT}.get(self.dtype, "NaN"),
-            "codecs": [codec, {"name": "crc32c"}],
-            "dimension_names": list(self.dims),
-            "attributes": dict(self.attributes),
-        }
+    def files(self, values: np.ndarray | None = None) -> Files:
+        """The array's metadata, and its chunks if it is given values."""
+        made: dict[str, Any] = {}
+        array = self._created(made)
+        if values is not None:
+            array[...] = values
+        return {f"{self.path}/{key}": made[key].to_bytes() for key in sorted(made)}
 
     def key(self, index: Index) -> str:
         """The file of one chunk."""
-        return "/".join([self.path, "c", *map(str, self._whole(index))])
+        return f"{self.path}/{self._zarr.metadata.encode_chunk_key(self._whole(index))}"
+
+    def index(self, key: str) -> Index | None:
+        """The chunk whose file a key is, if any."""
+        parts = key.split("/")[-len(self.shape) :]
+        if not all(part.isdecimal() for part in parts):
+            return None
+        index = tuple(map(int, parts))
+        inside = all(place < bound for place, bound in zip(index, self.counts, strict=True))
+        return index if inside and self.key(index) == key else None
 
     def extent(self, index: Index) -> tuple[int, ...]:
         """The shape of the part of a chunk that lies inside the array."""
@@ -75,63 +75,76 @@ class Array:
         return tuple(min(length, size - place * length) for size, length, place in places)
 
     def encode(self, block: np.ndarray) -> tuple[Bytes, bytes]:
-        """The contents of a chunk's file, in two parts."""
-        content: Bytes
-        if self.dtype == "string":
-            content = _strings(block.tolist())
-        else:
-            dtype = np.dtype(self.dtype).newbyteorder("<")
-            if block.shape != self.chunk:
-                padded = np.full(self.chunk, np.nan if dtype.kind == "f" else NO_COUNT, dtype)
-                padded[tuple(map(slice, block.shape))] = block
-                block = padded
-            content = np.ascontiguousarray(block, dtype).reshape(-1).view(np.uint8)
-        return content, _checksum(content)
+        """The file of a chunk of numbers, in two parts.
+
+        Zarr gives the same bytes, but copies the block to append the checksum, which makes a write
+        half as slow again (benchmarks/stores.py).
+        """
+        if block.shape != self.chunk:
+            padded = np.full(self.chunk, self._zarr.fill_value, self.dtype)
+            padded[tuple(map(slice, block.shape))] = block
+            block = padded
+        numbers = np.ascontiguousarray(block, np.dtype(self.dtype).newbyteorder("<"))
+        content = numbers.reshape(-1).view(np.uint8)
+        return content, google_crc32c.value(content).to_bytes(_CHECKSUM_BYTES, "little")
 
     def decode(self, content: np.ndarray, index: Index) -> np.ndarray | None:
         """The numbers in a chunk's file, without padding, or None if the file is damaged."""
-        numbers, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-        if len(content) != self.chunk_bytes or _checksum(numbers) != checksum.tobytes():
+        # Through the codecs, since indexing would take a lost chunk for NaN, and copy the others.
+        array = self._zarr
+        spec = ArraySpec(
+            self.chunk, array.metadata.dtype, array.fill_value, array.config, buffer_prototype
+        )
+        try:
+            (block,) = sync(array.async_array.codec_pipeline.decode([(Buffer(content), spec)]))
+        except ValueError:
             return None
-        block = numbers.view(np.dtype(self.dtype).newbyteorder("<")).reshape(self.chunk)
-        return block[tuple(map(slice, self.extent(index)))].astype(self.dtype, copy=False)
+        return block.as_numpy_array()[tuple(map(slice, self.extent(index)))]
+
+    @cached_property
+    def _zarr(self) -> Any:
+        return self._created({})
+
+    def _created(self, files: dict[str, Any]) -> Any:
+        return zarr.create_array(
+            files,
+            zarr_format=3,
+            shape=self.shape,
+            chunks=self.chunk,
+            dtype=self.dtype,
+            fill_value={"string": "", "int64": NO_COUNT}.get(self.dtype, np.nan),
+            filters=None,
+            serializer="auto" if self.dtype == "string" else BytesCodec(endian="little"),
+            compressors=Crc32cCodec(),
+            dimension_names=self.dims,
+            attributes=dict(self.attributes),
+            config={"write_empty_chunks": True, "order": "C"},
+        )
 
     def _whole(self, index: Index) -> Index:
         return (*index, *(0,) * len(self.shape))[: len(self.shape)]
 
 
-def group(attributes: Mapping[str, Any], listed: Sequence[Array] = ()) -> dict[str, Any]:
-    """A group's ``zarr.json``. Unless its arrays are ``listed`` there, xarray warns."""
-    metadata = {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
-    if not listed:
-        return metadata
-    members = {array.path: array.metadata for array in listed}
-    inline = {"kind": "inline", "must_understand": False, "metadata": members}
-    return metadata | {"consolidated_metadata": inline}
+def group(attributes: Mapping[str, Any], members: Mapping[str, Bytes] | None = None) -> bytes:
+    """A group's ``zarr.json``. Unless that of its ``members`` is repeated there, xarray warns."""
+    made: dict[str, Any] = {}
+    zarr.create_group(made, zarr_format=3, attributes=dict(attributes))
+    if not members:
+        return made[METADATA].to_bytes()
+    # `zarr.consolidate_metadata` warns on each call, and threads cannot safely silence that.
+    listed = {name: json.loads(bytes(content)) for name, content in members.items()}
+    inline = {"kind": "inline", "must_understand": False, "metadata": listed}
+    document = json.loads(made[METADATA].to_bytes()) | {"consolidated_metadata": inline}
+    return json.dumps(document, indent=2).encode()
 
 
-def to_bytes(content: bytes | dict[str, Any]) -> bytes:
-    """A file's contents; a document becomes strict JSON in ASCII."""
-    if isinstance(content, bytes):
-        return content
-    return json.dumps(content, indent=1, allow_nan=False).encode()
-
-
-def from_json(content: np.ndarray) -> Any:
-    """The document in a file, or None if it is not JSON."""
-    try:
-        return json.loads(content.tobytes())
-    except (ValueError, RecursionError):
-        return None
-
-
-def _checksum(content: Bytes) -> bytes:
-    return google_crc32c.value(content).to_bytes(_CHECKSUM_BYTES, "little")
-
-
-def _strings(labels: list[str]) -> bytes:
-    """Zarr's vlen-utf8: the count, then each string after its length."""
-    parts = [len(labels).to_bytes(4, "little")]
-    for label in map(str.encode, labels):
-        parts += [len(label).to_bytes(4, "little"), label]
-    return b"".join(parts)
+def parsed(content: Bytes | None, kinds: Sequence[str] = ("group", "array")) -> dict[str, Any]:
+    """What Zarr makes of a ``zarr.json``; nothing if it is missing, damaged or of another kind."""
+    for kind in kinds if content is not None else ():
+        opener: Any = zarr.open_group if kind == "group" else zarr.open_array
+        try:
+            node = opener({METADATA: Buffer.from_bytes(bytes(content))}, mode="r", zarr_format=3)  # type: ignore[arg-type]
+            return node.metadata.to_dict()
+        except Exception:  # its parser raises errors of many kinds
+            continue
+    return {}

@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -14,14 +15,13 @@ from tlevy_dask.simulation.layout import make_layout
 from tlevy_dask.simulation.plan import make_plan, seed_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.arrays import METADATA, to_bytes
+from tlevy_dask.storage.arrays import METADATA, Files
+from tlevy_dask.storage.claim import Claim
 from tlevy_dask.storage.inventory import check_room, size_of
-from tlevy_dask.storage.local import meant_for
+from tlevy_dask.storage.local import Folder, meant_for
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run, new_run
 
-_OURS = (METADATA, *schema.VARIABLES, *schema.COORDINATES)
-_PRIVATE_PARTS = ("plan", *schema.TABLES, "totals", "starts")
 _SAME_PARAMETER = 1e-14  # a derived one, such as a default c, may round otherwise elsewhere
 _MOST_SHOWN = 12  # fields that differ; a matrix may have thousands
 _LONGEST_SHOWN = 60  # characters of a value that differs
@@ -87,22 +87,23 @@ def create_run(
         raise TypeError(f"overwrite must be True or False, but {overwrite=}.")
     location = locate(store, storage_options)
 
-    def is_there(found: dict[str, Any] | None) -> bool:
-        if found is None or found["state"] != claim.CREATED or overwrite:
+    def is_there(found: Claim | None) -> bool:
+        if found is None or found.state != claim.CREATED or overwrite:
             return False
         _check_same(load_run(location), recipe, seed is None, chunks)
         return True
 
     if is_there(_claim_or_free(location)):
         return
+    location.check_writable()
     plan = make_plan(process, layout, seed=resolved, method=method, tol=tol)
     if variables is not None and "proposals" in recipe["variables"] and not plan.proposes:
         raise ValueError(
             f'Only rejection makes "proposals", but the method here is "{plan.attrs["method"]}" '
             f"and {variables=}. Leave it out."
         )
-    chosen = recipe["variables"] or schema.VARIABLES[: 2 + plan.proposes]
-    run = new_run(location, plan, recipe | {"variables": list(chosen)})
+    chosen = recipe["variables"] or schema.all_variables(plan.attrs)
+    run = new_run(location, plan, recipe | {"variables": chosen})
     files = run.fixed_files()
     # All that took long enough for another process to have come first.
     if not is_there(found := _claim_or_free(location)):
@@ -122,7 +123,7 @@ def _checked_variables(variables: Any) -> list[str] | None:
     return [name for name in schema.VARIABLES if name in names]
 
 
-def _claim_or_free(location: Location) -> dict[str, Any] | None:
+def _claim_or_free(location: Location) -> Claim | None:
     """The claim of a store of ours, or None for a place that is free."""
     if (found := claim.read_claim(location)) is None and claim.holds_anything(location):
         found = claim.read_claim(location)  # another process may have begun in between
@@ -148,7 +149,7 @@ def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: 
     if asked["method"] == run.attrs["method"]:  # what "auto" chose
         asked["method"] = stored["method"]
     if asked["variables"] is None:
-        asked["variables"] = list(schema.VARIABLES[: 2 + ("rejection" in run.attrs["method"])])
+        asked["variables"] = schema.all_variables(run.attrs)
     if differences := list(_differences("", stored, asked)):
         if len(differences) > _MOST_SHOWN:
             differences[_MOST_SHOWN:] = [f"and {len(differences) - _MOST_SHOWN} more"]
@@ -182,49 +183,59 @@ def _are(kind: type, *values: Any) -> bool:
     return all(isinstance(value, kind) for value in values)
 
 
-def _write(run: StoredRun, files: dict[str, Any], found: dict[str, Any] | None) -> None:
+def _write(run: StoredRun, files: Files, found: Claim | None) -> None:
     """Lay the store out. Wherever this is killed, the next call starts it again."""
-    location = run.location
+    location, creating = run.location, Claim(run.format_version, claim.CREATING, run.run_id)
     # Another process may be writing these very files, and its chunks may follow at any moment.
-    shared = found is not None and (found["state"], found["run"]) == (claim.CREATING, run.run_id)
-    clear = found is not None and not shared
-    check_room(location, size_of(run), _bytes_held(location) if clear else 0)
-    if clear:
-        _clear(location)
-    if not shared:
-        claim.write_claim(location, claim.CREATING, run.run_id)
+    old = None if found == creating else found
+    if not location.store.supports_listing:
+        raise ValueError(
+            f"{location} cannot be listed, so nothing tells what a new run would be mixed with. "
+            "Create the run through a store that can."
+        )
+    check_room(location, size_of(run), _bytes_held(location) if old else 0)
+    if old:
+        _clear(location, old)
+    # A zip file takes each key once, and does not outlive a kill anyway.
+    rewritable = location.store.supports_deletes
+    if rewritable and found != creating:
+        claim.write_claim(location, creating)
     for key, content in files.items():
-        location.write(key, to_bytes(content))
-    _sweep(location)
-    claim.check_claim(location, run.run_id)
-    claim.write_claim(location, claim.CREATED, run.run_id)
+        location.write(key, content)
+    if rewritable:
+        _sweep(location, [claim.CLAIM, *files])
+        run.check_unchanged()
+    claim.write_claim(location, creating._replace(state=claim.CREATED))
 
 
 def _bytes_held(location: Location) -> int:
     if location.free_bytes() is None:
         return 0
-    return sum(size for name in (*_OURS, schema.PRIVATE) for _, size in location.files(name))
+    return sum(size for folder in schema.FOLDERS for _, size in location.files(folder))
 
 
-def _clear(location: Location) -> None:
+def _clear(location: Location, old: Claim) -> None:
     """Remove the old run. Files that the user put beside it stay."""
     entries = location.entries()
-    for name in entries.keys() - {*_OURS, schema.PRIVATE}:
-        if entries[name] and location.read(f"{name}/{METADATA}") is not None:
+    if schema.PRIVATE not in entries or not location.store.supports_deletes:
+        raise PermissionError(
+            f"{location} does not let its files be listed and removed, so its run cannot be "
+            "replaced. Choose another store."
+        )
+    for name in entries - {METADATA, schema.PRIVATE, *schema.FOLDERS}:
+        if location.read(f"{name}/{METADATA}") is not None:
             raise FileExistsError(
                 f"{location} holds {name!r}, which is not a part of the run and would not fit the "
                 "new one. Move it away first, or choose another store."
             )
-    claim.write_claim(location, claim.REMOVING, None)
-    for name in (*_OURS, *(f"{schema.PRIVATE}/{part}" for part in _PRIVATE_PARTS)):
-        location.remove(name)
+    claim.write_claim(location, Claim(old.format_version, claim.REMOVING, None))
+    time.sleep(claim.TRUSTED)
+    location.remove(METADATA)
+    for folder in schema.FOLDERS:
+        location.remove_folder(folder)
 
 
-def _sweep(location: Location) -> None:
-    """Remove what a creation that was killed has left half written."""
-    for name, is_folder in location.entries().items():
-        if meant_for(name) == METADATA:
-            location.remove(name)
-        elif is_folder and name in (*_OURS, schema.PRIVATE):
-            for key in [key for key, _ in location.files(name) if meant_for(key)]:
-                location.remove(f"{name}/{key}")
+def _sweep(location: Location, keys: list[str]) -> None:
+    """Remove what a creation that was killed has left half written. Only a folder shows that."""
+    if isinstance(location, Folder):
+        location.map(location.remove, [key for key, _ in location.sizes(keys, 0) if meant_for(key)])

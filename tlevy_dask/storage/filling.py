@@ -1,5 +1,6 @@
 """Write the chunks that a store lacks."""
 
+import itertools
 import logging
 import secrets
 import time
@@ -14,22 +15,24 @@ from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.execution import execute
 from tlevy_dask.storage.inventory import (
+    WHOLE,
+    BlockJob,
     Flags,
     Inventory,
     check_room,
     count,
-    expected,
     in_units,
     size_of,
+    stored_places,
+    union,
 )
-from tlevy_dask.storage.manifest import StoredRun, load_run
+from tlevy_dask.storage.manifest import load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
 Progress = Callable[[int, int], None]  # chunks done, and chunks in all
-BlockJob = tuple[int, int, tuple[str, ...]]
+RowJob = tuple[int, int, Flags]
 
 _LOG = logging.getLogger("tlevy_dask")
-_FLAGS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
@@ -50,28 +53,13 @@ def fill(
 ) -> Done:
     """Write the missing chunks of a store, or of one shard of it."""
     checked = checked_shard(shard)
-    return fill_shard(load_run(locate(store, storage_options)), *checked, progress)
-
-
-def fill_shard(run: StoredRun, part: int, parts: int, progress: Progress | None) -> Done:
-    """Write the missing chunks of one of ``parts`` shards."""
-    began = time.perf_counter()
-    run.check_stream()
-    inventory = Inventory(run)
-    # The shards are runs of consecutive blocks, so that a long path is cut in few places.
-    own = np.zeros(run.layout.blocks, bool)
-    own.reshape(-1)[own.size * part // parts : own.size * (part + 1) // parts] = True
-    for block, key in inventory.leftovers:
-        if own[block]:
-            run.location.remove(key)
-    chunks, increments = write_absent(run, inventory.absent, own, progress)
-    return Done(chunks, increments, time.perf_counter() - began)
+    return write_absent(Inventory(load_run(locate(store, storage_options)), checked), progress)
 
 
 def checked_shard(shard: Any) -> tuple[int, int]:
     """The shard's number and that of all shards; None is the only one."""
     if shard is None:
-        return 0, 1
+        return WHOLE
     shard = shard.tolist() if isinstance(shard, np.ndarray) else shard
     if not isinstance(shard, tuple | list) or len(shard) != 2:
         raise TypeError(f"shard must be a pair (i, n) such as (0, 4), but {shard=}.")
@@ -81,45 +69,47 @@ def checked_shard(shard: Any) -> tuple[int, int]:
     return part, parts
 
 
-def write_absent(
-    run: StoredRun, absent: dict[str, Flags], own: Flags, progress: Progress | None
-) -> tuple[int, int]:
-    """Write the absent chunks of the blocks ``own``. Return their number, and their increments'.
+def write_absent(inventory: Inventory, progress: Progress | None) -> Done:
+    """Write the chunks that an inventory found absent.
 
     Paths that are split along time take three rounds, each of independent jobs: draw every block
     for its totals, add those up along each row, and draw every block again for its values.
     """
-    wanted = {name: flags & own for name, flags in absent.items()}
+    began, run, wanted = time.perf_counter(), inventory.run, inventory.absent
+    run.check_stream()
+    if not run.location.store.read_only:
+        run.location.map(run.location.remove, inventory.leftovers)
     if not (chunks := count(wanted)):
-        return 0, 0
-    needed = size_of(run, wanted)
-    check_room(run.location, needed)
+        return Done(0, 0, time.perf_counter() - began)
+    run.location.check_writable()
+    check_room(run.location, needed := size_of(run, wanted))
     _ = run.plan  # a damaged plan is refused here, and not by each worker
     _LOG.info("Writing %s in %s chunks to %s.", in_units(needed), f"{chunks:,}", run.location)
-    total = sum(int(np.count_nonzero(expected(run, name) & own)) for name in absent)
-    rounds = _Rounds(run, total - chunks, total, progress)
-    if STARTS not in absent:
-        rounds.run(jobs.write_block, blocks(wanted))
+    rounds = _Rounds(inventory, progress)
+    if STARTS not in wanted:
+        rounds.run(jobs.write_block, inventory.blocks(wanted))
     else:
-        early = {name: wanted[name] for name in ("increment", TOTALS) if name in wanted}
-        late = {}
-        if "value" in wanted:
-            at_start = np.arange(own.shape[1]) == 0
-            early["value"], late["value"] = wanted["value"] & at_start, wanted["value"] & ~at_start
-        rounds.run(jobs.write_block, blocks(early))
-        rounds.run(jobs.lend_totals, _borrowed(run, wanted, absent, own), lambda job: 0)
-        rounds.run(jobs.add_up, _rows(wanted, absent), lambda job: int(job[2].sum()))
-        rounds.run(jobs.write_block, blocks(late))
-    return chunks, _increments(run, wanted)
+        early = {name: flags for name, flags in wanted.items() if name not in jobs.ADDED_UP}
+        at_start = np.arange(inventory.own.shape[1]) == 0
+        late = {name: early[name] & ~at_start for name in jobs.NEED_A_START if name in early}
+        early |= {name: early[name] & at_start for name in late}
+        rounds.run(jobs.write_block, inventory.blocks(early))
+        rows = _rows(inventory)
+        for first in itertools.islice(rows, 1):
+            rounds.run(jobs.lend_totals, _borrowed(inventory, *first), lambda job: 0)
+            rounds.run(jobs.add_up, itertools.chain([first], rows), lambda job: int(job[2].sum()))
+        rounds.run(jobs.write_block, inventory.blocks(late))
+    return Done(chunks, _increments(inventory), time.perf_counter() - began)
 
 
 class _Rounds:
     """Runs jobs on one store, and counts the chunks that they write."""
 
-    def __init__(self, run: StoredRun, done: int, total: int, progress: Progress | None) -> None:
-        self.address = run.location, run.run_id, secrets.token_hex(8)
-        self.done, self.total, self.progress = done, total, progress
-        self._advance(0)
+    def __init__(self, inventory: Inventory, progress: Progress | None) -> None:
+        self.stored, self.visit, self.shared = inventory.run, secrets.token_hex(8), False
+        self.done, self.total = inventory.chunks_done, inventory.chunks_total
+        self.progress = progress or (lambda done, total: None)
+        self.progress(self.done, self.total)
 
     def run(
         self,
@@ -127,63 +117,56 @@ class _Rounds:
         todo: Iterator[Any],
         chunks_of: Callable[[Any], int] = lambda job: len(job[2]),
     ) -> None:
-        work = jobs.Work(function, *self.address)
-        execute(function.__name__, work, todo, lambda job, _: self._advance(chunks_of(job)))
-
-    def _advance(self, chunks: int) -> None:
-        self.done += chunks
-        if self.progress:
+        def ended(job: Any, _: None) -> None:
+            if function is jobs.write_block and not self.shared:
+                self._check_shared(*job)
+            self.done += chunks_of(job)
             self.progress(self.done, self.total)
 
+        work = jobs.Work(function, self.stored.location, self.stored.run_id, self.visit)
+        execute(function.__name__, work, todo, ended)
 
-def blocks(chunks: dict[str, Flags]) -> Iterator[BlockJob]:
-    """Each block that has flagged chunks, with the names of their arrays."""
-    if not chunks:
-        return
-    some = _any(chunks)
-    for offset in range(0, some.size, _FLAGS_AT_ONCE):
-        for found in np.flatnonzero(some.reshape(-1)[offset : offset + _FLAGS_AT_ONCE]).tolist():
-            row, place = divmod(offset + found, some.shape[1])
-            yield row, place, tuple(name for name, flags in chunks.items() if flags[row, place])
-
-
-def _any(chunks: dict[str, Flags]) -> Flags:
-    return np.logical_or.reduce(list(chunks.values()))
+    def _check_shared(self, row: int, place: int, names: tuple[str, ...]) -> None:
+        """A store in memory reaches a worker as a copy, and what is written to that is lost."""
+        location = self.stored.location
+        self.shared = location.named or bool(stored_places(self.stored, names[0], row, [place]))
+        if not self.shared:
+            self.stored.check_unchanged()
+            raise location.not_shared()
 
 
-def _rows(wanted: dict[str, Flags], absent: dict[str, Flags]) -> Iterator[tuple[int, int, Flags]]:
+def _rows(inventory: Inventory) -> Iterator[RowJob]:
     """The jobs of `add_up`, each from the last stored start before the first one it must write."""
+    wanted, stored = inventory.absent, inventory.present(STARTS)
     counts = wanted["proposals"][:, -1] if "proposals" in wanted else False
-    ends = np.column_stack([wanted[STARTS], np.broadcast_to(counts, len(wanted[STARTS]))])
+    ends = np.column_stack([wanted[STARTS], np.broadcast_to(counts, len(stored))])
     for row in map(int, np.flatnonzero(ends.any(axis=1))):
         places = np.flatnonzero(ends[row])
-        first = int(np.flatnonzero(~absent[STARTS][row, : places[0]]).max(initial=0))
-        yield row, first, ends[row, first : places[-1] + 1].copy()
+        first = int(np.flatnonzero(stored[row, : places[0]]).max(initial=0))
+        # Before the shard's own blocks, look back in steps that double.
+        stop = inventory.left if row == 0 else 0
+        while stop and not first:
+            span = range(max(2 * stop - inventory.left - 1, 0), stop)
+            first = max(stored_places(inventory.run, STARTS, inventory.top, span), default=0)
+            stop = span.start
+        yield inventory.top + row, first, ends[row, first : places[-1] + 1].copy()
 
 
-def _borrowed(
-    run: StoredRun, wanted: dict[str, Flags], absent: dict[str, Flags], own: Flags
-) -> Iterator[BlockJob]:
+def _borrowed(inventory: Inventory, row: int, first: int, _: Flags) -> Iterator[BlockJob]:
     """The totals that this shard must add up, and that the shards before it have not written."""
-    needed = np.zeros_like(own)
-    for row, first, ends in _rows(wanted, absent):
-        needed[row, first : first + len(ends) - 1] = True
-    needed &= absent[TOTALS] & ~own
-    if needed.any():
-        todo = np.flatnonzero(needed & Inventory(run, [TOTALS]).absent[TOTALS])
-        np.random.default_rng().shuffle(todo)  # so that shards which lack the same share the work
-        for block in todo:
-            yield *divmod(int(block), own.shape[1]), (TOTALS,)
+    needed = range(first, inventory.left if row == inventory.top else 0)
+    todo = list(set(needed) - stored_places(inventory.run, TOTALS, row, needed))
+    np.random.default_rng().shuffle(todo)  # so that shards which lack the same share the work
+    return ((row, place, (TOTALS,)) for place in todo)
 
 
-def _increments(run: StoredRun, wanted: dict[str, Flags]) -> int:
-    """The increments of the blocks that are drawn to write some chunks."""
-    layout = run.layout
-    summed = (STARTS, "proposals") if STARTS in wanted else ()
-    drawn = _any({name: flags for name, flags in wanted.items() if name not in summed})
-    rows, places = layout.blocks
-    short_row = layout.path_chunk - len(layout.paths(rows - 1))
-    short_place = layout.time_chunk - len(layout.columns(places - 1))
+def _increments(inventory: Inventory) -> int:
+    """The increments of the blocks that are drawn to write the absent chunks."""
+    layout, wanted = inventory.run.layout, inventory.absent
+    added = jobs.ADDED_UP if STARTS in wanted else ()
+    drawn = union({name: flags for name, flags in wanted.items() if name not in added})
+    short_row = layout.path_chunk - len(layout.paths(inventory.top + len(drawn) - 1))
+    short_place = layout.time_chunk - len(layout.columns(drawn.shape[1] - 1))
 
     def columns(flags: Flags) -> int:
         return layout.time_chunk * int(flags.sum()) - short_place * int(flags[:, -1].sum())

@@ -4,16 +4,16 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
 
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.arrays import METADATA, from_json, to_bytes
+from tlevy_dask.storage.arrays import METADATA, parsed
 from tlevy_dask.storage.execution import execute
-from tlevy_dask.storage.filling import BlockJob, Progress, blocks, write_absent
-from tlevy_dask.storage.inventory import Inventory, count, expected
-from tlevy_dask.storage.location import Location
-from tlevy_dask.storage.manifest import load_run
+from tlevy_dask.storage.filling import Progress, write_absent
+from tlevy_dask.storage.inventory import BlockJob, Inventory, count
+from tlevy_dask.storage.manifest import StoredRun, load_run
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,10 @@ def verify(
     if repair:
         run.check_stream()
     fixed = run.fixed_files()
-    spoiled = {key: _fault(run.location.read(key), content) for key, content in fixed.items()}
+    spoiled = {key: _fault(key, run.location.read(key), content) for key, content in fixed.items()}
     inventory = Inventory(run)
     absent, damaged = inventory.absent, inventory.misshapen
-    present = {name: expected(run, name) & ~flags for name, flags in absent.items()}
+    present = {name: inventory.present(name) for name in absent}
     done, total = 0, count(present)
 
     def note(job: BlockJob, faults: dict[str, str]) -> None:
@@ -52,40 +52,42 @@ def verify(
             progress(done, total)
 
     work = jobs.Work(jobs.check_block, run.location, run.run_id, secrets.token_hex(8))
-    execute("check_block", work, blocks(present), note, results=True)
+    # A store that lives in this process is read here, and not sent along with every job.
+    with dask.config.set({} if run.location.travels() else {"scheduler": "threads"}):
+        execute("check_block", work, inventory.blocks(present), note, results=True)
     run.check_unchanged()
 
     keys = {
         fault: [key for key in fixed if spoiled[key] == fault] for fault in ("missing", "damaged")
     }
-    for row, place, names in blocks(absent):
+    for row, place, names in inventory.blocks(absent):
         for name in names:
             fault = "damaged" if damaged[name][row, place] else "missing"
             keys[fault].append(run.arrays[name].key((row, place)))
     repair = repair and any(keys.values())
     if repair:
-        _keep_additions(run.location, fixed[METADATA])
-        for key in filter(spoiled.get, fixed):
-            run.location.write(key, to_bytes(fixed[key]))
-        write_absent(run, absent, np.ones(run.layout.blocks, bool), progress)
+        run.location.check_writable()
+        _mend(run, list(filter(spoiled.get, fixed)))
+        write_absent(inventory, progress)
     return Findings(inventory.chunks_total, keys["missing"], keys["damaged"], repair)
 
 
-def _keep_additions(location: Location, root: dict[str, Any]) -> None:
-    """List in ``root`` the arrays that the user has added, or xarray would no longer show them."""
-    members = root["consolidated_metadata"]["metadata"]
-    for name in sorted(location.entries().keys() - members.keys()):
-        content = location.read(f"{name}/{METADATA}")
-        if content is not None and _holds(added := from_json(content), {"node_type": "array"}):
-            members[name] = added
+def _mend(run: StoredRun, keys: list[str]) -> None:
+    """Write fixed files again. The root must list the user's own arrays, or xarray hides them."""
+    found = {name: run.location.read(f"{name}/{METADATA}") for name in run.location.entries()}
+    added = {name: bytes(file) for name, file in found.items() if parsed(file, ["array"])}  # type: ignore[arg-type]
+    files = run.fixed_files(added)
+    for key in keys:
+        run.location.write(key, files[key])
 
 
-def _fault(content: np.ndarray | None, wanted: Any) -> str | None:
+def _fault(key: str, content: np.ndarray | None, wanted: bytes) -> str | None:
     if content is None:
         return "missing"
-    if isinstance(wanted, bytes):
-        return None if content.tobytes() == wanted else "damaged"
-    return None if _holds(from_json(content), wanted) else "damaged"
+    # Another release of Zarr may spell the same metadata otherwise.
+    same = content.tobytes() == wanted
+    sound = same or (key.endswith(METADATA) and _holds(parsed(content), parsed(wanted)))
+    return None if sound else "damaged"
 
 
 def _holds(found: Any, wanted: Any) -> bool:

@@ -14,6 +14,9 @@ from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
+# Of a split path: what `add_up` writes, and what cannot be written before it has.
+ADDED_UP, NEED_A_START = (STARTS, "proposals"), ("value",)
+
 _RUNS_KEPT = 8  # by each process
 _SUMS_AT_ONCE = 2**20  # 8 MB of totals
 _CHUNKS_AT_ONCE = 256

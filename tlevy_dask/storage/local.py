@@ -1,19 +1,26 @@
-"""A store in a folder."""
+"""A store in a folder, which may be on a network and shared with other machines."""
 
 import contextlib
+import errno
+import itertools
 import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from posixpath import join
+from typing import Any
 
 import numpy as np
+from zarr.storage import LocalStore
 
-from tlevy_dask.storage.location import Bytes, Location
+from tlevy_dask.storage.location import Bytes, Location, Sizes
 
+PAUSES = tuple(0.001 * 1.3**tries for tries in range(24))  # seconds; two in all
 _LEFTOVER = re.compile(r"(.*)\.[0-9a-f]{16}\.partial")
-_SWEEPS = 20  # each racing process sweeps once, so no write is lost this many times
+_NAMES_SCANNED = 4096  # beyond a shard's own, in a folder that it shares, to find leftovers
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 def meant_for(key: str) -> str | None:
@@ -23,74 +30,118 @@ def meant_for(key: str) -> str | None:
 
 
 class Folder(Location):
-    """Files are written under a temporary name and then renamed, which is atomic."""
+    """Does without Zarr's `LocalStore` where that buys something.
 
-    def __init__(self, path: str) -> None:
-        # Absolute, since workers have other working folders.
-        self.name = os.path.abspath(os.path.expanduser(path))
+    A write is atomic, survives a twin that writes or sweeps the same key, and leaves a name that
+    tells its key. A listing gives sizes as it goes. A read into an array, not into bytes, takes
+    two fifths less time (benchmarks/stores.py).
+    """
+
+    named = True
+
+    def __init__(self, path: str | Path, read_only: bool = False) -> None:
+        # Absolute, since workers have other working folders. Only the system knows where "link/.."
+        # leads. Other links stay, since they may lead elsewhere on another machine.
+        whole = Path(path).absolute()
+        climbs = [folder for folder in (whole, *whole.parents) if folder.name == ".."]
+        if climbs:
+            whole = Path(os.path.realpath(climbs[0]), whole.relative_to(climbs[0]))
+        self.name, self.store = str(whole), LocalStore(whole, read_only=read_only)
 
     def read(self, key: str) -> np.ndarray | None:
-        try:
-            with open(os.path.join(self.name, key), "rb") as file:
-                content = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
-                return content[: file.readinto(content.data)]
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return None
+        return self._find(f"read {key} from", _read, key)
 
     def write(self, key: str, *parts: Bytes) -> None:
-        target = os.path.join(self.name, key)
-        for sweeps in range(_SWEEPS + 1):
-            temporary = f"{target}.{secrets.token_hex(8)}.partial"
-            try:
-                os.makedirs(os.path.dirname(target), exist_ok=True)
-                with open(temporary, "xb") as file:
-                    file.writelines(map(memoryview, parts))  # type: ignore[arg-type]
-                os.replace(temporary, target)
-                return
-            except BaseException as error:
-                with contextlib.suppress(OSError):
-                    os.remove(temporary)
-                # A process on the same shard may have taken this file for a leftover.
-                if isinstance(error, FileNotFoundError) and sweeps < _SWEEPS:
-                    continue
-                if isinstance(error, OSError) and error.errno:
-                    reason = f"Cannot write {key} to {self.name}: {error.strerror}"
-                    raise OSError(error.errno, reason) from None
-                raise
-
-    def entries(self) -> dict[str, bool]:
-        try:
-            with os.scandir(self.name) as found:
-                return {entry.name: entry.is_dir() for entry in found}
-        except FileNotFoundError:
-            return {}
-        except NotADirectoryError:
-            raise NotADirectoryError(
-                f"A store is a folder, but {self.name} is a file or lies in one."
-            ) from None
-
-    def files(self, folder: str, counts: tuple[int, ...] = ()) -> Iterator[tuple[str, int]]:
-        return _walk(os.path.join(self.name, folder), "")
+        self._try(f"write {key} to", _write, os.path.join(self.name, key), parts)
 
     def remove(self, key: str) -> None:
-        path = os.path.join(self.name, key)
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.isdir(path) and not os.path.islink(path):
-                shutil.rmtree(path)
-            else:
-                os.remove(path)
+        self._find(f"remove {key} from", os.remove, key)
+
+    def remove_folder(self, folder: str) -> None:
+        path = os.path.join(self.name, folder)
+        while self._find("list", os.lstat, folder):  # again, if a file vanished under `rmtree`
+            whole = os.path.isdir(path) and not os.path.islink(path)
+            self._find(f"remove {folder} from", shutil.rmtree if whole else os.remove, folder)
+
+    def entries(self, folder: str = "") -> set[str]:
+        if any(os.path.isfile(path) for path in (Path(self.name), *Path(self.name).parents)):
+            raise NotADirectoryError(f"A store is a folder, but {self} is a file or lies in one.")
+        return set(self._find("list", os.listdir, folder) or ())
+
+    def files(self, folder: str) -> Sizes:
+        with self._scan(folder) as entries:
+            for entry in entries:
+                key = f"{folder}/{entry.name}"
+                yield from self.files(key) if entry.is_dir() else self._sized([key])
+
+    def sizes(self, keys: Iterable[str], expected: int) -> Sizes:
+        """With the files come the leftovers beside them."""
+        for folder, group in itertools.groupby(keys, os.path.dirname):
+            own = list(group)
+            with self._scan(folder) as entries:
+                names = [e.name for e in itertools.islice(entries, len(own) + _NAMES_SCANNED)]
+            if names:
+                yield from self._sized(own + [join(folder, n) for n in names if meant_for(n)])
 
     def free_bytes(self) -> int | None:
         path = Path(self.name)
         usage = shutil.disk_usage(next(p for p in (path, *path.parents) if os.path.exists(p)))
         return usage.free if usage.total else None  # some mounts report no size at all
 
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        return [function(item) for item in items]
 
-def _walk(path: str, prefix: str) -> Iterator[tuple[str, int]]:
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError), os.scandir(path) as found:
-        for entry in found:
-            if entry.is_dir():
-                yield from _walk(entry.path, f"{prefix}{entry.name}/")
-            else:
-                with contextlib.suppress(FileNotFoundError):  # renamed since it was listed
-                    yield prefix + entry.name, entry.stat().st_size
+    def _scan(self, folder: str) -> Any:
+        return self._find("list", os.scandir, folder) or contextlib.nullcontext(())
+
+    def _sized(self, keys: list[str]) -> Sizes:
+        return ((key, found.st_size) for key in keys if (found := self._find("list", os.stat, key)))
+
+    def _find(self, action: str, call: Callable[[str], Any], key: str) -> Any:
+        """``call(path)``, or None if there is no such path."""
+        path = os.path.join(self.name, key)
+
+        def attempt() -> Any:
+            with contextlib.suppress(*_ABSENT):
+                return call(path)
+            # NFS remembers that a name was absent, until the folder above it is opened again.
+            for above in reversed(Path(path).parents[: key.count("/") + 2]):
+                with contextlib.suppress(OSError):
+                    os.scandir(above).close()
+            with contextlib.suppress(*_ABSENT):
+                return call(path)
+
+        return self._try(action, attempt)
+
+    def _pauses(self, error: Exception) -> Sequence[float]:
+        # A twin has swept our temporary file. Over NFS, it has replaced a file that we hold, or
+        # made a folder that we cannot see yet. On Windows, it holds a file that we replace.
+        codes = errno.ENOENT, errno.ESTALE, errno.EEXIST, errno.EACCES
+        return PAUSES if getattr(error, "errno", None) in codes else ()
+
+    def _failure(self, action: str, error: Exception) -> Exception:
+        if isinstance(error, OSError) and error.errno:
+            return OSError(error.errno, f"Cannot {action} {self}: {error.strerror}")
+        return error
+
+
+def _read(path: str) -> np.ndarray:
+    with open(path, "rb") as file:
+        content = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+        return content[: file.readinto(content.data)]
+
+
+def _write(path: str, parts: Sequence[Any]) -> None:
+    temporary = f"{path}.{secrets.token_hex(8)}.partial"
+    try:
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        with open(temporary, "xb") as file:
+            file.writelines(map(memoryview, parts))
+        os.replace(temporary, path)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            os.remove(temporary)
+        # Windows replaces no file that is open. A twin may have written the same bytes there.
+        held = isinstance(error, PermissionError) and os.path.isfile(path)
+        if not (held and _read(path).tobytes() == b"".join(map(memoryview, parts))):
+            raise

@@ -1,55 +1,162 @@
-"""Where a store is: the few operations that a run needs of a folder or a bucket."""
+"""Where a run is: any store of Zarr's, behind the few blocking calls that a run makes."""
 
+import asyncio
+import itertools
+import pickle
+import random
 import shlex
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
+from zarr.abc.store import OffsetByteRequest, Store
+from zarr.buffer.cpu import Buffer, buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import MemoryStore
+
+from tlevy_dask._urls import scrubbed, without_credentials
 
 Bytes = bytes | np.ndarray
-_Result = TypeVar("_Result")
+Sizes = Iterator[tuple[str, int]]  # keys, each with the size of its file
+_Item = TypeVar("_Item")
+
+LASTING = (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError)
+_REQUESTS_AT_ONCE = 16
 
 
-class Location(ABC):
-    """Files under one root, named by keys such as ``value/c/0/0``."""
+class Location:
+    """Files under one root, named by keys such as ``value/c/0/0``. No error holds a credential."""
 
-    name: str  # free of credentials
+    named = False  # whether `name` is what the user would type
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.name = without_credentials(str(store))
 
     def __repr__(self) -> str:
         return self.name
 
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(vars(self))
+        except Exception:
+            raise self.not_shared() from None
+        return vars(self)
+
+    def travels(self) -> bool:
+        """Whether a worker can be sent the store, without its contents."""
+        try:
+            return not isinstance(self.store, MemoryStore) and bool(pickle.dumps(self))
+        except ValueError:
+            return False
+
+    def not_shared(self) -> ValueError:
+        return ValueError(
+            f"{self} lives in this process, so the workers cannot share it. Use a shared folder or "
+            'an object store, or compute here, with dask.config.set(scheduler="threads").'
+        )
+
     def command(self, verb: str) -> str:
         """The ``tlevy`` command that does something to this store."""
-        return shlex.join(["tlevy", verb, self.name])
+        return shlex.join(["tlevy", verb, self.name if self.named else "STORE"])
 
-    @abstractmethod
+    def check_writable(self) -> None:
+        if self.store.read_only or not self.store.supports_writes:
+            raise PermissionError(f"{self} is read-only. Open it for writing, or copy it first.")
+
     def read(self, key: str) -> np.ndarray | None:
         """The bytes of a file as a new array, or None if there is no such file."""
+        found = self._ask(f"read {key} from", self.store.get, key, buffer_prototype)
+        return None if found is None else found.as_numpy_array().copy()
 
-    @abstractmethod
     def write(self, key: str, *parts: Bytes) -> None:
-        """Write the parts as one file, so that a reader finds all of it or none."""
+        """Write the parts as one file."""
+        content = Buffer.from_bytes(b"".join(map(memoryview, parts)))  # type: ignore[arg-type]
+        self._ask(f"write {key} to", self.store.set, key, content)
 
-    @abstractmethod
-    def entries(self) -> dict[str, bool]:
-        """The names directly under the root, and whether each is a folder."""
-
-    @abstractmethod
-    def files(self, folder: str, counts: tuple[int, ...] = ()) -> Iterator[tuple[str, int]]:
-        """The key under ``folder`` and the size of each file there, in any order.
-
-        ``counts`` says that the keys are indices below these bounds, as in ``3/0``.
-        """
-
-    @abstractmethod
     def remove(self, key: str) -> None:
-        """Remove a file or a folder, if it is there."""
+        """Remove a file, if it is there."""
+        self._ask(f"remove {key} from", self.store.delete, key)
+
+    def remove_folder(self, folder: str) -> None:
+        self._ask(f"remove {folder} from", self.store.delete_dir, folder)
+
+    def entries(self, folder: str = "") -> set[str]:
+        """The names directly in a folder."""
+
+        async def names() -> set[str]:
+            return {name async for name in self.store.list_dir(folder)}
+
+        return self._ask("list", names) if self.store.supports_listing else set()
+
+    def files(self, folder: str) -> Sizes:
+        """All files under a folder, where a listing gives their sizes. Zarr's does not."""
+        return iter(())
+
+    def sizes(self, keys: Iterable[str], expected: int) -> Sizes:
+        """Those of some files that are there. Any size but the ``expected`` may be inexact."""
+
+        async def size(key: str) -> int | None:
+            try:
+                return await self._size(key, expected)
+            except FileNotFoundError:
+                return None
+
+        async def together(some: list[str]) -> list[int | None]:
+            return await asyncio.gather(*map(size, some))
+
+        for some in batches(keys, _REQUESTS_AT_ONCE):
+            found = zip(some, self._ask("look into", together, some), strict=True)
+            yield from ((key, size) for key, size in found if size is not None)
+
+    async def _size(self, key: str, expected: int) -> int | None:
+        if type(self.store).getsize is not Store.getsize:  # which reads the whole file
+            return await self.store.getsize(key)
+        end = await self.store.get(key, buffer_prototype, OffsetByteRequest(expected - 1))
+        return None if end is None else expected - 1 + len(end)
 
     def free_bytes(self) -> int | None:
         """The room that is left, where that is known."""
         return None
 
-    def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
+    def map(self, function: Callable[[Any], _Item], items: Iterable[Any]) -> list[_Item]:
         """Make many small reads or writes, at the same time where that is quicker."""
-        return [function(item) for item in items]
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            return list(pool.map(function, items))
+
+    def _ask(self, action: str, request: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
+        """Wait for a coroutine, on Zarr's own loop, to which a store's connections are tied."""
+        return self._try(action, lambda: sync(request(*arguments, **more)))
+
+    def _try(self, action: str, call: Callable[..., Any], *arguments: Any) -> Any:
+        for failures in itertools.count():
+            try:
+                return call(*arguments)
+            except Exception as error:
+                if failures >= len(pauses := self._pauses(error)):
+                    failure = self._failure(action, error)
+                    break
+            time.sleep(pauses[failures] * random.uniform(0.5, 1.5))  # or workers return as one
+        raise failure  # outside the handler, or the first error would travel along as its context
+
+    def _pauses(self, error: Exception) -> Sequence[float]:
+        """The seconds before each further try; none for a fault that will not pass."""
+        return ()
+
+    def _failure(self, action: str, error: Exception) -> Exception:
+        kinds = (*LASTING, ValueError, TypeError)
+        kind = next((kind for kind in kinds if isinstance(error, kind)), OSError)
+        text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        return kind(f"Cannot {action} {self}: {scrubbed(text, self._settings()).rstrip('.')}.")
+
+    def _settings(self) -> Any:
+        """URLs and options, among which there may be credentials."""
+        return str(self.store)
+
+
+def batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
+    items = iter(items)
+    while batch := list(itertools.islice(items, size)):
+        yield batch

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,30 +18,24 @@ from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
 from tlevy_dask.simulation.layout import Layout, check_chunks
 from tlevy_dask.simulation.mesh import Mesh
 from tlevy_dask.simulation.plan import Plan, digest, seed_from_text
-from tlevy_dask.storage import schema
-from tlevy_dask.storage.arrays import METADATA, Array, Index, group
-from tlevy_dask.storage.claim import (
-    CLAIM,
-    CREATED,
-    attributes_in,
-    beyond_repair,
-    check_claim,
-    holds_anything,
-    read_claim,
-)
+from tlevy_dask.storage import claim, schema
+from tlevy_dask.storage.arrays import METADATA, Array, Files, Index, group, parsed
+from tlevy_dask.storage.claim import beyond_repair
 from tlevy_dask.storage.location import Location
 
-PLAN = f"{schema.PRIVATE}/plan/{METADATA}"
+PLAN = f"{schema.PLAN}/{METADATA}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class StoredRun:
     """A store and its plan. ``run_id`` is the hash of ``document``, and so of every chunk."""
 
     location: Location
+    format_version: int
     run_id: str
     document: dict[str, Any]
     tables: dict[str, Floats]  # those that have been read so far
+    checked: float = -math.inf  # when the claim last named this run
 
     def __dask_tokenize__(self) -> str:
         return digest([self.location.name, self.run_id])
@@ -75,6 +70,10 @@ class StoredRun:
     def arrays(self) -> dict[str, Array]:
         return schema.drawn_arrays(self.layout, self.recipe["variables"])
 
+    @property
+    def chunks_total(self) -> int:
+        return sum(math.prod(array.counts) for array in self.arrays.values())
+
     @cached_property
     def plan(self) -> Plan:
         """The stored samplers, never new ones."""
@@ -97,7 +96,16 @@ class StoredRun:
 
     def check_unchanged(self) -> None:
         """Refuse to go on if the store has been removed, or given to another run."""
-        check_claim(self.location, self.run_id)
+        began = time.monotonic()
+        claim.check_claim(self.location, self.run_id)
+        self.checked = began
+
+    def can_be_listed(self) -> bool:
+        """Whether a listing shows the plan with its size, as that of a web server does not."""
+        try:
+            return bool(dict(self.location.files(schema.PLAN)).get(PLAN))
+        except OSError:
+            return False
 
     def read(self, name: str, index: Index) -> np.ndarray | None:
         """The numbers of a chunk, or None unless it is there at its full size."""
@@ -125,7 +133,8 @@ class StoredRun:
             keys.append(key := array.key(index))
             self.location.write(key, *array.encode(block))
 
-        self.check_unchanged()
+        if time.monotonic() - self.checked > claim.TRUSTED:
+            self.check_unchanged()
         try:
             yield write
         finally:
@@ -142,20 +151,22 @@ class StoredRun:
             f"To draw it again: {self.location.command('verify')} --repair"
         )
 
-    def fixed_files(self) -> dict[str, Any]:
-        """Every file that tasks do not write, but for the claim: bytes, or a JSON document."""
-        files: dict[str, Any] = {PLAN: group(self.document)}
-        listed = [array for array in self.arrays.values() if array.path in schema.VARIABLES]
-        others = [array for array in self.arrays.values() if array not in listed]
+    def fixed_files(self, added: Files | None = None) -> Files:
+        """Every file that tasks do not write, but for the claim.
+
+        ``added`` has the metadata of the user's own arrays, by their names.
+        """
+        files = {PLAN: group(self.document)}
         for array, values in schema.label_arrays(self.layout):
-            listed.append(array)
-            files[array.key(())] = _joined(array, values)
+            files |= array.files(values)
         for name in self.document["tables"]:
             table = self._table(name)
-            others.append(array := schema.table_array(name, len(table)))
-            files |= dict.fromkeys([array.key((0,)), array.key((1,))], _joined(array, table[None]))
-        files |= {f"{array.path}/{METADATA}": array.metadata for array in listed + others}
-        return files | {METADATA: group(self.attrs, listed)}
+            files |= schema.table_array(name, len(table)).files(np.stack([table, table]))
+        for array in self.arrays.values():
+            files |= array.files()
+        shown = {name: f"{name}/{METADATA}" for name in (*schema.VARIABLES, *schema.COORDINATES)}
+        members = {name: files[key] for name, key in shown.items() if key in files}
+        return files | {METADATA: group(self.attrs, (added or {}) | members)}
 
     def _table(self, name: str) -> Floats:
         if name in self.tables:
@@ -205,29 +216,30 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
         "acceptances_per_path": sum(count * int(sampler.acceptances) for count, sampler in steps),
         "proposals_per_path": math.fsum(count * s.expected_proposals for count, s in steps),
     }
-    return StoredRun(location, digest(document), document, tables)
+    return StoredRun(location, schema.format_of(document), digest(document), document, tables)
 
 
 def load_run(location: Location, run_id: str | None = None) -> StoredRun:
     """Read the plan of a store, or say why there is none. A worker knows which run it expects."""
-    claim = read_claim(location) if run_id is None else check_claim(location, run_id)
-    if claim is None and not holds_anything(location):
+    found = claim.read_claim(location) if run_id is None else claim.check_claim(location, run_id)
+    if found is None:
+        with contextlib.suppress(PermissionError):  # to list
+            if claim.holds_anything(location):
+                raise ValueError(f"{location} is not a run of tlevy_dask: it has no {claim.CLAIM}.")
         raise FileNotFoundError(f"There is no run at {location}.")
-    if claim is None:
-        raise ValueError(f"{location} is not a run of tlevy_dask: it has no {CLAIM}.")
-    if claim["state"] != CREATED and run_id is None:
+    if found.state != claim.CREATED and run_id is None:
         raise ValueError(
             f"The creation of {location} has not finished, so it holds no paths. If nothing is "
             "creating it now, call run or create_run again, or `tlevy run` or `tlevy create`."
         )
-    document = attributes_in(location.read(PLAN))
+    document = parsed(location.read(PLAN)).get("attributes")
     try:
-        if document is None or digest(document) != claim["run"]:
+        if document is None or digest(document) != found.run:
             raise ValueError("it is missing or has been changed")
         _check_document(document)
     except (LookupError, TypeError, ValueError) as error:
         raise beyond_repair(location, f"{PLAN} is not sound ({error})") from None
-    return StoredRun(location, claim["run"], document, {})
+    return StoredRun(location, found.format_version, str(found.run), document, {})
 
 
 def _check_document(document: dict[str, Any]) -> None:
@@ -245,10 +257,6 @@ def _check_document(document: dict[str, Any]) -> None:
         raise ValueError(f"its shape is {sizes}, in chunks of {chunk}")
     check_chunks(chunk, sizes)
     schema.check_blocks(chunk[:2], sizes[:2])
-
-
-def _joined(array: Array, values: np.ndarray) -> bytes:
-    return b"".join(map(bytes, array.encode(values)))
 
 
 def _sha256(table: Floats) -> str:

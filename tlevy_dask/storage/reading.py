@@ -13,7 +13,6 @@ from tlevy_dask.simulation.plan import digest
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.inventory import Inventory, size_of
 from tlevy_dask.storage.manifest import StoredRun, load_run
-from tlevy_dask.storage.schema import FORMAT_VERSION
 
 # The acceptance rate is seen on the first chunks only, which settle it to several digits.
 _COUNTED_PATHS, _COUNTED_CHUNKS = 2**22, 256
@@ -28,8 +27,8 @@ def open_run(
 
     Parameters
     ----------
-    store : str or path
-        A folder, or an fsspec URL such as ``s3://bucket/paths.zarr``.
+    store : str, path or zarr.abc.store.Store
+        A folder, a zip file, an fsspec URL such as ``s3://bucket/paths.zarr``, or a Zarr store.
     allow_incomplete : bool
         Open an unfinished run too. What is missing reads as NaN, so ``proposals`` are floats.
     storage_options : mapping, optional
@@ -50,12 +49,17 @@ def open_run(
     (100,)
     """
     advice = " To look at it as it is, pass allow_incomplete=True."
-    return read_run(load_run(locate(store, storage_options)), allow_incomplete, advice)
+    return read_run(take_stock(store, storage_options), allow_incomplete, advice)
 
 
-def read_run(run: StoredRun, allow_incomplete: bool = False, advice: str = "") -> xr.Dataset:
-    """The dataset of a run whose plan has been read; ``advice`` ends the refusal of a part."""
-    inventory = Inventory(run)
+def take_stock(store: Store, storage_options: Options = None) -> Inventory:
+    """Read the plan of a store, and find which chunks it holds."""
+    return Inventory(load_run(locate(store, storage_options)))
+
+
+def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str = "") -> xr.Dataset:
+    """The dataset of a run; ``advice`` ends the refusal of one that is unfinished."""
+    run = inventory.run
     if not (inventory.complete or allow_incomplete):
         raise ValueError(
             f"{run.location} is unfinished: {inventory.chunks_done:,} of "
@@ -69,7 +73,7 @@ def read_run(run: StoredRun, allow_incomplete: bool = False, advice: str = "") -
     def lazy(name: str) -> da.Array:
         array = run.arrays[name]
         gaps = bool(inventory.absent[name].any())
-        dtype = "float64" if gaps and name == "proposals" else array.dtype
+        dtype = "float64" if gaps and array.dtype == "int64" else array.dtype
         chunks = tuple(map(cut, array.shape, array.chunk))
         arguments = shared, name, dtype, gaps
         return from_blocks(_read, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
@@ -89,11 +93,15 @@ def _read(run: StoredRun, name: str, dtype: str, gaps: bool, block_id: BlockId) 
 
 def describe(store: Store, storage_options: Options = None) -> dict[str, Any]:
     """The facts of a store, as strict JSON."""
-    run = load_run(locate(store, storage_options))
-    inventory, layout, mesh = Inventory(run), run.layout, run.layout.mesh
+    return facts_of(take_stock(store, storage_options))
+
+
+def facts_of(inventory: Inventory) -> dict[str, Any]:
+    """The facts of a run. How far it is, the inventory of one shard cannot tell: that is None."""
+    run, layout, mesh = inventory.run, inventory.run.layout, inventory.run.layout.mesh
     proposals = run.document["proposals_per_path"]
     copied = ("seed", "method", "tv_error", "stream_version", "tlevy_dask_version")
-    return {
+    facts = {
         "store": run.location.name,
         "complete": inventory.complete,
         "process": run.recipe["process"],
@@ -105,23 +113,31 @@ def describe(store: Store, storage_options: Options = None) -> dict[str, Any]:
         "dimension": layout.shape[0] if layout.shape else None,
         **{name: run.recipe[name] for name in ("components", "variables", "dtype", "chunks")},
         **{name: run.attrs[name] for name in copied},
-        "format_version": FORMAT_VERSION,
+        "format_version": run.format_version,
         "expected_acceptance": run.document["acceptances_per_path"] / proposals
         if proposals
         else None,
         "chunks_done": inventory.chunks_done,
-        "chunks_total": inventory.chunks_total,
+        "chunks_total": run.chunks_total,
         "bytes_done": size_of(run) - size_of(run, inventory.absent),
         "bytes": size_of(run),
     }
+    return facts | dict.fromkeys(
+        () if inventory.whole else ("complete", "chunks_done", "bytes_done")
+    )
 
 
 def acceptance_rate(store: Store, storage_options: Options = None) -> float | None:
     """The share of proposals that were accepted, or None if the store holds no count of them."""
-    run = load_run(locate(store, storage_options))
+    return acceptance_in(take_stock(store, storage_options))
+
+
+def acceptance_in(inventory: Inventory) -> float | None:
+    """`acceptance_rate`, among the chunks of an inventory."""
+    run = inventory.run
     if "proposals" not in run.arrays:
         return None
-    present = np.flatnonzero(~Inventory(run, ["proposals"]).absent["proposals"][:, -1])
+    present = inventory.top + np.flatnonzero(inventory.present("proposals")[:, -1])
     rows = present[: min(max(_COUNTED_PATHS // run.layout.path_chunk, 1), _COUNTED_CHUNKS)].tolist()
     counts = run.location.map(lambda row: run.read_present("proposals", (row,)), rows)
     proposals = sum(int(part.sum()) for part in counts)

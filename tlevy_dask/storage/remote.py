@@ -1,172 +1,160 @@
-"""A store behind an fsspec URL."""
+"""A store on one of fsspec's file systems: a URL, or Zarr's `FsspecStore`."""
 
 import errno
 import glob
-import math
-import random
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import fsspec
-import numpy as np
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from zarr.storage import FsspecStore
 
-from tlevy_dask._urls import scrubbed, without_credentials
-from tlevy_dask.storage.location import Bytes, Location
-
-_Result = TypeVar("_Result")
+from tlevy_dask._urls import without_credentials
+from tlevy_dask.storage.location import LASTING, Bytes, Location, Sizes, batches
 
 # Seconds before each further try. They come on top of a client library's own tries, which for S3
 # leave out some 5xx answers, and a connection that drops in the middle of a body.
 PAUSES = (0.2, 1.0, 4.0)
-LISTED_AT_ONCE = 20_000  # fsspec holds a listing whole, at about 1 kB a file
-_REQUESTS_AT_ONCE = 16
-_LIST_BY_PREFIX = {"s3", "gs", "abfs"}
-_LASTING = (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError)
+PAGE = 1000  # the most keys that S3 lists, or removes, in one request
 _LASTING_CODES = (errno.EINVAL, errno.ENOSPC, errno.EROFS)
+_LASTING_ANSWERS = {*range(400, 500), 501} - {408, 429}  # of an HTTP server
 _MISTAKES = (TypeError, ValueError, NotImplementedError)
 _S3_EXTRA = 'Run pip install ".[s3]" in a clone of tlevy_dask, or pip install s3fs.'
 _BAD_SETTINGS = ("Credential", "ParamValidation", "ProfileNotFound")  # in botocore's class names
 
 
 class Remote(Location):
-    """Passing faults are tried again, and no error that leaves here holds a credential."""
+    """Adds to `FsspecStore` further tries, a listing in pages, and a removal of exact names."""
 
-    def __init__(self, url: str, options: Mapping[str, Any]) -> None:
-        self.url, self.options = url, dict(options)
+    def __init__(self, source: str | FsspecStore, options: Mapping[str, Any]) -> None:
+        self.source, self.options, self.named = source, dict(options), isinstance(source, str)
+        url = source if isinstance(source, str) else _plain(source).unstrip_protocol(source.path)
         self.name = without_credentials(url).rstrip("/")
-        # Other processes write here too, so a remembered listing would be wrong.
-        defaults: dict[str, Any] = {"use_listings_cache": False}
-        if url.startswith(("s3://", "s3a://")):
-            defaults["max_concurrency"] = 1  # or s3fs asks for the size before every read
-            if self.name != url.rstrip("/"):
-                raise ValueError(
-                    f"An S3 URL holds no login and no query, but that of {self.name} does. Set "
-                    "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass storage_options."
-                )
-        try:
-            self.fs, root = fsspec.url_to_fs(url, **defaults | self.options)
-        except ImportError as error:
-            advice = _S3_EXTRA if url.startswith("s3") else error
-            raise ImportError(f"{self.name} needs a package that is missing. {advice}") from None
-        except Exception as error:
-            failure = self._failure("open", error)
-        else:
-            self.root = root.rstrip("/")
-            return
-        raise failure
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Remote, (self.url, self.options)
+        return Remote, (self.source, self.options)
 
-    def read(self, key: str) -> np.ndarray | None:
+    @cached_property
+    def store(self) -> FsspecStore:  # type: ignore[override]
+        if not isinstance(self.source, str):
+            return self.source
+        # An instance that fsspec has kept may hold an expired token, or an archive's old index.
+        options: dict[str, Any] = {"skip_instance_cache": True, "use_listings_cache": False}
+        if self.source.startswith(("s3://", "s3a://")):
+            options["max_concurrency"] = 1  # or s3fs asks for the size before every read
         try:
-            content = self._try(f"read {key} from", self.fs.cat_file, f"{self.root}/{key}")
-        except FileNotFoundError:
-            return None
-        return np.frombuffer(content, np.uint8).copy()
+            # A blocking instance, unlike that of `from_url`, closes its connections when dropped.
+            options |= self.options | {"asynchronous": False}
+            fs, root = fsspec.url_to_fs(self.source, **options)
+            return FsspecStore(AsyncFileSystemWrapper(fs, asynchronous=True), path=root.rstrip("/"))
+        except ImportError as error:
+            advice = _S3_EXTRA if self.source.startswith("s3") else error
+            raise ImportError(f"{self} needs a package that is missing. {advice}") from None
+        except Exception as error:
+            failure = self._failure("open", error)
+        raise failure
 
     def write(self, key: str, *parts: Bytes) -> None:
-        content = b"".join(map(memoryview, parts))  # type: ignore[arg-type]
-        self._try(f"write {key} to", self._put, f"{self.root}/{key}", content)
-
-    def _put(self, path: str, content: bytes) -> None:
-        if not self.fs.async_impl:  # object stores have no folders, and would make a bucket
-            self.fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-        self.fs.pipe_file(path, content)
-
-    def entries(self) -> dict[str, bool]:
-        try:
-            found = self._try("list", self.fs.ls, self.root, detail=True)
-        except FileNotFoundError:
-            return {}
-        if any(entry["name"] == self.root and entry["type"] == "file" for entry in found):
-            raise NotADirectoryError(f"A store is a folder, but {self.name} is a file.")
-        names = {entry["name"].rstrip("/"): entry["type"] == "directory" for entry in found}
-        return {name.rpartition("/")[2]: kind for name, kind in names.items() if name != self.root}
-
-    def files(self, folder: str, counts: tuple[int, ...] = ()) -> Iterator[tuple[str, int]]:
-        path = f"{self.root}/{folder}"
-        protocols = {self.fs.protocol} if isinstance(self.fs.protocol, str) else self.fs.protocol
-        for prefix, whole in prefixes(counts if _LIST_BY_PREFIX & set(protocols) else ()):
-            narrowed = {"prefix": prefix} if prefix else {}
-            try:
-                if whole:
-                    yield prefix, self._try("list", self.fs.size, f"{path}/{prefix}")
-                    continue
-                found = self._try("list", self.fs.find, path, detail=True, **narrowed)
-            except FileNotFoundError:
-                continue
-            for name, entry in found.items():
-                if name.startswith(f"{path}/") and not name.endswith("/"):
-                    yield name[len(path) + 1 :], entry["size"]
+        if not _plain(self.store).async_impl:  # object stores have no folders, and make a bucket
+            folder = self._path(key.rpartition("/")[0])
+            self._ask(f"write {key} to", self.store.fs._makedirs, folder, exist_ok=True)
+        super().write(key, *parts)
 
     def remove(self, key: str) -> None:
-        self._try(f"remove {key} from", self._remove, f"{self.root}/{key}")
+        # Zarr calls `rm`, which takes a name such as "run[1]" for a pattern.
+        self._find(f"remove {key} from", self.store.fs._rm_file, self._path(key))
 
-    def _remove(self, path: str) -> None:
-        if not self.fs.exists(path):
+    def remove_folder(self, folder: str) -> None:
+        for keys in batches((key for key, _ in self.files(folder)), PAGE):
+            paths = [self._path(key) for key in keys]
+            if any(map(glob.has_magic, paths)):
+                self.map(self.remove, keys)
+            else:
+                self._find(f"remove {folder} from", self.store.fs._rm, paths)
+        if left := sum(1 for _ in self.files(folder)):  # in bulk, keys that fail are passed over
+            raise OSError(f"Cannot remove {folder} from {self}: {left:,} files are still there.")
+
+    def entries(self, folder: str = "") -> set[str]:
+        path = self._path(folder)
+        _plain(self.store).invalidate_cache()
+        found = self._find("list", self.store.fs._ls, path, detail=True) or ()
+        if not folder and any(e["name"] == path and e["type"] == "file" for e in found):
+            raise NotADirectoryError(f"A store is a folder, but {self} is a file.")
+        return {name.rpartition("/")[2] for e in found if (name := e["name"].rstrip("/")) != path}
+
+    def files(self, folder: str) -> Sizes:
+        path = self._path(folder)
+        if _is_s3(self.store):
+            yield from self._in_pages(folder)
             return
-        if glob.has_magic(path):  # `rm` would take it for a pattern, and remove its neighbours
-            self.map(self.fs.rm_file, self.fs.find(path))
-        else:
-            self.fs.rm(path, recursive=True)
-        if left := self.fs.find(path):  # a deletion in bulk passes over the keys that fail
-            raise OSError(f"{len(left):,} files are still there")
+        _plain(self.store).invalidate_cache()
+        for name, entry in (
+            self._find("list", self.store.fs._find, path, detail=True) or {}
+        ).items():
+            if name.startswith(f"{path}/") and not name.endswith("/"):
+                yield folder + name[len(path) :], entry["size"]
 
-    def map(self, function: Callable[[Any], _Result], items: Iterable[Any]) -> list[_Result]:
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE if self.fs.async_impl else 1) as pool:
-            return list(pool.map(function, items))
+    def _in_pages(self, folder: str) -> Sizes:
+        """s3fs's `find` holds a listing whole, and takes time quadratic in its folders."""
+        fs = _plain(self.store)
+        bucket, prefix, _ = fs.split_path(self._path(folder))
+        request = {"Bucket": bucket, "Prefix": f"{prefix}/", "MaxKeys": PAGE, **fs.req_kw}
+        while page := self._find("list", self.store.fs._call_s3, "list_objects_v2", **request):
+            yield from (
+                (folder + e["Key"][len(prefix) :], e["Size"]) for e in page.get("Contents", ())
+            )
+            if not page.get("IsTruncated"):
+                return
+            request["ContinuationToken"] = page["NextContinuationToken"]
 
-    def _try(self, action: str, call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        for pause in (*PAUSES, None):
-            try:
-                return call(*arguments, **keywords)
-            except Exception as error:
-                if pause is None or not _may_pass(error):
-                    failure = self._failure(action, error)
-                    break
-            time.sleep(pause * random.uniform(0.5, 1.5))  # so that workers do not return as one
-        raise failure  # outside the handler, or the first error would travel along as its context
+    async def _size(self, key: str, expected: int) -> int | None:
+        fs = _plain(self.store)
+        if _is_s3(self.store):  # s3fs would follow each miss with a listing
+            bucket, name, _ = fs.split_path(self._path(key))
+            head = await self.store.fs._call_s3("head_object", Bucket=bucket, Key=name, **fs.req_kw)
+            return head["ContentLength"]
+        try:
+            return await self.store.getsize(key)
+        except FileNotFoundError as error:
+            # Over HTTP, fsspec gives this name to any failure.
+            if "http" in fs.protocol and getattr(error.__cause__, "status", None) != 404:
+                raise error.__cause__ or error from None
+            raise
+
+    def _path(self, key: str) -> str:
+        root = self.store.path.rstrip("/")
+        return f"{root}/{key}".rstrip("/") if root else key
+
+    def _find(self, action: str, *request: Any, **keywords: Any) -> Any:
+        try:
+            return self._ask(action, *request, **keywords)
+        except FileNotFoundError:
+            return None
+
+    def _pauses(self, error: Exception) -> Sequence[float]:
+        lasting = (
+            isinstance(error, LASTING + _MISTAKES)
+            or getattr(error, "errno", None) in _LASTING_CODES
+            or getattr(error, "status", None) in _LASTING_ANSWERS
+            or any(word in type(error).__name__ for word in _BAD_SETTINGS)
+        )
+        return () if lasting else PAUSES
 
     def _failure(self, action: str, error: Exception) -> Exception:
-        kinds = (*_LASTING, ValueError, TypeError)
-        kind = next((kind for kind in kinds if isinstance(error, kind)), OSError)
-        text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        reason = scrubbed(text, self.url, self.options).rstrip(".")
-        return kind(f"Cannot {action} {self.name}: {reason}.")
+        denied = getattr(error, "status", None) in (401, 403)
+        return super()._failure(action, PermissionError(str(error)) if denied else error)
+
+    def _settings(self) -> Any:
+        if isinstance(self.source, str):
+            return self.source, self.options
+        return self.source.path, _plain(self.source).storage_options
 
 
-def _may_pass(error: Exception) -> bool:
-    return not (
-        isinstance(error, _LASTING + _MISTAKES)
-        or getattr(error, "errno", None) in _LASTING_CODES
-        or any(word in type(error).__name__ for word in _BAD_SETTINGS)
-    )
+def _plain(store: FsspecStore) -> Any:
+    """The file system itself, which may be wrapped to give it coroutines."""
+    return getattr(store.fs, "sync_fs", store.fs)
 
 
-def prefixes(counts: tuple[int, ...], digits: str = "") -> Iterator[tuple[str, bool]]:
-    """Share out the keys ``i/j/...`` below ``counts`` whose first index begins with ``digits``.
-
-    Each share is a prefix of few enough keys, or else, marked True, one whole key: no prefix finds
-    "12" without "120".
-    """
-    if not counts or _beginning_with(digits, counts[0]) * math.prod(counts[1:]) <= LISTED_AT_ONCE:
-        yield digits, False
-        return
-    if digits and len(counts) == 1:
-        yield digits, True
-    elif digits:
-        yield from ((f"{digits}/{rest}", whole) for rest, whole in prefixes(counts[1:]))
-    for longer in () if digits == "0" else (f"{digits}{digit}" for digit in range(10)):
-        if int(longer) < counts[0]:
-            yield from prefixes(counts, longer)
-
-
-def _beginning_with(digits: str, count: int) -> int:
-    """How many whole numbers below ``count`` begin with ``digits``."""
-    if digits in ("", "0"):
-        return 1 if digits else count
-    scales = (10**power for power in range(len(str(count))))
-    return sum(min(max(count - int(digits) * scale, 0), scale) for scale in scales)
+def _is_s3(store: FsspecStore) -> bool:
+    return hasattr(_plain(store), "call_s3")

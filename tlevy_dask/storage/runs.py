@@ -10,8 +10,8 @@ from tlevy_dask.processes import Process
 from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.creation import create_run
-from tlevy_dask.storage.filling import checked_shard, fill_shard
-from tlevy_dask.storage.inventory import in_units, size_of
+from tlevy_dask.storage.filling import checked_shard, write_absent
+from tlevy_dask.storage.inventory import Inventory, in_units, size_of
 from tlevy_dask.storage.manifest import load_run
 from tlevy_dask.storage.reading import read_run
 
@@ -44,8 +44,8 @@ def run(
     ----------
     process : Process
         The law.
-    store : str or path
-        A folder, or an fsspec URL such as ``s3://bucket/paths.zarr``.
+    store : str, path or zarr.abc.store.Store
+        A folder, an fsspec URL such as ``s3://bucket/paths.zarr``, or a Zarr store.
     n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components
         As in `simulate`. If the store exists, ``seed=None`` and automatic chunks take its own.
     variables : sequence of str, optional
@@ -72,9 +72,10 @@ def run(
     ...     ds.identical(tl.simulate(process, n_paths=100, n_steps=10, dt=0.1, seed=42))
     True
     """
+    location = locate(store, storage_options)
     create_run(
         process,
-        store,
+        location,
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
@@ -87,9 +88,8 @@ def run(
         components=components,
         variables=variables,
         overwrite=overwrite,
-        storage_options=storage_options,
     )
-    return resume(store, storage_options=storage_options, progress=progress)
+    return resume(location, progress=progress)
 
 
 @overload
@@ -119,7 +119,7 @@ def resume(
 
     Parameters
     ----------
-    store : str or path
+    store : str, path or zarr.abc.store.Store
         A store that `create_run` or `run` has made.
     shard : (int, int), optional
         ``(i, n)`` writes only part i of n, counted from 0. Shards may run in any order, at the
@@ -156,9 +156,11 @@ def resume(
             bar.update(done - bar.n)
 
         try:
-            fill_shard(stored, *checked, None if bar.disable else advance)
+            before = Inventory(stored, checked)
+            work = write_absent(before, None if bar.disable else advance)
         except (KeyboardInterrupt, OSError) as error:
             part = "" if shard is None else f", shard={checked}"
-            error.add_note(f"To go on: tlevy_dask.resume({stored.location.name!r}{part})")
+            where = repr(stored.location.name) if stored.location.named else "store"
+            error.add_note(f"To go on: tlevy_dask.resume({where}{part})")
             raise
-    return read_run(stored) if shard is None else None
+    return None if shard is not None else read_run(Inventory(stored) if work.chunks else before)

@@ -1,7 +1,8 @@
 """The arrays that a run's store holds. docs/stored-runs.md describes the format."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,29 @@ from tlevy_dask.simulation.coordinates import component_labels
 from tlevy_dask.simulation.layout import Layout
 from tlevy_dask.storage.arrays import NO_COUNT, Array
 
-FORMAT_VERSION = 1
+# Each format, and whether a plan holds something that came with it.
+FORMATS: dict[int, Callable[[dict[str, Any]], bool]] = {1: lambda plan: True}
+FORMAT_VERSION = max(FORMATS)  # the newest that can be read
 PRIVATE = "tlevy"  # the group that holds what only this package reads
 VARIABLES = ("increment", "value", "proposals")
 COORDINATES = ("path", "time", "component")
 TABLES = ("grids", "mesh")
 TOTALS, STARTS = f"{PRIVATE}/totals", f"{PRIVATE}/starts"
+PLAN = f"{PRIVATE}/plan"
+# Every folder that a run of any format may have, but for the claim's.
+FOLDERS = (*VARIABLES, *COORDINATES, PLAN, TOTALS, STARTS, *(f"{PRIVATE}/{t}" for t in TABLES))
 MAX_BLOCKS = 10**8  # the client keeps a few bytes for each
 LONGEST_COORDINATE = 2**22  # plain xarray loads a coordinate whole, and this is 34 MB
+
+
+def format_of(plan: dict[str, Any]) -> int:
+    """The oldest format that can hold a plan, so that as many releases as possible open it."""
+    return max(version for version, needs in FORMATS.items() if needs(plan))
+
+
+def all_variables(attrs: dict[str, Any]) -> list[str]:
+    """The variables that a simulation with these attributes has."""
+    return [name for name in VARIABLES if name != "proposals" or "rejection" in attrs["method"]]
 
 
 def check_blocks(chunk: tuple[int, ...], sizes: tuple[int, ...]) -> None:
