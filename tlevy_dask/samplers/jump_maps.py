@@ -21,7 +21,7 @@ class JumpMap(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Along(JumpMap):
-    """The size times a fixed ``vector``; or if ``first`` is given, the number that it makes."""
+    """The size times a fixed ``vector``; or if ``first`` is given, what that makes of the size."""
 
     vector: Floats
     first: JumpMap | None = None

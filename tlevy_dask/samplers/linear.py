@@ -21,7 +21,8 @@ _TILE_VALUES = 2**21  # 16 MB of scratch at most, however many parts there are
 class LinearSampler(Sampler):
     """``location + loadings @ parts``, with part k drawn on the stream's child k.
 
-    Loadings of shape ``(k,)`` give a number, and of shape ``(d, k)`` a vector.
+    Loadings of shape ``(k,)`` give a number, and of shape ``(d, k)`` a vector. Parts that are
+    vectors themselves take the former, and a number for the location.
     """
 
     parts: tuple[Sampler, ...]
@@ -30,8 +31,9 @@ class LinearSampler(Sampler):
 
     def __post_init__(self) -> None:
         parts, loadings = tuple(self.parts), frozen("loadings", self.loadings)
-        if not all(isinstance(part, Sampler) and part.shape == () for part in parts):
-            raise TypeError("parts must be samplers of one-dimensional laws.")
+        shapes = {part.shape if isinstance(part, Sampler) else None for part in parts}
+        if None in shapes or len(shapes) > 1 or (any(shapes) and loadings.ndim != 1):
+            raise TypeError("parts must be samplers of one-dimensional laws, or of one shape.")
         if loadings.ndim not in (1, 2) or loadings.shape[-1] != len(parts):
             raise ValueError(
                 f"loadings must have shape ({len(parts)},) or (d, {len(parts)}), one column for "
@@ -47,7 +49,11 @@ class LinearSampler(Sampler):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.loadings.shape[:-1]
+        return self.loadings.shape[:-1] + self._part_shape
+
+    @property
+    def _part_shape(self) -> tuple[int, ...]:
+        return self.parts[0].shape if self.parts else ()
 
     @property
     def tv_error(self) -> float:
@@ -65,10 +71,10 @@ class LinearSampler(Sampler):
         self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
     ) -> None:
         checked_block(self.shape, out, proposals, stream, first_path, steps)
-        cells = tile_cells(len(self.parts))
+        cells = tile_cells(len(self.parts) * math.prod(self._part_shape))
         scratch = np.empty(0)  # kept from tile to tile, since fresh pages are slow to touch
         for tile, counts, path, columns in tiles(out, proposals, first_path, steps, cells):
-            shape = (len(self.parts), *tile.shape[:2])
+            shape = (len(self.parts), *tile.shape[:2], *self._part_shape)
             if scratch.size < math.prod(shape):
                 scratch = np.empty(math.prod(shape))
             draws = scratch[: math.prod(shape)].reshape(shape)
@@ -84,7 +90,8 @@ def tile_cells(parts: int) -> int:
 
 def fill_combination(out: Floats, location: Floats | float, weights: Floats, draws: Floats) -> None:
     """Write ``location + weights @ draws`` into a block; ``draws`` has one block for each part."""
-    cells, dim = out.shape[0] * out.shape[1], np.size(location)
+    dim = np.size(location)
+    cells = out.size // dim
     combine(
         out.reshape(cells, dim),
         np.array(location).reshape(dim),

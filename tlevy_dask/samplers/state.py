@@ -23,6 +23,7 @@ from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
@@ -32,6 +33,7 @@ KINDS: dict[str, type] = {
     "grid": Grid,
     "quantile_grid": QuantileGrid,
     "stable": StableSampler,
+    "normal": NormalSampler,
     "gamma": GammaSampler,
     "inverse_gaussian": InverseGaussianSampler,
     "inversion": QuantileSampler,
