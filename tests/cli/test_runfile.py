@@ -202,6 +202,12 @@ def test_dots_and_length_do_not_count_in_comments_strings_and_lists():
     assert (run.output, run.arguments["times"]) == (f"{dots}zarr", mesh)
 
 
+@pytest.mark.parametrize("mesh", ["[1, 2,5]", "[0,5, 1]", "[\n  1,\n  2,5, # late\n]"])
+def test_a_decimal_comma_is_noticed_anywhere_in_a_list(mesh):
+    with pytest.raises(ValueError, match=r"times holds .* decimal mark"):
+        read(edited(EVEN_MESH, f"times = {mesh}"))
+
+
 def test_set_is_held_to_the_limits_of_a_file():
     with pytest.raises(ValueError, match="32 parts"):
         read(CLEAN, "chunks={" + "a." * 40_000 + "a = 1}")

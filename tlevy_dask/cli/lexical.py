@@ -2,7 +2,8 @@
 
 ``tomllib`` takes time and memory that grow with the square of the parts of a dotted key, and a
 kilobyte for each table. Python reads a number in a time that grows with the square of its digits.
-The patterns here are possessive, so each takes a time in proportion to the text, whatever it is.
+Each pattern here takes a time in proportion to the text, whatever that is. A group repeats up to a
+bound, and never possessively, which Python 3.11.2 gets wrong.
 """
 
 import re
@@ -12,19 +13,20 @@ from tlevy_dask.cli.values import MAX_LENGTH
 MAX_PARTS = 32  # of one dotted key; process.factors.rosinski.0.5 has five
 MAX_KEYS = 250_000  # with each part counted; 10,000 factors take a third of this
 
-# A string that is left open ends where the parser will give up on it.
+# A string that is left open ends where the parser will give up on it, or else past the limit.
+_REPEATED = f"{{0,{MAX_LENGTH}}}"
 _STRING_OR_COMMENT = re.compile(
-    r"#.*+"
-    r'|"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
-    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
-    r'|"(?:[^"\\\n]++|\\.)*+"?'
-    r"|'[^'\n]*+'?"
+    r"#.*"
+    rf'|"""(?:[^"\\]+|\\[\s\S]|"(?!"")){_REPEATED}"{{0,5}}'
+    rf"|'''(?:[^']+|'(?!'')){_REPEATED}'{{0,5}}"
+    rf'|"(?:[^"\\\n]+|\\.){_REPEATED}"?'
+    r"|'[^'\n]*'?"
 )
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 
 # These are for an outline, in which a string is one quotation mark.
 _LONG_WORD = re.compile(rf"(?<![\w-])[\w-]{{{MAX_LENGTH + 1}}}")
-_DOTS = re.compile(r"""\.(?:[ \t]*+[\w"'-]++[ \t]*+\.)++""")  # two or more, so of no number
+_DOTS = re.compile(rf"""\.(?:[ \t]*+[\w"'-]++[ \t]*+\.){{1,{MAX_PARTS}}}""")
 _HEADER_OR_KEY = re.compile(
     r"""^[ \t]*+\[[\w"'. \t\[-]*+\]|(?:^|[{,])[\w"'. \t-]*+=""", re.MULTILINE
 )

@@ -9,8 +9,8 @@ from tlevy_dask.cli import lexical
 from tlevy_dask.cli.values import COMMA, CREDENTIAL, shown
 
 # [0,5, 1,5] is valid TOML, and is four numbers where its author meant two.
-_ITEM = r"[+-]?[0-9]++(?:,[0-9]++)?+"
-_LIST_OF_ITEMS = re.compile(rf"\[\s*+{_ITEM}(?:,\s++{_ITEM})++,?\s*+\]")
+_WHOLE_NUMBERS = re.compile(r"\[([0-9+,\s-]*+)\]")
+_ITEM = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?")
 _INNER_COMMA = re.compile(r"[0-9],[0-9]")
 _AFTER_A_CREDENTIAL = re.compile(rf"((?:{CREDENTIAL})\W*[=:]).*", re.IGNORECASE)
 _LAST_WORD = re.compile(r"(?<![\w-])[\w-]++\Z")
@@ -61,8 +61,11 @@ def parse_value(key: str, text: str) -> Any:
 
 def _refuse_decimal_commas(outline: str) -> None:
     bare = outline.replace("#", "")
-    for match in _LIST_OF_ITEMS.finditer(bare):
-        if _INNER_COMMA.search(match[0]):
+    for match in _WHOLE_NUMBERS.finditer(bare):
+        if not _INNER_COMMA.search(match[1]):
+            continue
+        items = re.split(r",\s+", match[1].strip().removesuffix(","))
+        if len(items) > 1 and all(map(_ITEM.fullmatch, items)):
             key = _LAST_WORD.search(bare[: match.start()].rpartition("=")[0].rstrip())
             raise ValueError(
                 f"{key[0] if key else 'a key'} holds {shown(' '.join(match[0].split()))}, where a "
