@@ -10,6 +10,7 @@ from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.grids import SMALLEST_TAIL
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.refine import (
+    MOST_PANELS,
     Trial,
     at_fractions,
     chebyshev_nodes,
@@ -25,16 +26,24 @@ _TAIL_RELATIVE = 1e-8  # error allowed in the ratio, wherever a uniform can reso
 _UNRESOLVED = 1e-16  # a probability far below the spacing of the uniforms
 _SHARE = 1e-4  # the share of the tolerance that any one piece may take, however narrow
 _NEAREST = 1e-300
+_SAME_PLACE = 1e-12
+_FINE = 0.05  # the width of a narrow piece of a density, over its distance from the origin
 
 
 def log_acceptance(tempered: Density, original: Density, eta_t: float) -> RealFunction:
     """``log(exp(-eta t) f~ / f)`` as a function of the offset from the original's origin."""
-    gap = (original.location - tempered.location) + (original.centre - tempered.centre)
+    gap = sum(a - b for a, b in zip(original.origin_parts, tempered.origin_parts, strict=True))
+    beside_zero = _NEAREST if original.support[1] > 0 else -_NEAREST
 
     def log_ratio(y: Floats) -> Floats:
-        y = np.where(y == 0, _NEAREST if 1 in original.sides else -_NEAREST, y)
-        with np.errstate(invalid="ignore"):
-            return tempered.logpdf(y + gap) - original.logpdf(y) - eta_t
+        beside, atoms = np.where(y == 0, beside_zero, y), original.pmf(y)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            out = tempered.logpdf(beside + gap) - original.logpdf(beside)
+            if (at := atoms > 0).any():
+                # The two locations are equal but for rounding, which must not lose the atom.
+                same = abs(gap) <= _SAME_PLACE * abs(original.origin)
+                out[at] = np.log(tempered.pmf(y[at] + (0 if same else gap)) / atoms[at])
+        return out - eta_t
 
     return log_ratio
 
@@ -46,24 +55,32 @@ def acceptance_grid(
     """The grid over offsets from the original's origin, and the error of one accepted draw."""
     low, high = (original.quantile(np.array([SMALLEST_TAIL]), sign)[0] for sign in (-1, 1))
     marks = [np.clip([low, high], -1 / _NEAREST, 1 / _NEAREST)]
-    for sign, side in original.sides.items():
-        faint = np.array([min(SMALLEST_TAIL * 1e3, side.total / 2)])
-        nearest = max(side.radius(faint, side.total - faint)[0], _NEAREST)
-        marks.append(sign * 4.0 ** np.arange(math.floor(math.log(nearest, 4)), 498))
-    for sign, side in tempered.sides.items():
-        # Where the tempered density needed narrow pieces, the ratio has features too.
-        edges = side.per_e_fold.grid.edges
-        fine = sign * np.exp(edges[:-1][np.diff(edges) < 0.05])
-        marks.append(fine + (tempered.origin - original.origin))
+    for sign in (1, -1):
+        # From as near to the origin as there is any mass to speak of.
+        powers = sign * np.exp2(np.arange(-996.0, 996.0, 2.0))
+        faint = np.exp(original.logpdf(powers)) * abs(powers) < SMALLEST_TAIL * 1e3
+        marks.append(powers[max(np.argmin(faint) - 1, 0) :] if not faint.all() else powers[:0])
+    # Where the tempered density needed narrow pieces, the ratio has features too.
+    edges = tempered.marks
+    fine = edges[:-1][np.diff(edges) < _FINE * abs(edges[:-1])]
+    marks.append(fine + (tempered.origin - original.origin))
     edges = np.unique(np.concatenate(marks))
     edges = edges[(edges >= marks[0][0]) & (edges <= marks[0][1])]
+    # An atom has a piece to itself, which is one float wide.
+    atoms = original.atoms[0][original.atoms[1] > SMALLEST_TAIL]
+    edges = np.union1d(edges, [atoms, np.where(atoms == 0, _NEAREST, np.nextafter(atoms, np.inf))])
 
     def mass(low: Floats, high: Floats) -> Floats:
         above = original.tail(low, 1) - original.tail(high, 1)
         below = original.tail(high, -1) - original.tail(low, -1)
-        return abs(np.where(original.tail(low, 1) < 0.5, above, below))
+        return abs(np.where(original.tail(low, 1) < 0.5, above, below) - original.pmf(high))
 
-    grid, error = fit_ratio(log_acceptance(tempered, original, eta_t), mass, edges, eta_t, tol)
+    log_ratio = log_acceptance(tempered, original, eta_t)
+    grid, error = fit_ratio(log_ratio, mass, edges, eta_t, tol)
+    ratios, rows = np.exp(log_ratio(atoms)), np.searchsorted(grid.edges, atoms)
+    grid.coefficients[rows] = 0
+    grid.coefficients[rows, 0] = np.minimum(ratios, 1)
+    error += float((np.maximum(ratios - 1, 0) * original.pmf(atoms)).sum()) * math.exp(eta_t)
     # Theorem 1 bounds the tempered density by exp(eta t) times the original, and so its errors.
     return grid, error + tempered.error + math.exp(eta_t) * original.error
 
@@ -99,5 +116,5 @@ def fit_ratio(
         ceiling = np.maximum(1e-12, budget * _SHARE / weight)
         return Trial(residual, allowed, ceiling, (coefficients, weight * (residual / 2 + excess)))
 
-    edges, _, (coefficients, errors) = refine(attempt, edges)
+    edges, _, (coefficients, errors) = refine(attempt, edges, MOST_PANELS + edges.size)
     return Grid(edges, coefficients), float(errors.sum()) * math.exp(eta_t)

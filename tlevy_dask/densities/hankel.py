@@ -109,7 +109,7 @@ class _Transform:
             return logs, np.where(u > math.log(self.ringing), 1, _ROUNDINGS * EPS * abs(logs))
 
         octaves = math.ceil(math.log2(self.highest) + math.log2(self.far / self.lowest)) + 1
-        edges: Floats = math.log(self.highest) + np.arange(-2 * octaves, 1) * (math.log(2) / 2)
+        edges = np.add(math.log(self.highest), np.arange(-2 * octaves, 1) * (math.log(2) / 2))
         self.table, _ = fit(log_cf, edges)
         self.edges = np.exp(self.table.edges)
 

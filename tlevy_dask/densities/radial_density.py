@@ -125,11 +125,9 @@ def _clock_nodes(clock: Density, dim: int, skew: float) -> tuple[Floats, Floats]
             "The skew of this law is so large beside its covariance that its density cannot be "
             "computed. process.project(u).marginal(t) gives the law along any direction."
         )
-    marks = [
-        clock.origin + sign * np.exp(side.per_e_fold.grid.edges)
-        for sign, side in clock.sides.items()
-    ]
-    edges = np.unique(np.log(np.clip(np.concatenate([[low, high], *marks]), low, high)))
+    edges = np.unique(
+        np.log(np.clip(np.append([low, high], clock.origin + clock.marks), low, high))
+    )
 
     def log_mass(v: Floats) -> Floats:
         return clock.logpdf(np.exp(v) - clock.origin) + v

@@ -7,9 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.density import Density, Masses
+from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.fourier.combine import Sum, by_modes, weighted_sum
 from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FourierInverter, beyond_floats
 from tlevy_dask.densities.fourier.terms import CumulantFunction, bounded
+from tlevy_dask.densities.lattice import mixture_of
+from tlevy_dask.densities.smooth import Masses, SmoothDensity
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.piecewise.grid import Grid
@@ -40,7 +43,13 @@ def _tolerance(faint: float) -> Callable[[Floats], Floats]:
 
 @np.errstate(all="ignore")
 def tabulate(cgf: CumulantFunction) -> Density:
-    """The density with this cumulant function; ``AccuracyError`` if it misses the promise."""
+    """The law with this cumulant function; ``AccuracyError`` if it misses the promise."""
+    plain = weighted_sum([1.0], [cgf])
+    return mixture_of(by_modes(plain) if cgf.rough else plain, _inverted)
+
+
+def _inverted(cgf: CumulantFunction) -> SmoothDensity:
+    """The law without its atom, if it has one, by Fourier inversion."""
     inverter = FourierInverter(cgf)
     fits: dict[int, tuple[Curve, Floats]] = {}
     for sign in (1, -1):
@@ -56,7 +65,12 @@ def tabulate(cgf: CumulantFunction) -> Density:
         _check_tails(density, fits)
     closed = () if any(term.by_quadrature for term in cgf.terms) else cgf.terms
     return replace(
-        density, location=cgf.location, centre=inverter.centre, support=(low, high), terms=closed
+        density,
+        location=cgf.location,
+        centre=inverter.centre,
+        support=(low, high),
+        terms=closed,
+        gaps=inverter.gaps - inverter.centre,
     )
 
 
@@ -86,6 +100,7 @@ def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> De
 def _fit_side(inverter: FourierInverter, sign: int) -> tuple[Curve, Floats]:
     cgf, centre = inverter.cgf, inverter.centre
     near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
+    near = inverter.flat if inverter.gaps.size else near
     far = sign * (inverter.ends[sign] - centre)
     if not 0 < near < far < math.inf:
         raise beyond_floats()
@@ -99,11 +114,12 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[Curve, Floats]:
     if cgf.rough:
         # Far from the centre a rough law may have narrow bumps, with nothing between them.
         edges = np.union1d(edges, np.arange(high - 0.25, max(middle, high - 8, low), -0.25))
+    corners = np.log(sign * (inverter.corners - centre))
+    edges = np.union1d(edges, np.unique(corners[(corners > low) & (corners < high)].round(14)))
     grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if cgf.rough else 0.0))
     grid, errors = _trimmed(grid, errors)
-    own = next((term for term in cgf.terms if term.side == sign), None)
-    if own is not None:
-        grid, errors = _continued(grid, errors, own.log_jumps)
+    if own := tuple(term for term in cgf.terms if term.side == sign):
+        grid, errors = _continued(grid, errors, Sum(own).log_jumps, cgf.rough)
     inner = end_of(grid, -1)
     if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
         inner = End(inner.value, -1.0, 0.0)
@@ -119,7 +135,9 @@ def _trimmed(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
     return Grid(grid.edges[first : last + 1], grid.coefficients[first:last]), errors[first:last]
 
 
-def _continued(grid: Grid, errors: Floats, log_jumps: RealFunction) -> tuple[Grid, Floats]:
+def _continued(
+    grid: Grid, errors: Floats, log_jumps: RealFunction, rough: bool
+) -> tuple[Grid, Floats]:
     """Continue a tail that one large jump dominates, as the Lévy density times a fading excess."""
     end, edge, step = end_of(grid, 1), float(grid.edges[-1]), 0.02
     u = edge - np.array([step, 0])
@@ -133,8 +151,11 @@ def _continued(grid: Grid, errors: Floats, log_jumps: RealFunction) -> tuple[Gri
     def log_mass(u: Floats) -> tuple[Floats, Floats]:
         return log_jumps(np.exp(u)) + excess[1] * np.exp(-fading * (u - edge)), np.zeros(u.size)
 
+    # A user's function underflows as a density, before its mass per e-fold does.
     probes = np.arange(edge + 0.125, _LAST, 0.125)
-    probes = probes[np.logical_and.accumulate(log_mass(probes)[0] > DEEP_FLOOR + 40)]
+    probes = probes[
+        np.logical_and.accumulate(log_mass(probes)[0] > DEEP_FLOOR + 40 + probes * rough)
+    ]
     if probes.size < 2:
         return grid, errors
     more, more_errors = fit(log_mass, ladder(edge, probes[-1], edge), _tolerance(0.0))
@@ -147,7 +168,9 @@ def falling(end: End) -> End:
     return end if end.slope < -1e-15 else End(end.value, -1.0, 0.0)
 
 
-def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float, spike: float = 0.0) -> Density:
+def assemble(
+    fits: dict[int, tuple[Curve, Floats]], faint: float, spike: float = 0.0
+) -> SmoothDensity:
     """Integrate the curves. That their mass is 1 is a check on everything that went before."""
     curves = {curve: Masses(curve) for curve, _ in fits.values()}
     masses = {sign: curves[curve] for sign, (curve, _) in fits.items()}
@@ -165,7 +188,7 @@ def assemble(fits: dict[int, tuple[Curve, Floats]], faint: float, spike: float =
         )
     sides = {mass: mass.side(total, faint) for mass in dict.fromkeys(masses.values())}
     by_sign = {sign: sides[mass] for sign, mass in masses.items()}
-    return Density(by_sign, 0.0, 0.0, (-math.inf, math.inf), error)
+    return SmoothDensity(by_sign, 0.0, 0.0, (-math.inf, math.inf), error)
 
 
 def _with_exact_spike(masses: dict[int, Masses], spike: float) -> dict[int, Masses]:

@@ -12,7 +12,7 @@ from tlevy_dask._types import Floats
 from tlevy_dask.kernels.fourier import ORDER
 
 EPS = float(np.finfo(float).eps)
-_MOST_PANELS = 40_000  # ten times what the hardest law in range takes
+MOST_PANELS = 40_000  # ten times what the hardest law in range takes
 _STALLED = 3.0  # halving a panel cuts a truncation error by far more than this, and noise by less
 
 
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
 
 
 def refine(
-    attempt: Callable[[Floats, Floats], Trial], edges: Floats, most: int = _MOST_PANELS
+    attempt: Callable[[Floats, Floats], Trial], edges: Floats, most: int = MOST_PANELS
 ) -> tuple[Floats, Floats, list[NDArray[Any]]]:
     """Halve the panels between ``edges`` until they fit; return edges, residuals and the kept."""
     low, high = edges[:-1], edges[1:]

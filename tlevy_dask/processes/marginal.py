@@ -95,6 +95,11 @@ class Marginal(BaseMarginal):
         with np.errstate(under="ignore", over="ignore"):
             return np.exp(self.logpdf(x))
 
+    def pmf(self, x: ArrayLike) -> Any:
+        """P(X_t = x), which is 0 but at an atom. `pdf` is the density of the rest."""
+        density = density_of(self.process, self.t)
+        return elementwise(lambda x: density.pmf(x - density.origin), x)
+
     def cdf(self, x: ArrayLike) -> Any:
         """P(X_t <= x)."""
         return self._tail(x, -1)

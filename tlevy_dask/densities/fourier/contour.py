@@ -22,6 +22,7 @@ _UNSEEN = 1e-17  # panels under this many radians across x add nothing to the de
 _NEAR_ONE = 0.5  # phi - 1 is integrated while |log phi| is below this
 _NOISY = 1e-12  # relative noise that is put up with in a cumulant function
 _ROUGH_FAINT = 1e-14  # share of the integral that a panel may miss by, given a user's function
+_RESOLVABLE = 1e20  # radians of an oscillation, past which floats cannot tell x from its place
 _MOST_PANELS = 8_000  # an ordinary line has a hundred, and that of a gamma law a thousand
 
 
@@ -108,10 +109,10 @@ class Contour:
 
 def build_contour(integrand: Integrand, reach: float, rough: bool) -> Contour:
     """Resolve ``integrand`` well enough for every |x| up to ``reach``."""
-    z, log, size = integrand.octaves(_LOWEST / reach, 4 if rough else 1 / 2)
+    z, log, size, marks = integrand.octaves(_LOWEST / reach, 4 if rough else 1 / 2)
     # One step past where phi is near 1, lest a panel whose phi is all but 1 be left whole.
     near_one = np.append(True, abs(log[:-1]) < _NEAR_ONE) & (abs(log) < _NEAR_ONE * 4**2)
-    near_one = np.logical_and.accumulate(near_one) & (not integrand.has_extra)
+    near_one = np.logical_and.accumulate(near_one) & integrand.is_law
     octaves = 2.0 ** np.arange(math.log2(z[0]), math.ceil(math.log2(z[-1])) + 1)
     seam = octaves[octaves <= z[near_one].max(initial=0)].max(initial=0)
     onset = max(integrand.onset, octaves[0])
@@ -129,7 +130,8 @@ def build_contour(integrand: Integrand, reach: float, rough: bool) -> Contour:
             turn = log.imag[:, -1:] - log.imag[:, :1]
             turn = np.where(subtracted | (abs(turn) < 1), 0, turn)
             whole = np.exp(log - 1j * turn * (NODES - 0.5))
-            values = np.nan_to_num(np.where(subtracted, special.expm1(log), whole * factor))
+            less_one = special.expm1(log) * factor + (factor - 1) if subtracted.any() else 0
+            values = np.nan_to_num(np.where(subtracted, less_one, whole * factor))
             largest = abs(values).max(axis=1)
             noise = np.nan_to_num(rounding * abs(whole)).max(axis=1) + EPS * largest
             series, residual = legendre_series(values)
@@ -143,12 +145,15 @@ def build_contour(integrand: Integrand, reach: float, rough: bool) -> Contour:
         resolved, _, columns = refine(attempt, edges, _MOST_PANELS)
         return Spectrum(resolved, *columns)
 
-    main, smooth = resolve(np.append(0, octaves[octaves <= onset])), octaves[octaves >= onset]
+    edges, smooth = np.append(0, octaves[octaves <= onset]), octaves[octaves >= onset]
+    main = resolve(np.union1d(edges, marks[marks < edges[-1]]))
     oscillations, missed = [], 0.0
     if smooth.size > 1:
         main = main.followed_by(resolve(smooth))
         found, share = integrand.oscillations(onset)
-        oscillations = [(place, resolve(smooth, oscillation)) for place, oscillation in found]
+        for place, oscillation in found:
+            count = max(np.count_nonzero(smooth * abs(place) < _RESOLVABLE), 2)
+            oscillations.append((place, resolve(smooth[:count], oscillation)))
         missed = share * size[min(np.searchsorted(z, onset), z.size - 1)]
     subtracted = int(np.searchsorted(main.edges, seam))
     return Contour(integrand.s, integrand.level, main, subtracted, size[-1], oscillations, missed)

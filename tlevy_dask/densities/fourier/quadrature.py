@@ -5,7 +5,7 @@ Only real values of the density are used, so it may have jumps and gaps of its o
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.densities.fourier.terms import Exponent, Term, Tilted
+from tlevy_dask.densities.fourier.valleys import cut_at_valleys
 from tlevy_dask.kernels.fourier import WIDE, transform
 from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
 from tlevy_dask.measures.exponential_moments import exponential_parts
@@ -21,6 +22,7 @@ from tlevy_dask.measures.measure import Measure, Panels
 _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds for z x <= 1
 _RAMP = 0.04  # width of the smooth cut over its place: sharper ones cost more frequencies
 _RAMP_EDGES = 1 + _RAMP * np.arange(-18, 17, 2)  # beyond these the cut is complete to 1e-57
+_UNTILTED = 1e-6  # s x below which a jump counts as 0 in choosing a contour
 _UNFELT = -90.0  # the log mass of jumps that no density in range can feel
 
 
@@ -49,6 +51,20 @@ class Jumps(Term):
             return super().highest_frequency
         return 1 / float(self.measure.edges[0])
 
+    @cached_property
+    def mass(self) -> float:
+        return math.inf if self.compensated or self.measure.index >= 0 else self.measure.moment(0)
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        panels, breaks = self.measure.panels, self.measure.breaks
+        alive = np.flatnonzero(np.isfinite(panels.log_weights[:, 1:-1]).any(axis=1))
+        least, most = panels.edges[
+            [alive.min(initial=len(panels.nodes) - 1), alive.max(initial=0) + 1]
+        ]
+        # Anywhere but at a break, the density has only underflowed.
+        return least if least in breaks else 0.0, most if most in breaks else math.inf
+
     def log_jumps(self, r: Floats) -> Floats:
         return self.measure.log_mass(r)
 
@@ -75,10 +91,52 @@ class Jumps(Term):
     def tilt(self, s: float) -> Tilted:
         measure = self.measure
         panels = measure.resolve(measure.panels.edges, s) if s else measure.panels
-        edges, nodes = panels.edges, panels.nodes
+        return self._transform(panels, s, measure.origin_moments(_ORDERS))
+
+    def jump_real(self, s: Floats) -> Floats:
+        return self._log_laplace(self.measure.panels, s) - math.log(self.mass)
+
+    def jump_tilt(self, s: float) -> Tilted:
+        # Panels are resolved against a mass of about 1, however little the tilt leaves.
+        measure = self.measure
+        log = float(self._log_laplace(measure.panels, np.array([s]))[0])
+        scaled = replace(measure, log_mass=lambda x: measure.log_mass(x) - log)
+        panels = scaled.resolve(measure.panels.edges, s)
+        origin = np.zeros(_ORDERS.size + 1)
+        if measure.index > -math.inf:
+            origin = scaled.origin_moments(np.append(0, _ORDERS))
+        own = self._transform(panels, s, origin[1:], origin[0])
+        weight = 1 / own.level
+        return Tilted(
+            log + float(np.log(own.level)) - math.log(self.mass),
+            lambda z: weight * own.exponent(z),
+            lambda z: weight * own.smooth(z),
+            own.oscillations_times(weight),
+            own.onset,
+        )
+
+    def _log_laplace(self, panels: Panels, s: Floats) -> Floats:
+        """The log of the integral of exp(s x), for a finite measure."""
+        nodes, logs = panels.nodes.ravel(), panels.log_weights.ravel()
+        tiny = nodes * abs(s).max(initial=0) < _UNTILTED
+        below = np.append(np.log(self.measure.origin_moments(np.zeros(1))), logs[tiny])
+        own = ~tiny & (logs > -np.inf)
+        logs = np.append(special.logsumexp(below), logs[own]) + s[:, None] * np.append(
+            0, nodes[own]
+        )
+        top = logs.max(axis=1)
+        return top + np.log(np.exp(np.maximum(logs - top[:, None], _UNFELT)).sum(axis=1))
+
+    def _transform(
+        self, panels: Panels, s: float, origin: Floats, below: float | None = None
+    ) -> Tilted:
+        """The integral of exp((s + iz) x) as ``tilt`` has it, given the ``origin`` moments.
+
+        With the mass ``below`` the first edge it is the whole integral, and its level is the mass.
+        """
+        measure, edges, nodes = self.measure, panels.edges, panels.nodes
         with np.errstate(under="ignore"):
             weights = np.exp(panels.log_weights + s * nodes)
-        origin = measure.origin_moments(_ORDERS)
         if self.compensated:
             origin[0] = 0
         taylor = running_moments(edges, nodes, weights, origin) / special.factorial(_ORDERS)
@@ -86,7 +144,12 @@ class Jumps(Term):
         if self.compensated:
             taylor[:, 0] = 0
             drifts = self._drifts(panels, weights, s) + 2 * taylor[0, 1] * edges[0] ** 2 * s
-        masses = np.append(np.cumsum(weights.sum(axis=1)[::-1])[::-1], 0)
+        if below is None:
+            masses = -np.append(np.cumsum(weights.sum(axis=1)[::-1])[::-1], 0)
+            level = float(self._laplace(panels, np.array([s]))[0])
+        else:
+            masses = np.cumsum(np.append(below, weights.sum(axis=1)))
+            level = masses[-1]
         breaks = np.isin(edges, measure.breaks)
         zeros, count = np.zeros(edges.size - 1), edges.size - 1
 
@@ -104,12 +167,11 @@ class Jumps(Term):
             with np.errstate(divide="ignore", over="ignore", under="ignore"):
                 first = np.maximum(np.searchsorted(edges, 1 / z, side="right") - 1, 0)
                 small = row_series(taylor, first, np.minimum(z * edges[first], 1))
-            return small + (fourier(z, 0, stop, first) - masses[first]) + 1j * z * drifts[first]
+            return small + (fourier(z, 0, stop, first) + masses[first]) + 1j * z * drifts[first]
 
         def amplitude(start: int, stop: int, place: float) -> Exponent:
             return lambda z: fourier(z, start, stop, np.zeros(z.size, np.int64), place)
 
-        level = float(self._laplace(panels, np.array([s]))[0])
         places = np.flatnonzero(np.isin(edges[1:], measure.breaks)) + 1
         if not places.size:
             return Tilted(level, exponent, exponent)
@@ -139,6 +201,16 @@ class Jumps(Term):
         rest = part(1, edges[edges > ramp[0]], -math.inf)
         felt = rest.measure.panels.log_weights.max() > _UNFELT
         return part(-1, edges[edges < ramp[-1]], measure.index), rest if felt else None
+
+    def modes(self) -> tuple[tuple[Term, ...], float]:
+        if not (parts := cut_at_valleys(self.measure)):
+            return (), 0.0
+        first, *later = parts
+        # A mode of finite mass is compound Poisson, which it shows only without compensation.
+        plain = later if first.index >= 0 else parts
+        own = [replace(self, measure=first)] if first.index >= 0 else []
+        owed = sum(part.moment(1, 0.0, part.unit) for part in plain) if self.compensated else 0.0
+        return (*own, *(Jumps(part, False) for part in plain)), -owed
 
     def _laplace(self, panels: Panels, s: Floats) -> Floats:
         # Panels end at the unit, and the nodes on that edge belong to their own panel.

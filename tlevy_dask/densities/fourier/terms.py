@@ -33,6 +33,24 @@ class Tilted:
     oscillations: tuple[tuple[float, Exponent], ...] = ()
     onset: float = 0.0
 
+    def oscillations_times(self, weight: float) -> tuple[tuple[float, Exponent], ...]:
+        """The oscillations of ``weight`` times the function."""
+
+        def times(amplitude: Exponent) -> Exponent:
+            return lambda z: weight * amplitude(z)
+
+        return tuple((place, times(amplitude)) for place, amplitude in self.oscillations)
+
+    def scaled(self, factor: float) -> "Tilted":
+        """The same for ``factor`` times the variable."""
+
+        def scale(exponent: Exponent) -> Exponent:
+            return lambda z: exponent(factor * z) if factor > 0 else exponent(-factor * z).conj()
+
+        oscillations = tuple((place * factor, scale(own)) for place, own in self.oscillations)
+        onset = self.onset / abs(factor)
+        return Tilted(self.level, scale(self.exponent), scale(self.smooth), oscillations, onset)
+
 
 class Term(ABC):
     """An infinitely divisible summand."""
@@ -62,6 +80,16 @@ class Term(ABC):
         """The largest Im w at which K can be evaluated."""
         return HIGHEST_FREQUENCY
 
+    @property
+    def mass(self) -> float:
+        """The mean number of jumps, if the term is compound Poisson; else inf."""
+        return math.inf
+
+    @property
+    def sizes(self) -> tuple[float, float]:
+        """Bounds on the size of a jump, for a term with a ``side``."""
+        return 0.0, math.inf
+
     @abstractmethod
     def cgf(self, w: Complexes) -> Complexes:
         """K(w), for Re w in the strip."""
@@ -79,6 +107,23 @@ class Term(ABC):
 
         return Tilted(level, exponent, exponent)
 
+    def jump_cgf(self, w: Complexes) -> Complexes:
+        """The cumulant function of one jump, for a term of finite ``mass``."""
+        raise NotImplementedError
+
+    def jump_real(self, s: Floats) -> Floats:
+        """``jump_cgf`` on the real axis."""
+        return self.jump_cgf(s.astype(complex)).real
+
+    def jump_tilt(self, s: float) -> Tilted:
+        """The tilt of one jump, with its characteristic function in place of an exponent."""
+        level = float(self.jump_real(np.array([s]))[0])
+
+        def transform(z: Floats) -> Complexes:
+            return np.exp(self.jump_cgf(np.asarray(s + 1j * z, complex)) - level)
+
+        return Tilted(level, transform, transform)
+
     def log_jumps(self, r: Floats) -> Floats:
         """The log of r times the Lévy density, at jump sizes r on the term's ``side``."""
         return np.full(r.shape, -np.inf)
@@ -92,24 +137,28 @@ class Term(ABC):
         """A term with a light tail, and one with the rest: roughly, the jumps above ``size``."""
         return None, self
 
+    def modes(self) -> tuple[tuple["Term", ...], float]:
+        """Terms whose jumps have one mode each, and a constant, that add up to this term."""
+        return (self,), 0.0
+
 
 @dataclass(frozen=True)
 class Gaussian(Term):
-    """A centred normal term."""
+    """A normal term."""
 
     variance: float
+    mean: float = 0.0
 
     def cgf(self, w: Complexes) -> Complexes:
-        return 0.5 * self.variance * w * w
+        return (0.5 * self.variance * w + self.mean) * w
 
 
 @dataclass(frozen=True)
 class CumulantFunction:
     """The cumulant function of ``location`` plus the sum of independent ``terms``.
 
-    At most one term has each ``side``. ``symmetric`` says that the sum is symmetric about 0, which
-    halves the work. ``rough`` says that a Lévy density may have jumps or gaps, so that only
-    absolute accuracy can be had there.
+    ``symmetric`` says that the sum is symmetric about 0, which halves the work. ``rough`` says that
+    a Lévy density may have jumps or gaps, so that only absolute accuracy can be had there.
     """
 
     terms: tuple[Term, ...]
@@ -131,7 +180,13 @@ class CumulantFunction:
 
 def strip(terms: tuple[Term, ...]) -> tuple[float, float]:
     """The ends of the real interval on which every cumulant function is finite."""
-    return max(term.strip[0] for term in terms), min(term.strip[1] for term in terms)
+    lows, highs = zip((-math.inf, math.inf), *(term.strip for term in terms), strict=True)
+    return max(lows), min(highs)
+
+
+def total_mass(terms: tuple[Term, ...]) -> float:
+    """The mean number of jumps, whose negative is the log of the atom at 0."""
+    return math.fsum(term.mass for term in terms)
 
 
 def bounded(terms: tuple[Term, ...], side: int) -> bool:
