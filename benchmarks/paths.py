@@ -52,7 +52,7 @@ def rows(quick):
             ),
         )
         yield Row(
-            f"`run` of `value`, {label}", ours, "Brownian paths, `to_zarr`", theirs, at_most=1
+            f"`run` of `value`, {label}", ours, "Brownian paths, `to_zarr`", theirs, at_most=0.75
         )
         for n_paths, n_steps in TRILLIONS:
             yield from trillion(n_paths, n_steps)
