@@ -73,13 +73,24 @@ def published(store, how):
             yield f"{url}/{store.name}"
     elif how == "folder in a zip":
         yield f"zip://{store.name}::{shutil.make_archive(store, 'zip', store.parent, store.name)}"
+    elif how == "tar":
+        yield f"tar://{store.name}::{shutil.make_archive(store, 'tar', store.parent, store.name)}"
     else:
         archive = shutil.make_archive(store, "zip", store)
         yield archive if how == "path of a zip" else f"zip://::{archive}"
 
 
 @pytest.mark.parametrize(
-    "how", ["root of a zip", "folder in a zip", "path of a zip", "http 200", "http 403", "http 404"]
+    "how",
+    [
+        "root of a zip",
+        "folder in a zip",
+        "path of a zip",
+        "tar",
+        "http 200",
+        "http 403",
+        "http 404",
+    ],
 )
 def test_a_published_run_is_complete_and_its_faults_are_found(how, store):
     tl.run(store=store, **SPLIT)
@@ -92,6 +103,12 @@ def test_a_published_run_is_complete_and_its_faults_are_found(how, store):
         found = storage.verify(url)
         assert storage.describe(url)["chunks_done"] == found.checked - 2
     assert (found.missing, found.damaged) == (["value/c/0/1"], ["value/c/1/0", "value/c/1/1"])
+
+
+def test_an_unfinished_run_in_a_zip_is_not_written_to(store):
+    tl.create_run(store=store, **WHOLE)
+    with pytest.raises(PermissionError, match="is read-only"):
+        tl.resume(shutil.make_archive(store, "zip", store))
 
 
 def test_a_web_server_that_fails_does_not_make_a_run_unfinished(store, monkeypatch):

@@ -193,7 +193,8 @@ def _write(run: StoredRun, files: Files, found: Claim | None) -> None:
             f"{location} cannot be listed, so nothing tells what a new run would be mixed with. "
             "Create the run through a store that can."
         )
-    check_room(location, size_of(run), _bytes_held(location) if old else 0)
+    held = (size for folder in schema.FOLDERS if old for _, size in location.files(folder))
+    check_room(location, size_of(run), held)
     if old:
         _clear(location, old)
     # A zip file takes each key once, and does not outlive a kill anyway.
@@ -206,12 +207,6 @@ def _write(run: StoredRun, files: Files, found: Claim | None) -> None:
         _sweep(location, [claim.CLAIM, *files])
         run.check_unchanged()
     claim.write_claim(location, creating._replace(state=claim.CREATED))
-
-
-def _bytes_held(location: Location) -> int:
-    if location.free_bytes() is None:
-        return 0
-    return sum(size for folder in schema.FOLDERS for _, size in location.files(folder))
 
 
 def _clear(location: Location, old: Claim) -> None:

@@ -111,13 +111,13 @@ def size_of(run: StoredRun, chunks: dict[str, Flags] | None = None) -> int:
     )
 
 
-def check_room(location: Location, needed: int, freed: int = 0) -> None:
-    """Refuse work that a local disk plainly cannot hold."""
+def check_room(location: Location, needed: int, freed: Iterable[int] = ()) -> None:
+    """Refuse work that a local disk plainly cannot hold, even once some files are ``freed``."""
     free = location.free_bytes()
-    if free is not None and needed > free + freed:
+    if free is not None and needed > free and needed > (free := free + sum(freed)):
         raise OSError(
             errno.ENOSPC,
-            f"{location} needs {in_units(needed)} more, but its disk has {in_units(free + freed)} "
+            f"{location} needs {in_units(needed)} more, but its disk has {in_units(free)} "
             'free. Make room, choose another place, or store less: variables=["value"] and '
             'dtype="float32" each halve a run.',
         )

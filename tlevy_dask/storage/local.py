@@ -33,8 +33,8 @@ class Folder(Location):
     """Does without Zarr's `LocalStore` where that buys something.
 
     A write is atomic, survives a twin that writes or sweeps the same key, and leaves a name that
-    tells its key. A listing gives sizes as it goes. A read into an array, not into bytes, takes
-    two fifths less time (benchmarks/stores.py).
+    tells its key. A listing gives sizes as it goes. A read goes straight into the array that
+    is returned, which saves two fifths of the time (benchmarks/stores.py).
     """
 
     named = True
@@ -99,19 +99,7 @@ class Folder(Location):
 
     def _find(self, action: str, call: Callable[[str], Any], key: str) -> Any:
         """``call(path)``, or None if there is no such path."""
-        path = os.path.join(self.name, key)
-
-        def attempt() -> Any:
-            with contextlib.suppress(*_ABSENT):
-                return call(path)
-            # NFS remembers that a name was absent, until the folder above it is opened again.
-            for above in reversed(Path(path).parents[: key.count("/") + 2]):
-                with contextlib.suppress(OSError):
-                    os.scandir(above).close()
-            with contextlib.suppress(*_ABSENT):
-                return call(path)
-
-        return self._try(action, attempt)
+        return self._try(action, _afresh, call, f"{self.name}/{key}", key.count("/") + 2)
 
     def _pauses(self, error: Exception) -> Sequence[float]:
         # A twin has swept our temporary file. Over NFS, it has replaced a file that we hold, or
@@ -123,6 +111,18 @@ class Folder(Location):
         if isinstance(error, OSError) and error.errno:
             return OSError(error.errno, f"Cannot {action} {self}: {error.strerror}")
         return error
+
+
+def _afresh(call: Callable[[str], Any], path: str, depth: int) -> Any:
+    """NFS remembers that a name was absent, until the folder above it is opened again."""
+    try:
+        return call(path)
+    except _ABSENT:
+        for above in reversed(Path(path).parents[:depth]):
+            with contextlib.suppress(OSError):
+                os.scandir(above).close()
+    with contextlib.suppress(*_ABSENT):
+        return call(path)
 
 
 def _read(path: str) -> np.ndarray:

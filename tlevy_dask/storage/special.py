@@ -1,5 +1,7 @@
 """The two stores of Zarr's that need more than `Location` does for any."""
 
+# ruff: noqa: SLF001  # a ZipStore has no public word on its mode, its state or its sizes
+
 from typing import Any
 
 import numpy as np
