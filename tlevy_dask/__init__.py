@@ -12,11 +12,18 @@ from tlevy_dask._version import __version__
 if TYPE_CHECKING:
     from tlevy_dask import plot, stats
     from tlevy_dask.montecarlo.estimate import Estimate, expectation
+    from tlevy_dask.processes.families.brownian import BrownianMotion
     from tlevy_dask.processes.families.cgmy import CGMY
     from tlevy_dask.processes.families.classical import ClassicalTemperedStable
+    from tlevy_dask.processes.families.compound_poisson import CompoundPoisson
     from tlevy_dask.processes.families.factor import FactorProcess
+    from tlevy_dask.processes.families.generalized import GeneralizedTemperedStable
     from tlevy_dask.processes.families.isotropic import IsotropicStable
+    from tlevy_dask.processes.families.kim_rachev import KimRachev
+    from tlevy_dask.processes.families.kou import Kou
     from tlevy_dask.processes.families.levy_process import LevyProcess
+    from tlevy_dask.processes.families.merton import Merton
+    from tlevy_dask.processes.families.modified import ModifiedTemperedStable
     from tlevy_dask.processes.families.multivariate import MultivariateTemperedStable
     from tlevy_dask.processes.families.nig import NormalInverseGaussian
     from tlevy_dask.processes.families.normal_tempered import NormalTemperedStable
@@ -25,8 +32,12 @@ if TYPE_CHECKING:
     from tlevy_dask.processes.families.rapid import RapidlyDecreasingTemperedStable
     from tlevy_dask.processes.families.relativistic import RelativisticStable
     from tlevy_dask.processes.families.stable import Stable
+    from tlevy_dask.processes.families.truncated import TruncatedStable
     from tlevy_dask.processes.families.tweedie import Tweedie
+    from tlevy_dask.processes.families.variance_gamma import VarianceGamma
+    from tlevy_dask.processes.operations.sum import Sum
     from tlevy_dask.processes.operations.temper import temper
+    from tlevy_dask.processes.process import Process
     from tlevy_dask.simulation.dataset import sample, simulate
     from tlevy_dask.simulation.decomposition import decompose
     from tlevy_dask.storage import create_run, open_run, resume, run
@@ -41,6 +52,17 @@ _HOMES = {
     "RapidlyDecreasingTemperedStable": "processes.families.rapid",
     "PTemperedStable": "processes.families.p_tempered",
     "NormalInverseGaussian": "processes.families.nig",
+    "BrownianMotion": "processes.families.brownian",
+    "CompoundPoisson": "processes.families.compound_poisson",
+    "Merton": "processes.families.merton",
+    "Kou": "processes.families.kou",
+    "VarianceGamma": "processes.families.variance_gamma",
+    "GeneralizedTemperedStable": "processes.families.generalized",
+    "ModifiedTemperedStable": "processes.families.modified",
+    "KimRachev": "processes.families.kim_rachev",
+    "TruncatedStable": "processes.families.truncated",
+    "Sum": "processes.operations.sum",
+    "Process": "processes.process",
     "LevyProcess": "processes.families.levy_process",
     "temper": "processes.operations.temper",
     "FactorProcess": "processes.families.factor",
@@ -61,20 +83,31 @@ _HOMES = {
 
 __all__ = [
     "CGMY",
+    "BrownianMotion",
     "ClassicalTemperedStable",
+    "CompoundPoisson",
     "Estimate",
     "FactorProcess",
+    "GeneralizedTemperedStable",
     "IsotropicStable",
+    "KimRachev",
+    "Kou",
     "LevyProcess",
+    "Merton",
+    "ModifiedTemperedStable",
     "MultivariateTemperedStable",
     "NormalInverseGaussian",
     "NormalTemperedStable",
     "PTemperedStable",
     "PowerTemperedStable",
+    "Process",
     "RapidlyDecreasingTemperedStable",
     "RelativisticStable",
     "Stable",
+    "Sum",
+    "TruncatedStable",
     "Tweedie",
+    "VarianceGamma",
     "__version__",
     "create_run",
     "decompose",

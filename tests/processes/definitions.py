@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import mpmath
 import numpy as np
 from scipy import integrate, special, stats
 
@@ -159,12 +160,61 @@ def power(alpha, ell, c, p, scale):
     return family(tl.PowerTemperedStable, alpha, ell, c, p, scale, density=density)
 
 
+def modified(alpha, c, lam_plus, lam_minus):
+    def density(x):
+        z, v = np.where(x > 0, lam_plus, lam_minus) * abs(x), (alpha + 1) / 2
+        return c * z**v * special.kv(v, z) * abs(x) ** (-1 - alpha)
+
+    return family(tl.ModifiedTemperedStable, alpha, c, lam_plus, lam_minus, density=density)
+
+
+def kim_rachev(alpha, k_plus, k_minus, r_plus, r_minus, p_plus, p_minus):
+    def side(x, k, r, p):
+        """The integral over the Rosiński density is an incomplete gamma function."""
+        tail = np.array([float(mpmath.expint(1 + alpha + p, size / r)) for size in x])
+        return k * r**alpha * x ** (-1 - alpha) * tail
+
+    def density(x):
+        out = np.empty(x.size)
+        out[x > 0] = side(x[x > 0], k_plus, r_plus, p_plus)
+        out[x < 0] = side(-x[x < 0], k_minus, r_minus, p_minus)
+        return out
+
+    parameters = k_plus, k_minus, r_plus, r_minus, p_plus, p_minus
+    return family(tl.KimRachev, alpha, *parameters, density=density)
+
+
+def truncated(alpha, c_plus, c_minus, cutoff, lam):
+    def density(x):
+        return np.where(abs(x) < cutoff, rapid(alpha, c_plus, c_minus, lam, lam)(x), 0)
+
+    parameters = c_plus, c_minus, cutoff, lam
+    return family(tl.TruncatedStable, alpha, *parameters, density=density, breaks=(cutoff,))
+
+
+def summed(*multiples):
+    """Of terms whose shift is their drift."""
+    return Definition(
+        lambda: sum(weight * term.make() for weight, term in multiples),
+        lambda x: sum(term.density(x / weight) / abs(weight) for weight, term in multiples),
+        0,
+        sum(weight * term.shift for weight, term in multiples),
+        math.hypot(*(weight * term.sigma for weight, term in multiples)),
+    )
+
+
 CTS, RDTS = tl.ClassicalTemperedStable, tl.RapidlyDecreasingTemperedStable
 NIG = Definition(
     lambda: tl.NormalInverseGaussian(2, 0.5, 0.7), nig, math.inf, 0.7 * 0.5 / math.sqrt(4 - 0.25)
 )
 MERTON = Definition(merton, normal_jumps, 1, 0.1, 0.2)
 GAMMA = family(tl.Tweedie, 0, 4, 1.5, shift=0, density=rapid(0, 4, 0, 1.5))
+CGMY = Definition(lambda: tl.CGMY(0.2, 3, 7, 0.8), rapid(0.8, 0.2, 0.2, 7, 3), 0)
+NAMED_MERTON = Definition(lambda: tl.Merton(0.2, 3, -0.1, 0.3, 0.1), normal_jumps, 0, 0.1, 0.2)
+CLAIMS = family(tl.Tweedie, -1.5, 9, 2, shift=0, density=rapid(-1.5, 9, 0, 2))
+LOGNORMAL = Definition(
+    lambda: tl.CompoundPoisson(2, stats.lognorm(0.5)), lambda x: 2 * stats.lognorm.pdf(x, 0.5), 0
+)
 ATOMS = {2.0: 0.3, 0.5: 0.2, -1.0: 0.1}
 
 DEFINITIONS = {
@@ -180,7 +230,7 @@ DEFINITIONS = {
     "classical 1": family(CTS, 1, 0.6, 0.3, 2, 4),
     "classical 1.5": family(CTS, 1.5, 1, 0.1, 1.5, 1),
     "variance gamma": family(CTS, 0, 3, 2, 4, 1.5),
-    "cgmy": Definition(lambda: tl.CGMY(0.2, 3, 7, 0.8), rapid(0.8, 0.2, 0.2, 7, 3), 0),
+    "cgmy": CGMY,
     "rapid 0.85": family(RDTS, 0.85, 0.5, 0.1, 1, 2, 2),
     "rapid 1": family(RDTS, 1, 0.5, 0.1, 1, 2, 2),
     "rapid 1.5": family(RDTS, 1.5, 0.1, 0.4, 1, 0.5, 2),
@@ -204,4 +254,45 @@ DEFINITIONS = {
         stable(0.8, 0.5, 0.5), lambda x: 0.3 + 0.7 * np.exp(-x * x), moments=0
     ),
     "gamma tempered": tempered(GAMMA, lambda x: np.exp(-abs(x) / 2)),
+    "brownian motion": Definition(lambda: tl.BrownianMotion(0.7, 0.3), np.zeros_like, 0, 0.3, 0.7),
+    "named merton": NAMED_MERTON,
+    "kou": Definition(
+        lambda: tl.Kou(0.2, 3, 0.3, 5, 2, 0.1), rapid(-1, 4.5, 4.2, 5, 2), 0, 0.1, 0.2
+    ),
+    "named variance gamma": Definition(
+        # Its tails fall at the roots of 1 - theta nu s - sigma**2 nu s**2 / 2, here 4 and -2.
+        lambda: tl.VarianceGamma(1, 0.25, -1, 0.1),
+        rapid(0, 4, 4, 4, 2),
+        0,
+        0.1,
+    ),
+    "generalised": Definition(
+        lambda: tl.GeneralizedTemperedStable(0.7, 0.4, 0.3, 0.2, 2, 0.5, 0.3),
+        lambda x: rapid(0.7, 0.3, 0, 2)(x) + rapid(0.4, 0, 0.2, 0, 0.5)(x),
+        0,
+        0.3,
+    ),
+    "generalised, each side its own h": Definition(
+        lambda: tl.GeneralizedTemperedStable(1.5, -0.5, 0.3, 0.2, 2, 1, 0.3),
+        lambda x: rapid(1.5, 0.3, 0, 2)(x) + rapid(-0.5, 0, 0.2, 0, 1)(x),
+        math.inf,
+        0.3 - 0.2 * math.gamma(1.5),
+    ),
+    "modified 0.6": modified(0.6, 0.3, 2, 0.7),
+    "modified 1.4": modified(1.4, 0.3, 1.5, 3),
+    "kim-rachev": kim_rachev(0.7, 0.3, 0.2, 0.5, 1.5, 2, 0.5),
+    "kim-rachev eta=inf": kim_rachev(1.3, 0.3, 0.2, 0.5, 1.5, -0.3, 3),
+    "named truncated": truncated(0.7, 0.5, 0.2, 1.3, 0.8),
+    "named truncated 1.5": truncated(1.5, 0.1, 0.4, 0.6, 0),
+    "dickman": truncated(0, 4, 0, 0.8, 0),
+    "tweedie -1.5": CLAIMS,
+    "classical -0.5": family(CTS, -0.5, 2, 1, 2, 1.5),
+    "rapid -1": family(RDTS, -1, 2, 1, 1, 2, 2),
+    "lognormal claims": LOGNORMAL,
+    "claims without large ones": tempered(CLAIMS, lambda x: np.exp(-x * x)),
+    "cgmy + brownian": summed(
+        (1, CGMY), (1, Definition(tl.BrownianMotion, np.zeros_like, 0, 0, 1))
+    ),
+    "cgmy - merton / 2": summed((1, CGMY), (-0.5, NAMED_MERTON)),
+    "2 gamma - claims": summed((2, GAMMA), (-1, LOGNORMAL)),
 }

@@ -28,7 +28,10 @@ def names(wanted=lambda name: True):
 
 
 NO_REJECTION = {"gamma", "variance gamma", "classical 1", "classical 1.5", "power eta=inf"}
+NO_REJECTION |= {"generalised, each side its own h", "kim-rachev eta=inf", "dickman", "rapid -1"}
+NO_REJECTION |= {"tweedie -1.5", "classical -0.5", "2 gamma - claims"}
 UNTEMPERED = {"stable 0.6", "stable 1", "stable 1.7 one-sided", "nig", "merton"}
+UNTEMPERED |= {"brownian motion", "named merton", "kou", "named variance gamma", "lognormal claims"}
 every_law = names()
 by_rejection = names(lambda name: name not in NO_REJECTION | UNTEMPERED)
 
@@ -72,7 +75,10 @@ def test_density_has_the_characteristic_function_and_the_tails_as_integrals(name
     edges = np.unique(edges[abs(edges) <= far + 1e-9])
     x, weights = gauss(edges, 10)
     masses = law.pdf(x) * weights
-    pieces = masses.reshape(-1, 10).sum(axis=1)
+    atom = law.pmf(origin)
+    pieces = masses.reshape(-1, 10).sum(axis=1) + atom * (
+        (edges[:-1] < origin) & (origin <= edges[1:])
+    )
     assert law.cdf(edges[1:]) == pytest.approx(law.cdf(edges[0]) + np.cumsum(pieces), abs=1e-7)
     assert law.cdf(edges) + law.sf(edges) == pytest.approx(1, abs=1e-13)
     # A heavy tail beyond the window, by parts: two terms leave a millionth of its density.
@@ -80,7 +86,9 @@ def test_density_has_the_characteristic_function_and_the_tails_as_integrals(name
     slopes = (law.pdf(ends + step) - law.pdf(ends - step)) / (2 * step)
     bends = (law.pdf(ends + step) - 2 * law.pdf(ends) + law.pdf(ends - step)) / step**2
     beyond = np.exp(1j * z * ends) * (law.pdf(ends) / (1j * z) + slopes / z**2 + 1j * bends / z**3)
-    found = np.sum(masses * np.exp(1j * z * x)) - np.diff(beyond)[0]
+    found = (
+        np.sum(masses * np.exp(1j * z * x)) - np.diff(beyond)[0] + atom * np.exp(1j * z * origin)
+    )
     assert found == pytest.approx(law.cf(z), abs=1e-7)
 
 
@@ -88,7 +96,10 @@ def test_density_has_the_characteristic_function_and_the_tails_as_integrals(name
 def test_quantiles_invert_the_tails(name):
     law, tails = made(name).marginal(T), np.geomspace(1e-12, 0.9, 40)
     for quantile, tail in ((law.ppf, law.cdf), (law.isf, law.sf)):
-        assert tail(quantile(tails)) == pytest.approx(tails, rel=1e-7, abs=0)
+        x = quantile(tails)
+        atoms = law.pmf(x)
+        assert tail(x)[atoms == 0] == pytest.approx(tails[atoms == 0], rel=1e-7, abs=0)
+        assert (abs(tail(x) - tails) <= atoms)[atoms > 0].all()
     assert (law.ppf(0), law.isf(0)) == pytest.approx(law.support())
 
 
@@ -133,18 +144,21 @@ def test_acceptance_is_at_most_one_and_averages_exp_of_minus_eta_t(name):
 @by_rejection
 def test_the_original_has_the_large_jumps_on_top(name):
     process, z = made(name), 1.3
-    (source,) = large_jumps(process, resolve_tol(process, None))
-    rate, grid = source.rate, source.sizes.grid
-    assert rate == process.eta
+    sources = large_jumps(process, resolve_tol(process, None))
+    assert math.fsum(source.rate for source in sources) == process.eta
     # Over the quantile grid itself. Waves too short for it cancel, and have under 1e-4 of mass.
     total = 0
-    for half in (grid.lower, grid.upper):
-        v, weights = gauss(np.linspace(0, 1, 201), 10)
-        sizes = np.polynomial.polynomial.polyval(v, half.coefficients.T) + grid.location
-        resolved = np.ptp(sizes, axis=1) < 2000
-        total += (np.exp(1j * z * sizes) @ weights * np.diff(half.edges))[resolved].sum()
+    v, weights = gauss(np.linspace(0, 1, 201), 10)
+    for source in sources:
+        grid = source.sizes.grid
+        for half in (grid.lower, grid.upper):
+            sizes = np.polynomial.polynomial.polyval(v, half.coefficients.T) + grid.location
+            sizes = source.jump_map(sizes, None) if source.jump_map else sizes
+            resolved = np.ptp(sizes, axis=1) < 2000
+            waves = np.exp(1j * z * sizes) @ weights * np.diff(half.edges)
+            total += source.rate * waves[resolved].sum()
     expected = process.original.exponent(z) - process.exponent(z)
-    assert rate * (total - 1) == pytest.approx(expected, abs=1e-4 * rate)
+    assert total - process.eta == pytest.approx(expected, abs=1e-4 * process.eta)
 
 
 @every_law

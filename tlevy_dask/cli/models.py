@@ -71,9 +71,9 @@ def _model_name(where: str, table: Any) -> str:
     return keys.choose("model", name, models(), where)
 
 
-def _factors(key: str, value: Any) -> list[Process]:
+def _processes(key: str, value: Any) -> list[Process]:
     if not isinstance(value, list):
-        raise ValueError(f"{key} must be a list of tables: begin each factor with [[{key}]].")
+        raise ValueError(f"{key} must be a list of tables: begin each with [[{key}]].")
     return [build_process(f"{key}[{i}]", factor) for i, factor in enumerate(value)]
 
 
@@ -100,4 +100,25 @@ def _rosinski(key: str, value: Any) -> dict[float, float]:
     return measure
 
 
-_READERS = {"factors": _factors, "rosinski": _rosinski, "dim": values.whole}
+def _jumps(key: str, value: Any) -> float | dict[str, Any]:
+    if not isinstance(value, dict):
+        if isinstance(value, str) and value.strip()[:1].isalpha():
+            raise ValueError(
+                f"{key} is {values.shown(value)}, but a distribution is a table, as in {key} = "
+                '{ distribution = "lognorm", s = 0.5, scale = 2 }.'
+            )
+        return values.number(key, value)
+    named = keys.find("distribution", value)
+    table: dict[str, Any] = (
+        {} if named is None else {"distribution": values.word(key, value[named])}
+    )
+    return table | {k: values.number(f"{key}.{k}", v) for k, v in value.items() if k != named}
+
+
+_READERS = {
+    "factors": _processes,
+    "terms": _processes,
+    "jumps": _jumps,
+    "rosinski": _rosinski,
+    "dim": values.whole,
+}

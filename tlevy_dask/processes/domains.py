@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
+from numbers import Number
 from typing import Annotated, Any
 
 from tlevy_dask import _checks
@@ -53,17 +54,25 @@ class Magnitude(Domain):
     """A positive number of which a few powers are still floats.
 
     It may be 0 if ``or_zero``, but not together with ``not_both``; and if ``idle_without`` is 0.
+    An intensity may be of any size where its ``index`` is negative.
     """
 
     or_zero: bool = False
     not_both: str = ""
     idle_without: str = ""
+    index: str = ""
 
     def __str__(self) -> str:
         return ">= 0, not both 0" if self.not_both else ">= 0" if self.or_zero else "> 0"
 
     def check(self, name: str, value: Any, others: Values) -> float:
-        number = _checks.magnitude(name, value, self.or_zero or others.get(self.idle_without) == 0)
+        or_zero = self.or_zero or others.get(self.idle_without) == 0
+        index = others.get(self.index)
+        if isinstance(index, Number) and index < 0:  # type: ignore[operator]
+            # The rate of jumps is then c gamma(-alpha) lam**alpha, and that is what is bounded.
+            number = (_checks.non_negative if or_zero else _checks.positive)(name, value)
+        else:
+            number = _checks.magnitude(name, value, or_zero)
         if number == 0 == others.get(self.not_both):
             raise ValueError(
                 f"{self.not_both} and {name} are both 0, so there are no jumps. Make one positive."
@@ -85,6 +94,20 @@ class SmallerThan(Domain):
 
 
 @dataclass(frozen=True)
+class AboveMinus(Domain):
+    """The numbers above the negative of the parameter ``bound``, up to ``high``."""
+
+    bound: str
+    high: float = 1e4
+
+    def __str__(self) -> str:
+        return f"in (-{self.bound}, {self.high:g}]"
+
+    def check(self, name: str, value: Any, others: Values) -> float:
+        return _checks.within(name, value, -others[self.bound], self.high, "(]")
+
+
+@dataclass(frozen=True)
 class Rule(Domain):
     """A domain that is no set of numbers: its ``text``, and the function that checks it."""
 
@@ -103,10 +126,12 @@ Positive = Annotated[float, Magnitude()]
 NonNegative = Annotated[float, Magnitude(or_zero=True)]
 StableIndex = Annotated[float, Interval(0, 2)]
 TemperedIndex = Annotated[float, Interval(0, 2, "[)")]
+LOWEST_INDEX = -100.0  # jumps are then gamma with a spread of a tenth; gamma(-alpha) soon overflows
+AnyIndex = Annotated[float, Interval(LOWEST_INDEX, 2, "[)")]
 
 # The two sides of a Lévy measure. One may lack jumps, and its rate then plays no part.
-IntensityPlus = NonNegative
-IntensityMinus = Annotated[float, Magnitude(or_zero=True, not_both="c_plus")]
+IntensityPlus = Annotated[float, Magnitude(or_zero=True, index="alpha")]
+IntensityMinus = Annotated[float, Magnitude(or_zero=True, not_both="c_plus", index="alpha")]
 RatePlus = Annotated[float, Magnitude(idle_without="c_plus")]
 RateMinus = Annotated[float, Magnitude(idle_without="c_minus")]
 

@@ -1,5 +1,7 @@
 """What a notebook and a report say of a process."""
 
+from typing import Any
+
 import numpy as np
 
 from tlevy_dask.processes.joint import joint_of
@@ -19,8 +21,17 @@ def facts_of(process: Process) -> dict[str, str]:
     if shape:
         joint = joint_of(process)
         moments = joint.mean(), np.diag(joint.covariance())
-        shown = [np.array2string(m, precision=4, separator=", ", threshold=_SHOWN) for m in moments]
+        style: Any = {"float_kind": _moment}
+        shown = [
+            np.array2string(m, separator=", ", threshold=_SHOWN, formatter=style) for m in moments
+        ]
     else:
-        shown = [f"{moment:.6g}" for moment in Marginal(process, 1.0).stats("mvsk")]
+        shown = list(map(_moment, Marginal(process, 1.0).stats("mvsk")))
     names = "mean at t = 1", "variance", "skewness", "excess kurtosis"
     return rows | dict(zip(names, shown, strict=False))
+
+
+def _moment(value: float) -> str:
+    if np.isinf(value):
+        return "infinite" if value > 0 else "minus infinity"
+    return "does not exist" if np.isnan(value) else f"{value:.6g}"

@@ -13,7 +13,8 @@ from tlevy_dask.processes import matrices
 from tlevy_dask.processes.facts import facts_of
 from tlevy_dask.processes.joint import VectorMarginal, joint_of
 from tlevy_dask.processes.marginal import Marginal, elementwise
-from tlevy_dask.processes.process import Process, shape_of
+from tlevy_dask.processes.names import class_named
+from tlevy_dask.processes.process import Process, Tempering, shape_of, tempering_of
 from tlevy_dask.processes.triplet import triplet_of
 
 
@@ -40,17 +41,52 @@ class Levy(Process):
         """The law of X_t. On the line it has the methods of a frozen SciPy distribution."""
         return (VectorMarginal if shape_of(self) else Marginal)(self, t)
 
+    __array_ufunc__ = None  # so that NumPy's numbers leave `a * X` to us
+
+    def __add__(self, other: Any) -> Any:
+        return _sum((1.0, self), (1.0, other))
+
+    def __radd__(self, other: Any) -> Any:
+        # Python's sum() starts from the int 0.
+        return self if type(other) is int and not other else _sum((1.0, other), (1.0, self))
+
+    def __sub__(self, other: Any) -> Any:
+        return _sum((1.0, self), (-1.0, other))
+
+    def __rsub__(self, other: Any) -> Any:
+        return _sum((1.0, other), (-1.0, self))
+
+    def __neg__(self) -> Any:
+        return _sum((-1.0, self))
+
+    def __mul__(self, factor: Any) -> Any:
+        if isinstance(factor, Process) or np.ndim(factor):
+            raise TypeError(
+                f"A process can be multiplied only by a number, but the factor is {factor!r}. For "
+                "a vector or a matrix of weights, use FactorProcess or project."
+            )
+        return _sum((_checks.real("the factor", factor), self))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Any:
+        return self * (1 / _checks.real("the divisor", divisor))
+
     def _repr_html_(self) -> str:
         row = '<tr><th>{}</th><td style="text-align:left">{}</td></tr>'
         rows = "".join(row.format(*map(html.escape, fact)) for fact in facts_of(self).items())
         return f"<div><code>{html.escape(repr(self))}</code><table>{rows}</table></div>"
 
 
+def _sum(*multiples: tuple[float, Any]) -> Any:
+    return class_named("Sum")._of(multiples)
+
+
 class OnLine(Levy):
     """The methods of a process on the line."""
 
     def levy_density(self, x: ArrayLike) -> Any:
-        """The density of the Lévy measure; 0 at 0, where that measure has no mass."""
+        """The density of the Lévy measure, which leaves out jumps of a fixed size; 0 at 0."""
         return elementwise(triplet_of(self).levy_density, x)
 
     def risk_neutral(self, rate: float) -> Self:
@@ -96,7 +132,13 @@ class InSpace(Levy):
             )
         if not weights.any():
             raise ValueError("u must not be the zero vector, whose projection is always 0.")
-        return joint_of(self).project(weights)
+        line = joint_of(self).project(weights)
+        if isinstance(line, class_named("BrownianMotion")) and not line.sigma:
+            raise ValueError(
+                "u is orthogonal to everything that is random in this process, so <u, X> is just "
+                f"{line.drift:g} t. Choose another u."
+            )
+        return line
 
 
 class AnyShape(OnLine, InSpace):
@@ -127,9 +169,14 @@ class WithOriginal(Process):
     @property
     def eta(self) -> float:
         """The rate of the jumps that tempering removes. Rejection needs it to be finite."""
-        return self._definition.tempering.eta
+        return self._tempering().eta
 
     @property
     def original(self) -> Any:
         """The process before tempering, with the paper's shift. An untempered part is its own."""
-        return self._definition.tempering.original()
+        return self._tempering().original()
+
+    def _tempering(self) -> Tempering:
+        if (tempering := tempering_of(self)) is None:
+            raise AttributeError(f"{self!r} is not tempered, so it has no eta and no original.")
+        return tempering

@@ -11,10 +11,17 @@ from typing import Any
 
 # Those that a run file can name.
 FAMILIES = {
+    "BrownianMotion": "families.brownian:BrownianMotion",
     "CGMY": "families.cgmy:CGMY",
     "ClassicalTemperedStable": "families.classical:ClassicalTemperedStable",
+    "CompoundPoisson": "families.compound_poisson:CompoundPoisson",
     "FactorProcess": "families.factor:FactorProcess",
+    "GeneralizedTemperedStable": "families.generalized:GeneralizedTemperedStable",
     "IsotropicStable": "families.isotropic:IsotropicStable",
+    "KimRachev": "families.kim_rachev:KimRachev",
+    "Kou": "families.kou:Kou",
+    "Merton": "families.merton:Merton",
+    "ModifiedTemperedStable": "families.modified:ModifiedTemperedStable",
     "MultivariateTemperedStable": "families.multivariate:MultivariateTemperedStable",
     "NormalInverseGaussian": "families.nig:NormalInverseGaussian",
     "NormalTemperedStable": "families.normal_tempered:NormalTemperedStable",
@@ -23,7 +30,10 @@ FAMILIES = {
     "RapidlyDecreasingTemperedStable": "families.rapid:RapidlyDecreasingTemperedStable",
     "RelativisticStable": "families.relativistic:RelativisticStable",
     "Stable": "families.stable:Stable",
+    "Sum": "operations.sum:Sum",
+    "TruncatedStable": "families.truncated:TruncatedStable",
     "Tweedie": "families.tweedie:Tweedie",
+    "VarianceGamma": "families.variance_gamma:VarianceGamma",
 }
 STORED = FAMILIES | {
     "Combination": "operations.sum:Combination",

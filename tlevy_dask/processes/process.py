@@ -21,6 +21,12 @@ class Process(ABC):
     """What every process is an instance of.
 
     It is for ``isinstance`` and for annotations. To bring a law of your own, use `LevyProcess`.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> isinstance(tl.Tweedie(0.5, 1, 2) + tl.BrownianMotion(), tl.Process)
+    True
     """
 
     # Subclasses are frozen dataclasses, whose fields are the parameters.
@@ -51,7 +57,7 @@ class Removed(NamedTuple):
     """Jumps that tempering removes: their rate, their sizes, and what turns a size into a jump."""
 
     rate: float
-    sizes: Measures
+    sizes: Measures | float
     jump_map: JumpMap | None = None
 
 
@@ -66,7 +72,7 @@ class Tempering:
     eta: float
     original: Callable[[], Any]
     removed: Callable[[], list[Removed]]
-    obstacle: str = "Assumption B2, but the removed jumps have infinite mass"
+    obstacle: str = "a finite rate of removed jumps, but they have infinite mass"
     rejection: Callable[[float], Sampler] | None = None
     acceptance: Callable[[float], RealFunction] | None = None
 
@@ -84,6 +90,10 @@ class Definition(ABC):
 
     def sampler(self, t: float, method: str, tol: float) -> Sampler | None:
         """Its own way to draw steps of length ``t``; None leaves that to the general ones."""
+        return None
+
+    def fallback(self, t: float, method: str, tol: float) -> Sampler | None:
+        """A way that is left if the tables of the general ones cannot reach ``tol``."""
         return None
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tlevy_dask.measures.distribution import JumpDistribution
 from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes.names import FAMILIES, STORED, class_named, name_of
 from tlevy_dask.processes.process import Process
@@ -19,6 +20,8 @@ def to_recipe(process: Process) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Process):
         return to_recipe(value)
+    if isinstance(value, JumpDistribution):
+        return value.recipe or _plain(value.density)
     if isinstance(value, UserFunction):
         return {"function": value.label, "fingerprint": value.fingerprint}
     if isinstance(value, tuple | list):

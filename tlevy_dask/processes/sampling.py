@@ -6,7 +6,7 @@ from functools import lru_cache
 from tlevy_dask import _checks
 from tlevy_dask.densities.quantiles import quantile_grid
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.processes.process import CACHED, Definition, Process, check_process
+from tlevy_dask.processes.process import CACHED, Definition, Process, check_process, tempering_of
 from tlevy_dask.processes.tempering import REJECTION_UP_TO, rejection_sampler
 from tlevy_dask.processes.triplet import density_of
 from tlevy_dask.samplers.base import Sampler
@@ -39,7 +39,16 @@ def _sampler(process: Process, t: float, method: str, tol: float) -> Sampler:
     definition: Definition = process._definition
     if (definition.shape or method != "inversion") and (own := definition.sampler(t, method, tol)):
         return own
-    tempering = definition.tempering
+    try:
+        return _from_tables(process, t, method, tol)
+    except AccuracyError:
+        if other := definition.fallback(t, method, tol):
+            return other
+        raise
+
+
+def _from_tables(process: Process, t: float, method: str, tol: float) -> Sampler:
+    tempering = tempering_of(process)
     if method == "rejection":
         if tempering is None:
             raise ValueError(

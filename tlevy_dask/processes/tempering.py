@@ -7,9 +7,10 @@ import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
+from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.densities.quantiles import quantile_grid, require
-from tlevy_dask.densities.tabulate import tabulate_jumps
-from tlevy_dask.processes.process import Process, Tempering, tempering_of
+from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
+from tlevy_dask.processes.process import Measures, Process, Tempering, tempering_of
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.jumps import CompoundPoisson
@@ -84,8 +85,11 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
     _require_finite_eta(tempering, "decompose", "Theorem 1 does not apply; use simulate.")
     removed = tempering.removed() if tempering.eta else []
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}  # equal terms share theirs
-    made = {
-        key: QuantileSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
-        for key, (sizes, rate) in distinct.items()
-    }
+    made = {key: _sizes(sizes, rate, tol) for key, (sizes, rate) in distinct.items()}
     return [CompoundPoisson(rate, made[id(sizes)], jump_map) for rate, sizes, jump_map in removed]
+
+
+def _sizes(sizes: Measures | float, rate: float, tol: float) -> QuantileSampler:
+    if isinstance(sizes, dict):
+        return QuantileSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
+    return QuantileSampler(quantile_grid(tabulate(CumulantFunction((), sizes)), tol))

@@ -2,13 +2,16 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.fourier.closed import FixedJumps
 from tlevy_dask.densities.fourier.combine import signed
 from tlevy_dask.densities.fourier.quadrature import Jumps
 from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
@@ -20,19 +23,21 @@ from tlevy_dask.samplers.stable import StableSampler
 class Triplet(Definition):
     """Lévy ``measures``, a Gaussian ``variance``, and a ``shift``.
 
-    The shift is that under the truncation function h = 1[|x| <= ``cutoff``]. A triplet that has
+    The shift is that under the truncation function h = 1[|x| <= ``cutoff``]. The atoms of the Lévy
+    measure are ``fixed``, as a rate for each size, and are never compensated. A triplet that has
     closed forms overrides ``cgf``, ``cumulant`` or ``sampler``.
     """
 
     shift = 0.0
     cutoff = 1.0
     variance = 0.0
+    fixed: Mapping[float, float] = MappingProxyType({})
     symmetric = False  # whether the Lévy measure is the same on both sides
 
     @cached_property
     @abstractmethod
     def measures(self) -> Measures:
-        """The Lévy measure."""
+        """The part of the Lévy measure that has a density."""
 
     @cached_property
     def compensated(self) -> bool:
@@ -71,7 +76,9 @@ class Triplet(Definition):
         """The cumulant function of X_t from the Lévy measure, were this its drift."""
         jumps = {sign: Jumps(m.times(t), self.compensated) for sign, m in self.measures.items()}
         gaussian = (Gaussian(self.variance * t),) if self.variance else ()
-        return CumulantFunction((*signed(jumps), *gaussian), drift * t, self.symmetric, self.rough)
+        fixed = (FixedJumps(rate * t, size) for size, rate in self.fixed.items())
+        terms = *signed(jumps), *gaussian, *fixed
+        return CumulantFunction(terms, drift * t, self.symmetric, self.rough)
 
     @cached_property
     def _unit_cgf(self) -> CumulantFunction:
@@ -84,17 +91,23 @@ class Triplet(Definition):
 
     def cumulant(self, order: int) -> float:
         """A cumulant of X_1."""
+        fixed = sum(rate * size**order for size, rate in self.fixed.items())
         if order == 1:
-            return self.drift + self._from_truncation(math.inf)
+            return fixed + self.drift + self._from_truncation(math.inf)
         jumps = sum(sign**order * m.moment(order) for sign, m in self.measures.items())
-        return jumps + (self.variance if order == 2 else 0.0)
+        return fixed + jumps + (self.variance if order == 2 else 0.0)
 
     def support(self) -> tuple[float, float]:
         """The support of X_1. It has an end if X is a drift plus summable jumps of one sign."""
         if self.variance or any(measure.index >= 1 for measure in self.measures.values()):
             return -math.inf, math.inf
         edge = self.shift if self.cutoff == 0 else self.drift + self._from_truncation(0.0)
-        return -math.inf if -1 in self.measures else edge, math.inf if 1 in self.measures else edge
+        return -math.inf if -1 in self.signs else edge, math.inf if 1 in self.signs else edge
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The signs that its jumps have."""
+        return tuple(dict.fromkeys([*self.measures, *(1 if x > 0 else -1 for x in self.fixed)]))
 
     def levy_density(self, x: Floats) -> Floats:
         """The density of the Lévy measure; 0 at 0, where that measure has no mass."""
@@ -120,11 +133,12 @@ class GivenTriplet(Triplet):
         *,
         cutoff: float,
         variance: float = 0.0,
+        fixed: Mapping[float, float] = Triplet.fixed,
         symmetric: bool = False,
         rough: bool = False,
     ) -> None:
         self._measures, self.shift, self.cutoff = measures, shift, cutoff
-        self.variance, self.symmetric, self.rough = variance, symmetric, rough
+        self.variance, self.fixed, self.symmetric, self.rough = variance, fixed, symmetric, rough
 
     @cached_property
     def measures(self) -> Measures:

@@ -1,9 +1,9 @@
 """The processes of Carr, Geman, Madan and Yor."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import Positive, Real, TemperedIndex
+from tlevy_dask.processes.domains import AnyIndex, Magnitude, Positive, Real
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
@@ -19,7 +19,7 @@ class CGMY(OnLine, WithOriginal):
     G, M : float
         The rates of tempering of the negative and of the positive jumps, positive.
     Y : float
-        The index alpha, in [0, 2).
+        The index alpha, below 2. Under 0 the jumps have a finite rate.
     shift : float
         The drift for Y < 1, the shift under h = 1[|x| <= 1] for Y = 1, else the mean.
 
@@ -30,10 +30,10 @@ class CGMY(OnLine, WithOriginal):
     0.00525095
     """
 
-    C: Positive
+    C: Annotated[float, Magnitude(index="Y")]
     G: Positive
     M: Positive
-    Y: TemperedIndex
+    Y: AnyIndex
     shift: Real = 0.0
 
     _formula: ClassVar = "Lévy density C |x|^(-1-Y), times exp(-G |x|) below 0 and exp(-M x) above"

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tlevy_dask.processes.domains import (
+    AnyIndex,
     IntensityMinus,
     IntensityPlus,
     RateMinus,
     RatePlus,
     Real,
-    TemperedIndex,
 )
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
@@ -23,7 +23,7 @@ class ClassicalTemperedStable(OnLine, WithOriginal):
     Parameters
     ----------
     alpha : float
-        The index, in [0, 2). It is the variance-gamma process at 0.
+        The index, below 2. Under 0 the jumps have a finite rate. At 0 it is variance gamma.
     c_plus, c_minus : float
         The intensities of positive and negative jumps; one may be 0.
     lam_plus, lam_minus : float
@@ -38,7 +38,7 @@ class ClassicalTemperedStable(OnLine, WithOriginal):
     1.94969924
     """
 
-    alpha: TemperedIndex
+    alpha: AnyIndex
     c_plus: IntensityPlus
     c_minus: IntensityMinus
     lam_plus: RatePlus

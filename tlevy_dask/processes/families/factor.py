@@ -10,7 +10,7 @@ from tlevy_dask.processes import matrices
 from tlevy_dask.processes.domains import Rule, Values
 from tlevy_dask.processes.methods import InSpace, WithOriginal
 from tlevy_dask.processes.operations.linear_map import LinearMap
-from tlevy_dask.processes.operations.sum import original_of
+from tlevy_dask.processes.operations.terms import original_of
 from tlevy_dask.processes.process import Process, check_process, shape_of
 
 

@@ -15,7 +15,8 @@ from tlevy_dask.processes.families.rapid import RapidlyDecreasingTemperedStable
 from tlevy_dask.processes.families.stable import Stable
 from tlevy_dask.processes.methods import InSpace, WithOriginal
 from tlevy_dask.processes.operations.linear_map import LinearMap
-from tlevy_dask.processes.operations.sum import combined, original_of
+from tlevy_dask.processes.operations.sum import combined
+from tlevy_dask.processes.operations.terms import original_of
 from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.triplet import triplet_of
 

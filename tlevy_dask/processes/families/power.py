@@ -103,7 +103,7 @@ class _PowerTempered(TemperedStable):
         side = Rosinski.of_density(alpha, p, measure_of(log_mass, -1.0, scale))
         super().__init__(alpha, {1: side, -1: side}, shift, symmetric=True)
 
-    def _eta(self) -> float:
+    def eta(self) -> float:
         finite = self.alpha < self.p
         return self.c / _c_for_unit_eta(self.alpha, self.ell, self.p) if finite else math.inf
 

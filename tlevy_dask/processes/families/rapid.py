@@ -5,12 +5,12 @@ from typing import Annotated, ClassVar
 
 from tlevy_dask.processes.domains import (
     POWER,
+    AnyIndex,
     IntensityMinus,
     IntensityPlus,
     RateMinus,
     RatePlus,
     Real,
-    TemperedIndex,
 )
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
@@ -24,7 +24,8 @@ class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
     Parameters
     ----------
     alpha : float
-        The index, in [0, 2). Rejection needs 0 < alpha < p.
+        The index, below 2. Under 0 the jumps have a finite rate.
+        Rejection needs 0 < alpha < p.
     c_plus, c_minus : float
         The intensities of positive and negative jumps; one may be 0.
     lam_plus, lam_minus : float
@@ -41,7 +42,7 @@ class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
     19.72347926
     """
 
-    alpha: TemperedIndex
+    alpha: AnyIndex
     c_plus: IntensityPlus
     c_minus: IntensityMinus
     lam_plus: RatePlus

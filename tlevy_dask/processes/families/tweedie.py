@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import Interval, Positive, Real
+from tlevy_dask.processes.domains import LOWEST_INDEX, Interval, Magnitude, Positive, Real
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
@@ -15,7 +15,8 @@ class Tweedie(OnLine, WithOriginal):
     Parameters
     ----------
     alpha : float
-        The index, in [0, 1). It is the gamma process at 0 and the inverse Gaussian at 1/2.
+        The index, below 1. It is the gamma process at 0 and the inverse Gaussian at 1/2. Under 0
+        it is the actuaries' law: compound Poisson, with gamma jumps of shape -alpha.
     c, lam : float
         The intensity of the jumps and the rate of their tempering, both positive.
     shift : float
@@ -28,8 +29,8 @@ class Tweedie(OnLine, WithOriginal):
     0.37835701
     """
 
-    alpha: Annotated[float, Interval(0, 1, "[)")]
-    c: Positive
+    alpha: Annotated[float, Interval(LOWEST_INDEX, 1, "[)")]
+    c: Annotated[float, Magnitude(index="alpha")]
     lam: Positive
     shift: Real = 0.0
 

@@ -9,7 +9,8 @@ from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.joint import Joint, no_density, no_formula
 from tlevy_dask.processes.marginal import Marginal
-from tlevy_dask.processes.operations.sum import combined, samplers_of, summed_tempering
+from tlevy_dask.processes.operations.sum import combined
+from tlevy_dask.processes.operations.terms import samplers_of, summed_tempering
 from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.triplet import triplet_of
 from tlevy_dask.samplers.linear import LinearSampler

@@ -26,7 +26,7 @@ class Tempered(OnLine):
     _formula: ClassVar = "Lévy density g(x) times the original's"
 
     def __post_init__(self) -> None:
-        signs = tuple(triplet_of(self.original).measures)
+        signs = triplet_of(self.original).signs
         self._set(g=UserFunction.of("g", self.g, most=1.0, signs=signs))
         _ = self._definition  # which checks that eta is finite
 
@@ -61,17 +61,21 @@ class ThinnedTriplet(Triplet):
         self.removed: Measures = {
             sign: _removed(self._before.measures[sign], side, sign)
             for sign, side in g.sides.items()
-            if (side.values < 1).any()
+            if sign in self._before.measures and (side.values < 1).any()
         }
-        eta = math.fsum(removed.moment(0) for removed in self.removed.values())
-        self.tempering = Tempering(eta, lambda: original, lambda: [Removed(eta, self.removed)])
+        lost = [Removed(math.fsum(rho.moment(0) for rho in self.removed.values()), self.removed)]
+        shares = {size: float(np.clip(g(size), 0, 1)) for size in self._before.fixed}
+        self.fixed = {x: rate * shares[x] for x, rate in self._before.fixed.items() if shares[x]}
+        lost += [Removed(rate * (1 - shares[x]), x) for x, rate in self._before.fixed.items()]
+        lost = [jumps for jumps in lost if jumps.rate]
+        self.tempering = Tempering(math.fsum(x.rate for x in lost), lambda: original, lambda: lost)
 
     @cached_property
     def measures(self) -> Measures:
         return {
             sign: _thinned(self._before.measures[sign], side, side.log)
             for sign, side in self._g.sides.items()
-            if side.values.any()
+            if sign in self._before.measures and side.values.any()
         }
 
     @cached_property

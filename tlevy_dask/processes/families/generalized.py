@@ -1,0 +1,58 @@
+"""Generalised tempered stable processes."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask.processes.domains import (
+    AnyIndex,
+    IntensityMinus,
+    IntensityPlus,
+    RateMinus,
+    RatePlus,
+    Real,
+)
+from tlevy_dask.processes.families.classical import ClassicalTemperedStable
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.operations.sum import Sum
+from tlevy_dask.processes.process import Definition
+
+
+@dataclass(frozen=True)
+class GeneralizedTemperedStable(OnLine, WithOriginal):
+    """The process with Lévy density ``c± |x|**(-1 - alpha±) exp(-lam± |x|)``.
+
+    Parameters
+    ----------
+    alpha_plus, alpha_minus : float
+        The indices of positive and negative jumps, below 2. Rejection needs both in (0, 1).
+    c_plus, c_minus : float
+        Their intensities; one may be 0.
+    lam_plus, lam_minus : float
+        The rates of their tempering, positive.
+    shift : float
+        Each side's jumps are summed if its alpha < 1, compensated up to size 1 at alpha = 1, and
+        else centred. So this is the drift if both are under 1, and the mean if both are above.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.GeneralizedTemperedStable(0, 1, 2, 3, 1, 1).marginal().var():.6f}")
+    5.000000
+    """
+
+    alpha_plus: AnyIndex
+    alpha_minus: AnyIndex
+    c_plus: IntensityPlus
+    c_minus: IntensityMinus
+    lam_plus: RatePlus
+    lam_minus: RateMinus
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c± |x|^(-1-alpha±) exp(-lam± |x|)"
+
+    def _define(self) -> Definition:
+        up = self.alpha_plus, self.c_plus, 0, self.lam_plus, 0
+        down = self.alpha_minus, 0, self.c_minus, 0, self.lam_minus
+        sides = [side for side, c in ((up, self.c_plus), (down, self.c_minus)) if c]
+        first, *others = (ClassicalTemperedStable(*side) for side in sides)
+        return Sum([first._shifted(self.shift), *others])._definition

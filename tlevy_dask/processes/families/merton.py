@@ -1,0 +1,49 @@
+"""Merton's jump diffusions."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask.processes.domains import NonNegative, Real
+from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.triplet import Triplet
+from tlevy_dask.processes.triplets.jump_diffusion import Diffusion, NormalJumpsTriplet, poisson
+from tlevy_dask.processes.triplets.sum import SumTriplet
+
+
+@dataclass(frozen=True)
+class Merton(OnLine):
+    """Brownian motion plus normal jumps at the times of a Poisson process.
+
+    Parameters
+    ----------
+    sigma : float
+        The standard deviation of the Brownian motion at t = 1.
+    rate : float
+        The mean number of jumps in a unit of time.
+    mean, std : float
+        The mean and the standard deviation of a jump.
+    shift : float
+        The drift.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.Merton(sigma=0.2, rate=3, mean=-0.1, std=0.1).marginal().var():.6f}")
+    0.100000
+    """
+
+    sigma: NonNegative
+    rate: NonNegative
+    mean: Real
+    std: NonNegative
+    shift: Real = 0.0
+
+    _formula: ClassVar = "shift t + sigma W + jumps N(mean, std^2) at the given rate"
+
+    def _define(self) -> Triplet:
+        diffusion = Diffusion(self.sigma**2, self.shift)
+        if not self.rate:
+            return diffusion
+        if not self.std:
+            return SumTriplet([diffusion, poisson(self.rate, self.mean)])
+        return SumTriplet([diffusion, NormalJumpsTriplet(self.rate, self.mean, self.std)])

@@ -1,0 +1,62 @@
+"""Modified tempered stable processes."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.measures.measure import measure_of
+from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.processes.domains import Positive, Real, StableIndex
+from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+
+
+@dataclass(frozen=True)
+class ModifiedTemperedStable(OnLine, WithOriginal):
+    """The process with Lévy density ``c (lam± |x|)**v K_v(lam± |x|) |x|**(-1 - alpha)``.
+
+    K is the Bessel function, and v = (alpha + 1) / 2.
+
+    Parameters
+    ----------
+    alpha : float
+        The index, in (0, 2).
+    c : float
+        The intensity, positive.
+    lam_plus, lam_minus : float
+        The rates of tempering of positive and negative jumps, positive.
+    shift : float
+        The drift for alpha < 1, the shift under h = 1[|x| <= 1] for alpha = 1, else the mean.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.ModifiedTemperedStable(1, 1, 2, 2).marginal().var():.8f}")
+    1.57079633
+    """
+
+    alpha: StableIndex
+    c: Positive
+    lam_plus: Positive
+    lam_minus: Positive
+    shift: Real = 0.0
+
+    _formula: ClassVar = "Lévy density c (lam± |x|)^v K_v(lam± |x|) |x|^(-1-alpha), 2v = alpha + 1"
+
+    def _define(self) -> TemperedStable:
+        sides = {lam: self._rosinski(lam) for lam in {self.lam_plus, self.lam_minus}}
+        rosinski = {1: sides[self.lam_plus], -1: sides[self.lam_minus]}
+        return TemperedStable(self.alpha, rosinski, self.shift, symmetric=len(sides) == 1)
+
+    def _rosinski(self, lam: float) -> Rosinski:
+        """z**v K_v(z) is a gamma mixture of exp(-z**2 / 4s): p = 2, and a half-normal density."""
+        level = math.log(self.c) + self.alpha * math.log(lam) + (1 - self.alpha) / 2 * math.log(2)
+
+        @np.errstate(over="ignore")
+        def log_mass(y: Floats) -> Floats:
+            return level + math.log(lam / 2) + np.log(y) - np.square(lam / 2 * y)
+
+        return Rosinski.of_density(self.alpha, 2.0, measure_of(log_mass, -1.0, 2 / lam))

@@ -1,0 +1,43 @@
+"""Variance-gamma processes."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from tlevy_dask.densities.fourier.closed import NormalMixture
+from tlevy_dask.processes.domains import Positive, Real
+from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
+
+
+@dataclass(frozen=True)
+class VarianceGamma(OnLine):
+    """The process ``shift t + theta G + sigma W(G)``, on a gamma clock G.
+
+    Parameters
+    ----------
+    sigma : float
+        The volatility of the Brownian motion, positive.
+    nu : float
+        The variance of the clock at t = 1, positive. Its mean is t.
+    theta : float
+        The drift of the Brownian motion, which gives the skew.
+    shift : float
+        The drift.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> print(f"{tl.VarianceGamma(sigma=0.2, nu=0.5, theta=-0.1).marginal().var():.6f}")
+    0.045000
+    """
+
+    sigma: Positive
+    nu: Positive
+    theta: Real
+    shift: Real = 0.0
+
+    _formula: ClassVar = "shift t + theta G + sigma W(G), G a gamma clock of mean t, variance nu t"
+
+    def _define(self) -> MixtureTriplet:
+        mixture = NormalMixture(0.0, 1 / self.nu, 1 / self.nu, self.theta, self.sigma**2)
+        return MixtureTriplet(mixture, self.shift)
