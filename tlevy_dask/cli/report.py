@@ -115,15 +115,16 @@ def _process_facts(recipe: dict[str, Any], process: Process | None) -> dict[str,
 
 
 def _parameter(value: Any) -> str:
-    """Write a value of a recipe as Python would."""
+    """Write a value of a recipe as Python would, with six digits."""
     if isinstance(value, list):
         return f"[{', '.join(map(_parameter, value))}]"
     if isinstance(value, dict) and "function" in value:
         return f"the function {value['function']}"
     if isinstance(value, dict):
-        inner = ", ".join(f"{k}={_parameter(v)}" for k, v in value.items() if k != "model")
-        return f"{value.get('model', '')}({inner})"
-    return str(value)
+        names = "model", "distribution"
+        inner = ", ".join(f"{k}={_parameter(v)}" for k, v in value.items() if k not in names)
+        return f"{''.join(value.get(name, '') for name in names)}({inner})"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _run_facts(ds: xr.Dataset) -> dict[str, Any]:

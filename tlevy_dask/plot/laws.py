@@ -8,7 +8,7 @@ from scipy import stats
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.plot import canvas
+from tlevy_dask.plot import atoms, canvas
 from tlevy_dask.processes import shape_of
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
@@ -52,6 +52,8 @@ def density(
 ) -> "Axes":
     """Draw a histogram of the body of a sample, under the exact pdf.
 
+    If the law has atoms, the draws on them are shown apart, as probabilities on a second axis.
+
     Parameters
     ----------
     x : DataArray
@@ -81,10 +83,13 @@ def density(
     'density'
     """
     samples = _samples(x, process, t, color, label)
-    found = [histogram(s.part.x, bins, range, dim=s.part.x.dims) for s in samples]
+    parted = [(sample, atoms.parted(sample.part.x, sample.law)) for sample in samples]
+    dense = [(sample, own) for sample, own in parted if own.rest is not None]
+    found = [histogram(own.rest, bins, range, dim=own.rest.dims) for _, own in dense]
     ax = canvas.axes(ax)
     peak = 0.0
-    for (part, law, _), counts in zip(samples, found, strict=True):
+    for ((part, law, _), own), counts in zip(dense, found, strict=True):
+        counts["density"] *= 1 - own.observed.sum()
         edges = np.append(counts.left, counts.right[-1])
         name = f"{part.prefix}sample"
         ax.stairs(counts.density, edges, fill=True, color=part.color, alpha=0.45, label=name)
@@ -93,7 +98,7 @@ def density(
             pdf = law.pdf(grid)
             peak = max(peak, canvas.finite([pdf]).max(initial=0))
             ax.plot(grid, pdf, **_exact_style(ax, part, "exact pdf"))
-    tallest = canvas.finite([counts.density for counts in found]).max(initial=0)
+    tallest = canvas.finite([counts.density for counts in found]).max(initial=0) if found else 0
     if peak > HEADROOM * tallest > 0:
         ax.set_ylim(0, HEADROOM * tallest)
     outside = sum(int(counts.below + counts.above) for counts in found)
@@ -101,6 +106,7 @@ def density(
         size = outside + sum(int(counts["count"].sum()) for counts in found)
         canvas.note(ax, f"out of view: {outside:,} of {size:,} draws")
     ax.set(xlabel=samples[0].name, ylabel="density", xmargin=0)
+    atoms.draw(ax, [(sample.part, own) for sample, own in parted])
     canvas.legend(ax)
     return ax
 

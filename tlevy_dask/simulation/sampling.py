@@ -70,7 +70,7 @@ def sample(
         dtype=np.float64,
         name=f"sample-{token}",
     )
-    return draws if shape else draws[0]
+    return draws if shape else draws.sum()  # Dask cannot clone a slice
 
 
 def _shape(size: Any) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ Statistics across paths are computed at once. Statistics of each path are as laz
 """
 
 from tlevy_dask.stats.distribution import histogram, kde
-from tlevy_dask.stats.fit import goodness_of_fit
+from tlevy_dask.stats.goodness import goodness_of_fit
 from tlevy_dask.stats.moments import summary
 from tlevy_dask.stats.pathwise import first_passage, max_drawdown, running_max
 from tlevy_dask.stats.quantiles import quantile

@@ -32,6 +32,8 @@ TAIL = np.concatenate([[0.0], 2.0 ** np.arange(-39, -6)])
 PROBABILITY_ERROR = 1e-5
 # Nearer to 0 than this, draws and cuts alike may have underflowed.
 UNDERFLOW = 1e-290
+# How far a cut stands off an atom, as a share of the way to the next: far more than sums round by.
+BESIDE_ATOM = 1e-3
 # Each direction in R^d needs marginals of its own, so only this many axes are tested.
 MAX_AXES = 10
 # Up to this many axes, every pair is tested, which makes 36 directions; past it, only neighbours.
@@ -149,11 +151,26 @@ def _cuts(law: Any, dtype: Any) -> Floats:
     cuts = np.concatenate([law.ppf(TAIL), law.ppf(BODY), law.isf(TAIL[::-1])])
     # Draws past the largest float have all become infinite, so no cut may lie among them.
     largest = float(np.finfo(np.result_type(dtype, np.float32)).max) / 4
-    cuts = np.maximum.accumulate(cuts.clip(-largest, largest))
+    cuts = _beside_atoms(law, np.maximum.accumulate(cuts.clip(-largest, largest)), dtype)
     found = np.array([cuts, law.cdf(cuts), law.sf(cuts)])
     if np.isnan(found).any():
         raise ValueError("its quantiles could not be computed.")
     return found
+
+
+def _beside_atoms(law: Any, cuts: Floats, dtype: Any) -> Floats:
+    """Move each cut that is on an atom to its nearer side, so that the atom's mass is tested."""
+    masses = law.pmf(cuts)
+    if not masses.any():
+        return cuts
+    distinct = np.unique(cuts)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    room = np.minimum(gaps[:-1], gaps[1:])[np.searchsorted(distinct, cuts)]
+    step = np.where(np.isfinite(room), room, 1 + abs(cuts)) * BESIDE_ATOM
+    step += 16 * np.finfo(np.result_type(dtype, np.float32)).eps * abs(cuts)
+    levels = np.concatenate([TAIL, BODY, 1 - TAIL[::-1]])
+    side = np.where(levels < law.cdf(cuts) - masses / 2, -1, 1)
+    return np.sort(cuts + (masses > 0) * side * step)
 
 
 def _test(draws: Draws, u: Floats | None, cuts: Floats, cdf: Floats, sf: Floats) -> xr.Dataset:
