@@ -27,6 +27,8 @@ CURVE_POINTS = 601
 BAND = 0.95
 # Nearer to the median than this, points would only stretch a logarithmic axis to the left.
 TAIL_SHARE = 0.45
+# The exact tail goes on by this share past the last draw, to show the drop if that is on an atom.
+PAST_AN_ATOM = 1e-9
 # An exact pdf is cut off at this many times the tallest bar, since it may have a pole.
 HEADROOM = 2.5
 # Powers of ten up to this one, and their inverses, are normal floats.
@@ -160,8 +162,9 @@ def tails(
             ax.plot(distance[shown], beyond[shown] / n, marker, label=part.prefix + side, **style)
             if law is not None:
                 grid = np.geomspace(distance[shown].min(), distance[shown].max(), CURVE_POINTS)
+                grid[-1] *= 1 + PAST_AN_ATOM
                 exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
-                exact = np.where(exact > 0.01 / n, exact, np.nan)
+                exact = np.maximum(exact, 0.01 / n)  # below the axes
                 ax.plot(grid, exact, **_exact_style(ax, part, "exact" if sign < 0 else ""))
                 quantile = law.isf if sign > 0 else law.ppf
                 near, far = (sign * (quantile(p) - median) for p in _band(beyond[shown], n)[::-1])
