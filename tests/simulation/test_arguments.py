@@ -81,7 +81,6 @@ def test_ordinary_input_gives_the_clean_run(change):
         (LISTED | {"times": [[1], [2, 3]]}, "ragged"),
         (LISTED | {"times": pd.date_range("2020", periods=3)}, "times must be numbers"),
         (LISTED | {"times": np.ma.masked_equal([1, 2], 2)}, "masked"),
-        (LISTED | {"times": np.arange(1, 20_000.0) ** 2}, "distinct step lengths"),
         ({"seed": -1}, "seed must be at least 0"),
         ({"seed": "abc"}, "seed must be a non-negative integer"),
         ({"method": "exact"}, "method must be one of"),

@@ -123,13 +123,13 @@ def test_the_grid_is_sent_once_however_many_tasks_there_are():
 
 
 def test_a_late_piece_of_a_long_path_draws_only_what_it_needs(monkeypatch):
-    drawn, increments = [], plan.Plan.increments
+    drawn, increments = [], plan.Plan.draw
 
     def noting(self, paths, columns):
         drawn.append((paths.start, columns.start))
         return increments(self, paths, columns)
 
-    monkeypatch.setattr(plan.Plan, "increments", noting)
+    monkeypatch.setattr(plan.Plan, "draw", noting)
     ds = tl.simulate(TWEEDIE, **SMALL | {"n_steps": 50}, chunks={"path": 2, "time": 10})
     ds.increment[3, 25].compute()
     assert drawn == [(2, 20)]
@@ -139,8 +139,8 @@ def test_a_late_piece_of_a_long_path_draws_only_what_it_needs(monkeypatch):
 
 
 def test_whole_paths_are_drawn_once_for_all_variables(monkeypatch):
-    calls, increments = [], plan.Plan.increments
-    monkeypatch.setattr(plan.Plan, "increments", lambda *a: calls.append(a) or increments(*a))
+    calls, increments = [], plan.Plan.draw
+    monkeypatch.setattr(plan.Plan, "draw", lambda *a: calls.append(a) or increments(*a))
     tl.simulate(TWEEDIE, **SMALL, chunks={"path": 2}).compute()
     assert len(calls) == 3
 

@@ -28,11 +28,11 @@ def undisturbed(tmp_path_factory):
 @pytest.fixture
 def drawn(monkeypatch):
     """The first path and column of each block that this process draws."""
-    blocks, increments = [], Plan.increments
+    blocks, increments = [], Plan.draw
 
     def noting(self, paths, columns):
         blocks.append((paths.start, columns.start))
         return increments(self, paths, columns)
 
-    monkeypatch.setattr(Plan, "increments", noting)
+    monkeypatch.setattr(Plan, "draw", noting)
     return blocks

@@ -135,7 +135,7 @@ def test_resume_builds_no_grid_even_for_a_users_function(store, monkeypatch):
     arguments = WHOLE | {"process": process}
     expected = simulated(arguments)
     tl.create_run(store=store, **arguments)
-    monkeypatch.setattr(sampling, "_sampler", lambda *_: pytest.fail("A grid was built."))
+    monkeypatch.setattr(sampling, "sampler_of", lambda *_: pytest.fail("A grid was built."))
     tl.resume(store, shard=(0, 2))
     xr.testing.assert_identical(tl.run(store=store, **arguments), expected)
 
@@ -210,7 +210,7 @@ def test_a_dataset_never_shows_the_paths_of_the_run_that_replaced_it(store):
         old.compute()
 
 
-@pytest.mark.parametrize("during", [(Plan, "increments"), (Array, "encode")], ids=["draw", "write"])
+@pytest.mark.parametrize("during", [(Plan, "draw"), (Array, "encode")], ids=["draw", "write"])
 def test_a_shard_leaves_nothing_in_the_run_that_replaced_its_own(during, store, monkeypatch):
     tl.create_run(store=store, **WHOLE)
     original = getattr(*during)

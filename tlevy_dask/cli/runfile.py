@@ -104,6 +104,7 @@ _SIMULATION: dict[str, Callable[[str, Any], Any]] = {
     "dtype": _name,
     "tol": values.number,
     "components": _components,
+    "extreme": _name,
     "variables": _names,
 }
 _TOP = ("output", "process", "simulation")

@@ -5,6 +5,7 @@ which works on the first ``n`` lanes of a batch. Numba compiles a loop for the t
 run compiles only the samplers that it uses.
 """
 
+import math
 import threading
 from typing import Any, NamedTuple, TypeAlias
 
@@ -46,12 +47,18 @@ _BATCH = np.dtype(
 Batch: TypeAlias = Any  # a record of type _BATCH
 
 
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Zeros that begin on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
 def thread_batch() -> Batch:
     """This thread's batch. No draw in it outlives a call of a kernel."""
     if not hasattr(_THREAD, "batch"):
-        memory = np.zeros(_BATCH.itemsize + _LINE_BYTES, np.uint8)
-        start = -memory.ctypes.data % _LINE_BYTES
-        _THREAD.batch = memory[start : start + _BATCH.itemsize].view(_BATCH)[0]
+        _THREAD.batch = aligned((1,), _BATCH)[0]
         _THREAD.batch["lanes"] = np.arange(LANES + _STAGGER)
     return _THREAD.batch
 

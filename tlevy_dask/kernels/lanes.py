@@ -16,6 +16,7 @@ from numba import types
 from numba.extending import intrinsic
 
 WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
+TERMS = 8  # the polynomials of `collapse`: one cache line for each power
 _FLOAT, _WORD, _TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 _ITEM_BYTES = 8
 
@@ -174,6 +175,47 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
 
     loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
     return intrinsic(loop)
+
+
+def _collapse(_context: Any, table: Any, row: Any, powers: Any, tau: Any) -> Any:
+    """``TERMS`` polynomials at ``tau``, worked out as one vector.
+
+    Each row of the flat ``table`` holds their coefficients side by side, for an even number of
+    ``powers`` from the highest down.
+    """
+    result = types.UniTuple(types.float64, TERMS)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        array, number, count, place = arguments
+        vector = ir.VectorType(_FLOAT, TERMS)
+        data = context.make_array(table)(context, builder, array).data
+        first = builder.gep(
+            builder.bitcast(data, vector.as_pointer()), [builder.mul(number, count)]
+        )
+        tau = _broadcast(builder, place, TERMS)
+        square = tau * tau
+        # The odd and the even powers apart make two short chains of dependent operations.
+        with builder.goto_entry_block():
+            builder.position_at_start(builder.block)
+            totals = [builder.alloca(vector) for _ in range(2)]
+        for total in totals:
+            builder.store(ir.Constant(vector, None), total)
+        with _counting(builder, count, 2) as power:
+            for k, total in enumerate(totals):
+                term = builder.load(
+                    builder.gep(first, [builder.add(power, count.type(k))]), align=_ITEM_BYTES
+                )
+                so_far = Lanes(builder, builder.load(total))
+                builder.store(fma(so_far, square, Lanes(builder, term)).value, total)
+        odd, even = (Lanes(builder, builder.load(total)) for total in totals)
+        values = fma(odd, tau, even).value
+        members = [builder.extract_element(values, ir.IntType(32)(k)) for k in range(TERMS)]
+        return context.make_tuple(builder, result, members)
+
+    return result(table, types.int64, types.int64, types.float64), emit
+
+
+collapse: Any = intrinsic(_collapse)
 
 
 def _members(builder: Any, aggregate: Any) -> list[Any]:

@@ -7,7 +7,7 @@ from tlevy_dask.kernels.batch import LANES, Batch, Block, attempt, draw, index, 
 from tlevy_dask.kernels.intrinsics import trailing_zeros
 from tlevy_dask.kernels.jit import inlined, jit
 
-_MASK_BITS = 64
+MASK_BITS = 64
 
 
 @jit
@@ -82,8 +82,8 @@ def fill_by_rejection(
                 for lane in range(n):
                     out[index(cells[lane])] = values[lane] + location
             left = 0
-            for first in range(0, n, _MASK_BITS):
-                waiting = _zeros(done, first, n)
+            for first in range(0, n, MASK_BITS):
+                waiting = zeros(done, first, n)
                 while waiting:
                     was, to = index(first) + trailing_zeros(waiting), index(left)
                     waiting &= waiting - index(1)
@@ -105,9 +105,9 @@ def fill_by_rejection(
 
 
 @inlined
-def _zeros(flags: Ints, first: int, stop: int) -> Any:
+def zeros(flags: Ints, first: int, stop: int) -> Any:
     """A word whose bit k says whether ``flags[first + k]`` is 0, for those before ``stop``."""
     mask = index(0)
-    for bit in range(min(_MASK_BITS, stop - first)):
+    for bit in range(min(MASK_BITS, stop - first)):
         mask |= index(flags[index(first + bit)] == 0) << index(bit)
     return mask

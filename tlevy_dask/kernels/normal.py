@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from numba import types
+from numba.extending import overload
+
 from tlevy_dask.kernels.batch import Batch
 from tlevy_dask.kernels.elementary import exp, log, saturate, sin_pi
 from tlevy_dask.kernels.lanes import Lanes, fma, lanewise, maximum, polynomial, sqrt, where
@@ -47,6 +50,18 @@ def _rescale(constants: "GammaConstants", cube: Lanes, u: Lanes) -> Lanes:
     return saturate(exp(constants.power * log(u), cube * constants.factor, constants.octaves))
 
 
+def _any(numbers: Any) -> bool:
+    raise NotImplementedError("_any can only be called from a kernel.")
+
+
+@overload(_any)
+def _any_of(numbers):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    """Whether a number is other than 0; for one number a lane, whether any may be."""
+    return (
+        (lambda numbers: True) if isinstance(numbers, types.Array) else lambda numbers: numbers != 0
+    )
+
+
 class GammaConstants(NamedTuple):
     """Marsaglia and Tsang (2000). A shape below 1 is raised by 1, then a uniform lowers it."""
 
@@ -60,7 +75,7 @@ class GammaConstants(NamedTuple):
         values, spare, uniforms = batch.values, batch.spare, batch.uniforms
         draw_three(n, (batch.paths, batch.steps, number, key), (values, spare, uniforms))
         _marsaglia_tsang(n, (constants, values, spare, uniforms), (values, batch.accepted))
-        if constants.power:
+        if _any(constants.power):
             draw_two(n, (batch.paths, batch.steps, number + SECOND_BLOCK, key), (uniforms, spare))
         _rescale(n, (constants, values, uniforms), (values,))
 

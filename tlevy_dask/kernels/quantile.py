@@ -37,7 +37,7 @@ def tail_and_cell(word: Lanes, slope: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @bitwise_loop
-def _draw_tails(
+def draw_tails(
     path: Lanes, step: Lanes, attempt: Lanes, key: Lanes, slope: Lanes
 ) -> tuple[Lanes, ...]:
     even, odd = random_words(path >> 1, step, attempt, key)
@@ -60,7 +60,7 @@ def _step_of_each_pair(lane: Lanes, pair: Lanes, step: Lanes, *rest: Lanes) -> t
 
 
 @bitwise_loop
-def _propose_tails(
+def propose_tails(
     path: Lanes, step: Lanes, attempt: Lanes, key: Lanes, slope: Lanes
 ) -> tuple[Lanes, ...]:
     first, second = random_words(path, step, attempt, key)
@@ -118,13 +118,13 @@ class QuantileConstants(NamedTuple):
 
     def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
-        _draw_tails(n, (batch.paths, batch.steps, number, key, constants.slope), (values, cells))
+        draw_tails(n, (batch.paths, batch.steps, number, key, constants.slope), (values, cells))
         look_up(constants, values, cells, range(n), values, 0, 1)
 
     def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, cells = batch.values, batch.slots
         counter = (batch.paths, batch.steps, number, key, constants.slope)
-        _propose_tails(n, counter, (values, cells, batch.uniforms))
+        propose_tails(n, counter, (values, cells, batch.uniforms))
         look_up(constants, values, cells, range(n), values, 0, 1)
 
 

@@ -23,7 +23,7 @@ class Mixture(NamedTuple):
 
 
 @jit
-def _propose(constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -> None:
+def propose_vectors(constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -> None:
     """Write proposals into the columns of ``vectors``, and their lengths into the batch."""
     dim, parts = constants.weights.shape
     values, root, largest = batch.values, vectors[dim], batch.spare
@@ -87,7 +87,7 @@ def fill_radial(
         while n:
             if number == patience:
                 return False
-            _propose(constants, batch, n, number, vectors)
+            propose_vectors(constants, batch, n, number, vectors)
             judge(ratio, batch, n)
             number += 1
             left = 0

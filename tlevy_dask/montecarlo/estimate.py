@@ -1,5 +1,6 @@
 """Monte Carlo estimates, from paths that are reduced where they are made."""
 
+import inspect
 import itertools
 import math
 import uuid
@@ -89,7 +90,7 @@ def _show(figure: Any) -> str:
 
 def expectation(
     process: Process,
-    payoff: Callable[[Floats], ArrayLike],
+    payoff: Callable[..., ArrayLike],
     *,
     n_steps: int | None = None,
     dt: float | None = None,
@@ -103,6 +104,7 @@ def expectation(
     confidence: float = 0.95,
     max_paths: int | None = None,
     progress: bool | None = None,
+    extreme: str | None = None,
 ) -> Estimate:
     """The mean of ``payoff`` over paths, with its standard error.
 
@@ -129,6 +131,9 @@ def expectation(
         The cap on a run to a tolerance: by default 1e8 paths or 1e10 numbers drawn, if fewer.
     progress : bool, optional
         Whether to show a bar on standard error; by default in a terminal or a notebook.
+    extreme : {"high", "low"}, optional
+        As in `simulate`. The payoff is then called as ``payoff(values, extremes)``, with two blocks
+        of one shape.
 
     Returns
     -------
@@ -156,7 +161,8 @@ def expectation(
     width = _path_width(check_process(process), make_mesh(n_steps, dt, times).size)
     goal = make_goal(n_paths, atol, rtol, max_paths, confidence, width)
     # Blocks grow as the run goes on, so the layout's own chunks play no part.
-    layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times)
+    layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times, extreme=extreme)
+    _check_arguments(payoff, extreme)
     seed = resolve_seed(seed)
     job = _Job(make_plan(process, layout, seed=seed, method=method, tol=tol), payoff)
     with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
@@ -172,6 +178,21 @@ def expectation(
     ci = shaped(tally.mean - half), shaped(tally.mean + half)
     figures = shaped(tally.mean), shaped(tally.stderr), ci
     return Estimate(*figures, tally.count, goal.confidence, seed, converged)
+
+
+def _check_arguments(payoff: Callable[..., ArrayLike], extreme: str | None) -> None:
+    """Refuse a payoff that does not take what it will be given, before any grid is built."""
+    names = ["values", "extremes"] if extreme else ["values"]
+    try:
+        inspect.signature(payoff).bind(*names)
+    except ValueError:  # some compiled functions show no signature
+        return
+    except TypeError as error:
+        hint = "" if extreme else ' For extremes as well, pass extreme="high" or "low".'
+        raise TypeError(
+            f"With {extreme=}, payoff is called as payoff({', '.join(names)}), "
+            f"which fails: {error}.{hint}"
+        ) from None
 
 
 def _path_width(process: Process, n_times: int) -> int:
@@ -200,7 +221,7 @@ def _blocks(most: int, width: int, n_times: int, shape: tuple[int, ...]) -> Iter
 class _Job:
     """What the tasks of one estimate share."""
 
-    def __init__(self, plan: Plan, payoff: Callable[[Floats], ArrayLike]) -> None:
+    def __init__(self, plan: Plan, payoff: Callable[..., ArrayLike]) -> None:
         self.plan, self.payoff = plan, payoff
         self.token = uuid.uuid4().hex  # a payoff may read variables that no hash would see
 
@@ -242,9 +263,9 @@ def _batch(blocks: Iterator[range], total: Tally, forecast: int) -> list[range]:
 
 
 def _tally_of(job: _Job, start: int, stop: int) -> Tally:
-    paths = job.plan.values(range(start, stop))
-    shape = paths.shape
-    return Tally.of(_checked(job.payoff(paths), shape, start))
+    blocks = job.plan.whole(range(start, stop))
+    shape = blocks[0].shape
+    return Tally.of(_checked(job.payoff(*blocks), shape, start))
 
 
 def _checked(result: Any, block: tuple[int, ...], first_path: int) -> Floats:

@@ -5,24 +5,35 @@ processes from processes. The rest is machinery, which is the same for all of th
 """
 
 from tlevy_dask.processes.catalogue import Parameter, formula_of, models, parameters_of
+from tlevy_dask.processes.extremes import (
+    build_extreme_sampler,
+    check_on_line,
+    is_monotone,
+    resolve_bias,
+)
 from tlevy_dask.processes.facts import facts_of
 from tlevy_dask.processes.process import Process, check_process, shape_of
 from tlevy_dask.processes.recipe import from_recipe, to_recipe
-from tlevy_dask.processes.sampling import METHODS, build_sampler, resolve_tol
+from tlevy_dask.processes.sampling import METHODS, build_range_sampler, build_sampler, resolve_tol
 from tlevy_dask.processes.tempering import large_jumps
 
 __all__ = [
     "METHODS",
     "Parameter",
     "Process",
+    "build_extreme_sampler",
+    "build_range_sampler",
     "build_sampler",
+    "check_on_line",
     "check_process",
     "facts_of",
     "formula_of",
     "from_recipe",
+    "is_monotone",
     "large_jumps",
     "models",
     "parameters_of",
+    "resolve_bias",
     "resolve_tol",
     "shape_of",
     "to_recipe",

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from tlevy_dask._types import RealFunction
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.processes.domains import domains_of
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.samplers.jump_maps import JumpMap
 
 CACHED = 128  # tables and samplers that are kept; each takes some 100 kB
@@ -66,14 +66,14 @@ class Tempering:
     """How a process comes from an ``original``, by losing jumps at the rate ``eta``.
 
     The costly parts are functions. ``obstacle`` names what fails if eta is infinite. ``rejection``
-    and ``acceptance`` are closed forms of Algorithm 1, as functions of the step.
+    and ``acceptance`` are closed forms of Algorithm 1, for some steps and for one length.
     """
 
     eta: float
     original: Callable[[], Any]
     removed: Callable[[], list[Removed]]
     obstacle: str = "a finite rate of removed jumps, but they have infinite mass"
-    rejection: Callable[[float], Sampler] | None = None
+    rejection: Callable[[Steps], Any] | None = None
     acceptance: Callable[[float], RealFunction] | None = None
 
 
@@ -88,13 +88,17 @@ class Definition(ABC):
     def exponent(self, z: Any) -> Any:
         """The characteristic exponent, at an array of complex points."""
 
-    def sampler(self, t: float, method: str, tol: float) -> Sampler | None:
-        """Its own way to draw steps of length ``t``; None leaves that to the general ones."""
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        """Its own way to draw ``steps``, made by their methods; None leaves the general ones."""
         return None
 
-    def fallback(self, t: float, method: str, tol: float) -> Sampler | None:
+    def fallback(self, steps: Steps, method: str, tol: float) -> Any:
         """A way that is left if the tables of the general ones cannot reach ``tol``."""
         return None
+
+    def in_parts(self, steps: Steps, tol: float) -> Any:
+        """A way by simpler laws, if any. Sticks take it: it is quicker for very short steps."""
+        return self.fallback(steps, "auto", tol)
 
 
 def check_process(process: Any, name: str = "process") -> Process:

@@ -1,36 +1,28 @@
 """Algorithm 1, and the large jumps of Theorem 1, for any process that has a `Tempering`."""
 
 import math
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
+from tlevy_dask.densities.acceptance import log_acceptance
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.densities.quantiles import quantile_grid, require
+from tlevy_dask.densities.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
 from tlevy_dask.processes.process import Measures, Process, Tempering, tempering_of
+from tlevy_dask.processes.steps import Ratio, Steps, cheapest_pieces
 from tlevy_dask.processes.triplet import density_of, triplet_of
-from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.jumps import CompoundPoisson
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.rejection import RejectionSampler
 
 REJECTION_UP_TO = 2.0  # the eta * dt at which "auto" turns to inversion
-MOST_PROPOSALS = 1e6  # a draw; this many take some 20 ms
 
 
-def cheapest_pieces(eta_t: float) -> int:
-    """The n that minimises the ``n exp(eta_t / n)`` proposals of Section 4, if not too many."""
-    proposals = math.e * eta_t
-    if proposals > MOST_PROPOSALS:
-        raise ValueError(
-            f'method="rejection" would take about {proposals:.3g} proposals a draw at '
-            f'eta*dt={eta_t:.3g}, and the limit is {MOST_PROPOSALS:,.0f}. Use method="inversion".'
-        )
-    fewer = max(math.floor(eta_t), 1)
-    return min(fewer, fewer + 1, key=lambda n: n * math.exp(eta_t / n))
+def are_short(steps: Steps, eta: float) -> bool:
+    """Whether "auto" draws these steps by rejection."""
+    return steps.satisfy(lambda t: eta * t <= REJECTION_UP_TO)
 
 
 def _require_finite_eta(tempering: Tempering, what: str, way_out: str) -> None:
@@ -38,21 +30,17 @@ def _require_finite_eta(tempering: Tempering, what: str, way_out: str) -> None:
         raise ValueError(f"{what} needs {tempering.obstacle}, so eta is infinite. {way_out}")
 
 
-def rejection_sampler(process: Process, tempering: Tempering, t: float, tol: float) -> Sampler:
-    """Algorithm 1 on the line, for steps of length ``t``."""
+def rejection_sampler(process: Process, steps: Steps, tol: float) -> Any:
+    """Algorithm 1 for a tempered process on the line."""
+    tempering = triplet_of(process).tempering
+    assert tempering
     _require_finite_eta(tempering, 'method="rejection"', 'Use method="inversion".')
-    pieces = cheapest_pieces(tempering.eta * t)
+    cheapest_pieces(tempering.eta * steps.longest)  # which refuses too many
     if tempering.rejection:
-        return tempering.rejection(t)
-    step, original = t / pieces, tempering.original()
-    proposed, eta_t = density_of(original, step), tempering.eta * step
-    proposal = triplet_of(original).proposal(step, proposed.origin) or QuantileSampler(
-        replace(quantile_grid(proposed, tol / pieces / math.exp(eta_t) / 4), location=0.0)
-    )
-    grid, error = acceptance_grid(density_of(process, step), proposed, eta_t, tol / pieces / 2)
-    error = pieces * (error + math.exp(eta_t) * proposal.tv_error)
-    require(error, tol, ', or method="inversion"')
-    return RejectionSampler(proposal, grid, pieces * proposed.origin, pieces, eta_t, error)
+        return tempering.rejection(steps)
+    original = tempering.original()
+    ratio = Ratio(tempering.eta, partial(density_of, process), partial(density_of, original))
+    return steps.rejection(ratio, triplet_of(original).stable_law, tol)
 
 
 def acceptance(process: Process, t: float) -> RealFunction:

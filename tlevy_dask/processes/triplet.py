@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
@@ -17,7 +18,7 @@ from tlevy_dask.densities.fourier.quadrature import Jumps
 from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
 from tlevy_dask.densities.tabulate import tabulate
 from tlevy_dask.processes.process import CACHED, Definition, Measures, Process
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.processes.steps import StableLaw, Steps
 
 
 class Triplet(Definition):
@@ -118,9 +119,24 @@ class Triplet(Definition):
                 out[where] = np.exp(measure.log_mass(abs(x[where])) - np.log(abs(x[where])))
         return out
 
-    def proposal(self, t: float, origin: float) -> StableSampler | None:
-        """Draws of X_t less ``origin`` that Algorithm 1 can make without a grid."""
+    @property
+    def stable_law(self) -> StableLaw | None:
+        """Itself if it is stable, so that Algorithm 1 can propose from it without a grid."""
         return None
+
+    def in_parts(self, steps: Steps, tol: float) -> Any:
+        """Brownian motion and jumps apart: between the two, a short step has a deep trough."""
+        if (terms := super().in_parts(steps, tol)) or not (self.variance and self.signs):
+            return terms
+
+        def of_jumps(t: float) -> Density:
+            cgf = self.cgf(t)
+            return tabulate(
+                replace(cgf, terms=tuple(x for x in cgf.terms if type(x) is not Gaussian))
+            )
+
+        parts = steps.normal(0.0, self.variance), steps.quantiles(of_jumps, tol)
+        return steps.linear(parts, np.ones(2), 0.0)
 
 
 class GivenTriplet(Triplet):

@@ -12,18 +12,13 @@ from tlevy_dask.samplers.stream import Stream
 _COUNTED_PATHS = 2**16  # enough that the fixed cost of a call is a small part of it
 
 
-class Sampler(ABC):
-    """Draws increments over one fixed step length. Samplers are frozen dataclasses."""
+class Stored(ABC):  # noqa: B024
+    """What all samplers are: frozen dataclasses, of which a store holds the fields."""
 
     def __getstate__(self) -> dict[str, Any]:
         # Derived tables are left behind: they would swell every task and change its key.
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         return {field.name: getattr(self, field.name) for field in fields}
-
-    @property
-    @abstractmethod
-    def method(self) -> str:
-        """``"direct"``, ``"rejection"`` or ``"inversion"``."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,6 +29,19 @@ class Sampler(ABC):
     def tv_error(self) -> float:
         """The total-variation error of one increment that is due to grids."""
         return 0.0
+
+    def _settle(self, **fields: Any) -> None:
+        """Set checked fields of the frozen dataclass, while it is being made."""
+        vars(self).update(fields)
+
+
+class Sampler(Stored):
+    """Draws increments over one fixed step length."""
+
+    @property
+    @abstractmethod
+    def method(self) -> str:
+        """``"direct"``, ``"rejection"`` or ``"inversion"``."""
 
     @property
     def acceptances(self) -> int:
@@ -66,7 +74,3 @@ class Sampler(ABC):
             part = out[first : first + _COUNTED_PATHS]
             self.fill(part, counts[: len(part)], stream, first, 0)
         return out
-
-    def _settle(self, **fields: Any) -> None:
-        """Set checked fields of the frozen dataclass, while it is being made."""
-        vars(self).update(fields)

@@ -14,7 +14,7 @@ from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, fill_by_rejection
 from tlevy_dask.samplers.stream import Stream
 
-_ATTEMPTS = 1.06  # Marsaglia and Tsang's mean number, at its worst
+ATTEMPTS = 1.06  # Marsaglia and Tsang's mean number, at its worst
 
 
 @dataclass(frozen=True)
@@ -50,4 +50,4 @@ class GammaSampler(Sampler):
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
         # These attempts are not the proposals of Algorithm 1, so they are not counted.
-        fill_by_rejection(self.constants, out, np.zeros_like(proposals), block, _ATTEMPTS)
+        fill_by_rejection(self.constants, out, np.zeros_like(proposals), block, ATTEMPTS)

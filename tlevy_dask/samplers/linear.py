@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.kernels.combine import combine
 from tlevy_dask.samplers.arrays import frozen, spread_over
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.base import Sampler, Stored
 from tlevy_dask.samplers.blocks import checked_block, tiles
 from tlevy_dask.samplers.stream import Stream
 
@@ -30,15 +31,8 @@ class LinearSampler(Sampler):
     location: Floats | float
 
     def __post_init__(self) -> None:
-        parts, loadings = tuple(self.parts), frozen("loadings", self.loadings)
-        shapes = {part.shape if isinstance(part, Sampler) else None for part in parts}
-        if None in shapes or len(shapes) > 1 or (any(shapes) and loadings.ndim != 1):
-            raise TypeError("parts must be samplers of one-dimensional laws, or of one shape.")
-        if loadings.ndim not in (1, 2) or loadings.shape[-1] != len(parts):
-            raise ValueError(
-                f"loadings must have shape ({len(parts)},) or (d, {len(parts)}), one column for "
-                f"each part, but it has shape {loadings.shape}."
-            )
+        parts = tuple(self.parts)
+        loadings = checked_loadings(parts, Sampler, self.loadings)
         location = spread_over("location", self.location, loadings.shape[:-1])
         self._settle(parts=parts, loadings=loadings, location=location)
 
@@ -81,6 +75,20 @@ class LinearSampler(Sampler):
             for k, part in enumerate(self.parts):
                 part.fill(draws[k], counts, stream.child(k), path, columns)
             fill_combination(tile, self.location, self.loadings, draws)
+
+
+def checked_loadings(parts: tuple[Any, ...], kind: type[Stored], given: Any) -> Floats:
+    """The loadings of ``parts``, which must be samplers of this kind."""
+    loadings = frozen("loadings", given)
+    shapes = {part.shape if isinstance(part, kind) else None for part in parts}
+    if None in shapes or len(shapes) > 1 or (any(shapes) and loadings.ndim != 1):
+        raise TypeError("parts must be samplers of one-dimensional laws, or of one shape.")
+    if loadings.ndim not in (1, 2) or loadings.shape[-1] != len(parts):
+        raise ValueError(
+            f"loadings must have shape ({len(parts)},) or (d, {len(parts)}), one column for "
+            f"each part, but it has shape {loadings.shape}."
+        )
+    return loadings
 
 
 def tile_cells(parts: int) -> int:

@@ -28,9 +28,7 @@ class NormalMixtureSampler(Sampler):
     def __post_init__(self) -> None:
         if not isinstance(self.subordinator, Sampler) or self.subordinator.shape != ():
             raise TypeError("subordinator must be the sampler of a one-dimensional law.")
-        root = frozen("root", self.root)
-        if root.ndim not in (0, 2):
-            raise ValueError(f"root must be a number or a matrix, but it has shape {root.shape}.")
+        root = checked_root(self.root)
         self._settle(
             root=root,
             skew=spread_over("skew", self.skew, root.shape[:1]),
@@ -76,6 +74,14 @@ class NormalMixtureSampler(Sampler):
             np.maximum(draws[0], 0, out=draws[0])
             draws[1:] *= np.sqrt(draws[0])
             fill_combination(tile, self.location, weights, draws)
+
+
+def checked_root(given: Floats | float) -> Floats:
+    """The root of a mixture's covariance."""
+    root = frozen("root", given)
+    if root.ndim not in (0, 2):
+        raise ValueError(f"root must be a number or a matrix, but it has shape {root.shape}.")
+    return root
 
 
 def fill_normals(

@@ -17,7 +17,9 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.piecewise.surface import Surface
+from tlevy_dask.samplers.base import Sampler, Stored
+from tlevy_dask.samplers.extremes import BridgeSampler, StickSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
@@ -25,11 +27,25 @@ from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
 from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
+from tlevy_dask.samplers.ranges.composite import (
+    LinearRange,
+    NormalMixtureRange,
+    SphericalRange,
+    SplitRange,
+)
+from tlevy_dask.samplers.ranges.direct import (
+    GammaRange,
+    InverseGaussianRange,
+    NormalRange,
+    StableRange,
+)
+from tlevy_dask.samplers.ranges.quantile import QuantileRange
+from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 
 # These names, and the fields of these classes, are a part of the store's format.
-KINDS: dict[str, type] = {
+LENGTH_KINDS: dict[str, type] = {
     "grid": Grid,
     "quantile_grid": QuantileGrid,
     "stable": StableSampler,
@@ -44,6 +60,23 @@ KINDS: dict[str, type] = {
     "linear": LinearSampler,
     "normal_mixture": NormalMixtureSampler,
 }
+RANGE_KINDS: dict[str, type] = {
+    "surface": Surface,
+    "normal_range": NormalRange,
+    "stable_range": StableRange,
+    "gamma_range": GammaRange,
+    "inverse_gaussian_range": InverseGaussianRange,
+    "inversion_range": QuantileRange,
+    "rejection_range": RejectionRange,
+    "tilted_range": TiltedRange,
+    "spherical_range": SphericalRange,
+    "linear_range": LinearRange,
+    "normal_mixture_range": NormalMixtureRange,
+    "split_range": SplitRange,
+    "bridge": BridgeSampler,
+    "sticks": StickSampler,
+}
+KINDS = LENGTH_KINDS | RANGE_KINDS
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _LIBRARY_ERROR = 1e-12  # two machines' maths libraries agree far better than this
 _SIGNS_OF_DAMAGE = (
@@ -58,7 +91,7 @@ _SIGNS_OF_DAMAGE = (
 _MAX_DEPTH = 12
 
 
-def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
+def to_state(sampler: Stored) -> tuple[dict[str, Any], dict[str, Floats]]:
     """Return strict JSON, and the float64 arrays that it names, none empty or 0-dimensional."""
     nodes: dict[str, int] = {}
     arrays: dict[str, Floats] = {}
@@ -88,7 +121,7 @@ def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
     return {"nodes": [json.loads(text) for text in nodes]}, arrays
 
 
-def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
+def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Any:
     """Rebuild the sampler that `to_state` described, or raise ValueError."""
     built: list[Any] = []
     depths: list[int] = []
@@ -112,7 +145,7 @@ def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Sampler:
             depths.append(0)
             fields = {name: decode(value) for name, value in node.items() if name != "kind"}
             built.append(_build(KINDS[node["kind"]], fields))
-        if not isinstance(built[-1], Sampler):
+        if not isinstance(built[-1], Stored):
             raise TypeError("its last node is not a sampler")
     except _SIGNS_OF_DAMAGE as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error

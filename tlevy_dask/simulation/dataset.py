@@ -30,6 +30,7 @@ def simulate(
     dtype: DTypeLike = "float64",
     tol: float | None = None,
     components: Any = None,
+    extreme: str | None = None,
 ) -> xr.Dataset:
     """Paths of a process, as a lazy dataset.
 
@@ -59,9 +60,14 @@ def simulate(
         Of the results. Draws and sums are always made in float64.
     tol : float, optional
         The total-variation error allowed to one increment: by default 1e-9, or 1e-6 for a law made
-        from your own function.
+        from your own function. It also bounds the bias of an extreme, over the scale of its step,
+        which is 1e-6 by default.
     components : sequence, optional
         In R^d, a label for each component.
+    extreme : {"high", "low"}, optional
+        On the line, add this variable: the supremum or the infimum of the continuous path over the
+        step that ends at each time, both ends included. Its law is joint with ``value``. Unless
+        the path is monotone or Brownian, a seed then gives other paths than without it.
 
     Returns
     -------
@@ -90,11 +96,14 @@ def simulate(
         chunks=chunks,
         dtype=dtype,
         components=components,
+        extreme=extreme,
     )
     plan = make_plan(process, layout, seed=seed, method=method, tol=tol)
     arrays = lazy_paths(plan, layout, plan.token)._asdict()
     if not plan.proposes:
         del arrays["proposals"]
+    if (extremes := arrays.pop("extreme")) is not None:
+        arrays[str(extreme)] = extremes
     return as_dataset(arrays, layout, plan.attrs)
 
 

@@ -76,7 +76,7 @@ def decompose(
     jump_tol = resolve_tol(process, tol)
     sources = tuple(large_jumps(process, jump_tol))
     eta = math.fsum(source.rate for source in sources)
-    _check_cost(eta * max(layout.mesh.lengths))
+    _check_cost(eta * layout.mesh.lengths.max())
     plan = make_plan(process, layout, seed=seed, method=method, tol=tol)
     jumps = _LargeJumps(sources, layout, plan.stream, plan.attrs["tlevy_dask_version"])
     token = digest(["large jumps", plan.token, plan.attrs["process"], jump_tol])
@@ -118,18 +118,18 @@ class _LargeJumps:
         check_version(self.client_version)
         return [(s, self.stream.child(_JUMPS_LABEL, k)) for k, s in enumerate(self.sources)]
 
-    def increments(self, paths: range, columns: range) -> sums.Draws:
+    def draw(self, paths: range, columns: range) -> sums.Block:
         mesh = self.layout.mesh
         out = np.zeros((len(paths), len(columns), *self.layout.shape))
         moving = range(max(columns.start, mesh.zeros), columns.stop)
         if moving:
-            steps = slice(moving.start - mesh.zeros, moving.stop - mesh.zeros)
-            lengths = np.array(mesh.lengths)[0 if mesh.kinds is None else mesh.kinds[steps]]
+            steps = range(moving.start - mesh.zeros, moving.stop - mesh.zeros)
+            lengths = mesh.lengths_of(steps)
             block, bounds = out[:, len(columns) - len(moving) :], mesh.bounds(moving)
             with np.errstate(over="ignore", invalid="ignore"):  # the running sum reports it
                 for source, stream in self._streams():
                     source.add_to(block, stream, paths, steps.start, bounds, lengths)
-        return out, np.zeros(len(paths), np.int64)
+        return sums.Block(out, np.zeros(len(paths), np.int64))
 
     def first_times(self, paths: range) -> Floats:
         first = np.full(len(paths), np.inf)

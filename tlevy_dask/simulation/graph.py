@@ -18,7 +18,7 @@ from dask.task_spec import Task, TaskRef
 from tlevy_dask._types import Ints
 from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.layout import Layout
-from tlevy_dask.simulation.sums import Draws
+from tlevy_dask.simulation.sums import Block, Draws
 
 BlockId = tuple[int, ...]
 
@@ -28,14 +28,15 @@ _LARGEST_REUSED = 31 * 2**20  # bytes; glibc learns from freed blocks of up to 3
 class Source(Protocol):
     """Whatever draws blocks as a `Plan` does."""
 
-    def increments(self, paths: range, columns: range) -> Draws:
-        """A new C-ordered block of increments, and the proposals of each of its paths."""
+    def draw(self, paths: range, columns: range) -> Block:
+        """A new C-ordered block."""
 
 
 class Paths(NamedTuple):
     increment: da.Array
     value: da.Array
     proposals: da.Array
+    extreme: da.Array | None
 
 
 class _Blocks:
@@ -47,10 +48,10 @@ class _Blocks:
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def draw(self, block_id: BlockId) -> Draws:
+    def draw(self, block_id: BlockId) -> Block:
         _let_malloc_keep_chunks()
         row, place = block_id[:2]
-        return self.source.increments(self.layout.paths(row), self.layout.columns(place))
+        return self.source.draw(self.layout.paths(row), self.layout.columns(place))
 
 
 @cache
@@ -84,7 +85,7 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
     def blocks(name: str, function: Callable[..., Any], *arguments: Any) -> da.Array:
         return from_blocks(function, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
 
-    draws = blocks("draw", _draw, shared)  # its blocks are pairs, like those of summaries
+    draws = blocks("draw", _draw, shared)  # its blocks are tuples, like those of summaries
     increment = blocks("increment", _increment, draws, dtype)
     if layout.blocks[1] == 1:
         proposals = da.blockwise(
@@ -96,7 +97,10 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
             meta=np.empty(0, np.int64),
             align_arrays=False,
         )
-        return Paths(increment, blocks("value", _value, draws, dtype), proposals)
+        extreme = (
+            blocks("extreme", _extreme, draws, layout.extreme, dtype) if layout.extreme else None
+        )
+        return Paths(increment, blocks("value", _value, draws, dtype), proposals, extreme)
     # A split path is drawn twice: first for the total of each block, and then, once the block's
     # start is known, for its values. No block waits in memory, and all of them run in parallel.
     summaries = blocks("total", _summary, shared)
@@ -104,19 +108,24 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
     last = tuple(count - 1 for count in summaries.numblocks[1:])
     count = partial(_count_task, last)
     proposals = _on_demand(f"proposals-{token}", count, chunks[:1], before, summaries)
-    return Paths(increment, blocks("value", _value_after, before, shared), proposals)
+    extreme = blocks("extreme", _extreme_after, before, shared) if layout.extreme else None
+    return Paths(increment, blocks("value", _value_after, before, shared), proposals, extreme)
 
 
-def _draw(shared: _Blocks, block_id: BlockId) -> Draws:
+def _draw(shared: _Blocks, block_id: BlockId) -> Block:
     return shared.draw(block_id)
 
 
-def _increment(draws: Draws, dtype: str) -> np.ndarray:
+def _increment(draws: Block, dtype: str) -> np.ndarray:
     return sums.cast(draws[0], dtype)
 
 
-def _value(draws: Draws, dtype: str) -> np.ndarray:
+def _value(draws: Block, dtype: str) -> np.ndarray:
     return sums.running_sum(draws[0], dtype)
+
+
+def _extreme(draws: Block, side: str, dtype: str) -> np.ndarray:
+    return sums.extremes(draws, side, dtype)
 
 
 def _proposals(draws: Any) -> Ints:
@@ -126,13 +135,18 @@ def _proposals(draws: Any) -> Ints:
 
 
 def _summary(shared: _Blocks, block_id: BlockId) -> Draws:
-    increments, proposals = shared.draw(block_id)
+    increments, proposals, _ = shared.draw(block_id)
     return sums.totals(increments), proposals
 
 
 def _value_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np.ndarray:
     starts = None if before is None else before[0]
     return sums.running_sum(shared.draw(block_id)[0], shared.layout.dtype, starts, consume=True)
+
+
+def _extreme_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np.ndarray:
+    starts, layout = None if before is None else before[0], shared.layout
+    return sums.extremes(shared.draw(block_id), str(layout.extreme), layout.dtype, starts)
 
 
 def _before_task(key: Any, summaries: str) -> Task:

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import Process, check_process, shape_of
+from tlevy_dask.processes import Process, check_on_line, check_process, shape_of
+from tlevy_dask.samplers.extremes import MAX_EXTREME_STEPS
 from tlevy_dask.samplers.stream import MAX_PATHS
 from tlevy_dask.simulation.mesh import Mesh, make_mesh
 
+EXTREMES = ("high", "low")
 MAX_DIMENSION = 10_000
 MAX_CHUNK_BYTES = 2**31  # as float64, in which every chunk is drawn
 MAX_CHUNKS_ALONG = 10_000_000  # Dask lists the chunks along each dimension
@@ -39,6 +41,7 @@ class Layout:
     components: tuple[Any, ...] | None
     path_chunk: int
     time_chunk: int
+    extreme: str | None = None  # the name of the variable of extremes, if there is one
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -64,6 +67,7 @@ class Layout:
             "dtype": self.dtype,
             "components": None if self.components is None else list(self.components),
             "chunks": {"path": self.path_chunk, "time": self.time_chunk},
+            **({"extreme": self.extreme} if self.extreme else {}),
         }
 
     def paths(self, row: int) -> range:
@@ -91,6 +95,7 @@ def make_layout(
     chunks: Any = "auto",
     dtype: Any = "float64",
     components: Any = None,
+    extreme: Any = None,
 ) -> Layout:
     """Check those arguments of `simulate` that need no grid."""
     shape = shape_of(check_process(process))
@@ -101,7 +106,23 @@ def make_layout(
         raise ValueError(f"n_paths must be at most {MAX_PATHS:,}, but {n_paths=}.")
     mesh = make_mesh(n_steps, dt, times)
     sizes = _chunk_sizes(chunks, n_paths, mesh.size, shape)
-    return Layout(n_paths, mesh, shape, _dtype(dtype), _labels(components, shape), *sizes)
+    if extreme is not None:
+        _check_extreme(extreme, process, mesh)
+    return Layout(n_paths, mesh, shape, _dtype(dtype), _labels(components, shape), *sizes, extreme)
+
+
+def _check_extreme(extreme: Any, process: Process, mesh: Mesh) -> None:
+    if not isinstance(extreme, str) or extreme not in EXTREMES:
+        raise ValueError(
+            f'extreme must be "high", "low" or None, but {extreme=}. The two cannot be drawn '
+            "together, so make a run for each."
+        )
+    check_on_line(process, extreme)
+    if mesh.size > MAX_EXTREME_STEPS:
+        raise ValueError(
+            f"With {extreme=}, n_steps must be at most {MAX_EXTREME_STEPS:,}, "
+            f"but it is {mesh.size:,}."
+        )
 
 
 def _dtype(dtype: Any) -> str:

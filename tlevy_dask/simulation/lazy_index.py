@@ -25,7 +25,7 @@ def lazy_index(mesh: Mesh, columns: range, name: Hashable, dim: str) -> xr.Index
 
 def check() -> None:
     """Raise unless this xarray computes and finds the times as it is told to."""
-    index = lazy_index(Mesh(4, (0.5,)), range(4), "time", "time")
+    index = lazy_index(Mesh(4, np.array([0.5])), range(4), "time", "time")
     times = xr.Dataset(coords=xr.Coordinates.from_xindex(index))["time"]
     found = times.values.tolist(), times.sel(time=1.5).item()
     if found != ([0.5, 1, 1.5, 2], 1.5):
@@ -45,7 +45,7 @@ class _EvenTimes(CoordinateTransform):
 
     def places(self, labels: Any) -> Floats:
         """Where labels fall: a whole number at one of the times, and a fraction between two."""
-        dt = self.mesh.lengths[0]
+        dt = float(self.mesh.lengths[0])
         with np.errstate(invalid="ignore", over="ignore"):
             columns = np.asarray(labels, float) / dt - 1
             whole = np.round(columns)

@@ -12,7 +12,6 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.samplers.stream import MAX_STEPS
 
-MAX_LENGTHS = 10_000  # each distinct step length has a sampler of its own
 _ROUNDING = 2  # a step inherits up to this many epsilons of its end from two rounded times
 _WIDEST_MATCH = 1e-3  # steps further apart than this share differ, however coarse the times are
 _DENOMINATOR = 10**9  # a dt that is typed as a decimal or a fraction has a smaller one
@@ -27,7 +26,7 @@ class Mesh:
     """
 
     size: int
-    lengths: tuple[float, ...]
+    lengths: Floats
     times: Floats | None = None
     kinds: Ints | None = None  # None if there is one length
 
@@ -39,7 +38,7 @@ class Mesh:
     @property
     def dt(self) -> float | None:
         """The length of every step, if they have the same."""
-        return self.lengths[0] if len(self.lengths) == 1 else None
+        return float(self.lengths[0]) if len(self.lengths) == 1 else None
 
     @cached_property
     def recipe(self) -> dict[str, Any]:
@@ -52,7 +51,7 @@ class Mesh:
     @cached_property
     def _ratio(self) -> tuple[float, float]:
         # 7 / 100 is the float that a person types as 0.07, and 7 * 0.01 is not.
-        dt = self.lengths[0]
+        dt = float(self.lengths[0])
         typed = Fraction(dt).limit_denominator(_DENOMINATOR)
         if float(typed) == dt and typed.numerator < _EXACT:
             return float(typed.numerator), float(typed.denominator)
@@ -71,9 +70,15 @@ class Mesh:
         starts = np.where(places > 0, self.labels(np.maximum(places - 1, 0)), 0.0)
         return starts, self.labels(places)
 
-    def counts(self) -> list[int]:
+    def lengths_of(self, steps: range) -> Floats:
+        """The length of each of some steps."""
+        if self.kinds is None:
+            return np.full(len(steps), self.lengths[0])
+        return self.lengths[self.kinds[steps.start : steps.stop]]
+
+    def counts(self) -> Ints:
         """How many steps have each of ``lengths``."""
-        return [self.size - self.zeros] if self.kinds is None else np.bincount(self.kinds).tolist()
+        return np.array([self.size - self.zeros]) if self.kinds is None else np.bincount(self.kinds)
 
 
 def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
@@ -89,7 +94,7 @@ def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
     n_steps, dt = _checks.count("n_steps", n_steps), _checks.magnitude("dt", _as_typed(dt))
     if n_steps > MAX_STEPS:
         raise ValueError(f"n_steps must be at most {MAX_STEPS:,}, but {n_steps=}.")
-    return Mesh(n_steps, (dt,))
+    return Mesh(n_steps, np.array([dt]))
 
 
 def _is_narrow(number: Any) -> bool:
@@ -167,24 +172,18 @@ def _listed(times: Floats, epsilon: float) -> Mesh:
     )
     slack = np.minimum(_ROUNDING * epsilon * ends[firsts], _WIDEST_MATCH * steps)
     reach = 2 * slack.max()
-    groups = np.full(len(steps), -1)
-    lengths: list[float] = []
-    for first in np.argsort(firsts):
-        if groups[first] >= 0:
-            continue
-        if len(lengths) == MAX_LENGTHS:
-            raise too_many_lengths(f"more than {MAX_LENGTHS:,}", MAX_LENGTHS)
-        step = steps[first]
-        near = slice(steps.searchsorted(step - reach), steps.searchsorted(step + reach, "right"))
-        same = np.abs(steps[near] - step) <= slack[near] + slack[first]
-        groups[near][same & (groups[near] < 0)] = len(lengths)
-        lengths.append(float(step))
-    return Mesh(len(times), tuple(lengths), times, groups[places] if len(lengths) > 1 else None)
-
-
-def too_many_lengths(found: str, limit: int) -> ValueError:
-    """The error for a mesh that would need more samplers than ``limit``."""
-    return ValueError(
-        f"times has {found} distinct step lengths, but each needs a sampler of its own and the "
-        f"limit is {limit:,}. Round the times to multiples of one unit, or give n_steps and dt."
-    )
+    close = np.diff(steps) <= reach
+    crowded = np.append(close, False) | np.append(False, close)
+    leaders = np.where(crowded, -1, np.arange(len(steps)))
+    for first in np.flatnonzero(crowded)[np.argsort(firsts[crowded])]:
+        if leaders[first] < 0:
+            step = steps[first]
+            near = slice(
+                steps.searchsorted(step - reach), steps.searchsorted(step + reach, "right")
+            )
+            same = np.abs(steps[near] - step) <= slack[near] + slack[first]
+            leaders[near][same & (leaders[near] < 0)] = first
+    leader_of_step = firsts[leaders][places]
+    leads = leader_of_step == np.arange(len(ends))
+    kinds = (np.cumsum(leads) - 1)[leader_of_step]
+    return Mesh(len(times), steps[places[leads]], times, kinds if kinds.any() else None)

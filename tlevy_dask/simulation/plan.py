@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import sys
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,25 +11,37 @@ from typing import Any
 
 import numpy as np
 
-from tlevy_dask._types import Floats, Ints
+from tlevy_dask._types import Ints
 from tlevy_dask._version import __version__
-from tlevy_dask.processes import Process, build_sampler, to_recipe
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.piecewise.refine import AccuracyError
+from tlevy_dask.piecewise.surface import PANEL
+from tlevy_dask.processes import (
+    Process,
+    build_extreme_sampler,
+    build_range_sampler,
+    build_sampler,
+    is_monotone,
+    to_recipe,
+)
+from tlevy_dask.samplers.extremes import ExtremeSampler
+from tlevy_dask.samplers.ranges.base import METHODS, Costs, RangeSampler
 from tlevy_dask.samplers.state import to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream, resolve_seed
 from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.layout import Layout
-from tlevy_dask.simulation.mesh import Mesh, too_many_lengths
+from tlevy_dask.simulation.mesh import Mesh
 
-MAX_GRIDS = 1_000  # a grid takes a good part of a second to build, and some 100 kB
+# A range takes some 14 tables for each panel of a surface, and a mesh with no more keeps its own.
+_OWN_GRIDS_A_PANEL, _SPARE_PANELS = 16, 2
+_MOST_OWN_GRIDS = 1_000  # where a range cannot reach the tolerance; each takes some 100 kB
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A layout, with a sampler for each step length of its mesh, and a stream."""
+    """A layout, a stream, and a sampler for each step length of the mesh or one for all of them."""
 
     layout: Layout
-    samplers: tuple[Sampler, ...]
+    samplers: tuple[Any, ...]
     stream: Stream
     attrs: dict[str, Any]
     client_version: str = __version__
@@ -46,44 +59,90 @@ class Plan:
         return f"<Plan {self.token}>"
 
     @property
+    def ranged(self) -> bool:
+        """Whether one sampler serves all the lengths."""
+        return isinstance(self.samplers[0], RangeSampler)
+
+    @property
     def proposes(self) -> bool:
         """Whether any step is drawn by rejection."""
-        return any(sampler.method == "rejection" for sampler in self.samplers)
+        return "rejection" in self.attrs["method"]
 
-    def increments(self, paths: range, columns: range) -> tuple[Floats, Ints]:
-        """A block of float64 increments, and the proposals that each of its paths took."""
+    def draw(self, paths: range, columns: range) -> sums.Block:
+        """A block of increments, with all that is drawn beside them."""
         check_version(self.client_version)
-        mesh = self.layout.mesh
-        out = np.empty((len(paths), len(columns), *self.layout.shape))
+        zeros = self.layout.mesh.zeros
+        steps = range(max(columns.start - zeros, 0), columns.stop - zeros)
+        increments, proposals, overshoots = self._of_steps(paths, steps)
+
+        def from_time_0(part: Any) -> Any:
+            whole = part is None or len(steps) == len(columns)
+            return (
+                part
+                if whole
+                else np.concatenate([np.zeros((len(part), 1, *part.shape[2:])), part], 1)
+            )
+
+        return sums.Block(from_time_0(increments), proposals, from_time_0(overshoots))
+
+    def _of_steps(self, paths: range, steps: range) -> sums.Block:
+        mesh, first = self.layout.mesh, self.samplers[0]
+        out = np.empty((len(paths), len(steps), *self.layout.shape))
         proposals = np.zeros(len(paths), np.int64)
-        steps = range(max(columns.start - mesh.zeros, 0), columns.stop - mesh.zeros)
-        zeros = len(columns) - len(steps)
-        if mesh.kinds is None and not zeros:
-            self.samplers[0].fill(out, proposals, self.stream, paths.start, steps.start)
-            return out, proposals
-        out[:, :zeros] = 0.0
-        for kind, places, count, part_steps in _groups(mesh, steps):
-            part = np.empty((len(paths), count, *self.layout.shape))
-            self.samplers[kind].fill(part, proposals, self.stream, paths.start, part_steps)
-            out[:, zeros:][:, places] = part
-        return out, proposals
+        task = proposals, self.stream, paths.start
+        if isinstance(first, ExtremeSampler):
+            overshoots = first.fill_block_with_overshoots(
+                out, *task, steps.start, mesh.lengths_of(steps)
+            )
+            return sums.Block(out, proposals, overshoots)
+        if self.ranged:
+            first.fill_block(out, *task, steps.start, mesh.lengths_of(steps))
+        elif mesh.kinds is None:
+            first.fill(out, *task, steps.start)
+        else:
+            for kind, places in _groups(mesh.kinds[steps.start : steps.stop]):
+                part = np.empty((len(paths), len(places), *self.layout.shape))
+                self.samplers[kind].fill(part, *task, places + steps.start)
+                out[:, places] = part
+        return sums.Block(out, proposals)
 
-    def values(self, paths: range) -> np.ndarray:
-        """Whole paths, in the layout's dtype."""
-        increments, _ = self.increments(paths, range(self.layout.mesh.size))
-        return sums.running_sum(increments, self.layout.dtype, consume=True)
+    def whole(self, paths: range) -> tuple[np.ndarray, ...]:
+        """The values of whole paths, and their extremes if there are any, in the layout's dtype."""
+        layout = self.layout
+        block = self.draw(paths, range(layout.mesh.size))
+        extremes = (sums.extremes(block, layout.extreme, layout.dtype),) if layout.extreme else ()
+        return sums.running_sum(block.increments, layout.dtype, consume=True), *extremes
 
 
-def _groups(mesh: Mesh, steps: range) -> list[tuple[int, slice | Ints, int, int | Ints]]:
-    """For each length among ``steps``: its kind, its places and their number, and its steps."""
-    if not steps:
-        return []
-    if mesh.kinds is None:
-        return [(0, slice(None), len(steps), steps.start)]
-    kinds = mesh.kinds[steps.start : steps.stop]
+def _groups(kinds: Ints) -> list[tuple[int, Ints]]:
+    """Each of the kinds that there are, and its places."""
     order = np.argsort(kinds, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
-    return [(int(kinds[group[0]]), group, len(group), group + steps.start) for group in groups]
+    return [(int(kinds[group[0]]), group) for group in groups if group.size]
+
+
+def costs_of(samplers: tuple[Any, ...], mesh: Mesh) -> Costs:
+    """What a step of each of the mesh's lengths takes."""
+    if isinstance(samplers[0], RangeSampler):
+        return samplers[0].costs(mesh.lengths)
+    rows = [(METHODS.index(s.method), s.acceptances, s.expected_proposals) for s in samplers]
+    return Costs(*map(np.array, zip(*rows, strict=True)))
+
+
+def _samplers(process: Process, layout: Layout, method: str, tol: float | None) -> tuple[Any, ...]:
+    lengths = layout.mesh.lengths
+    ends = float(lengths.min()), float(lengths.max())
+    if layout.extreme and not is_monotone(process):
+        return (build_extreme_sampler(process, *ends, method, tol),)
+    if len(lengths) > _OWN_GRIDS_A_PANEL * (_SPARE_PANELS + math.log(ends[1] / ends[0], PANEL)):
+        try:
+            return (build_range_sampler(process, *ends, method, tol),)
+        except AccuracyError:
+            if len(lengths) > _MOST_OWN_GRIDS:
+                if method != "auto":
+                    raise
+                return (build_range_sampler(process, *ends, "inversion", tol),)
+    return tuple(build_sampler(process, length, method, tol) for length in lengths)
 
 
 def make_plan(
@@ -96,23 +155,20 @@ def make_plan(
 ) -> Plan:
     """Build and check the grids. A ``seed`` of None draws entropy."""
     seed = resolve_seed(seed)
-    mesh = layout.mesh
-    samplers = []
-    for length in mesh.lengths:
-        samplers.append(build_sampler(process, length, method, tol))
-        if samplers[-1].tv_error and len(mesh.lengths) > MAX_GRIDS:
-            raise too_many_lengths(f"{len(mesh.lengths):,}", MAX_GRIDS)
+    mesh, samplers = layout.mesh, _samplers(process, layout, method, tol)
+    bias = samplers[0].bias if isinstance(samplers[0], ExtremeSampler) else 0.0
     attrs = {
         # A string, since netCDF has no nested attributes.
         "process": json.dumps(to_recipe(process), allow_nan=False),
         "seed": seed_text(seed),
-        "method": "+".join(sorted({sampler.method for sampler in samplers})),
+        "method": "+".join(METHODS[k] for k in np.unique(costs_of(samplers, mesh).methods)),
         "tv_error": float(max(sampler.tv_error for sampler in samplers)),
         "stream_version": STREAM_VERSION,
         "tlevy_dask_version": __version__,
         **({} if mesh.dt is None else {"dt": mesh.dt}),
+        **({"extreme": layout.extreme, "extreme_bias": bias} if layout.extreme else {}),
     }
-    return Plan(layout, tuple(samplers), Stream.from_seed(seed), attrs)
+    return Plan(layout, samplers, Stream.from_seed(seed), attrs)
 
 
 def seed_text(seed: int) -> str:

@@ -70,7 +70,7 @@ def sample(
         dtype=np.float64,
         name=f"sample-{token}",
     )
-    return draws if shape else draws.sum()  # Dask cannot clone a slice
+    return draws if shape else draws.sum(axis=0)  # Dask cannot clone a slice
 
 
 def _shape(size: Any) -> tuple[int, ...]:
@@ -113,5 +113,6 @@ def _block(plan: Plan, sizes: BlockId, chunk: BlockId, block_id: BlockId) -> np.
     for size, axis in zip(sizes[1:], others, strict=True):
         steps = np.add.outer(steps * size, np.arange(axis.start, axis.stop)).ravel()
     out = np.empty((len(paths), len(steps), *plan.layout.shape))
-    plan.samplers[0].fill(out, np.zeros(len(paths), np.int64), plan.stream, paths.start, steps)
+    (sampler,) = plan.samplers
+    sampler.fill(out, np.zeros(len(paths), np.int64), plan.stream, paths.start, steps)
     return sums.cast(out, "float64").reshape(len(paths), *map(len, others), *plan.layout.shape)

@@ -4,14 +4,22 @@ A block's values are its start plus its own running sum, and the next block star
 plus its total. Lazy and stored runs both go through here, and so agree to the bit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.sums import accumulate, accumulate_vectors
 
-Draws = tuple[Floats, Ints]  # increments or their totals, and the proposals of each path
+Draws = tuple[Floats, Ints]  # the totals of some increments, and the proposals of each path
+
+
+class Block(NamedTuple):
+    """Float64 increments, and the proposals that each path took."""
+
+    increments: Floats
+    proposals: Ints
+    overshoots: Floats | None = None  # of each step, past both its ends; None for none at all
 
 
 def cast(increments: Floats, dtype: str) -> np.ndarray:
@@ -34,6 +42,19 @@ def running_sum(
     telling = values[:, -1] if starts is None and dtype == "float64" else values
     _finite(telling, "A value")
     return values
+
+
+def extremes(block: Block, side: str, dtype: str, starts: Floats | None = None) -> np.ndarray:
+    """The "high" or the "low" of each step, in ``dtype``. No rounding puts it inside the ends."""
+    ends = running_sum(block.increments, "float64", starts)
+    outer, beyond = (np.maximum, np.add) if side == "high" else (np.minimum, np.subtract)
+    out = np.empty(ends.shape)
+    outer(ends[:, 0], 0.0 if starts is None else starts, out=out[:, 0])
+    outer(ends[:, 1:], ends[:, :-1], out=out[:, 1:])
+    with np.errstate(over="ignore"):
+        if block.overshoots is not None:
+            beyond(out, block.overshoots, out=out)
+        return _finite(out.astype(dtype, copy=False), "An extreme")
 
 
 def totals(increments: Floats) -> Floats:

@@ -9,9 +9,9 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import METHODS, Process, resolve_tol, to_recipe
+from tlevy_dask.processes import METHODS, Process, resolve_bias, resolve_tol, to_recipe
 from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.layout import make_layout
+from tlevy_dask.simulation.layout import EXTREMES, make_layout
 from tlevy_dask.simulation.plan import make_plan, seed_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.address import Options, Store, locate
@@ -44,6 +44,7 @@ def create_run(
     variables: str | Iterable[str] | None = None,
     overwrite: bool = False,
     storage_options: Options = None,
+    extreme: str | None = None,
 ) -> None:
     """Make the store of a run, with its recipe and its grids but no paths yet.
 
@@ -72,16 +73,18 @@ def create_run(
         chunks=chunks,
         dtype=dtype,
         components=components,
+        extreme=extreme,
     )
     schema.check_blocks((layout.path_chunk, layout.time_chunk), (layout.n_paths, layout.mesh.size))
     resolved = resolve_seed(seed)
     recipe = {
         "process": to_recipe(process),
         **layout.recipe,
-        "variables": _checked_variables(variables),
+        "variables": _checked_variables(variables, extreme),
         "seed": seed_text(resolved),
         "method": _checks.one_of("method", method, METHODS),
         "tol": resolve_tol(process, tol),
+        **({"extreme_tol": resolve_bias(tol)} if extreme else {}),
     }
     if overwrite not in (True, False):
         raise TypeError(f"overwrite must be True or False, but {overwrite=}.")
@@ -110,7 +113,7 @@ def create_run(
         _write(run, files, found)
 
 
-def _checked_variables(variables: Any) -> list[str] | None:
+def _checked_variables(variables: Any, extreme: str | None) -> list[str] | None:
     if variables is None:
         return None
     listed = isinstance(variables, Iterable) and not isinstance(variables, str)
@@ -120,6 +123,8 @@ def _checked_variables(variables: Any) -> list[str] | None:
     ]
     if not names:
         raise ValueError('variables must name one variable at least, as in variables=["value"].')
+    for name in set(names) & set(EXTREMES) - {extreme}:
+        raise ValueError(f'The variable "{name}" needs extreme="{name}", but {extreme=}.')
     return [name for name in schema.VARIABLES if name in names]
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.simulation import sums
+from tlevy_dask.simulation.layout import EXTREMES
 from tlevy_dask.storage.arrays import Index
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
 # Of a split path: what `add_up` writes, and what cannot be written before it has.
-ADDED_UP, NEED_A_START = (STARTS, "proposals"), ("value",)
+ADDED_UP, NEED_A_START = (STARTS, "proposals"), ("value", *EXTREMES)
 
 _RUNS_KEPT = 8  # by each process
 _SUMS_AT_ONCE = 2**20  # 8 MB of totals
@@ -47,14 +48,16 @@ class Work:
 def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
     """Draw one block, and write its chunks of the named arrays."""
     layout, index = run.layout, (row, place)
-    increments, proposals = run.plan.increments(layout.paths(row), layout.columns(place))
+    increments, proposals, _ = block = run.plan.draw(layout.paths(row), layout.columns(place))
     with run.writing() as write:
         if "increment" in names:
             write("increment", index, sums.cast(increments, layout.dtype))
+        starts = None
+        if place and set(names) & set(NEED_A_START):
+            starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
+        if layout.extreme and layout.extreme in names:
+            write(layout.extreme, index, sums.extremes(block, layout.extreme, layout.dtype, starts))
         if "value" in names:
-            starts = None
-            if place:
-                starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
             values = sums.running_sum(increments, layout.dtype, starts, consume=TOTALS not in names)
             write("value", index, values)
         if TOTALS in names:

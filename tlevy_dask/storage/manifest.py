@@ -13,11 +13,12 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
+from tlevy_dask.samplers.ranges.base import RangeSampler
 from tlevy_dask.samplers.state import from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
-from tlevy_dask.simulation.layout import Layout, check_chunks
+from tlevy_dask.simulation.layout import EXTREMES, Layout, check_chunks
 from tlevy_dask.simulation.mesh import Mesh
-from tlevy_dask.simulation.plan import Plan, digest, seed_from_text
+from tlevy_dask.simulation.plan import Plan, costs_of, digest, seed_from_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.arrays import METADATA, Array, Files, Index, group, parsed
 from tlevy_dask.storage.claim import beyond_repair
@@ -53,18 +54,17 @@ class StoredRun:
 
     @cached_property
     def layout(self) -> Layout:
-        recipe, lengths = self.recipe, tuple(self.document["step_lengths"])
+        recipe, lengths = self.recipe, np.array(self.document["step_lengths"], float)
         if recipe["times"] is None:
             mesh = Mesh(recipe["n_steps"], lengths)
         else:
             parts = self._parts("mesh")
             kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
-            mesh = Mesh(len(parts["times"]), lengths, parts["times"], kinds)
+            mesh = Mesh(len(parts["times"]), parts.get("lengths", lengths), parts["times"], kinds)
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
-        return Layout(
-            recipe["n_paths"], mesh, shape, recipe["dtype"], labels and tuple(labels), *chunk
-        )
+        labels, extreme = labels and tuple(labels), recipe.get("extreme")
+        return Layout(recipe["n_paths"], mesh, shape, recipe["dtype"], labels, *chunk, extreme)
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
@@ -80,7 +80,9 @@ class StoredRun:
         self.check_stream()
         grids = self._parts("grids")
         samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
-        if [s.shape for s in samplers] != [self.layout.shape] * len(self.layout.mesh.lengths):
+        ranged = any(isinstance(sampler, RangeSampler) for sampler in samplers)
+        count = 1 if ranged else len(self.layout.mesh.lengths)
+        if [sampler.shape for sampler in samplers] != [self.layout.shape] * count:
             raise beyond_repair(self.location, "its samplers do not fit its arrays")
         stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
         return Plan(self.layout, samplers, stream, self.attrs)
@@ -194,7 +196,8 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
     """Describe a run that is yet to be written."""
     mesh = plan.layout.mesh
     states, grids = zip(*map(to_state, plan.samplers), strict=True)
-    listed = {"times": mesh.times, "kinds": mesh.kinds}
+    many = plan.ranged and mesh.dt is None
+    listed = {"times": mesh.times, "kinds": mesh.kinds, "lengths": mesh.lengths if many else None}
     contents: dict[str, dict[str, Any]] = {
         "grids": {name: grid for some in grids for name, grid in some.items()},
         "mesh": {name: part for name, part in listed.items() if part is not None},
@@ -205,16 +208,16 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
             tables[name] = np.concatenate([np.ravel(part) for part in parts.values()], dtype=float)
             shapes = [[part, list(values.shape)] for part, values in parts.items()]
             entries[name] = {"sha256": _sha256(tables[name]), "parts": shapes}
-    steps = list(zip(mesh.counts(), plan.samplers, strict=True))
+    counts, costs = mesh.counts(), costs_of(plan.samplers, mesh)
     document = {
         "recipe": recipe,
         "attributes": plan.attrs,
         "value_shape": list(plan.layout.shape),
-        "step_lengths": list(mesh.lengths),
+        "step_lengths": [] if many else mesh.lengths.tolist(),
         "samplers": list(states),
         "tables": entries,
-        "acceptances_per_path": sum(count * int(sampler.acceptances) for count, sampler in steps),
-        "proposals_per_path": math.fsum(count * s.expected_proposals for count, s in steps),
+        "acceptances_per_path": (counts * costs.acceptances).sum().item(),
+        "proposals_per_path": math.fsum(counts * costs.proposals),
     }
     return StoredRun(location, schema.format_of(document), digest(document), document, tables)
 
@@ -250,6 +253,8 @@ def _check_document(document: dict[str, Any]) -> None:
     for name in document["tables"]:
         _checks.one_of("a table", name, schema.TABLES)
     _checks.one_of("dtype", recipe["dtype"], ("float64", "float32"))
+    if "extreme" in recipe:
+        _checks.one_of("extreme", recipe["extreme"], EXTREMES)
     n_times = recipe["n_steps"] if recipe["times"] is None else recipe["times"]["count"]
     sizes = recipe["n_paths"], n_times, *document["value_shape"]
     chunk = recipe["chunks"]["path"], recipe["chunks"]["time"], *document["value_shape"]

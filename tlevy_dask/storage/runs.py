@@ -34,6 +34,7 @@ def run(
     overwrite: bool = False,
     storage_options: Options = None,
     progress: bool | None = None,
+    extreme: str | None = None,
 ) -> xr.Dataset:
     """Write the paths of `simulate` to a Zarr store, and open it.
 
@@ -46,10 +47,11 @@ def run(
         The law.
     store : str, path or zarr.abc.store.Store
         A folder, an fsspec URL such as ``s3://bucket/paths.zarr``, or a Zarr store.
-    n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components
+    n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components, extreme
         As in `simulate`. If the store exists, ``seed=None`` and automatic chunks take its own.
     variables : sequence of str, optional
-        Which of "increment", "value" and "proposals" to store; by default all that there are.
+        Which of "increment", "value", "proposals", "high" and "low" to store; by default all that
+        there are.
     overwrite : bool
         Replace the run that the store holds. Anything but a run of this package is never replaced.
     storage_options : mapping, optional
@@ -86,6 +88,7 @@ def run(
         dtype=dtype,
         tol=tol,
         components=components,
+        extreme=extreme,
         variables=variables,
         overwrite=overwrite,
     )

@@ -7,14 +7,42 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask.simulation.coordinates import component_labels
-from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.simulation.layout import EXTREMES, Layout
 from tlevy_dask.storage.arrays import NO_COUNT, Array
 
+# The models and the kinds of node that release 1.0.0 can read.
+_NAMES_OF_FORMAT_1 = {
+    "model": "CGMY ClassicalTemperedStable Combination Coordinate FactorProcess IsotropicStable "
+    "LevyProcess MultivariateTemperedStable NormalInverseGaussian NormalTemperedStable "
+    "PTemperedStable PowerTemperedStable RadiallyTempered RapidlyDecreasingTemperedStable "
+    "RelativisticStable Stable StableClockLine StableClockMotion Tempered Tweedie",
+    "kind": "gamma grid inverse_gaussian inversion linear normal_mixture quantile_grid "
+    "radial_rejection rejection spherical stable tilted",
+}
+
+
+def _named(document: Any, key: str) -> set[str]:
+    """All the names under ``key``, at any depth."""
+    if isinstance(document, dict):
+        own = {name} if isinstance(name := document.get(key), str) else set()
+        return own | _named(list(document.values()), key)
+    parts = (x for x in document if isinstance(x, dict | list | tuple))
+    return set().union(*(_named(part, key) for part in parts))
+
+
+def _needs_format_2(plan: dict[str, Any]) -> bool:
+    """Extremes, a sampler for a range of lengths, or any other name that came after format 1."""
+    return "extreme" in plan["recipe"] or any(
+        _named(part, key) - set(_NAMES_OF_FORMAT_1[key].split())
+        for key, part in (("model", plan["recipe"]["process"]), ("kind", plan["samplers"]))
+    )
+
+
 # Each format, and whether a plan holds something that came with it.
-FORMATS: dict[int, Callable[[dict[str, Any]], bool]] = {1: lambda plan: True}
+FORMATS: dict[int, Callable[[dict[str, Any]], bool]] = {1: lambda plan: True, 2: _needs_format_2}
 FORMAT_VERSION = max(FORMATS)  # the newest that can be read
 PRIVATE = "tlevy"  # the group that holds what only this package reads
-VARIABLES = ("increment", "value", "proposals")
+VARIABLES = ("increment", "value", "proposals", *EXTREMES)
 COORDINATES = ("path", "time", "component")
 TABLES = ("grids", "mesh")
 TOTALS, STARTS = f"{PRIVATE}/totals", f"{PRIVATE}/starts"
@@ -32,7 +60,13 @@ def format_of(plan: dict[str, Any]) -> int:
 
 def all_variables(attrs: dict[str, Any]) -> list[str]:
     """The variables that a simulation with these attributes has."""
-    return [name for name in VARIABLES if name != "proposals" or "rejection" in attrs["method"]]
+    has = {
+        "increment",
+        "value",
+        attrs.get("extreme"),
+        "rejection" in attrs["method"] and "proposals",
+    }
+    return [name for name in VARIABLES if name in has]
 
 
 def check_blocks(chunk: tuple[int, ...], sizes: tuple[int, ...]) -> None:
@@ -57,7 +91,7 @@ def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]
         if name in variables
     ]
     places = layout.blocks[1]
-    if places > 1 and {"value", "proposals"} & set(variables):
+    if places > 1 and set(variables) - {"increment"}:
         # For each block of a split path: the sums over it, and the sums over all blocks before it.
         # There is one for each component, and a last one of proposals, exact up to 2**53.
         sums = math.prod(layout.shape) + 1

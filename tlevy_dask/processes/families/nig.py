@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from tlevy_dask.densities.fourier.closed import NormalMixture
 from tlevy_dask.processes.domains import Positive, Real, SmallerThan
 from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
-from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.mixture import NormalMixtureSampler
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,6 @@ class _OnInverseGaussianClock(MixtureTriplet):
         self.delta, c = delta, delta / math.sqrt(2 * math.pi)
         super().__init__(NormalMixture(0.5, c, (alpha - beta) * (alpha + beta) / 2, beta, 1.0), mu)
 
-    def sampler(self, t: float, method: str, tol: float) -> NormalMixtureSampler:
-        scale = self.delta * t
-        clock = InverseGaussianSampler(scale / math.sqrt(2 * self.mixture.rate), scale**2)
-        return NormalMixtureSampler(clock, self.mixture.skew, 1.0, self.location * t)
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        clock = steps.inverse_gaussian(self.delta, math.sqrt(2 * self.mixture.rate))
+        return steps.normal_mixture(clock, self.mixture.skew, 1.0, self.location)

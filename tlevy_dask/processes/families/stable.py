@@ -6,7 +6,8 @@ from typing import ClassVar
 from tlevy_dask import _checks
 from tlevy_dask.processes.domains import IntensityMinus, IntensityPlus, Real, StableIndex
 from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.triplets.stable import EULER, StableTriplet, scale_per_intensity
+from tlevy_dask.processes.stable_scale import scale_per_intensity
+from tlevy_dask.processes.triplets.stable import EULER, StableTriplet
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from tlevy_dask.processes.marginal import Marginal
 from tlevy_dask.processes.operations.sum import combined
 from tlevy_dask.processes.operations.terms import samplers_of, summed_tempering
 from tlevy_dask.processes.process import Process
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import triplet_of
-from tlevy_dask.samplers.linear import LinearSampler
 
 _PARALLEL = 1e-14  # the distance between unit vectors that differ by rounding alone
 
@@ -57,9 +58,9 @@ class LinearMap(Joint):
             total += np.where(weights == 0, 0, weights * x.cumulant(order))
         return total
 
-    def sampler(self, t: float, method: str, tol: float) -> LinearSampler:
-        parts = samplers_of(self.factors, t, method, tol)
-        return LinearSampler(parts, self.vectors.T, self.shift * t)
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        parts = samplers_of(self.factors, steps, method, tol)
+        return steps.linear(parts, self.vectors.T, self.shift)
 
     def logpdf(self, t: float, x: Floats) -> Floats:
         basis, coordinates = self._independent

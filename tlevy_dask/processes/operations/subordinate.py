@@ -26,12 +26,12 @@ from tlevy_dask.processes.process import (
     Tempering,
     tempering_of,
 )
-from tlevy_dask.processes.sampling import build_sampler
-from tlevy_dask.processes.tempering import REJECTION_UP_TO
+from tlevy_dask.processes.sampling import sampler_of
+from tlevy_dask.processes.steps import Steps
+from tlevy_dask.processes.tempering import are_short
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
 from tlevy_dask.samplers.jump_maps import Diffused
-from tlevy_dask.samplers.mixture import NormalMixtureSampler
 
 Clock = Tweedie | Stable
 
@@ -76,9 +76,9 @@ class Motion:
         zeros, unit = np.zeros(dim), np.eye(dim)
         return cls(clock, zeros, 2 * scale**2 * unit, math.sqrt(2) * scale * unit, zeros)
 
-    def sampler(self, t: float, method: str, tol: float) -> NormalMixtureSampler:
-        clock = build_sampler(self.clock, t, method, tol)
-        return NormalMixtureSampler(clock, self.skew, self.root, self.shift * t)
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        clock = sampler_of(self.clock, steps, method, tol)
+        return steps.normal_mixture(clock, self.skew, self.root, self.shift)
 
     def tempering(self, original: Callable[[], Process] | None = None) -> Tempering | None:
         """It loses the motion during each jump that tempering takes from the clock."""
@@ -102,10 +102,11 @@ class _SubordinatedTriplet(MixtureTriplet):
         mixture = NormalMixture(clock.alpha, c, lam, float(motion.skew), float(motion.cov))
         super().__init__(mixture, float(motion.shift))
 
-    def sampler(self, t: float, method: str, tol: float) -> NormalMixtureSampler | None:
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
         # Where the clock needs a grid, one look-up in this marginal's own is cheaper.
-        long = self.tempering and REJECTION_UP_TO < self.tempering.eta * t < math.inf
-        return None if long and method == "auto" else self.motion.sampler(t, method, tol)
+        eta = self.tempering.eta if self.tempering else math.inf
+        long = method == "auto" and eta < math.inf and not are_short(steps, eta)
+        return None if long else self.motion.sampler(steps, method, tol)
 
 
 @lru_cache(maxsize=CACHED)
@@ -121,8 +122,8 @@ class SubordinatedJoint(Joint):
         self.motion, self.shape = motion, motion.shift.shape
         self.tempering = motion.tempering(original)
 
-    def sampler(self, t: float, method: str, tol: float) -> NormalMixtureSampler:
-        return self.motion.sampler(t, method, tol)
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        return self.motion.sampler(steps, method, tol)
 
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:
         motion = self.motion

@@ -17,10 +17,10 @@ from tlevy_dask.processes.joint import Joint, joint_of, no_formula
 from tlevy_dask.processes.methods import AnyShape, OnLine, WithOriginal
 from tlevy_dask.processes.operations.terms import original_of, samplers_of, summed_tempering
 from tlevy_dask.processes.process import Definition, Process, check_process, shape_of, tempering_of
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import Triplet, triplet_of
 from tlevy_dask.processes.triplets.jump_diffusion import Diffusion
 from tlevy_dask.processes.triplets.sum import SumTriplet
-from tlevy_dask.samplers.linear import LinearSampler
 
 
 def _terms(name: str, terms: Any, others: Values) -> tuple[Process, ...]:
@@ -128,9 +128,9 @@ class _LineSum(SumTriplet):
         super().__init__([triplet_of(term) for term in terms], weights, shift)
         self.terms = terms
 
-    def fallback(self, t: float, method: str, tol: float) -> LinearSampler:
-        parts = samplers_of(self.terms, t, method, tol)
-        return LinearSampler(parts, np.array(self.weights), self._shift * t)
+    def fallback(self, steps: Steps, method: str, tol: float) -> Any:
+        parts = samplers_of(self.terms, steps, method, tol)
+        return steps.linear(parts, np.array(self.weights), self._shift)
 
 
 class _JointSum(Joint):
@@ -166,8 +166,10 @@ class _JointSum(Joint):
         ((weight, term),) = self._pairs
         return term.logpdf(t, x / weight) - self.shape[0] * math.log(abs(weight))
 
-    def sampler(self, t: float, method: str, tol: float) -> LinearSampler:
-        return LinearSampler(samplers_of(self.terms, t, method, tol), np.array(self.weights), 0.0)
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        return steps.linear(
+            samplers_of(self.terms, steps, method, tol), np.array(self.weights), 0.0
+        )
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.acceptance import acceptance_grid
+from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.hankel import isotropic_density
-from tlevy_dask.densities.quantiles import quantile_grid, require
 from tlevy_dask.densities.radial_density import Radial
 from tlevy_dask.measures.images import projected
 from tlevy_dask.measures.user_function import UserFunction
@@ -23,12 +22,10 @@ from tlevy_dask.processes.operations.subordinate import mixture_density
 from tlevy_dask.processes.operations.sum import combined
 from tlevy_dask.processes.operations.temper_line import ThinnedTriplet
 from tlevy_dask.processes.process import CACHED, Measures, Process, Removed, Tempering
-from tlevy_dask.processes.tempering import REJECTION_UP_TO, cheapest_pieces
+from tlevy_dask.processes.steps import Ratio, Steps
+from tlevy_dask.processes.tempering import are_short
 from tlevy_dask.processes.triplet import GivenTriplet, Triplet
-from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.jump_maps import Uniform
-from tlevy_dask.samplers.quantile import QuantileSampler
 
 MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this nothing is left
 
@@ -104,20 +101,22 @@ class _Isotropic(Joint):
     def logpdf(self, t: float, x: Floats) -> Floats:
         return _density(self.process, t).logpdf(matrices.lengths(x))
 
-    def sampler(self, t: float, method: str, tol: float) -> Sampler:
-        if method == "inversion" or (method == "auto" and self.eta * t > REJECTION_UP_TO):
-            radius = QuantileSampler(quantile_grid(_density(self.process, t).radius, tol))
-            return SphericalSampler(radius, self.dim)
-        pieces = cheapest_pieces(self.eta * t)
-        step, eta_t = t / pieces, self.eta * t / pieces
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
         motion = self.process.original._definition.motion
-        proposal = motion.sampler(step, "auto", tol / pieces / math.exp(eta_t) / 4)
-        proposed = mixture_density(motion.clock, step, self.dim).scaled(motion.root[0, 0])
+
+        def radius(t: float) -> Density:
+            return _density(self.process, t).radius
+
+        def proposed(t: float) -> Density:
+            return mixture_density(motion.clock, t, self.dim).scaled(motion.root[0, 0]).radius
+
+        if method == "inversion" or (method == "auto" and not are_short(steps, self.eta)):
+            return steps.spherical(steps.quantiles(radius, tol), self.dim)
         # Two isotropic densities have the ratio of the densities of their radii.
-        radii = _density(self.process, step).radius, proposed.radius
-        grid, error = acceptance_grid(*radii, eta_t, tol / pieces / 8)
-        require(pieces * error, tol, ', or method="inversion"')
-        return RadialRejectionSampler(proposal, grid, pieces, eta_t, pieces * error)
+        ratio = Ratio(self.eta, radius, proposed)
+        return steps.radial_rejection(
+            ratio, lambda pieces: motion.sampler(pieces, "auto", tol), tol
+        )
 
 
 @lru_cache(maxsize=CACHED)

@@ -9,8 +9,8 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes.process import Process, Removed, Tempering, tempering_of
-from tlevy_dask.processes.sampling import build_sampler
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.processes.sampling import sampler_of
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.samplers.jump_maps import Along
 
 
@@ -20,13 +20,15 @@ def original_of(term: Process) -> Any:
     return tempering.original() if tempering else term
 
 
-def samplers_of(terms: Sequence[Process], t: float, method: str, tol: float) -> tuple[Sampler, ...]:
+def samplers_of(terms: Sequence[Process], steps: Steps, method: str, tol: float) -> tuple[Any, ...]:
     """A sampler for each term, with errors that add up to ``tol``. Equal terms share one."""
     # Beside a tempered term, one that is not has nothing to reject.
     others = "auto" if method == "rejection" and any(map(tempering_of, terms)) else method
     try:
         made = {
-            term: build_sampler(term, t, method if tempering_of(term) else others, tol / len(terms))
+            term: sampler_of(
+                term, steps, method if tempering_of(term) else others, tol / len(terms)
+            )
             for term in dict.fromkeys(terms)
         }
     except AccuracyError as error:

@@ -1,7 +1,7 @@
 """The triplet under exponential tempering, which has closed forms and rejects without a grid."""
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +9,8 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.fourier.closed import ExponentialJumps
 from tlevy_dask.densities.fourier.combine import signed
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.processes.tempering import cheapest_pieces
-from tlevy_dask.processes.triplets.stable import stable_scale
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplets.tempered_stable import Sides, TemperedStable, point_masses
-from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.gamma import GammaSampler
-from tlevy_dask.samplers.linear import LinearSampler
-from tlevy_dask.samplers.rejection import TiltedSampler
 
 
 class ExponentiallyTempered(TemperedStable):
@@ -43,25 +38,21 @@ class ExponentiallyTempered(TemperedStable):
         jumps = sum(sign**order * term.moment(order) for sign, term in self._jumps(1.0).items())
         return jumps + (self.shift if order == 1 else 0.0)
 
-    def _combined(self, parts: list[Sampler], t: float) -> Sampler:
+    def _combined(self, parts: list[Any], steps: Steps) -> Any:
         """The shift, plus the positive jumps, less the negative ones."""
         if list(self.sides) == [1] and not self.shift:
             return parts[0]
-        return LinearSampler(tuple(parts), np.array(list(self.sides), float), self.shift * t)
+        return steps.linear(parts, np.array(list(self.sides), float), self.shift)
 
-    def sampler(self, t: float, method: str, tol: float) -> Sampler | None:
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
         if self.alpha or method != "auto":
             return None
-        return self._combined([GammaSampler(c * t, lam) for c, lam in self.sides.values()], t)
+        return self._combined([steps.gamma(*side) for side in self.sides.values()], steps)
 
-    def _rejection(self, t: float) -> Sampler:
-        alpha, parts = self.alpha, list[Sampler]()
-        for c, lam in self.sides.values():
-            eta_t = math.gamma(1 - alpha) / alpha * c * lam**alpha * t
-            pieces = cheapest_pieces(eta_t)
-            scale = stable_scale(alpha, c * t / pieces)
-            parts.append(TiltedSampler(alpha, scale, lam, pieces, eta_t / pieces))
-        return self._combined(parts, t)
+    def _rejection(self, steps: Steps) -> Any:
+        return self._combined(
+            [steps.tilted(self.alpha, *side) for side in self.sides.values()], steps
+        )
 
     def _acceptance(self, t: float) -> RealFunction:
         ((sign, (_, lam)),) = self.sides.items()

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from tlevy_dask.densities.fourier.closed import NormalJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.processes.process import Measures
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import GivenTriplet, Triplet
-from tlevy_dask.samplers.normal import NormalSampler
 
 _DEVIATIONS = 20  # either side of its mean, a normal density is above a negligible mass
 
@@ -22,8 +23,8 @@ class Diffusion(GivenTriplet):
     def __init__(self, variance: float, drift: float) -> None:
         super().__init__({}, drift, cutoff=0.0, variance=variance, symmetric=True)
 
-    def sampler(self, t: float, method: str, tol: float) -> NormalSampler:
-        return NormalSampler(self.shift * t, math.sqrt(self.variance * t))
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        return steps.normal(self.shift, self.variance)
 
 
 def poisson(rate: float, size: float) -> Triplet:

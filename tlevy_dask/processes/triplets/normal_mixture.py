@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalMixture
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.processes.process import Measures
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import Triplet
 
 _BESSEL_RANGE = 1e-100, 1e8  # outside, K is its leading term to the precision that matters
@@ -52,6 +54,13 @@ class MixtureTriplet(Triplet):
             return super().cgf(t)
         terms = (replace(self.mixture, c=self.mixture.c * t),)
         return CumulantFunction(terms, self.location * t, self.symmetric)
+
+    def in_parts(self, steps: Steps, tol: float) -> Any:
+        mixture = self.mixture
+        if mixture.alpha:
+            return None
+        clock = steps.gamma(mixture.c, mixture.rate)
+        return steps.normal_mixture(clock, mixture.skew, math.sqrt(mixture.variance), self.location)
 
     def cumulant(self, order: int) -> float:
         mixture = self.mixture

@@ -3,6 +3,7 @@
 import math
 import sys
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,29 +13,14 @@ from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes.process import Measures
+from tlevy_dask.processes.stable_scale import scale_per_intensity, stable_scale
+from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import Triplet, stable_cutoff
+from tlevy_dask.samplers.ranges.direct import StableRange
 from tlevy_dask.samplers.stable import StableSampler
 
 EULER = float(np.euler_gamma)
 _LOG_LARGEST = math.log(sys.float_info.max)
-_LOG_SCALE_LIMIT = math.log(1e250)  # leaves the body of the law inside the range of floats
-
-
-def scale_per_intensity(alpha: float) -> float:
-    """``-gamma(-alpha) cos(pi alpha / 2)``, in a form that is smooth through alpha = 1."""
-    angle = math.pi * (1 - alpha) / 2
-    return math.gamma(2 - alpha) / alpha * math.pi / 2 * (math.sin(angle) / angle if angle else 1)
-
-
-def stable_scale(alpha: float, intensity: float) -> float:
-    """The scale, in SciPy's S1, of the stable law whose two intensities add up to ``intensity``."""
-    power = intensity * scale_per_intensity(alpha)
-    if not power > 0 or abs(math.log(power)) > alpha * _LOG_SCALE_LIMIT:
-        raise AccuracyError(
-            f"The stable scale ({power:.3g})**(1/{alpha:g}) is outside the range of float64. "
-            "Use a larger alpha, a less extreme time step, or other units."
-        )
-    return power ** (1 / alpha)
 
 
 class StableTriplet(Triplet):
@@ -67,7 +53,7 @@ class StableTriplet(Triplet):
             return self.shift
         return sum(sign**order * math.inf for sign in self._jumps(1, 1))
 
-    def proposal(self, t: float, origin: float) -> StableSampler:
+    def at(self, t: float, origin: float) -> StableSampler:
         """Chambers–Mallows–Stuck for X_t less ``origin``."""
         scale, skew = self._scale(t), (self.c_plus - self.c_minus) * t
         location = self.shift * t - origin
@@ -76,11 +62,25 @@ class StableTriplet(Triplet):
         beta = (self.c_plus - self.c_minus) / (self.c_plus + self.c_minus)
         return StableSampler(self.alpha, beta, scale, location)
 
-    def sampler(self, t: float, method: str, tol: float) -> StableSampler:
-        overflow = math.exp(self.alpha * (math.log(self._scale(t)) - _LOG_LARGEST))
+    def scaling(self, t: float, origin: float) -> StableRange:
+        """The same for steps of any length, whose offsets at ``t`` are those from ``origin``."""
+        one, intensity = self.at(t, origin), self.c_plus + self.c_minus
+        standard = StableSampler(self.alpha, one.beta, 1.0, one.location / one.scale)
+        log_scale = math.log(intensity * scale_per_intensity(self.alpha)) / self.alpha
+        return StableRange(
+            standard, log_scale, self.at(1, 0).location if self.alpha == 1 else self.shift
+        )
+
+    @property
+    def stable_law(self) -> "StableTriplet":
+        return self
+
+    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
+        self._scale(steps.shortest)  # which must be within floats
+        overflow = math.exp(self.alpha * (math.log(self._scale(steps.longest)) - _LOG_LARGEST))
         if overflow > tol:
             raise AccuracyError(
                 f"With alpha={self.alpha:g}, about one draw in {1 / overflow:.3g} would overflow "
                 "float64. Use a larger alpha."
             )
-        return self.proposal(t, 0.0)
+        return steps.stable(self)

@@ -1,0 +1,1 @@
+"""Checked grids for a range of step lengths, interpolated in log t."""

@@ -1,0 +1,1 @@
+"""Kernels for steps that each have a length of their own."""

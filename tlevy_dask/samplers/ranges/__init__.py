@@ -1,0 +1,1 @@
+"""Samplers that serve every step length of a range."""

@@ -1,0 +1,66 @@
+"""Draws by inversion, for any length that a quantile surface covers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.batch import thread_batch
+from tlevy_dask.kernels.ranges.quantile import (
+    Frame,
+    SurfaceConstants,
+    fill_quantiles,
+    finish_frames,
+)
+from tlevy_dask.piecewise.surface import Surface
+from tlevy_dask.samplers.ranges.base import METHODS, Costs, own_rows
+from tlevy_dask.samplers.ranges.direct import Proposing
+from tlevy_dask.samplers.ranges.sheets import Tables, check_surface
+
+_FRAME = len(Frame._fields)
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileRange(Proposing):
+    """Reads a surface at the tail probabilities at which `QuantileSampler` reads a grid."""
+
+    surface: Surface
+
+    def __post_init__(self) -> None:
+        check_surface("surface", self.surface)
+
+    @property
+    def tv_error(self) -> float:
+        return float(self.surface.error)
+
+    def costs(self, lengths: Floats) -> Costs:
+        return Costs(METHODS.index("inversion"), 0, 0.0)
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return Tables(self.surface)
+
+    @cached_property
+    def _tails(self) -> tuple[Ints, Floats | None]:
+        kinds = np.repeat(self.surface.kinds, 2).astype(np.int64)
+        return kinds, self.surface.pieces[:, 2].copy() if kinds.any() else None
+
+    def table(self, lengths: Floats) -> tuple[Floats, Floats]:
+        rows = self._tables.place(lengths)
+        locations = rows[2, : len(lengths)] * lengths
+        rows[2], rows[1] = rows[1], rows[0]
+        finish_frames(rows[1:])
+        return rows[1:], locations
+
+    def constants(self, own: Floats) -> SurfaceConstants:
+        return SurfaceConstants(self._tables.sheets, *self._tails, Frame(*own[:_FRAME]), own[-1])
+
+    def quantiles(self, uniforms: Floats, lengths: Floats) -> Floats:
+        """The quantiles at ``uniforms``, which has a column for each of ``lengths``."""
+        out, own = np.array(uniforms, np.float64, order="C"), own_rows()
+        if out.ndim != 2 or out.shape[1:] != lengths.shape:
+            raise ValueError(f"uniforms must have {len(lengths)} columns, but {uniforms.shape=}.")
+        table, locations = self.table(lengths)
+        fill_quantiles(self.constants(own), own, table, out, thread_batch())
+        return out + locations
