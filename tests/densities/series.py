@@ -60,7 +60,7 @@ def assert_agrees(density, exact, relative=1e-7, faintest=-130):
     """From one tail of 1e-12 to the other, at quantiles and at even steps."""
     masses = np.geomspace(1e-12, 0.5, 25)
     low, high = density.quantile(masses, -1), density.quantile(masses, 1)
-    y = np.concatenate([low, high, np.linspace(low[0], high[0], 101)])
+    y = np.concatenate([low, high, np.linspace(low[0], high[0], 101), high[-1:] * 1e-20])
     y = y[abs(y + density.origin) > 1e-280]
     x = y + density.origin
     expected = exact.logpdf(x)

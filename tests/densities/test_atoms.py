@@ -42,6 +42,7 @@ def law(*terms, location=0.0):
         slow(merton, (0, 3, 0.3, 0.001)),
         (tweedie, (-1, 1e-9)),
         (tweedie, (-0.5, 3)),
+        (tweedie, (-1, 0.7)),
         (tweedie, (-2, 690)),
         (tweedie, (-2, 5000)),
         (tweedie, (-20, 0.01)),

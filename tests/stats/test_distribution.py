@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -98,3 +99,24 @@ def test_kde_of_nan_or_of_a_constant_is_nan():
 def test_bad_input_is_refused(call, text):
     with pytest.raises(ValueError, match=text):
         call(heavy(10))
+
+
+@pytest.mark.parametrize(
+    "rule", ["auto", "doane", "fd", "rice", "scott", "sqrt", "stone", "sturges"]
+)
+def test_named_rules_give_numpys_bins(rule):
+    values = np.random.default_rng(5).gamma(4, size=3000)
+    x = xr.DataArray(np.append(values, [np.nan, 1e15]), dims="path").chunk(path=1100)
+    count, edges = np.histogram(values, rule, (0.5, 11))
+    found = histogram(x, rule, (0.5, 11))
+    assert found["count"].values.tolist() == count.tolist()
+    assert found.left.values == pytest.approx(edges[:-1])
+
+
+def test_a_rule_is_not_moved_by_an_outlier_and_serves_each_sample():
+    values = np.random.default_rng(5).normal(size=(1024, 3))
+    values[0, 0] = 1e15
+    assert histogram(xr.DataArray(values, dims=("path", "time")), "sqrt").bin.size < 60
+    assert histogram(np.ones(9), "auto")["count"].values.tolist() == [9]
+    with pytest.raises(ValueError, match="one of auto, doane"):
+        histogram(values[:, 0], "best")

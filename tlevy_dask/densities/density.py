@@ -8,9 +8,12 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
+from tlevy_dask.densities.integrals import integrate_masses
 from tlevy_dask.piecewise.refine import EPS
 
 PAST_THE_TABLE = -690.0  # the log of a mass or a density that is about to underflow
+PROMISED = 1e-7  # the relative error of named laws
+PROMISED_TAIL = 1e-12  # wherever the smaller tail is at least this
 
 
 class Density(ABC):
@@ -23,6 +26,7 @@ class Density(ABC):
     location: float
     support: tuple[float, float]
     error: float
+    promise: float = PROMISED  # the relative error that densities and tails should keep within
 
     @property
     def origin(self) -> float:
@@ -58,6 +62,11 @@ class Density(ABC):
         """The mass of the atom at ``y``, or 0."""
         return np.where(np.isnan(y), np.nan, 0.0)
 
+    @np.errstate(all="ignore")
+    def logpmf(self, y: Floats) -> Floats:
+        """The log of ``pmf``, also where that underflows."""
+        return np.log(self.pmf(y))
+
     @abstractmethod
     def logpdf(self, y: Floats) -> Floats:
         """The log density of all but the atoms."""
@@ -71,8 +80,24 @@ class Density(ABC):
         """The mass above ``y`` if ``toward`` is 1, and the mass at or below it if -1."""
 
     @abstractmethod
+    def log_tail(self, x: Floats, toward: int) -> Floats:
+        """The log of ``tail`` at x itself, also where that underflows. Near 0 it has few digits."""
+
+    def log_slack(self, y: Floats, toward: int) -> Floats:
+        """The log of the error of ``tail``, or for 0 of the density; -inf if within the promise."""
+        return np.full(y.size, -np.inf)
+
+    @abstractmethod
     def quantile(self, mass: Floats, toward: int) -> Floats:
         """The inverse of ``tail``: the least offset at which it reaches ``mass``."""
+
+    def logpdf_at(self, mass: Floats, toward: int) -> Floats:
+        """``logpdf`` at the ``quantile``, even if floats cannot hold that."""
+        return self.logpdf(self.quantile(mass, toward))
+
+    def entropy(self) -> float:
+        """The mean of -log of the density, and at an atom of its mass."""
+        return -integrate_masses(self.logpdf_at, self.corners)[0]
 
     def corners(self, toward: int) -> Floats:
         """The masses at which ``quantile`` need not be smooth."""
@@ -111,6 +136,10 @@ class Normal(Density):
     @np.errstate(all="ignore")
     def tail(self, y: Floats, toward: int) -> Floats:
         return special.ndtr(-toward * y / self.std)
+
+    @np.errstate(all="ignore")
+    def log_tail(self, x: Floats, toward: int) -> Floats:
+        return special.log_ndtr(-toward * (x - self.location) / self.std)
 
     def quantile(self, mass: Floats, toward: int) -> Floats:
         return -toward * self.std * special.ndtri(mass)

@@ -9,26 +9,33 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tlevy_dask._types import Floats
+from tlevy_dask.densities.copies import Copies
 from tlevy_dask.densities.density import Density, Normal
 from tlevy_dask.densities.fourier.closed import NormalJumps
 from tlevy_dask.densities.fourier.routes import Terms, has_atom
-from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian, Term, bounded, total_mass
+from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian, bounded, total_mass
 from tlevy_dask.densities.fourier.troughs import poisson_counts
-from tlevy_dask.densities.mixture import Copies, Mixture
+from tlevy_dask.densities.mixture import UNDERFLOW, Mixture
 from tlevy_dask.piecewise.refine import EPS, AccuracyError
 
 _NARROW = 4.0  # of a jump's mean over its standard deviation; from here on, troughs are deep
+_NEEDLE = 300.0  # likewise; from here on, inversion needs thousands of panels
 _SMOOTHED = -60.0  # the log of a ripple that the other terms have smoothed away
-_UNDERFLOW = -745.0  # the log of the least chance that is listed
-_RARE = -70.0  # likewise where each costs a table or there are too many: far beyond the promise
+_RARE = -70.0  # the log of the least chance that is listed, where a longer list would cost too much
 _MOST_POINTS = 4_000_000
+_MOST_PAIRS = 1e9  # of two lattices that are added: some ten seconds
 _MOST_TABLES = 400
 _DENOMINATOR = 1_000  # sizes whose ratio is a fraction up to this lie on one lattice
+
+
+# Gives the law of a cumulant function without its atom at 0, and takes whether far tails matter.
+Inverter = Callable[[CumulantFunction, bool], Density]
 
 
 class _Points(NamedTuple):
@@ -39,20 +46,20 @@ class _Points(NamedTuple):
     logs: Floats
 
 
-def mixture_of(cgf: CumulantFunction, invert: Callable[[CumulantFunction], Density]) -> Density:
-    """The law of ``cgf``, given how to ``invert`` one that has no atom but at 0, without that."""
-    narrow = [term for term in cgf.terms if _is_narrow(term)]
-    wide = tuple(term for term in cgf.terms if not _is_narrow(term))
-    counted = [t for t in narrow if isinstance(t, NormalJumps) and _ripples(t, wide, cgf.terms)]
+def mixture_of(cgf: CumulantFunction, invert: Inverter, floor: float = UNDERFLOW) -> Density:
+    """The law of ``cgf``, with the counts whose log chance is above ``floor``."""
+    counted = _counted(cgf.terms)
     rest = tuple(term for term in cgf.terms if not any(term is other for other in counted))
     normal = [term for term in rest if type(term) is Gaussian]
     closed = len(normal) == len(rest)
     variance, mean = sum(t.variance for t in normal), sum(t.mean for t in normal)
     if not counted and not has_atom(rest):
-        return Normal(cgf.location + mean, math.sqrt(variance)) if closed else invert(cgf)
+        return Normal(cgf.location + mean, math.sqrt(variance)) if closed else invert(cgf, False)
 
-    tabled = not closed and any(term.std for term in counted)
-    places, variances, logs = _points(counted, _RARE if tabled else _UNDERFLOW)
+    if floor == UNDERFLOW and not closed and any(term.std for term in counted):
+        floor = _RARE
+    (places, variances, logs), floor = _points(counted, floor)
+    invert = cache(invert) if floor >= UNDERFLOW else invert  # a deeper list shares the tables
     at_atom = (variances == 0) & has_atom(rest)
     parts = []
     if closed and not at_atom.all():
@@ -64,18 +71,26 @@ def mixture_of(cgf: CumulantFunction, invert: Callable[[CumulantFunction], Densi
         for more in added:
             terms = (*rest, Gaussian(more)) if more else rest
             # The whole may be symmetric though its counted jumps, and so the rest, are not.
+            symmetric = cgf.symmetric and not counted
             part = invert(
-                replace(cgf, terms=terms, location=0.0, symmetric=cgf.symmetric and not counted)
+                replace(cgf, terms=terms, location=0.0, symmetric=symmetric), bool(counted)
             )
             own, chance = variances == more, math.log(-math.expm1(-total_mass(terms)))
             parts.append(Copies(part, places[own], np.ones(own.sum()), logs[own] + chance))
     low, high = (0.0 if bounded(cgf.terms, side) else side * math.inf for side in (-1, 1))
     atoms = places[at_atom], logs[at_atom] - total_mass(rest)
-    return Mixture(cgf.location, (low, high), *atoms, parts)
+    deeper = partial(mixture_of, cgf, invert) if counted else None
+    return Mixture(cgf.location, (low, high), *atoms, parts, floor, deeper)
 
 
-def _is_narrow(term: Term) -> bool:
-    return isinstance(term, NormalJumps) and abs(term.mean) > _NARROW * term.std
+def _counted(terms: Terms) -> list[NormalJumps]:
+    """The terms whose jumps are of so nearly one size that the law shows it."""
+    narrow = [t for t in terms if isinstance(t, NormalJumps) and abs(t.mean) > _NARROW * t.std]
+    wide = tuple(term for term in terms if not any(term is other for other in narrow))
+    if any(type(term) is not Gaussian for term in wide):
+        # Each count of normal jumps would need a table, so inversion takes all that it can.
+        narrow = [term for term in narrow if abs(term.mean) > _NEEDLE * term.std]
+    return [term for term in narrow if _ripples(term, wide, terms)]
 
 
 def _ripples(term: NormalJumps, wide: Terms, every: Terms) -> bool:
@@ -89,8 +104,8 @@ def _ripples(term: NormalJumps, wide: Terms, every: Terms) -> bool:
     return not others + term.rate * math.expm1(-0.5 * (z * term.std) ** 2) < _SMOOTHED
 
 
-def _points(counted: list[NormalJumps], floor: float) -> _Points:
-    """All sets of counts whose log chance is above ``floor``, in the order of their means."""
+def _points(counted: list[NormalJumps], floor: float) -> tuple[_Points, float]:
+    """All sets of counts above ``floor`` in the order of their means, and the floor that served."""
     if any(term.rate * -floor > _MOST_POINTS**2 / 8 for term in counted):
         raise _too_many(counted)
     factors = [_lattice(group, floor) for group in _commensurate([t for t in counted if not t.std])]
@@ -101,7 +116,7 @@ def _points(counted: list[NormalJumps], floor: float) -> _Points:
     if (
         len(factors) > 1
         and math.prod(f.logs.size for f in factors) > _MOST_POINTS
-        and floor < _RARE
+        and UNDERFLOW <= floor < _RARE
     ):
         return _points(counted, _RARE)
     total = _Points(np.zeros(1), np.zeros(1), np.zeros(1))
@@ -111,7 +126,7 @@ def _points(counted: list[NormalJumps], floor: float) -> _Points:
         old, new = np.nonzero(total.logs[:, None] + factor.logs > floor)
         total = _Points(*(a[old] + b[new] for a, b in zip(total, factor, strict=True)))
     order = np.argsort(total.places, kind="stable")
-    return _Points(*(column[order] for column in total))
+    return _Points(*(column[order] for column in total)), floor
 
 
 def _ratio(size: float, unit: float) -> Fraction | None:
@@ -139,7 +154,7 @@ def _lattice(group: list[NormalJumps], floor: float) -> _Points:
     for term, ratio in zip(group, ratios, strict=True):
         counts, own = poisson_counts(term.rate, floor)
         moves = counts * int(ratio * steps)
-        if logs.size + np.ptp(moves) > _MOST_POINTS:
+        if logs.size + np.ptp(moves) > _MOST_POINTS or logs.size * own.size > _MOST_PAIRS:
             raise _too_many(group)
         total = np.full(logs.size + np.ptp(moves), -np.inf)
         if logs.size == 1:

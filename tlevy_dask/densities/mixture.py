@@ -4,115 +4,34 @@ Every answer is a sum of positive terms, so it keeps the relative accuracy of th
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
-from tlevy_dask._types import Floats, Ints, RealFunction
-from tlevy_dask.densities.density import PAST_THE_TABLE, Density
-from tlevy_dask.piecewise.refine import EPS
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.densities.copies import MINOR, UNFELT, Copies, cumulative
+from tlevy_dask.densities.density import PAST_THE_TABLE, PROMISED, Density
+from tlevy_dask.densities.doubts import warn_of_guess
+from tlevy_dask.densities.integrals import integrate_masses
+from tlevy_dask.piecewise.refine import EPS, AccuracyError
 from tlevy_dask.piecewise.roots import solve_increasing
 
-_BLOCK = 2**16  # pairs of a point and a copy at a time
-_MINOR = -70.0  # the log weight of copies that only the far tails feel
-_UNFELT = -42.0  # the log of a share that is below rounding
-_EVERYWHERE = np.array([-np.inf, np.inf])
+UNDERFLOW = -745.0  # the log of the least chance that floats hold
+_DEEPER = 12.0  # the factor between the floors of two lists
+_DEEPEST = -2e6  # the floor of the longest list
+_WEIGHTLESS = -30.0  # the log weight of a copy that adds nothing to a mean
 _MOST_MARKS = 20_000
 _ROUNDING = 4 * EPS  # of a place that is a sum of a few products
 _EXACT_BITS = 2.0**20  # multiples of one over this are added without rounding
 
 
-@dataclass(frozen=True, eq=False)
-class Copies:
-    """``places + scales * part``, with the weights ``exp(logs)``. Places increase."""
-
-    part: Density
-    places: Floats
-    scales: Floats
-    logs: Floats
-
-    @cached_property
-    def log_weight(self) -> float:
-        """That of all the copies."""
-        return float(np.logaddexp.reduce(self.logs))
-
-    @cached_property
-    def _reaches(self) -> Floats:
-        """Rows of offsets from its place beyond which a copy has a minor mass, and none."""
-        masses = np.array([math.exp(_MINOR), 1e-320])
-        low, high = (self.part.origin + self.part.quantile(masses, side) for side in (-1, 1))
-        return np.column_stack([np.minimum(low, 0), np.maximum(high, 0)]) * self.scales.max()
-
-    @cached_property
-    def _passed(self) -> dict[int, Floats]:
-        return _cumulative(np.exp(self.logs))
-
-    def select(self, where: Ints) -> "Copies":
-        """Some of the copies."""
-        return Copies(self.part, self.places[where], self.scales[where], self.logs[where])
-
-    def _windows(self, y: Floats, reach: Floats) -> Iterator[tuple[slice, Ints, Floats]]:
-        """For blocks of ``y``: rows of the copies in reach, and where in its part each is asked."""
-        first = np.searchsorted(self.places, y - reach[1])
-        width = int((np.searchsorted(self.places, y - reach[0], "right") - first).max(initial=1))
-        first = np.minimum(first, self.places.size - width)
-        step = max(_BLOCK // width, 1)
-        for block in (slice(start, start + step) for start in range(0, y.size, step)):
-            index = first[block, None] + np.arange(width)
-            yield block, index, (y[block, None] - self.places[index]) / self.scales[index]
-
-    def log_sum(
-        self, log: RealFunction, y: Floats, per_length: bool, reach: Floats = _EVERYWHERE
-    ) -> Floats:
-        """The log of the weighted sum of a function of the part, given by its ``log``."""
-        out, logs = np.empty(y.size), self.logs - per_length * np.log(self.scales)
-        for block, index, x in self._windows(y, reach):
-            terms = logs[index] + log(x.ravel()).reshape(x.shape)
-            top = np.nan_to_num(terms.max(axis=1), posinf=0, neginf=0)
-            out[block] = top + np.log(np.exp(terms - top[:, None]).sum(axis=1))
-        return out
-
-    def logpdf(self, y: Floats) -> Floats:
-        """The log of the weighted density."""
-
-        def own(x: Floats) -> Floats:
-            return self.part.logpdf(x - self.part.origin)
-
-        near, far = self._reaches
-        out = self.log_sum(own, y, True, near)
-        faint = out + np.log(np.ptp(near)) < self.log_weight + _MINOR - _UNFELT
-        out[faint] = self.log_sum(own, y[faint], True, far)
-        return out
-
-    def tail(self, y: Floats, toward: int) -> Floats:
-        """The weighted mass beyond ``y``."""
-        near, far = self._reaches
-        out = self._tail(y, toward, near)
-        faint = out < math.exp(self.log_weight + _MINOR - _UNFELT)
-        out[faint] = self._tail(y[faint], toward, far)
-        return out
-
-    def _tail(self, y: Floats, toward: int, reach: Floats) -> Floats:
-        out, weights = np.empty(y.size), np.exp(self.logs)
-        for block, index, x in self._windows(y, reach):
-            tails = self.part.tail(x.ravel() - self.part.origin, toward).reshape(x.shape)
-            passed = self._passed[toward][index[:, -1] + 1 if toward > 0 else index[:, 0]]
-            out[block] = passed + (weights[index] * tails).sum(axis=1)
-        return out
-
-
-def _cumulative(masses: Floats) -> dict[int, Floats]:
-    """For each index k: the sum of the masses from k on, and that of those before k."""
-    # Extended precision where there is any, so that thousands of terms add no rounding.
-    wide = masses.astype(np.longdouble)
-    above, below = np.append(np.cumsum(wide[::-1])[::-1], 0), np.append(0, np.cumsum(wide))
-    return {1: above.astype(float), -1: below.astype(float)}
-
-
 class Mixture(Density):
-    """Atoms of mass ``exp(logs)`` at increasing ``places`` past ``location``, and ``parts``."""
+    """Atoms of mass ``exp(logs)`` at increasing ``places`` past ``location``, and ``parts``.
+
+    If some with a log weight under ``floor`` were left out, ``deeper`` lists them to another floor.
+    """
 
     def __init__(
         self,
@@ -121,13 +40,17 @@ class Mixture(Density):
         places: Floats,
         logs: Floats,
         parts: list[Copies],
+        floor: float = UNDERFLOW,
+        deeper: Callable[[float], Density] | None = None,
     ) -> None:
         self.location, self.support = location, support
+        self._floor, self._deeper = floor, deeper
+        self.promise = max((copies.part.promise for copies in parts), default=PROMISED)
         self._places, starts = np.unique(places, return_index=True)
         self._logs = np.logaddexp.reduceat(logs, starts) if starts.size else logs
         self._masses = np.exp(self._logs)
-        self._passed = _cumulative(self._masses)
-        tiers = [c.select(np.flatnonzero((c.logs > _MINOR) == k)) for c in parts for k in (1, 0)]
+        self._passed = cumulative(self._masses)
+        tiers = [c.select(np.flatnonzero((c.logs > MINOR) == k)) for c in parts for k in (1, 0)]
         self._parts = sorted((c for c in tiers if c.logs.size), key=lambda c: -c.log_weight)
         self.error = 4 * EPS + sum(math.exp(c.log_weight) * c.part.error for c in self._parts)
 
@@ -162,18 +85,54 @@ class Mixture(Density):
 
     @np.errstate(all="ignore")
     def pmf(self, y: Floats) -> Floats:
-        out, last = super().pmf(y), self._count(y) - 1
+        return np.exp(self._listed_logpmf(y))
+
+    def _listed_logpmf(self, y: Floats) -> Floats:
+        out, last = np.where(np.isnan(y), np.nan, -np.inf), self._count(y) - 1
         if self._places.size:
             at = (last >= 0) & (y <= (self._places + self._slack)[last])
-            out[at] = self._masses[last[at]]
+            out[at] = self._logs[last[at]]
         return out
+
+    @np.errstate(all="ignore")
+    def logpmf(self, y: Floats) -> Floats:
+        out = self._listed_logpmf(y)
+        return self._deepened(out, y, lambda d, at: d.logpmf(y[at])) if self._places.size else out
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        """The least and the largest place that is listed."""
+        places = np.concatenate([self._places, *(copies.places for copies in self._parts)])
+        return places.min(), places.max()
+
+    @cached_property
+    def _next(self) -> Density | None:
+        """The same law with a longer list, unless that would be too long."""
+        floor = _DEEPER * min(self._floor, UNDERFLOW)
+        with suppress(AccuracyError):
+            if self._deeper and floor > _DEEPEST:
+                return self._deeper(floor)
+        return None
+
+    def _deepened(self, logs: Floats, y: Floats, ask: Callable[[Density, Ints], Floats]) -> Floats:
+        """The ``logs``, with those that the end of the list has cut short asked of a longer one."""
+        short = (logs < self._floor - UNFELT) & np.isfinite(y) & (self._deeper is not None)
+        short &= (y >= self.support[0]) & (y <= self.support[1])
+        # Counts that are not listed lie beyond the listed ones, on the sides that have jumps.
+        low, high = self._span
+        short &= ((y < low / 2) & (low < 0)) | ((y > high / 2) & (high > 0))
+        if short.any() and self._next:
+            logs[short] = ask(self._next, np.flatnonzero(short))
+        elif short.any():
+            warn_of_guess(short.sum())
+        return logs
 
     @np.errstate(all="ignore")
     def logpdf(self, y: Floats) -> Floats:
         out = np.where(np.isnan(y), np.nan, -np.inf)
         for copies in self._parts:
             felt = np.flatnonzero(
-                np.isfinite(y) & (copies.log_weight > np.minimum(out, 0) + _UNFELT)
+                np.isfinite(y) & (copies.log_weight > np.minimum(out, 0) + UNFELT)
             )
             out[felt] = np.logaddexp(out[felt], copies.logpdf(y[felt]))
         return out
@@ -185,7 +144,43 @@ class Mixture(Density):
         if self._parts and (lost := (out < PAST_THE_TABLE) & np.isfinite(y)).any():
             logs = [c.log_sum(c.part.deep_logpdf, y[lost], True) for c in self._parts]
             out[lost] = np.logaddexp.reduce(logs, axis=0)
-        return out
+        return self._deepened(out, y, lambda d, at: d.deep_logpdf(x[at])) if self._parts else out
+
+    @np.errstate(all="ignore")
+    def log_tail(self, x: Floats, toward: int) -> Floats:
+        y = x - self.location
+        out = np.log(self.tail(y, toward))
+        # A part by quadrature is a guess from much higher up than underflow.
+        lost = np.flatnonzero((out < UNFELT) & np.isfinite(y))
+        passed = np.logaddexp.accumulate(np.append(-np.inf, self._logs[::-toward]))[::-toward]
+        logs = [passed[self._count(y[lost])]]
+        for copies in self._parts:
+            logs.append(
+                copies.log_sum(partial(copies.part.log_tail, toward=toward), y[lost], False)
+            )
+        out[lost] = np.logaddexp.reduce(logs, axis=0)
+        return self._deepened(out, y, lambda d, at: d.log_tail(x[at], toward))
+
+    @np.errstate(all="ignore")
+    def log_slack(self, y: Floats, toward: int) -> Floats:
+        slacks = [copies.log_slack(y, toward) for copies in self._parts if copies.is_tabled]
+        return np.logaddexp.reduce([super().log_slack(y, toward), *slacks], axis=0)
+
+    @np.errstate(all="ignore")
+    def entropy(self) -> float:
+        total = -float((self._masses * self._logs).sum())
+        for copies in self._parts:
+            for k in np.flatnonzero(copies.logs > _WEIGHTLESS):
+                logs = partial(self._logpdf_at, copies.select(np.array([k])))
+                total -= math.exp(copies.logs[k]) * integrate_masses(logs, copies.part.corners)[0]
+        return total
+
+    def _logpdf_at(self, copy: Copies, mass: Floats, toward: int) -> Floats:
+        """At quantiles of one ``copy``, whose own density may be a spike too narrow for floats."""
+        part, (place,), (scale,), (log,) = copy.part, copy.places, copy.scales, copy.logs
+        y = place + scale * (part.origin + part.quantile(mass, toward))
+        others = np.fmax(np.exp(self.logpdf(y)) - np.exp(copy.logpdf(y)), 0)
+        return np.logaddexp(log - np.log(scale) + part.logpdf_at(mass, toward), np.log(others))
 
     @np.errstate(all="ignore")
     def tail(self, y: Floats, toward: int) -> Floats:
@@ -194,7 +189,7 @@ class Mixture(Density):
         if not self._parts:  # near 1, the other tail has the digits
             out = np.where(out > 0.5, 1 - self._passed[-toward][count], out)
         for copies in self._parts:
-            felt = np.flatnonzero(np.isfinite(y) & (out < math.exp(copies.log_weight - _UNFELT)))
+            felt = np.flatnonzero(np.isfinite(y) & (out < math.exp(copies.log_weight - UNFELT)))
             out[felt] += copies.tail(y[felt], toward)
         out[(y < self.support[0]) | (y == -np.inf)] = toward > 0
         out[y >= self.support[1]] = toward < 0

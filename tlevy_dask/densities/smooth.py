@@ -1,140 +1,33 @@
 """A tabulated density on the line, with both tails and their inverses.
 
 Each side of a centre is a curve of log mass per e-fold against log distance, which holds a spike
-of width 1e-60 and a tail at 1e200 to the same relative accuracy. Tails are sums of positive
-pieces of that curve, so they are monotone and never 1 minus something.
+of width 1e-60 and a tail at 1e200 to the same relative accuracy.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.density import PAST_THE_TABLE, Density
+from tlevy_dask.densities.density import PAST_THE_TABLE, PROMISED, Density
+from tlevy_dask.densities.doubts import Doubts, warn_of_guess
+from tlevy_dask.densities.fourier.far import far_log_tail
+from tlevy_dask.densities.fourier.routes import has_atom
 from tlevy_dask.densities.fourier.saddle import deep_log_density, strip_end
-from tlevy_dask.densities.fourier.terms import Term, bounded
-from tlevy_dask.piecewise.curve import Curve, End, fit, on_grid
-from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, at_fractions, panel_points, subdivide
+from tlevy_dask.densities.fourier.terms import CumulantFunction, Term, bounded, total_mass
+from tlevy_dask.densities.sides import Side
+from tlevy_dask.piecewise.curve import Curve, End
 
-_STEEPEST = 8.0  # e-folds of mass across which one panel of quadrature is exact
-_LONGEST = 2.0  # e-folds of distance, likewise
+Mask = NDArray[np.bool_]
+
 _SLOW_LIMIT = 100.0  # e-folds of distance over which a slow rise to a limit shows
-_MASS_TOLERANCE = 2e-15
-_TAIL_TOLERANCE = 1e-11
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """The mass on one side of the centre; curves are logs, against the log of the distance."""
-
-    per_e_fold: Curve
-    within: Curve  # used up to its last edge, which is about the median of this side
-    beyond: Curve  # used from there on
-    total: float
-    faint: float  # the absolute error of its masses
-
-    def mass(self, r: Floats, beyond: bool) -> Floats:
-        """The mass beyond, or within, distance ``r``."""
-        u = np.log(r)
-        far = u >= self.beyond.grid.edges[0]
-        out = np.empty(r.size)
-        for where, curve in ((far, self.beyond), (~far, self.within)):
-            index = np.flatnonzero(where)
-            mass = np.exp(curve(u[index]))
-            out[index] = mass if (curve is self.beyond) == beyond else self.total - mass
-        return out
-
-    def radius(self, within: Floats, beyond: Floats) -> Floats:
-        """The distance with these masses on either hand; the smaller of the two decides."""
-        far = beyond <= math.exp(self.beyond.low.value)
-        u = np.empty(far.size)
-        u[far] = self.beyond.solve(np.log(np.maximum(beyond[far], 0)))
-        u[~far] = self.within.solve(np.log(np.maximum(within[~far], 0)))
-        return np.exp(u)
-
-
-class Masses:
-    """The integrals of a curve of log mass per e-fold."""
-
-    def __init__(self, curve: Curve) -> None:
-        self.curve, edges = curve, curve.grid.edges
-        rises = np.diff(at_fractions(curve.grid.coefficients, NODES))
-        swing = abs(rises / np.diff(NODES)).max(axis=1)
-        counts = np.ceil(np.maximum(swing / _STEEPEST, np.diff(edges) / _LONGEST)).astype(int)
-        self.edges = subdivide(edges, counts)
-        self.owners = np.repeat(np.arange(counts.size), counts)
-        self._rounding = EPS * abs(curve.grid.coefficients[:, 2:]).sum(axis=1)
-        self.pieces = self._between(self.edges[:-1], self.edges[1:])
-        self.first, self.last = _log_remainder(curve.low), _log_remainder(curve.high)
-        self._within = _log_cumsum(np.append(self.first, self.pieces))
-        self._beyond = _log_cumsum(np.append(self.pieces, self.last)[::-1])[::-1]
-        self.total = math.fsum(np.exp([self.first, *self.pieces, self.last]))
-
-    def _between(self, low: Floats, high: Floats) -> Floats:
-        # Nodes stay a hair inside, as the curve may jump at an edge.
-        logs = on_grid(
-            self.curve.grid,
-            np.minimum(panel_points(low, high, NODES), np.nextafter(high, low)[:, None]),
-        )
-        top = logs.max(axis=1)
-        return top + np.log((np.exp(logs - top[:, None]) * WEIGHTS).sum(axis=1) * (high - low))
-
-    def _log_mass(self, u: Floats, beyond: bool) -> tuple[Floats, Floats]:
-        k = np.clip(np.searchsorted(self.edges, u, side="right") - 1, 0, self.pieces.size - 1)
-        if beyond:
-            out = np.logaddexp(self._beyond[k + 1], self._between(u, self.edges[k + 1]))
-        else:
-            out = np.logaddexp(self._within[k], self._between(self.edges[k], u))
-        return out, _MASS_TOLERANCE + self._rounding[self.owners[k]]
-
-    def side(self, scale: float, faint: float) -> Side:
-        """The side with its mass divided by ``scale``. Masses under ``faint`` need not be exact."""
-        curve, edges, shift = self.curve, self.curve.grid.edges, math.log(scale)
-        middle = self.edges[
-            np.clip(np.argmax(self._within > self._beyond), 1, self.pieces.size - 1)
-        ]
-
-        def tolerance(log_mass: Floats) -> Floats:
-            mass = np.exp(log_mass)
-            return np.maximum(np.minimum(_MASS_TOLERANCE / mass, _TAIL_TOLERANCE), faint / mass)
-
-        def tabulate(part: Floats, beyond: bool) -> Curve:
-            grid, _ = fit(lambda u: self._log_mass(u, beyond), part, tolerance)
-            values = on_grid(grid, part[[0, -1]])
-            slopes = np.exp(on_grid(curve.grid, part[[0, -1]]) - values) * (
-                [1, -1] if beyond else [-1, 1]
-            )
-            low = End(values[0], slopes[0], 0.0 if beyond else curve.low.bend)
-            high = End(values[1], slopes[1], curve.high.bend if beyond else 0.0)
-            return _lowered(Curve(grid, low, high), shift)
-
-        within = tabulate(np.append(edges[edges < middle], middle), False)
-        beyond = tabulate(np.append(middle, edges[edges > middle]), True)
-        return Side(_lowered(curve, shift), within, beyond, self.total / scale, faint)
-
-
-def _log_cumsum(logs: Floats) -> Floats:
-    # Plain sums round less; sums of logs take over where they would underflow.
-    plain = np.cumsum(np.exp(logs))
-    return np.where(plain > 1e-280, np.log(plain), np.logaddexp.accumulate(logs))
-
-
-def _log_remainder(end: End) -> float:
-    """The log of the integral of ``exp(end.at(d))`` over d > 0."""
-    if end.bend == 0:
-        return end.value - math.log(-end.slope)
-    return end.value + math.log(special.hyperu(1, 1, -end.slope / end.bend) / end.bend)
-
-
-def _lowered(curve: Curve, shift: float) -> Curve:
-    coefficients = curve.grid.coefficients.copy()
-    coefficients[:, 0] -= shift
-    low, high = (end._replace(value=end.value - shift) for end in (curve.low, curve.high))
-    return replace(curve, grid=Grid(curve.grid.edges, coefficients), low=low, high=high)
+_NO_BEND = 1e-3  # of a log tail against log distance; a lognormal tail has thirty times this
+_STEEP_POWER = 100.0  # past this, a tail that seems straight is more likely to be light
+_UNKNOWN = CumulantFunction(())
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +39,9 @@ class SmoothDensity(Density):
     centre: float
     support: tuple[float, float]
     error: float
-    terms: tuple[Term, ...] = ()  # of the law, if they have closed forms
+    cgf: CumulantFunction = _UNKNOWN
+    promise: float = PROMISED
+    doubts: Doubts | None = None
     gaps: Floats = field(default_factory=lambda: np.empty(0))  # the ends of each, as offsets
 
     @property
@@ -156,6 +51,11 @@ class SmoothDensity(Density):
     @property
     def origin_parts(self) -> tuple[float, float]:
         return self.location, self.centre
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Those of the law, if they have closed forms."""
+        return () if any(term.by_quadrature for term in self.cgf.terms) else self.cgf.terms
 
     @property
     def faint(self) -> float:
@@ -179,9 +79,8 @@ class SmoothDensity(Density):
             out[index] = side.per_e_fold(u) - u
         out[y == 0] = max(_log_at_centre(side.per_e_fold) for side in self.sides.values())
         if self.gaps.size:
-            out[
-                np.searchsorted(self.gaps, y) * np.searchsorted(self.gaps, y, "right") % 2 == 1
-            ] = -np.inf
+            left, right = (np.searchsorted(self.gaps, y, side) for side in ("left", "right"))
+            out[left * right % 2 == 1] = -np.inf
         return out
 
     @np.errstate(all="ignore")
@@ -208,7 +107,6 @@ class SmoothDensity(Density):
 
     @np.errstate(all="ignore")
     def tail(self, y: Floats, toward: int) -> Floats:
-        """The mass beyond ``y``: above it if ``toward`` is 1, below it if -1."""
         ahead, behind = self.sides.get(toward), self.sides.get(-toward)
         r = toward * y
         out = np.where(np.isnan(y), np.nan, ahead.total if ahead else 0.0)
@@ -224,21 +122,68 @@ class SmoothDensity(Density):
         return np.minimum(out, 1)
 
     @np.errstate(all="ignore")
-    def quantile(self, mass: Floats, toward: int) -> Floats:
-        """The inverse of ``tail``."""
+    def log_tail(self, x: Floats, toward: int) -> Floats:
+        y, outer = x - self.origin, toward in self.sides
+        out, u = np.log(self.tail(y, toward)), np.log(abs(y))
+        # A tail ends far from the centre, or at the centre if that is where the support ends.
+        curve = self.sides[toward].beyond if outer else self.sides[-toward].within
+        end, edges = curve.high if outer else curve.low, curve.grid.edges
+        edge = 0.0 if np.isfinite(self.support[toward > 0]) else np.inf
+        inside = toward * (x - self.location) < edge
+        past = inside & ((toward * y > 0) & (u > edges[-1]) if outer else u < edges[0])
+        lost = past | (inside & (out < PAST_THE_TABLE))
+        out[lost] = curve(u[lost])
+        if lost.any() and self.cgf.terms and not _is_power(self.cgf, toward, end):
+            rough = self.deep_logpdf(x[lost]) if self.terms else out[lost]
+            far = far_log_tail(self.cgf, x[lost] - self.location, toward, rough)
+            out[lost] = np.where(np.isnan(far), rough, far)
+            if (guessed := np.isnan(far) & past[lost]).any() and not self.terms:
+                warn_of_guess(int(guessed.sum()))
+        return np.where((x < self.location) == (toward > 0), np.maximum(out, self._log_atom), out)
+
+    @property
+    def _log_atom(self) -> float:
+        """That of an atom at ``location`` that is too small for floats."""
+        return -math.inf if has_atom(self.cgf.terms) else -total_mass(self.cgf.terms)
+
+    def logpmf(self, y: Floats) -> Floats:
+        return np.where(y == self.location - self.origin, self._log_atom, super().logpmf(y))
+
+    def log_slack(self, y: Floats, toward: int) -> Floats:
+        return self.doubts.log_slack(self, y, toward) if self.doubts else super().log_slack(y, 0)
+
+    @np.errstate(all="ignore")
+    def logpdf_at(self, mass: Floats, toward: int) -> Floats:
+        out = np.full(mass.size, np.nan)
+        for sign, where, u in self._log_radii(mass, toward):
+            out[where] = self.sides[sign].per_e_fold(u) - u
+        return out
+
+    def _log_radii(self, mass: Floats, toward: int) -> Iterator[tuple[int, Mask, Floats]]:
+        """For each side: its sign, the masses with quantiles on it, and their log distances."""
         ahead, behind = self.sides.get(toward), self.sides.get(-toward)
         total = ahead.total if ahead else 0.0
-        out = np.full(mass.size, np.nan)
         valid = (mass >= 0) & (mass <= 1)
         own = valid & (mass < total if behind else True)
         if ahead:
             within = total - mass[own] if behind else 1 - mass[own]
-            out[own] = toward * ahead.radius(within, mass[own])
+            yield toward, own, ahead.log_radius(within, mass[own])
         if behind:
             other = valid & ~own
-            out[other] = -toward * behind.radius(mass[other] - total, 1 - mass[other])
+            yield -toward, other, behind.log_radius(mass[other] - total, 1 - mass[other])
+
+    @np.errstate(all="ignore")
+    def quantile(self, mass: Floats, toward: int) -> Floats:
+        out = np.full(mass.size, np.nan)
+        for sign, where, u in self._log_radii(mass, toward):
+            out[where] = sign * np.exp(u)
         out[mass == 0], out[mass == 1] = self.support[toward > 0], self.support[toward < 0]
         return np.clip(out, *self.support)
+
+
+def _is_power(cgf: CumulantFunction, toward: int, end: End) -> bool:
+    """Whether a tail goes on from the ``end`` of its table as a power."""
+    return strip_end(cgf.terms, toward) == 0 or (end.bend < _NO_BEND and end.slope > -_STEEP_POWER)
 
 
 def _log_at_centre(curve: Curve) -> float:

@@ -7,23 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.density import PROMISED, PROMISED_TAIL, Density
+from tlevy_dask.densities.doubts import Doubts, pieces_in_doubt
 from tlevy_dask.densities.fourier.combine import Sum, by_modes, weighted_sum
 from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FourierInverter, beyond_floats
 from tlevy_dask.densities.fourier.terms import CumulantFunction, bounded
 from tlevy_dask.densities.lattice import mixture_of
-from tlevy_dask.densities.smooth import Masses, SmoothDensity
+from tlevy_dask.densities.sides import Masses
+from tlevy_dask.densities.smooth import SmoothDensity
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import NODES, AccuracyError, panel_points
+from tlevy_dask.piecewise.refine import AccuracyError
 
 _RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
 _ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
 _ROUGH_FAINT = 1e-11  # mass per e-fold that a piece may miss by beside a break
 _JUMP_FAINT = 1e-7  # likewise for the law of a jump, as a share of the tolerance
-_PROMISED = 1e-7  # the relative error of named laws
-_PROMISED_TAIL = 1e-12
+_ROUGH_RELATIVE = 1e-5  # the estimate of a relative error, ten times that of a smooth function
 _ROUGH_PROMISED = 1e-6  # the total-variation error of any law
 _SINGLE_JUMP = 0.25  # a tail whose slope is this close to the Lévy density's is one big jump
 _LARGEST_EXCESS = 1e4  # of a tail's log over the Lévy density's; past a cut, it is all rounding
@@ -43,35 +44,35 @@ def _tolerance(faint: float) -> Callable[[Floats], Floats]:
 
 @np.errstate(all="ignore")
 def tabulate(cgf: CumulantFunction) -> Density:
-    """The law with this cumulant function; ``AccuracyError`` if it misses the promise."""
+    """The law with this cumulant function; ``AccuracyError`` if its body cannot be had."""
     plain = weighted_sum([1.0], [cgf])
     return mixture_of(by_modes(plain) if cgf.rough else plain, _inverted)
 
 
-def _inverted(cgf: CumulantFunction) -> SmoothDensity:
-    """The law without its atom, if it has one, by Fourier inversion."""
-    inverter = FourierInverter(cgf)
+def _inverted(cgf: CumulantFunction, everywhere: bool) -> SmoothDensity:
+    """The law without its atom, if it has one; to the promise ``everywhere``, or in its range."""
+    inverter = FourierInverter(cgf, everywhere)
     fits: dict[int, tuple[Curve, Floats]] = {}
+    pieces: dict[int, Floats] = {}
     for sign in (1, -1):
         if cgf.symmetric and sign < 0:
-            fits[sign] = fits[1]
+            fits[sign], pieces[sign] = fits[1], pieces[1]
         elif not (inverter.centre == 0 and bounded(cgf.terms, sign)):
-            fits[sign] = _fit_side(inverter, sign)
+            fits[sign], pieces[sign] = _fit_side(inverter, sign)
     low, high = (
         -inverter.centre if bounded(cgf.terms, sign) else sign * math.inf for sign in (-1, 1)
     )
     density = assemble(fits, 1e-16 if cgf.rough else 0.0, inverter.spike)
-    if not cgf.rough:
-        _check_tails(density, fits)
-    closed = () if any(term.by_quadrature for term in cgf.terms) else cgf.terms
-    return replace(
+    density = replace(
         density,
         location=cgf.location,
         centre=inverter.centre,
         support=(low, high),
-        terms=closed,
+        cgf=cgf,
+        promise=_ROUGH_RELATIVE if cgf.rough else PROMISED,
         gaps=inverter.gaps - inverter.centre,
     )
+    return replace(density, doubts=Doubts(density, pieces))
 
 
 @np.errstate(all="ignore")
@@ -97,7 +98,8 @@ def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> De
     return replace(assemble(fits, 1e-18), support=support)
 
 
-def _fit_side(inverter: FourierInverter, sign: int) -> tuple[Curve, Floats]:
+def _fit_side(inverter: FourierInverter, sign: int) -> tuple[tuple[Curve, Floats], Floats]:
+    """The curve of one side with the errors of its pieces, and its ``pieces_in_doubt``."""
     cgf, centre = inverter.cgf, inverter.centre
     near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
     near = inverter.flat if inverter.gaps.size else near
@@ -114,16 +116,21 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[Curve, Floats]:
     if cgf.rough:
         # Far from the centre a rough law may have narrow bumps, with nothing between them.
         edges = np.union1d(edges, np.arange(high - 0.25, max(middle, high - 8, low), -0.25))
-    corners = np.log(sign * (inverter.corners - centre))
+    corners = np.log(sign * (np.append(inverter.corners, inverter.modes) - centre))
     edges = np.union1d(edges, np.unique(corners[(corners > low) & (corners < high)].round(14)))
     grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if cgf.rough else 0.0))
-    grid, errors = _trimmed(grid, errors)
+    whole, (grid, errors) = grid.edges, _trimmed(grid, errors)
+    known = grid.edges[-1]
     if own := tuple(term for term in cgf.terms if term.side == sign):
         grid, errors = _continued(grid, errors, Sum(own).log_jumps, cgf.rough)
     inner = end_of(grid, -1)
     if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
         inner = End(inner.value, -1.0, 0.0)
-    return Curve(grid, falling(inner), falling(end_of(grid, 1))), errors
+    curve = Curve(grid, falling(inner), falling(end_of(grid, 1)))
+    # Past its ends a curve is exact if it is a power, unless it was lost before it got there.
+    lost_low = grid.edges[0] > whole[0] or bool(inner.bend and near > inverter.flat)
+    lost_high = known < whole[-1] or bool(curve.high.bend and grid.edges[-1] == known)
+    return (curve, errors), pieces_in_doubt(grid.edges, errors, lost_low, lost_high)
 
 
 def _trimmed(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
@@ -197,26 +204,10 @@ def _with_exact_spike(masses: dict[int, Masses], spike: float) -> dict[int, Mass
     At a tiny alpha or gamma shape that can be most of it. ``spike`` is its rough size, as a check.
     """
     rest = sum(math.fsum(np.exp([*mass.pieces, mass.last])) for mass in masses.values())
-    if spike < _PROMISED_TAIL or not abs(1 - rest - spike) < min(spike / 4, 1e-4):
+    if spike < PROMISED_TAIL or not abs(1 - rest - spike) < min(spike / 4, 1e-4):
         return masses
     slope = -sum(math.exp(mass.curve.low.value) for mass in masses.values()) / (1 - rest)
     return {
         sign: Masses(replace(mass.curve, low=End(mass.curve.low.value, slope, 0.0)))
         for sign, mass in masses.items()
     }
-
-
-def _check_tails(density: Density, fits: dict[int, tuple[Curve, Floats]]) -> None:
-    """Refuse a density whose relative error is above the promise where the promise holds."""
-    for sign, (curve, errors) in fits.items():
-        edges = curve.grid.edges
-        y = sign * np.exp(panel_points(edges[:-1], edges[1:], NODES[[0, 10, -1]])).ravel()
-        smaller = np.minimum(density.tail(y, 1), density.tail(y, -1)).reshape(-1, 3)
-        worst = errors[smaller.max(axis=1) >= _PROMISED_TAIL].max(initial=0)
-        lost = max(density.tail(y[-1:], sign)[0], 0) if abs(y[-1]) < 1e240 else 0
-        if worst > _PROMISED or lost > _PROMISED_TAIL:
-            raise AccuracyError(
-                f"The tails of this law could be computed only to a relative error of "
-                f"{max(worst, float(lost > _PROMISED_TAIL)):.1e}, not {_PROMISED:g}. "
-                "Use less extreme parameters or another t."
-            )

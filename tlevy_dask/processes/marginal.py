@@ -1,7 +1,9 @@
 """The law of a process at one time, in the manner of SciPy's frozen distributions."""
 
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +12,18 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
+from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.doubts import Shortfall
+from tlevy_dask.densities.expectation import expectation
 from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.sampling import build_sampler
 from tlevy_dask.processes.tempering import acceptance
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.samplers.stream import Stream, resolve_seed
 
+_SEED_BYTES = 16
+_QUAD_OPTIONS = {"epsabs", "epsrel", "limit", "points", "maxcount", "tolerance", "chunksize"}
+_CONVERGED = 1e-8  # the share of an expectation that its farthest stretch may hold
 _BLOCK = 2**15  # points at a time, so that the temporaries stay in cache
 
 
@@ -26,6 +34,26 @@ def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
     for start in range(0, flat.size, _BLOCK):
         out[start : start + _BLOCK] = function(flat[start : start + _BLOCK])
     return out.reshape(points.shape)[()]
+
+
+def _on_arrays(func: Callable[[Any], Any] | None) -> Callable[[Floats], Floats]:
+    """A function of one number or of an array, as one of arrays."""
+
+    def one(x: float) -> float:
+        try:
+            return float(func(x))  # type: ignore[misc]
+        except OverflowError:
+            return math.inf
+
+    def values(x: Floats) -> Floats:
+        if func is None:
+            return x
+        with suppress(TypeError, ValueError):
+            if (out := np.asarray(func(x.copy()), dtype=float)).shape == x.shape:
+                return out
+        return np.array([one(point) for point in x])
+
+    return values
 
 
 @dataclass(frozen=True)
@@ -52,7 +80,7 @@ class BaseMarginal:
         size : int or tuple of int, optional
             The shape of the result; by default one draw. More draws begin with fewer.
         random_state : int, SeedSequence, Generator or RandomState, optional
-            The seed; by default fresh entropy.
+            The seed. By default it comes from NumPy's global state, which `numpy.random.seed` sets.
         method : {"auto", "rejection", "inversion"}
             As in `tlevy_dask.simulate`.
 
@@ -65,6 +93,8 @@ class BaseMarginal:
         lengths = () if size is None else size if np.iterable(size) else (size,)
         shape = tuple(_checks.count("size", length, least=0) for length in lengths)
         sampler = build_sampler(self.process, self.t, method)
+        if random_state is None or random_state is np.random:
+            random_state = int.from_bytes(np.random.bytes(_SEED_BYTES), "little")  # noqa: NPY002
         stream = Stream.from_seed(resolve_seed(random_state))
         # As in `sample`, the first axis counts paths and the others steps.
         out = sampler.draw(stream, math.prod(shape[:1]), math.prod(shape[1:]))
@@ -76,7 +106,8 @@ class Marginal(BaseMarginal):
     """The law of a one-dimensional ``process`` at time ``t``.
 
     The density is tabulated on first use. For named laws, `pdf`, `cdf` and `sf` have a relative
-    error of at most 1e-7 wherever the smaller tail is at least 1e-12.
+    error of at most 1e-7 wherever the smaller tail is at least 1e-12. Where a law misses
+    that, the question gets a `RuntimeWarning` with the error that was reached.
 
     Examples
     --------
@@ -86,43 +117,94 @@ class Marginal(BaseMarginal):
     1.1903410e-04 10.0000000
     """
 
+    @property
+    def _density(self) -> Density:
+        return density_of(self.process, self.t)
+
     def logpdf(self, x: ArrayLike) -> Any:
         """The log of the density, also, to fewer digits, where that underflows."""
-        return elementwise(density_of(self.process, self.t).deep_logpdf, x)
+        with Shortfall(self._density, "logpdf", 0) as check:
+            return elementwise(lambda x: check(x, self._density.deep_logpdf(x)), x)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density."""
+        """The density of all but the atoms."""
+        density = self._density
+        with Shortfall(density, "pdf", 0, absolute=True) as check:
+            logs = elementwise(lambda x: check(x, density.logpdf(x - density.origin)), x)
         with np.errstate(under="ignore", over="ignore"):
-            return np.exp(self.logpdf(x))
+            return np.exp(logs)
 
     def pmf(self, x: ArrayLike) -> Any:
-        """P(X_t = x), which is 0 but at an atom. `pdf` is the density of the rest."""
-        density = density_of(self.process, self.t)
+        """P(X_t = x), which is 0 but at an atom."""
+        density = self._density
         return elementwise(lambda x: density.pmf(x - density.origin), x)
+
+    def logpmf(self, x: ArrayLike) -> Any:
+        """The log of `pmf`, also where that underflows."""
+        density = self._density
+        return elementwise(lambda x: density.logpmf(x - density.origin), x)
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X_t <= x)."""
-        return self._tail(x, -1)
+        return self._tail("cdf", x, -1)
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X_t > x), accurate where ``1 - cdf(x)`` is not."""
-        return self._tail(x, 1)
+        return self._tail("sf", x, 1)
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        """The log of `cdf`, also where that underflows or rounds to 1."""
+        return self._log_tail("logcdf", x, -1)
+
+    def logsf(self, x: ArrayLike) -> Any:
+        """The log of `sf`, also where that underflows or rounds to 1."""
+        return self._log_tail("logsf", x, 1)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The inverse of `cdf`; NaN outside [0, 1]."""
-        return self._quantile(q, -1)
+        """The least x with ``cdf(x) >= q``; NaN outside [0, 1]."""
+        return self._quantile("ppf", q, -1)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The inverse of `sf`; NaN outside [0, 1]."""
-        return self._quantile(q, 1)
+        """The least x with ``sf(x) <= q``; NaN outside [0, 1]."""
+        return self._quantile("isf", q, 1)
 
-    def _tail(self, x: ArrayLike, toward: int) -> Any:
-        density = density_of(self.process, self.t)
-        return elementwise(lambda x: density.tail(x - density.origin, toward), x)
+    def median(self) -> float:
+        """The quantile of one half."""
+        return float(self.ppf(0.5))
 
-    def _quantile(self, q: ArrayLike, toward: int) -> Any:
-        density = density_of(self.process, self.t)
-        return elementwise(lambda q: density.quantile(q, toward) + density.origin, q)
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The ends of the interval that leaves ``(1 - confidence) / 2`` out on either side."""
+        level = np.asarray(confidence, dtype=float)
+        if ((level < 0) | (level > 1)).any():
+            raise ValueError(f"confidence must lie in [0, 1], but confidence={confidence!r}.")
+        return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
+
+    def _tail(self, name: str, x: ArrayLike, toward: int) -> Any:
+        density = self._density
+        with Shortfall(density, name, toward) as check:
+            return elementwise(lambda x: check(x, density.tail(x - density.origin, toward)), x)
+
+    def _log_tail(self, name: str, x: ArrayLike, toward: int) -> Any:
+        density = self._density
+
+        def log_tail(x: Floats) -> Floats:
+            other = density.tail(x - density.origin, -toward)
+            out, own = np.log1p(-np.minimum(other, 0.5)) + 0.0, other > 0.5
+            out[own] = density.log_tail(x[own], toward)
+            return out
+
+        with Shortfall(density, name, None) as check, np.errstate(under="ignore"):
+            return elementwise(lambda x: check(x, log_tail(x)), x)
+
+    def _quantile(self, name: str, q: ArrayLike, toward: int) -> Any:
+        density = self._density
+
+        def quantile(q: Floats) -> Floats:
+            x = density.quantile(q, toward) + density.origin
+            return check(x, x)
+
+        with Shortfall(density, name, None) as check:
+            return elementwise(quantile, q)
 
     def acceptance(self, x: ArrayLike) -> Any:
         """The chance that Algorithm 1 accepts the proposal ``x``: exp(-eta t) f̃_t(x) / f_t(x)."""
@@ -144,6 +226,69 @@ class Marginal(BaseMarginal):
     def std(self) -> float:
         """The standard deviation."""
         return math.sqrt(self.var())
+
+    def moment(self, order: int) -> float:
+        """E X_t**order, from the cumulants; inf or NaN if it does not exist."""
+        order = _checks.count("order", order, least=0)
+        cumulants = [self.t * triplet_of(self.process).cumulant(n) for n in range(1, order + 1)]
+        if cumulants and not math.isfinite(cumulants[-1]):
+            return cumulants[-1]
+        moments = [1.0]
+        for n in range(order):
+            moments.append(
+                sum(math.comb(n, k) * cumulants[k] * moments[n - k] for k in range(n + 1))
+            )
+        return moments[-1]
+
+    def entropy(self) -> float:
+        """The mean of -log `pdf`, with `pmf` in its place at an atom."""
+        return self._density.entropy()
+
+    def expect(
+        self,
+        func: Callable[[Any], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **options: Any,
+    ) -> float:
+        """The mean of ``func(X_t)`` over ``lb <= X_t <= ub``, atoms included.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of one number, or of an array; by default the identity.
+        lb, ub : float, optional
+            The bounds; by default there are none.
+        conditional : bool
+            Whether to divide by the probability of lying within the bounds.
+        **options
+            SciPy's options for its quadrature, such as ``epsabs``, which are not needed here.
+
+        Examples
+        --------
+        >>> import tlevy_dask as tl
+        >>> law = tl.BrownianMotion().marginal()
+        >>> print(f"{law.expect(ub=law.ppf(0.025), conditional=True):.6f}")
+        -2.337803
+        """
+        if unknown := options.keys() - _QUAD_OPTIONS:
+            raise TypeError(
+                f"expect takes func, lb, ub and conditional, but not {sorted(unknown)}."
+            )
+        low, high = -math.inf if lb is None else float(lb), math.inf if ub is None else float(ub)
+        if not low <= high:
+            raise ValueError(f"lb must be at most ub, but lb={lb!r} and ub={ub!r}.")
+        if func is None and (low, high) == (-math.inf, math.inf):
+            return self.mean()
+        mean, chance, doubt = expectation(self._density, _on_arrays(func), low, high)
+        if doubt > _CONVERGED and math.isfinite(mean):
+            message = (
+                f"expect has not converged: {doubt:.1g} of it comes from the farthest stretch of a "
+                "tail that floats can reach. The expectation may not exist."
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return (mean / chance if chance else math.nan) if conditional else mean
 
     def stats(self, moments: str = "mv") -> Any:
         """Those of mean (m), variance (v), skewness (s) and excess kurtosis (k) that are asked."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
+from tlevy_dask.stats.bins import bins_by_rule, check_rule
 from tlevy_dask.stats.counting import count_up_to
 from tlevy_dask.stats.inputs import Dims, numbers
 from tlevy_dask.stats.moments import describe
@@ -27,7 +28,7 @@ DEFAULT_POINTS = 512
 
 def histogram(
     x: xr.DataArray,
-    bins: int | ArrayLike = 100,
+    bins: int | str | ArrayLike = 100,
     range: tuple[float, float] | None = None,
     *,
     dim: Dims = "path",
@@ -38,9 +39,10 @@ def histogram(
     ----------
     x : DataArray
         The data. A bare vector, such as that of `sample`, will do.
-    bins : int or sequence of float
-        The number of equal bins, or their increasing edges. As in NumPy, a bin holds its left
-        edge, and the last one holds both.
+    bins : int, str or sequence of float
+        The number of equal bins, the name of a rule of `numpy.histogram_bin_edges` for it, or their
+        increasing edges. As in NumPy, a rule looks only at the values within ``range``, and a bin
+        holds its left edge, and the last one both.
     range : (float, float), optional
         The span of equal bins. By default it reaches four interquartile ranges past the quartiles
         of all of ``x``, and no further than the data. Finding it takes two more passes.
@@ -158,11 +160,14 @@ def window(x: xr.DataArray) -> tuple[float, float]:
 
 def _bin_edges(table: Table, bins: Any, span: Any) -> Floats:
     if np.ndim(bins) == 0:
-        count = _checks.count("bins", bins)
-        table.check_result(count)
+        count = check_rule(bins) if isinstance(bins, str) else _checks.count("bins", bins)
+        table.check_result(1 if isinstance(count, str) else count)
         ends = np.array(window(table.x)) if span is None else numbers("range", span)
         if ends.shape != (2,) or ends[0] >= ends[1]:
             raise ValueError(f"range must be (low, high) with low < high, but range={span!r}.")
+        if isinstance(count, str):
+            count = bins_by_rule(table, count, ends[0], ends[1])
+            table.check_result(count)
         edges = np.linspace(ends[0], ends[1], count + 1)
     elif span is not None:
         raise ValueError(f"bins gives the edges, so range must be left out, but range={span!r}.")

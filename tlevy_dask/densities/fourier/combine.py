@@ -81,6 +81,9 @@ class Scaled(Term):
         light, rest = self.term.split(size / abs(self.factor))
         return light and Scaled(light, self.factor), rest and Scaled(rest, self.factor)
 
+    def reaching(self, size: float) -> Term:
+        return Scaled(self.term.reaching(size / abs(self.factor)), self.factor)
+
     def modes(self) -> tuple[tuple[Term, ...], float]:
         terms, constant = self.term.modes()
         return tuple(Scaled(term, self.factor) for term in terms), self.factor * constant

@@ -121,7 +121,7 @@ class SomeJump(Factor):
         return OnLine(level, values, jump.oscillations_times(mass), jump.onset, envelope)
 
 
-def _mean(transform: Exponent) -> float:
+def middle_of(transform: Exponent) -> float:
     """About the middle of a law, from the phase of its ``transform`` where that first turns."""
     z = np.exp2(np.arange(-200.0, 200.0, 2.0))
     values = transform(z)
@@ -142,7 +142,7 @@ class Counted(Factor):
     def on_line(self, s: float) -> OnLine:
         jumps = [(n, term.jump_tilt(s)) for n, term in zip(self.counts, self.terms, strict=True)]
         size = sum(n * (1 + abs(jump.level)) for n, jump in jumps)
-        mean = sum(n * _mean(jump.exponent) for n, jump in jumps)
+        mean = sum(n * middle_of(jump.exponent) for n, jump in jumps)
 
         def values(z: Floats, smooth: bool, rings: bool) -> Values:
             # The phase of the mean goes into the log, where panels need not resolve it.

@@ -108,6 +108,8 @@ class Integrand:
             hidden += np.nan_to_num(own - (log.real - sum(exponents).real))
             size = np.maximum(size, np.nan_to_num(np.exp(sum(exponents).real + own)))
         alive = np.flatnonzero(z * size > _DECAYED * np.maximum.accumulate(z * size))
+        if self._extra and self.is_law:
+            log = log + np.log(factor)
         stop, marks = alive.max(initial=0) + 2, np.empty(0)
         if (combed := alive[hidden[alive] > _HIDDEN]).size:
             step = _PEAK_WIDTHS * z[np.argmax(log.real < -0.5)]

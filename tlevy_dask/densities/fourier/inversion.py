@@ -54,9 +54,11 @@ class FourierInverter:
     ``ends`` bound the mass that is not negligible, ``centre`` is the point from which to measure
     distances, and within ``flat`` of it the density is constant or a power, or beyond floats with
     a mass of about ``spike``. If the law has an atom, the density is that given some jump.
+    It may have ``gaps``, ``corners`` and narrow ``modes``. Far tails get fewer digits, unless it is
+    wanted ``everywhere``.
     """
 
-    def __init__(self, cgf: CumulantFunction) -> None:
+    def __init__(self, cgf: CumulantFunction, everywhere: bool = False) -> None:
         self.cgf = cgf
         plain, self._jumped = without_atom(cgf.terms)
         self._log_chance = self._jumped.log_chance if self._jumped else 0.0
@@ -75,10 +77,13 @@ class FourierInverter:
         integrand.highest = min(integrand.highest, 1e18 / nearest)
         body = build_contour(integrand, self._reach, cgf.rough)
         self._router = Router(cgf, self._reach, self._mode, body)
-        self._troughs = Troughs(self._router, cgf.terms)
+        self._troughs = Troughs(self._router, bool(body.oscillations))
         self._routes: list[Route] = [[body]]
         self._tried: list[float] = []
-        self._misses, self._counting_helps = 0, False
+        self._misses, self._counting_helps = (
+            {True: 0, False: 0},
+            False,
+        )  # right of the mode, and left
         self.flat = max(1e-15 / body.main.edges[-1], 1e3 / integrand.highest, nearest)
         log, factor, _ = integrand(np.array([_MASS_FREQUENCY / self.flat]))
         self.spike = float(abs(np.exp(log[0]) * factor[0])) if self.flat < 1e-200 or plain else 0.0
@@ -88,6 +93,8 @@ class FourierInverter:
         self.corners = np.append(
             self.gaps, [place for place, _ in body.oscillations] if self._jumped else []
         )
+        self.modes = self._troughs.modes(lambda terms: self._locate(Integrand(terms, 0.0))[0])
+        self._everywhere = everywhere
         self._promised = self._promised_range()
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
@@ -118,9 +125,13 @@ class FourierInverter:
         distance = np.maximum(abs(x - self.centre), 0 if at_edge else self.width)
         mass = log + np.log(distance)
         inside = (self._promised[0] < x) & (x < self._promised[1])
-        targets = np.where((mass < FLOOR) & ~inside, _DEEP_TARGET, self._target)
+        targets = np.where(
+            (mass < (DEEP_FLOOR if self._everywhere else FLOOR)) & ~inside,
+            _DEEP_TARGET,
+            self._target,
+        )
         bottom = inside & (mass < _TROUGH_FLOOR) & (abs(x) > self.width) & np.isfinite(mass)
-        return np.where(bottom, 1.0, targets)
+        return np.where(bottom, np.inf, targets)
 
     def _ends(self, floor: float) -> dict[int, float]:
         high = self._end(1, floor)
@@ -203,7 +214,8 @@ class FourierInverter:
         for point in self._tried:
             fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
         most_misses = _MOST_ROUGH_MISSES if self.cgf.rough else _MOST_MISSES
-        if not fresh.any() or len(self._routes) > _MOST_ROUTES or self._misses >= most_misses:
+        fresh &= np.where(x > self._mode, self._misses[True], self._misses[False]) < most_misses
+        if not fresh.any() or len(self._routes) > _MOST_ROUTES:
             return False
         point = float(x[fresh][np.argmax(log[fresh])])
         self._tried.append(point)
@@ -213,7 +225,7 @@ class FourierInverter:
         error = float(np.exp(slack - log)[0])
         if self._targets(at, log)[0] < error < _GOOD_ENOUGH:
             self._target = min(2 * error, _GOOD_ENOUGH)  # as near alpha = 2: none will do better
-        self._misses += not error <= self._targets(at, log)[0]
+        self._misses[point > self._mode] += not error <= self._targets(at, log)[0]
         return True
 
     def _route(self, x: float) -> Route:

@@ -23,6 +23,7 @@ _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds f
 _RAMP = 0.04  # width of the smooth cut over its place: sharper ones cost more frequencies
 _RAMP_EDGES = 1 + _RAMP * np.arange(-18, 17, 2)  # beyond these the cut is complete to 1e-57
 _UNTILTED = 1e-6  # s x below which a jump counts as 0 in choosing a contour
+_FAR_OCTAVES = 0.25  # the width of panels that only a far tail feels
 _UNFELT = -90.0  # the log mass of jumps that no density in range can feel
 
 
@@ -201,6 +202,11 @@ class Jumps(Term):
         rest = part(1, edges[edges > ramp[0]], -math.inf)
         felt = rest.measure.panels.log_weights.max() > _UNFELT
         return part(-1, edges[edges < ramp[-1]], measure.index), rest if felt else None
+
+    def reaching(self, size: float) -> Term:
+        edges = self.measure.panels.edges
+        more = np.exp2(np.arange(math.log2(edges[-1]), math.log2(2 * size), _FAR_OCTAVES)[1:])
+        return replace(self, measure=replace(self.measure, edges=np.append(edges, more)))
 
     def modes(self) -> tuple[tuple[Term, ...], float]:
         if not (parts := cut_at_valleys(self.measure)):

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.fourier.contour import Contour, build_contour
+from tlevy_dask.densities.fourier.contour import build_contour
 from tlevy_dask.densities.fourier.factors import Factor, LessPoint, SomeJump
 from tlevy_dask.densities.fourier.integrand import Integrand
 from tlevy_dask.densities.fourier.saddle import saddle, strip_end
@@ -54,7 +54,7 @@ class Router:
     cgf: CumulantFunction
     reach: float
     mode: float
-    body: Contour
+    body: Line
 
     def toward(self, x: float, side: int, target: float) -> Route:
         """The best route for ``x`` as a point of the tail on ``side``."""

@@ -137,6 +137,10 @@ class Term(ABC):
         """A term with a light tail, and one with the rest: roughly, the jumps above ``size``."""
         return None, self
 
+    def reaching(self, size: float) -> "Term":
+        """The same term, with jumps up to ``size`` in it however rare they are."""
+        return self
+
     def modes(self) -> tuple[tuple["Term", ...], float]:
         """Terms whose jumps have one mode each, and a constant, that add up to this term."""
         return (self,), 0.0

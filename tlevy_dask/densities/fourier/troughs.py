@@ -5,13 +5,14 @@ the density is summed over those numbers, each on the line through its own saddl
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats, Ints, RealFunction
-from tlevy_dask.densities.fourier.factors import Counted
+from tlevy_dask.densities.fourier.factors import Counted, middle_of
 from tlevy_dask.densities.fourier.routes import Line, Route, Router, Terms, has_atom
 from tlevy_dask.densities.fourier.saddle import strip_end
 from tlevy_dask.densities.fourier.terms import Term
@@ -19,6 +20,8 @@ from tlevy_dask.densities.fourier.terms import Term
 _TILTS = 2.0 ** np.arange(-4, 32, 1 / 16)  # over the reach; the best is then within 2%
 _RAREST = -160.0  # the log of the chance of counts that are not listed
 _FELT = 28.0  # e-folds under the largest part within which a part is computed
+_NARROW = 12.0  # radians across a jump that leave half of its transform, if it spreads by a tenth
+_MOST_MODES = 200
 _MOST_COUNTS = 3_000
 _MOST_LINES = 12  # where more parts overlap than this, there is no trough
 
@@ -38,10 +41,28 @@ def poisson_counts(rate: float, floor: float) -> tuple[Ints, Floats]:
 class Troughs:
     """Makes routes by counting the jumps of the compound Poisson terms of a law."""
 
-    def __init__(self, router: Router, terms: Terms) -> None:
-        self._router = router
-        self._counted = tuple(term for term in terms if has_atom((term,)))
-        self._others = tuple(term for term in terms if not has_atom((term,)))
+    def __init__(self, router: Router, rings: bool) -> None:
+        self._router, self._rings = router, rings
+        self._counted = tuple(term for term in router.cgf.terms if has_atom((term,)))
+        self._others = tuple(term for term in router.cgf.terms if not has_atom((term,)))
+
+    def modes(self, mode_of: Callable[[Terms], float]) -> Floats:
+        """Where jumps of nearly one size put the mode of the other terms, the likeliest first."""
+        if not self._counted or not self._counts[1].size:
+            return np.empty(0)
+        transforms = [term.jump_tilt(0.0).exponent for term in self._counted]
+        sizes = np.array([middle_of(transform) for transform in transforms])
+        kept = [
+            abs(f(np.array([_NARROW / abs(size)]))[0]) if size else 0
+            for f, size in zip(transforms, sizes, strict=True)
+        ]
+        narrow = np.array(kept) > 0.5
+        if not narrow.any():
+            return np.empty(0)
+        rows, logs = self._counts
+        rows = rows[np.argsort(-logs, kind="stable")]
+        rows = rows[rows[:, narrow].any(axis=1) & ~rows[:, ~narrow].any(axis=1)][:_MOST_MODES]
+        return (rows * sizes).sum(axis=1) + (mode_of(self._others) if self._others else 0.0)
 
     @cached_property
     def _counts(self) -> tuple[Ints, Floats]:
@@ -69,8 +90,7 @@ class Troughs:
     def route(self, x: float) -> Route:
         """A route for ``x``, if few enough counts have a part in the density there."""
         # With breaks and nothing to smooth them, the lines would ring for ever.
-        rings = not self._others and self._router.body.oscillations
-        if rings or not self._counted or not self._counts[1].size:
+        if (self._rings and not self._others) or not self._counted or not self._counts[1].size:
             return []
         s, levels = self._levels
         best = np.argmin(levels - s * x, axis=1)

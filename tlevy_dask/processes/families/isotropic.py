@@ -10,7 +10,7 @@ from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.domains import PositiveInterval, StableIndex
 from tlevy_dask.processes.families.stable import Stable
-from tlevy_dask.processes.methods import InSpace
+from tlevy_dask.processes.methods import InSpace, OnLine
 from tlevy_dask.processes.operations.subordinate import Motion, SubordinatedJoint
 
 
@@ -64,5 +64,5 @@ class _IsotropicStable(SubordinatedJoint):
         values = -((self.scale * matrices.lengths(z.real)) ** self.alpha)
         return np.where(z.imag.any(axis=1), np.inf, values).astype(complex)
 
-    def project(self, u: Floats) -> Stable:
+    def project(self, u: Floats) -> OnLine:
         return Stable.from_scipy(self.alpha, 0, scale=self.scale * float(matrices.lengths(u)))

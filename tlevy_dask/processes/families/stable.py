@@ -1,10 +1,12 @@
 """Stable processes."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 from tlevy_dask import _checks
 from tlevy_dask.processes.domains import IntensityMinus, IntensityPlus, Real, StableIndex
+from tlevy_dask.processes.families.brownian import BrownianMotion
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.stable_scale import scale_per_intensity
 from tlevy_dask.processes.triplets.stable import EULER, StableTriplet
@@ -42,11 +44,31 @@ class Stable(OnLine):
 
     @classmethod
     def from_scipy(
-        cls, alpha: float, beta: float, loc: float = 0.0, scale: float = 1.0
-    ) -> "Stable":
-        """The process whose X_1 is ``scipy.stats.levy_stable(alpha, beta, loc, scale)`` in S1."""
-        alpha = _checks.within("alpha", alpha, 0, 2)
+        cls,
+        alpha: float,
+        beta: float,
+        loc: float = 0.0,
+        scale: float = 1.0,
+        parameterization: str = "S1",
+    ) -> "Stable | BrownianMotion":
+        """The process whose X_1 is ``scipy.stats.levy_stable(alpha, beta, loc, scale)``.
+
+        ``parameterization`` is SciPy's default "S1", or Nolan's "S0", which is continuous in alpha.
+        At alpha = 2 the process is a `BrownianMotion`.
+        """
+        alpha = _checks.within("alpha", alpha, 0, 2, "(]")
         beta = _checks.within("beta", beta, -1, 1, "[]")
-        total = _checks.within("scale", scale, 0, 1e150) ** alpha / scale_per_intensity(alpha)
-        shift = _checks.real("loc", loc) - (beta * total * (1 - EULER) if alpha == 1 else 0)
+        loc, scale = _checks.real("loc", loc), _checks.within("scale", scale, 0, 1e150)
+        if parameterization not in ("S0", "S1"):
+            raise ValueError(
+                f'parameterization must be "S0" or "S1", but parameterization={parameterization!r}.'
+            )
+        if alpha == 2:
+            return BrownianMotion(math.sqrt(2) * scale, loc)
+        if parameterization == "S0" and alpha == 1:
+            loc -= beta * scale * math.log(scale) * 2 / math.pi
+        elif parameterization == "S0":
+            loc -= beta * scale / math.tan(math.pi * (1 - alpha) / 2)
+        total = scale**alpha / scale_per_intensity(alpha)
+        shift = loc - (beta * total * (1 - EULER) if alpha == 1 else 0)
         return cls(alpha, total * (1 + beta) / 2, total * (1 - beta) / 2, shift)

@@ -31,6 +31,7 @@ from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.tempering import are_short
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
+from tlevy_dask.processes.triplets.stable import scale_per_intensity
 from tlevy_dask.samplers.jump_maps import Diffused
 
 Clock = Tweedie | Stable
@@ -56,7 +57,7 @@ def subordinated(clock: Clock, beta: Any, cov: Any, shift: Any) -> Process:
     if beta:
         return StableClockLine(clock, float(beta), float(cov), float(shift))
     power = clock.c_plus * -math.gamma(-clock.alpha) * (cov / 2) ** clock.alpha
-    unit = Stable.from_scipy(2 * clock.alpha, 0).c_plus
+    unit = 1 / scale_per_intensity(2 * clock.alpha) / 2
     return Stable(2 * clock.alpha, power * unit, power * unit, shift)
 
 
