@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask import _checks
+from tlevy_dask.simulation.execution import execute
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.execution import execute
 from tlevy_dask.storage.inventory import (
     WHOLE,
     BlockJob,

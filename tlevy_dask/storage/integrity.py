@@ -7,10 +7,10 @@ from typing import Any
 import dask
 import numpy as np
 
+from tlevy_dask.simulation.execution import execute
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.arrays import METADATA, parsed
-from tlevy_dask.storage.execution import execute
 from tlevy_dask.storage.filling import Progress, write_absent
 from tlevy_dask.storage.inventory import BlockJob, Inventory, count
 from tlevy_dask.storage.manifest import StoredRun, load_run
