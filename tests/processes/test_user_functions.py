@@ -145,7 +145,8 @@ def test_a_rosinski_density_gives_the_papers_law():
         (STABLE, lambda x: 0.5, r"A2 fails at x -> 0 from above.*tends to 0\.5"),
         (tl.Stable(1.5, 0, 1), lambda x: np.exp(-abs(x)), "A2 fails at x -> 0 from below"),
         (tl.Stable(1, 1, 1), lambda x: np.exp(-abs(x)), "A2 fails.*too slowly"),
-        (STABLE, lambda x: (1 - np.exp(-abs(x))) / abs(x), "noisy.*expm1"),
+        (STABLE, lambda x: np.exp(-(x**0.9)), r"A1 fails.*g\(-1\) = nan.*abs"),
+        (STABLE, math.exp, r"A1 fails.*g\(1\) = 2.718"),
         (STABLE, lambda x: np.exp(-abs(x)).astype("float32"), "noisy.*float64"),
     ],
 )
@@ -154,8 +155,8 @@ def test_a_bad_g_is_refused_with_the_rule_and_the_place(original, g, message):
         tl.temper(original, g)
 
 
-@pytest.mark.parametrize("g", [lambda x: 1 if abs(x) < 1 else 0, math.exp, lambda x: x + 0j, 0.5])
-def test_a_g_that_is_no_numpy_function_is_refused(g):
+@pytest.mark.parametrize("g", [lambda x: 1 if abs(x) < 1 else None, lambda x: x + 0j, 0.5])
+def test_a_g_that_is_no_real_function_is_refused(g):
     with pytest.raises(TypeError, match="NumPy array"):
         tl.temper(STABLE, g)
 
@@ -163,8 +164,11 @@ def test_a_g_that_is_no_numpy_function_is_refused(g):
 @pytest.mark.parametrize(
     ("density", "message"),
     [
-        (stats.norm.pdf, "no density.*compound Poisson"),
-        (lambda x: 0, "no density"),
+        (lambda x: 0, "nothing is random"),
+        (lambda x: np.exp(-x) / abs(x), "no bound there"),
+        (lambda x: np.exp(-x * x) / abs(x - 2), "infinite mass at x = 2,"),
+        (lambda x: np.exp(-x) * x**-1.5, r"levy_density\(-1\) = nan"),
+        (lambda x: np.sin(x) * np.exp(-x * x), "0 or more"),
         (lambda x: abs(x) ** -3.2, "not a Lévy density.*small"),
         (lambda x: 1 / abs(x), "not a Lévy density.*large"),
         (lambda x: x, "0 or more"),
@@ -184,13 +188,15 @@ def test_a_g_of_one_changes_nothing_and_a_g_of_zero_leaves_the_gaussian_part():
     assert_follows(bare.rvs(100_000, random_state=6), stats.norm(bare.mean(), bare.std()))
 
 
-def test_functions_made_in_a_loop_are_told_apart_or_refused_once_they_change():
+def test_functions_made_in_a_loop_keep_the_values_that_they_had():
     bound = [tl.temper(STABLE, under(b)) for b in (1, 4)]
     assert bound[0] != bound[1]
     assert [process.eta for process in bound] == pytest.approx([4, 2])
     late = [tl.temper(STABLE, lambda x: abs(x) < b) for b in (2.5, 3.5)]  # noqa: B023
-    with pytest.raises(ValueError, match="no longer gives"):
-        late[0].marginal().pdf(1)
+    assert [process.marginal().var() for process in late] == pytest.approx(
+        [4 / 3 * b**1.5 for b in (2.5, 3.5)]
+    )
+    assert late[0].g.fingerprint != late[1].g.fingerprint
 
 
 def test_functions_that_differ_in_the_tenth_digit_are_told_apart():

@@ -112,3 +112,23 @@ def _log_mixture(
             if untempered:
                 break
         out[i] = top + math.log(total)
+
+
+def chebyshev_in_log(edges: Floats, series: Floats, x: Floats) -> Floats:
+    """A Chebyshev series in log x on each panel, at ``x`` between the first and last edge."""
+    out = np.empty(x.size)
+    panels = np.searchsorted(edges[1:-1], x, side="right")
+    spans = np.log1p(np.diff(edges) / edges[:-1])
+    # log1p: a panel may be narrower than the rounding of log x.
+    places = 2 * np.log1p((x - edges[panels]) / edges[panels]) / spans[panels] - 1
+    _clenshaw(np.ascontiguousarray(series), panels, places, out)
+    return out
+
+
+@jit
+def _clenshaw(series: Floats, panels: Ints, places: Floats, out: Floats) -> None:
+    for i in range(places.size):
+        last, before = 0.0, 0.0
+        for n in range(series.shape[1] - 1, 0, -1):
+            last, before = series[panels[i], n] + 2 * places[i] * last - before, last
+        out[i] = series[panels[i], 0] + (places[i] * last - before)

@@ -37,6 +37,7 @@ def summed(multiples: Iterable[tuple[float, Measure]]) -> Measure:
         max(factor * measure.unit for factor, measure in pairs),
         np.unique(np.concatenate([factor * measure.breaks for factor, measure in pairs])),
         np.concatenate([factor * features(measure) for factor, measure in pairs]),
+        min(factor * measure.known_to for factor, measure in pairs),
     )
 
 
@@ -77,7 +78,7 @@ def projected(radii: Measure, dim: int) -> Measure:
         out[beyond] = radii.log_mass(x[beyond]) + share if math.isfinite(share) else -np.inf
         return out
 
-    return measure_of(log_mass, index, radii.unit, radii.breaks)
+    return measure_of(log_mass, index, radii.unit, radii.breaks, known_to=radii.known_to)
 
 
 class _CoordinateMass:

@@ -25,6 +25,7 @@ NEGLIGIBLE_MASS = -200.0  # log of a mass that stays negligible under the strong
 LARGEST_OCTAVE = 1000  # 2**1000 is near the largest float
 _NUDGE = 16 * EPS  # keeps end nodes on their own side of a jump, which is located to 8 EPS
 _NOISY = 1e-9  # relative noise that is put up with in a user's function
+_LEVER = 2.0**200  # sizes over which the decay of a tail is measured, past any slow factor
 _CONVERGES = 1e-7  # the least decay per e-fold that can be told from none
 
 
@@ -44,7 +45,8 @@ class Measure:
 
     Below the first edge it goes on as ``x**-index``; an index of -inf means that it stops.
     ``breaks`` are the edges at which the density is not smooth. If the density is a difference,
-    it has the rounding errors of the log mass that it was ``taken_from``.
+    it has the rounding errors of the log mass that it was ``taken_from``. Beyond ``known_to``
+    the tail is a guess.
     """
 
     log_mass: RealFunction
@@ -53,6 +55,7 @@ class Measure:
     unit: float = 1.0
     breaks: Floats = field(default_factory=lambda: np.empty(0))
     taken_from: RealFunction | None = None
+    known_to: float = math.inf
 
     @cached_property
     def panels(self) -> Panels:
@@ -120,12 +123,13 @@ class Measure:
 
     def _moment_beyond(self, order: float) -> float:
         """The part of a moment past the last edge, where the tail is a power or negligible."""
-        x = self.edges[-1] * np.array([1 / 16, 1])
-        logs = self.log_mass(x) + order * np.log(x)
+        x = np.array([self.edges[-1], min(float(self.edges[-1]) * _LEVER, 2.0**1020)])
+        with np.errstate(over="ignore", under="ignore"):
+            logs = self.log_mass(x) + order * np.log(x)
         if not np.isfinite(logs).all() or self.edges[-1] in self.breaks:
             return 0.0
-        decay = (logs[0] - logs[1]) / math.log(16)
-        return math.exp(logs[1]) / decay if decay > _CONVERGES else math.inf
+        decay = (logs[0] - logs[1]) / math.log(x[1] / x[0])
+        return math.exp(logs[0]) / decay if decay > _CONVERGES else math.inf
 
 
 def origin_index(log_mass: RealFunction) -> float:
@@ -145,6 +149,7 @@ def measure_of(
     unit: float = 1.0,
     breaks: Floats | None = None,
     features: Floats | None = None,
+    known_to: float = math.inf,
 ) -> Measure:
     """The measure over every octave that matters. ``features`` are edges not to be missed."""
     # Deep enough for the power law to hold, and for frequencies at which any step has decayed.
@@ -154,6 +159,8 @@ def measure_of(
         octaves: Floats = np.ldexp(unit, np.arange(-depth, LARGEST_OCTAVE))
         edges = octaves[(octaves > 2.0**-LARGEST_OCTAVE) & (octaves < 2.0**LARGEST_OCTAVE)]
         edges = np.union1d(edges, breaks if features is None else np.append(breaks, features))
-        alive = np.flatnonzero(log_mass(edges * (1 - _NUDGE)) > NEGLIGIBLE_MASS)
+        logs = log_mass(edges * (1 - _NUDGE))
+    # Even a measure that is negligible throughout must be seen to fall, or its moments diverge.
+    alive = np.flatnonzero(logs > min(NEGLIGIBLE_MASS, np.fmax.reduce(logs) + NEGLIGIBLE_MASS / 2))
     last = max(alive[-1] if alive.size else 0, np.searchsorted(edges, unit))
-    return Measure(log_mass, edges[: last + 2], index, unit, breaks)
+    return Measure(log_mass, edges[: last + 2], index, unit, breaks, known_to=known_to)

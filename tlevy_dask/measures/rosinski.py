@@ -14,6 +14,7 @@ from scipy import special
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.kernels.measures import log_mixture
+from tlevy_dask.measures.asymptote import fit_asymptote
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder
 from tlevy_dask.piecewise.refine import EPS, subdivide
@@ -23,6 +24,9 @@ _TABULATED = 70 * math.log(2)  # e-folds over which those scales give q exactly
 _VANISHED = -900.0  # a log of q that underflows
 _NO_SCALE = -1100.0  # a log mass of scales that adds nothing to a q above that
 _STEEPEST = 20.0  # e-folds of mass that one panel of scales may span
+_CROWD = 0.25 ** np.arange(1, 11)  # shares short of a break; they resolve log q down to -1e6
+_NOISY = 1e-13  # the rounding of a sum over all scales
+_TAIL_ERROR = 1e-11  # of the log of q, far down a light tail
 _FEW_ATOMS = 16  # up to here the sum is cheaper than a table of it
 
 
@@ -30,7 +34,8 @@ _FEW_ATOMS = 16  # up to here the sum is cheaper than a table of it
 class Rosinski:
     """Atoms at increasing ``log_scales``, with the logs of ``y**alpha`` times their masses.
 
-    ``mass`` is that of the whole measure, which the atoms miss if it is infinite.
+    ``mass`` is that of the whole measure, which the atoms miss if it is infinite. If it is
+    ``unbounded``, there are ever larger scales, too faint to be among the atoms.
     """
 
     p: float
@@ -38,6 +43,7 @@ class Rosinski:
     log_weights: Floats
     mass: float
     unit: float
+    unbounded: bool = False
 
     @classmethod
     def of_atoms(cls, alpha: float, p: float, scales: Floats, masses: Floats) -> "Rosinski":
@@ -52,7 +58,7 @@ class Rosinski:
         steps = math.ceil(p)
         grid = measure.unit * 2.0 ** (np.arange(-_OCTAVES * steps, _OCTAVES * steps + 1) / steps)
         # Far out, q comes from the scales just under a break, so panels crowd toward it.
-        crowd = np.outer(measure.breaks, 1 - 0.5 ** np.arange(2, 8)).ravel()
+        crowd = np.outer(measure.breaks, 1 - _CROWD).ravel()
         edges = np.union1d(np.append(measure.panels.edges, crowd), grid)
         edges = edges[(edges >= grid[0]) & (edges <= grid[-1])]
         # It also comes from scales of tiny mass, which must not fall steeply within a panel.
@@ -70,9 +76,10 @@ class Rosinski:
         with np.errstate(divide="ignore"):
             weights[[0, -1]] = np.logaddexp(weights[[0, -1]], np.log([below, above]))
         kept = weights > -np.inf
-        return cls(
-            p, np.maximum.accumulate(logs[kept]), weights[kept], measure.moment(0), measure.unit
-        )
+        scales, mass = np.maximum.accumulate(logs[kept]), measure.moment(0)
+        with np.errstate(over="ignore"):
+            unbounded = bool(measure.log_mass(2 * edges[-1:])[0] > -np.inf)
+        return cls(p, scales, weights[kept], mass, measure.unit, unbounded)
 
     @property
     def discrete(self) -> bool:
@@ -135,11 +142,31 @@ class Rosinski:
                 lambda u: (exact(u), np.full(u.size, EPS)),
                 ladder(low, high, middle),
                 lambda log: np.full(log.size, 2 * EPS),
+                _NOISY,
             )
             start = end_of(grid, -1)
             flat = abs(start.value) < 1
             curve = Curve(grid, End(start.value, 0.0 if flat else -self.p, 0.0), end_of(grid, 1))
-        return lambda x: np.minimum(curve(np.log(x)), 0)
+        if values[-1] >= _VANISHED:
+            return lambda x: np.minimum(curve(np.log(x)), 0)
+        end, tail = math.exp(high), self._light_tail(exact, curve)
+
+        def log_q(x: Floats) -> Floats:
+            out = np.minimum(curve(np.log(x)), 0)
+            out[x > end] = tail(x[x > end])
+            return out
+
+        return log_q
+
+    def _light_tail(self, exact: RealFunction, curve: Curve) -> RealFunction:
+        """The log of q where it underflows but decides the exponential moments."""
+        if not self.unbounded:
+            return lambda x: exact(np.log(x))
+        # Further in, the scales that matter are all among the atoms.
+        known = math.exp(curve.solve(np.array([_VANISHED / 2]))[0])
+        return fit_asymptote(
+            lambda x: exact(np.log(x)), lambda x: np.full(x.size, _TAIL_ERROR), known, 1, 1.5
+        )
 
 
 def log_one_minus_exp(v: Floats) -> Floats:

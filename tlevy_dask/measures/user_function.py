@@ -1,9 +1,11 @@
-"""A user's NumPy function, checked and made comparable by its values."""
+"""A user's function, checked, tabulated once, and made comparable by its values."""
 
-import hashlib
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -11,43 +13,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
+from tlevy_dask.measures.fingerprint import fingerprint_of_tables, fingerprint_of_values
+from tlevy_dask.measures.formula import Formula
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
-from tlevy_dask.measures.probe import Continued, find_breaks, is_noisy, probe_edges
-from tlevy_dask.piecewise.refine import EPS, NODES, panel_points
+from tlevy_dask.measures.one_side import OneSide, one_side
 
-_EXTREME = 1e15  # beyond this size, and its inverse, a formula may overflow without blame
-_DEAD = 1e-10  # so may one that has already fallen this low
-_FAINT_TAIL = 1e-4  # a tail this low may be continued by its trend
-_BESIDE = 1e-9  # a relative change too small to matter
-_FINGERPRINT_BITS = 30  # of each value: the last bits of NumPy's functions depend on the CPU
+_SAME = 1e-9  # a relative difference too small to matter
+_LANDMARKS = 0.0123, 0.4567, 0.9876  # levels whose quantiles are no kinks, as a median may be
 
 
-@dataclass(frozen=True, eq=False)
-class OneSide:
-    """A function on one side of 0, as a function of the size."""
-
-    log: Continued
-    breaks: Floats
-    features: Floats
-    values: Floats  # at the probes
-
-
+@dataclass(frozen=True, eq=False, repr=False)
 class UserFunction:
-    """A non-negative function of an array, at most ``most``; ``signs`` are the sides it has."""
+    """A non-negative function, at most ``most``, with a table for each sign that it has.
 
-    def __init__(
-        self, name: str, function: Callable[..., Any], most: float, signs: tuple[int, ...]
-    ) -> None:
-        self._name, self._function, self._most = name, function, most
-        self.sides = {sign: self._probe(sign) for sign in signs}
-        digest, exact = hashlib.sha256(), hashlib.sha256()
-        for side in self.sides.values():
-            seen = np.append(side.values, side.breaks)
-            exact.update(seen.tobytes())
-            fraction, exponent = np.frexp(seen)
-            rounded = np.ldexp(np.round(np.ldexp(fraction, _FINGERPRINT_BITS)), exponent - 64)
-            digest.update(np.where(rounded < 1e-200, 0, rounded).astype("<f8").tobytes())
-        self.fingerprint, self._key = digest.hexdigest()[:32], exact.digest()
+    All else is computed from the tables, so a slow function is called only while they are made.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    most: float
+    sides: dict[int, OneSide]
 
     @classmethod
     def of(
@@ -55,37 +40,63 @@ class UserFunction:
     ) -> "UserFunction":
         """Check ``function``, which errors call ``name``."""
         if not callable(function):
-            raise TypeError(f"{name} must be a function of a NumPy array, but {name}={function!r}.")
+            raise TypeError(
+                f"{name} must be a function of a number or a NumPy array, but {name}={function!r}."
+            )
         if isinstance(function, cls):
-            function = function._function
-        return cls(name, function, most, signs)
+            if (function.most, tuple(function.sides)) == (most, signs):
+                return function
+            function = function.function
+        landmarks, sides = _landmarks(function), {}
+        for sign in signs:
+            formula = Formula(name, function, sign)
+            sides[sign] = one_side(formula, sign, most, sign * landmarks[sign * landmarks > 0])
+        made = cls(name, function, most, sides)
+        if signs and all(side.vanishes for side in sides.values()):
+            Formula(name, function, signs[0]).raise_failure(signs[0])
+        return made
 
     @property
     def label(self) -> str:
-        return getattr(self._function, "__name__", type(self._function).__name__)
+        return getattr(self.function, "__name__", type(self.function).__name__)
 
     @property
     def even(self) -> bool:
         if len(self.sides) < 2:
             return not self.sides
-        plus, minus = self.sides[1], self.sides[-1]
-        return np.array_equal(plus.values, minus.values) and np.array_equal(
-            plus.breaks, minus.breaks
+        return self.sides[1].key == self.sides[-1].key
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """What stands for the function in a store."""
+        with suppress(ValueError, TypeError, ArithmeticError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if self._is_unchanged():
+                return fingerprint_of_values(self.function, self.sides, self.most)
+        return fingerprint_of_tables((side.log, side.breaks) for side in self.sides.values())
+
+    def _is_unchanged(self) -> bool:
+        """Whether no variable that the function reads has changed since it was tabulated."""
+        return all(
+            np.allclose(
+                Formula(self.name, self.function, sign)(sign * side.witnesses),
+                side.testimony,
+                rtol=_SAME,
+                atol=0,
+                equal_nan=True,
+            )
+            for sign, side in self.sides.items()
         )
 
     def __call__(self, x: ArrayLike) -> Any:
+        """The function as it is understood: its own values, except where those have failed."""
         points = np.array(x, dtype=float)
-        try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(self._function(points.ravel()))
-            if values.dtype.kind == "c":
-                raise TypeError("its values are complex")
-            return np.broadcast_to(values, points.size).astype(float).reshape(points.shape)[()]
-        except (TypeError, ValueError) as error:
-            raise TypeError(
-                f"{self._name} must map a NumPy array to real numbers of the same shape, but: "
-                f"{error}. Use np.where in place of `if`, and np.exp in place of math.exp."
-            ) from error
+        values = Formula(self.name, self.function, next(iter(self.sides), 1))(points)
+        with np.errstate(all="ignore"):
+            for sign, side in self.sides.items():
+                where = (sign * points > 0) & np.isfinite(points)
+                values[where] = side.mended(abs(points[where]), values[where])
+        return values[()]
 
     def measures(self) -> dict[int, Measure]:
         """The measures of which this is the density, on each side where it is not 0."""
@@ -94,82 +105,14 @@ class UserFunction:
             def log_mass(x: Floats) -> Floats:
                 return side.log(x) + np.log(x)
 
-            return measure_of(log_mass, origin_index(log_mass), 1.0, side.breaks, side.features)
+            index = origin_index(log_mass)
+            return measure_of(log_mass, index, 1.0, side.breaks, side.features, side.known_to)
 
-        return {sign: measure(side) for sign, side in self.sides.items() if side.values.any()}
+        return {sign: measure(side) for sign, side in self.sides.items() if not side.vanishes}
 
-    def _probe(self, sign: int) -> OneSide:
-        edges = probe_edges()
-        probes = panel_points(edges[:-1], edges[1:], NODES)
-        values = self(sign * probes)
-        # Formulas overflow at extreme sizes: keep the panels between those that do.
-        broken = ~np.isfinite(values).all(axis=1)
-        first = np.flatnonzero(broken & (edges[1:] < 1 / _EXTREME)).max(initial=-1) + 1
-        dead = np.append(False, values[:-1, -1] * edges[1:-1] < _DEAD) & (edges[:-1] > 1)
-        late = broken & (dead | (edges[:-1] > _EXTREME))
-        stop = np.flatnonzero(late).min(initial=broken.size)
-        edges, probes = edges[first : stop + 1], probes[first:stop].ravel()
-
-        def checked(r: Floats) -> Floats:
-            return self._in_range(sign * r, self(sign * r))
-
-        early = edges[-1] < _EXTREME and self(sign * edges[-1]) > 0  # it overflowed while alive
-        cut = self._noise_sets_in(sign, probes) or (float(edges[-1]) if early else None)
-        if cut:
-            edges, probes = np.append(edges[edges < cut], cut), probes[probes < cut]
-        values = checked(probes)
-        breaks, features = find_breaks(checked, edges)
-        breaks = np.append(breaks, [cut] if cut else [])
-        witnesses = np.concatenate([edges, breaks * (1 - _BESIDE), breaks * (1 + _BESIDE)])
-        seen = checked(witnesses)
-
-        def unchanged(r: Floats) -> Floats:
-            # Tables are built on demand, by when a variable that the function reads may have moved.
-            now = checked(np.append(witnesses, r))
-            if (abs(now[: seen.size] - seen) > _BESIDE * seen + 1e-200).any():
-                raise ValueError(
-                    f"{self._name} no longer gives the values that it gave when the process was "
-                    "made: a variable that it reads has changed. Make the process again, or bind "
-                    "the variable, as in `lambda x, b=b: ...`."
-                )
-            return now[seen.size :]
-
-        return OneSide(
-            Continued(unchanged, edges[0], edges[-1], bool(cut)), breaks, features, values
-        )
-
-    def _noise_sets_in(self, sign: int, probes: Floats) -> float | None:
-        """The size at which a faint tail, such as that of 1 - tanh(x), is lost in rounding."""
-        with np.errstate(all="ignore"):
-            noisy = np.flatnonzero(is_noisy(lambda r: self(sign * r), probes))
-        if not noisy.size:
-            return None
-        beyond = probes[noisy[0] :]
-        values = self(sign * beyond)
-        mass = values[0] * (beyond[0] if math.isinf(self._most) else 1)
-        if 0 < mass < _FAINT_TAIL and values.max() < 2 * values[0]:
-            return float(beyond[0])
-        worst = probes[noisy[np.argmin(abs(np.log(probes[noisy])))]]
-        raise ValueError(
-            f"{self._name} is noisy or oscillates fast from about x = {sign * worst:.3g} on: it "
-            "has fewer than ten good digits there. Compute it in float64 and so that nothing "
-            "cancels, as with -np.expm1(-x) for 1 - np.exp(-x)."
-        )
-
-    def _in_range(self, x: Floats, values: Floats) -> Floats:
-        bad = ~((values >= -4 * EPS) & (values <= self._most * (1 + _BESIDE)) & np.isfinite(values))
-        if bad.any():
-            k = np.flatnonzero(bad)[np.argmin(abs(np.log(abs(x[bad]))))]
-            found = f"{self._name}({x[k]:.6g}) = {values[k]:.12g}"
-            if np.isnan(values[k]):
-                found += "; NaN times 0 is NaN, so choose a side or a range with np.where"
-            if math.isinf(self._most):
-                raise ValueError(f"{self._name} must be finite and 0 or more, but {found}.")
-            raise ValueError(
-                f"Assumption A1 fails: {self._name} must lie in [0, 1] everywhere, but {found}. "
-                "Tempering can only remove jumps."
-            )
-        return np.clip(values, 0, self._most)
+    @cached_property
+    def _key(self) -> tuple[bytes, ...]:
+        return tuple(side.key for side in self.sides.values())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UserFunction) and self._key == other._key
@@ -182,9 +125,19 @@ class UserFunction:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # cloudpickle, so that a process made from a lambda pickles too.
-        arguments = self._name, cloudpickle.dumps(self._function), self._most, tuple(self.sides)
-        return _unpickle, arguments
+        return _unpickle, (self.name, cloudpickle.dumps(self.function), self.most, self.sides)
 
 
-def _unpickle(name: str, function: bytes, most: float, signs: tuple[int, ...]) -> UserFunction:
-    return UserFunction(name, cloudpickle.loads(function), most, signs)
+def _unpickle(name: str, function: bytes, most: float, sides: dict[int, OneSide]) -> UserFunction:
+    return UserFunction(name, cloudpickle.loads(function), most, sides)
+
+
+def _landmarks(function: Callable[..., Any]) -> Floats:
+    """For the pdf of a SciPy distribution, points within it, however narrow it is."""
+    owner = getattr(function, "__self__", None)
+    if quantile := getattr(owner, "ppf", None) or getattr(owner, "icdf", None):
+        with suppress(Exception), warnings.catch_warnings():  # a mere help, which may be absent
+            warnings.simplefilter("ignore")
+            points = np.asarray(quantile(np.array(_LANDMARKS)), float)
+            return points[(abs(points) > 1e-60) & (abs(points) < 1e60)]
+    return np.empty(0)

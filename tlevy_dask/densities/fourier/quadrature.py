@@ -16,7 +16,7 @@ from tlevy_dask.densities.fourier.terms import Exponent, Term, Tilted
 from tlevy_dask.densities.fourier.valleys import cut_at_valleys
 from tlevy_dask.kernels.fourier import WIDE, transform
 from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
-from tlevy_dask.measures.exponential_moments import exponential_parts
+from tlevy_dask.measures.exponential_moments import Tail
 from tlevy_dask.measures.measure import Measure, Panels
 
 _ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so the series holds for z x <= 1
@@ -79,13 +79,17 @@ class Jumps(Term):
 
     def cgf(self, w: Complexes) -> Complexes:
         out = np.full(w.shape, np.inf, complex)
+        tail = Tail(self.measure) if (w.real > 0).any() else None
         for s in np.unique(w.real):
-            if parts := exponential_parts(self.measure, s) if s > 0 else (self.measure, None):
-                (near, rest), z = parts, w.imag[w.real == s]
+            z = w.imag[w.real == s]
+            if parts := tail.parts(s, z.any()) if tail and s > 0 else (self.measure, None):
+                near, rest = parts
                 tilted = replace(self, measure=near).tilt(s)
                 values = tilted.level + tilted.exponent(abs(z))
                 if rest:
                     values += rest.moment(0) + Jumps(rest, False).tilt(0.0).exponent(abs(z))
+                if tail and s > 0:
+                    tail.warn_of_error(s, tilted.level, np.abs(values))
                 out[w.real == s] = np.where(z < 0, values.conj(), values)
         return out
 

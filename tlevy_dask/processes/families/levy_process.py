@@ -19,7 +19,8 @@ class LevyProcess(OnLine):
     Parameters
     ----------
     levy_density : callable
-        A NumPy function of the jump, for both signs. Its own jumps and kinks are found.
+        A function of the jump, for both signs, which takes a number or a NumPy array. Its own
+        jumps, kinks and poles are found, and it is continued where its formula runs out of digits.
     sigma : float
         The standard deviation of the Gaussian part at t = 1.
     shift : float
@@ -55,12 +56,10 @@ class LevyProcess(OnLine):
                     f"levy_density is not a Lévy density: its mass over large {side} x is "
                     "infinite. It must fall faster than 1/|x|."
                 )
-        rate = sum(measure.moment(0) for measure in measures.values())
-        if not self.sigma and math.isfinite(rate):
+        if not (self.sigma or measures):
             raise ValueError(
-                f"This law has no density: with sigma=0 and only {rate:.4g} jumps per unit time it "
-                "is compound Poisson, with an atom where no jump has come. Give sigma > 0, or a "
-                "levy_density of infinite mass."
+                "levy_density is 0 wherever it was probed, and sigma=0, so nothing is random. For "
+                "jumps from a range narrower than 1% of their size, use CompoundPoisson."
             )
 
     def _define(self) -> GivenTriplet:

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from tlevy_dask._types import RealFunction
+from tlevy_dask.measures.complement import log_complement
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
-from tlevy_dask.measures.probe import log_complement
-from tlevy_dask.measures.user_function import OneSide, UserFunction
+from tlevy_dask.measures.one_side import OneSide
+from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.process import Measures, Process, Removed, Tempering
 from tlevy_dask.processes.triplet import Triplet, triplet_of
@@ -61,7 +62,7 @@ class ThinnedTriplet(Triplet):
         self.removed: Measures = {
             sign: _removed(self._before.measures[sign], side, sign)
             for sign, side in g.sides.items()
-            if sign in self._before.measures and (side.values < 1).any()
+            if sign in self._before.measures and side.table.series.any()  # log g is not all 0
         }
         lost = [Removed(math.fsum(rho.moment(0) for rho in self.removed.values()), self.removed)]
         shares = {size: float(np.clip(g(size), 0, 1)) for size in self._before.fixed}
@@ -75,7 +76,7 @@ class ThinnedTriplet(Triplet):
         return {
             sign: _thinned(self._before.measures[sign], side, side.log)
             for sign, side in self._g.sides.items()
-            if sign in self._before.measures and side.values.any()
+            if sign in self._before.measures and not side.vanishes
         }
 
     @cached_property
@@ -97,7 +98,8 @@ def _thinned(measure: Measure, side: OneSide, log_share: RealFunction) -> Measur
 
     breaks = np.union1d(measure.breaks, side.breaks)
     features = np.union1d(measure.panels.edges, side.features)
-    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, features)
+    known_to = min(measure.known_to, side.known_to)
+    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, features, known_to)
 
 
 def _removed(measure: Measure, side: OneSide, sign: int) -> Measure:
