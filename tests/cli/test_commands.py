@@ -172,14 +172,14 @@ def test_a_finished_shard_does_not_call_the_store_finished(tlevy):
     assert "nothing was missing from shard 0/2" in again
 
 
-def test_one_of_many_shards_tells_only_of_itself(tlevy, monkeypatch):
+def test_one_of_many_shards_lists_the_store_only_for_its_json(tlevy, monkeypatch):
     tlevy("create run.toml --set n_paths=4000")
-    monkeypatch.setattr(Folder, "files", lambda *_: pytest.fail("The store was listed."))
     facts = strict_json(tlevy("resume paths.zarr --shard 7/200 --json").stdout)
-    assert [facts[key] for key in ("complete", "chunks_done", "bytes_done")] == [None] * 3
+    assert (facts["complete"], facts["chunks_done"]) == (False, 6)
     assert (facts["chunks_written"], facts["chunks_total"]) == (6, 1200)
     assert facts["acceptance"] == pytest.approx(math.exp(-0.01), abs=0.02)
-    assert "this shard is done" in tlevy("resume paths.zarr --shard 7/200").stdout
+    monkeypatch.setattr(Folder, "files", lambda *_: pytest.fail("The store was listed."))
+    assert "this shard is done" in tlevy("resume paths.zarr --shard 8/200").stdout
 
 
 @pytest.mark.parametrize("line", ["run run.toml", "resume paths.zarr"])

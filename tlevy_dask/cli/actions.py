@@ -24,7 +24,8 @@ from tlevy_dask.storage.reading import acceptance_in, facts_of
 Options = dict[str, Any] | None
 Shard = tuple[int, int] | None
 
-# A shard ends by listing the whole store only if it is a fair part of it, or that is one page.
+# A shard ends by listing the whole store only if it is a fair part of it, or that is one page,
+# or if the JSON is asked for, which counts the chunks of the whole run.
 _FEW_SHARDS, _FEW_CHUNKS = 16, 1000
 
 
@@ -151,10 +152,9 @@ def _fill(
     way_out.after_outage = way_out.after_stop
     with display.progress_bar() as progress:
         work = write_absent(found, progress)
-    if not found.whole and (part[1] <= _FEW_SHARDS or run.chunks_total <= _FEW_CHUNKS):
-        found = Inventory(run)
-    elif work.chunks:
-        found = Inventory(run, part)
+    shown = WHOLE if as_json or part[1] <= _FEW_SHARDS or run.chunks_total <= _FEW_CHUNKS else part
+    if work.chunks or shown != part:
+        found = Inventory(run, shown)
     facts = facts_of(found) | {
         "chunks_written": work.chunks,
         "increments_written": work.increments,
