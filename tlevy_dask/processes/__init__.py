@@ -4,7 +4,7 @@ A family (``families/``) is its parameters and a definition. Operations (``opera
 processes from processes. The rest is machinery, which is the same for all of them.
 """
 
-from tlevy_dask.processes.catalogue import Parameter, formula_of, models, parameters_of
+from tlevy_dask.processes.catalogue import Parameter, formula_of, is_on_line, models, parameters_of
 from tlevy_dask.processes.extremes import (
     build_extreme_sampler,
     check_on_line,
@@ -16,6 +16,7 @@ from tlevy_dask.processes.process import Process, check_process, shape_of
 from tlevy_dask.processes.recipe import from_recipe, to_recipe
 from tlevy_dask.processes.sampling import METHODS, build_range_sampler, build_sampler, resolve_tol
 from tlevy_dask.processes.tempering import large_jumps
+from tlevy_dask.processes.triplet import cgf_of, density_of
 
 __all__ = [
     "METHODS",
@@ -24,12 +25,15 @@ __all__ = [
     "build_extreme_sampler",
     "build_range_sampler",
     "build_sampler",
+    "cgf_of",
     "check_on_line",
     "check_process",
+    "density_of",
     "facts_of",
     "formula_of",
     "from_recipe",
     "is_monotone",
+    "is_on_line",
     "large_jumps",
     "models",
     "parameters_of",

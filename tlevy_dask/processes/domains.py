@@ -1,4 +1,4 @@
-"""The domains of parameters. A family declares each once, in the annotation of its field."""
+"""The domains of parameters. A family declares each once, beside its role, in its annotation."""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,6 +9,7 @@ from numbers import Number
 from typing import Annotated, Any
 
 from tlevy_dask import _checks
+from tlevy_dask.processes import roles
 
 Values = Mapping[str, Any]  # the parameters of a process; those before the present one are checked
 
@@ -23,6 +24,10 @@ class Domain(ABC):
     @abstractmethod
     def check(self, name: str, value: Any, others: Values) -> Any:
         """``value`` in the form that the process keeps, or an error that names the rule."""
+
+    @abstractmethod
+    def span(self, others: Values) -> "Interval | None":
+        """The single numbers in it, if it has such an interval."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,9 @@ class Interval(Domain):
 
     def check(self, name: str, value: Any, others: Values) -> float:
         return _checks.within(name, value, self.low, self.high, self.ends)
+
+    def span(self, others: Values) -> "Interval":
+        return self
 
 
 class PositiveInterval(Interval):
@@ -79,6 +87,9 @@ class Magnitude(Domain):
             )
         return number
 
+    def span(self, others: Values) -> Interval:
+        return Interval(0, ends="[)" if self.or_zero else "()")
+
 
 @dataclass(frozen=True)
 class SmallerThan(Domain):
@@ -90,7 +101,10 @@ class SmallerThan(Domain):
         return f"in (-{self.bound}, {self.bound})"
 
     def check(self, name: str, value: Any, others: Values) -> float:
-        return _checks.within(name, value, -others[self.bound], others[self.bound])
+        return self.span(others).check(name, value, others)
+
+    def span(self, others: Values) -> Interval:
+        return Interval(-others[self.bound], others[self.bound])
 
 
 @dataclass(frozen=True)
@@ -104,15 +118,19 @@ class AboveMinus(Domain):
         return f"in (-{self.bound}, {self.high:g}]"
 
     def check(self, name: str, value: Any, others: Values) -> float:
-        return _checks.within(name, value, -others[self.bound], self.high, "(]")
+        return self.span(others).check(name, value, others)
+
+    def span(self, others: Values) -> Interval:
+        return Interval(-others[self.bound], self.high, "(]")
 
 
 @dataclass(frozen=True)
 class Rule(Domain):
-    """A domain that is no set of numbers: its ``text``, and the function that checks it."""
+    """Any other domain: its ``text``, the function that checks it, and the ``numbers`` in it."""
 
     text: str
     checked: Callable[[str, Any, Values], Any]
+    numbers: Interval | None = None
 
     def __str__(self) -> str:
         return self.text
@@ -120,20 +138,29 @@ class Rule(Domain):
     def check(self, name: str, value: Any, others: Values) -> Any:
         return self.checked(name, value, others)
 
+    def span(self, others: Values) -> Interval | None:
+        return self.numbers
+
 
 Real = Annotated[float, Interval()]
 Positive = Annotated[float, Magnitude()]
 NonNegative = Annotated[float, Magnitude(or_zero=True)]
-StableIndex = Annotated[float, Interval(0, 2)]
-TemperedIndex = Annotated[float, Interval(0, 2, "[)")]
+Drift = Annotated[Real, roles.DRIFT]
+Length = Annotated[Positive, roles.LENGTH]
+Decay = Annotated[Positive, roles.DECAY]
+Volatility = Annotated[NonNegative, roles.VOLATILITY]
+StableIndex = Annotated[float, Interval(0, 2), roles.INDEX]
+TemperedIndex = Annotated[float, Interval(0, 2, "[)"), roles.INDEX]
 LOWEST_INDEX = -100.0  # jumps are then gamma with a spread of a tenth; gamma(-alpha) soon overflows
-AnyIndex = Annotated[float, Interval(LOWEST_INDEX, 2, "[)")]
+AnyIndex = Annotated[float, Interval(LOWEST_INDEX, 2, "[)"), roles.ANY_INDEX]
 
 # The two sides of a Lévy measure. One may lack jumps, and its rate then plays no part.
-IntensityPlus = Annotated[float, Magnitude(or_zero=True, index="alpha")]
-IntensityMinus = Annotated[float, Magnitude(or_zero=True, not_both="c_plus", index="alpha")]
-RatePlus = Annotated[float, Magnitude(idle_without="c_plus")]
-RateMinus = Annotated[float, Magnitude(idle_without="c_minus")]
+IntensityPlus = Annotated[float, Magnitude(or_zero=True, index="alpha"), roles.intensity("alpha")]
+IntensityMinus = Annotated[
+    float, Magnitude(or_zero=True, not_both="c_plus", index="alpha"), roles.intensity("alpha")
+]
+RatePlus = Annotated[float, Magnitude(idle_without="c_plus"), roles.DECAY]
+RateMinus = Annotated[float, Magnitude(idle_without="c_minus"), roles.DECAY]
 
 # The p of exp(-x**p). Below 0.01, jumps that matter are larger than any float. A Rosiński density
 # takes p panels of quadrature an octave, so it allows less.
@@ -142,7 +169,12 @@ POWER_WITH_DENSITY = PositiveInterval(0.01, 100, "[]")
 
 
 @cache
-def domains_of(family: type) -> dict[str, Domain]:
-    """The domain of each parameter that declares one, in the order of the arguments."""
+def declared(family: type, kind: type) -> dict[str, Any]:
+    """The last note of a ``kind`` on each parameter that has one, in the order of the arguments."""
     notes = {field.name: getattr(field.type, "__metadata__", ()) for field in fields(family)}
-    return {name: domain for name, found in notes.items() for domain in found}
+    return {name: note for name, found in notes.items() for note in found if isinstance(note, kind)}
+
+
+def domains_of(family: type) -> dict[str, Domain]:
+    """The domain of each parameter that declares one."""
+    return declared(family, Domain)

@@ -171,6 +171,11 @@ def triplet_of(process: Process) -> Triplet:
     return process._definition
 
 
+def cgf_of(process: Process, t: float) -> CumulantFunction:
+    """The cumulant function of X_t on the line."""
+    return triplet_of(process).cgf(t)
+
+
 @lru_cache(maxsize=CACHED)
 def density_of(process: Process, t: float) -> Density:
     """The checked table of X_t on the line; equal processes share one."""

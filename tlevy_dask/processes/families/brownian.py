@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from tlevy_dask.processes.domains import NonNegative, Real
+from tlevy_dask.processes.domains import Drift, Volatility
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.triplets.jump_diffusion import Diffusion
 
@@ -26,8 +26,8 @@ class BrownianMotion(OnLine):
     0.84134475
     """
 
-    sigma: NonNegative = 1.0
-    drift: Real = 0.0
+    sigma: Volatility = 1.0
+    drift: Drift = 0.0
 
     _formula: ClassVar = "drift t + sigma W"
 

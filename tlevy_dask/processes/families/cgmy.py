@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import AnyIndex, Magnitude, Positive, Real
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import AnyIndex, Decay, Drift, Magnitude, Values
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+
+
+def _unit_of_c(size: float, step: float, others: Values) -> float:
+    return roles.unit_intensity(others["Y"], (others["G"] * others["M"]) ** 0.5, size) / step
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,11 @@ class CGMY(OnLine, WithOriginal):
     0.00525095
     """
 
-    C: Annotated[float, Magnitude(index="Y")]
-    G: Positive
-    M: Positive
+    C: Annotated[float, Magnitude(index="Y"), roles.Role(_unit_of_c, (0.5,))]
+    G: Decay
+    M: Decay
     Y: AnyIndex
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density C |x|^(-1-Y), times exp(-G |x|) below 0 and exp(-M x) above"
 

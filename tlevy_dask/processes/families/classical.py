@@ -1,15 +1,16 @@
 """Classical tempered stable processes."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     AnyIndex,
+    Drift,
     IntensityMinus,
     IntensityPlus,
     RateMinus,
     RatePlus,
-    Real,
 )
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
@@ -39,11 +40,11 @@ class ClassicalTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: AnyIndex
-    c_plus: IntensityPlus
-    c_minus: IntensityMinus
+    c_plus: Annotated[IntensityPlus, roles.intensity("alpha", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, roles.intensity("alpha", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-lam± |x|)"
 

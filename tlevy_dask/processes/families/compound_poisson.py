@@ -8,6 +8,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask.measures.distribution import JumpDistribution
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import Positive, Rule, Values
 from tlevy_dask.processes.families.brownian import BrownianMotion
 from tlevy_dask.processes.methods import OnLine
@@ -48,7 +49,7 @@ class CompoundPoisson(OnLine):
     0.180447
     """
 
-    rate: Positive
+    rate: Annotated[Positive, roles.FREQUENCY]
     jumps: Annotated[Any, Rule("a size, or {distribution = SciPy's name, its parameters}", _jumps)]
 
     _formula: ClassVar = "independent jumps at the times of a Poisson process"

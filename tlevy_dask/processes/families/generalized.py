@@ -1,15 +1,16 @@
 """Generalised tempered stable processes."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     AnyIndex,
+    Drift,
     IntensityMinus,
     IntensityPlus,
     RateMinus,
     RatePlus,
-    Real,
 )
 from tlevy_dask.processes.families.classical import ClassicalTemperedStable
 from tlevy_dask.processes.methods import OnLine, WithOriginal
@@ -42,11 +43,11 @@ class GeneralizedTemperedStable(OnLine, WithOriginal):
 
     alpha_plus: AnyIndex
     alpha_minus: AnyIndex
-    c_plus: IntensityPlus
-    c_minus: IntensityMinus
+    c_plus: Annotated[IntensityPlus, roles.intensity("alpha_plus", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, roles.intensity("alpha_minus", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha±) exp(-lam± |x|)"
 

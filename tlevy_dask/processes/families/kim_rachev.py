@@ -9,9 +9,27 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.processes.domains import AboveMinus, Magnitude, NonNegative, Real, StableIndex
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import (
+    AboveMinus,
+    Drift,
+    Magnitude,
+    NonNegative,
+    StableIndex,
+    Values,
+)
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+
+
+def _mass(side: str) -> roles.Role:
+    """The role of k. The second moment of its side is k r**2 / (2 + p)."""
+
+    def unit(size: float, step: float, others: Values) -> float:
+        alpha, r, p = others["alpha"], others[f"r_{side}"], others[f"p_{side}"]
+        return roles.unit_intensity(alpha, 1 / r, size) / r**alpha * (2 + p) / step
+
+    return roles.Role(unit, (0.5,))
 
 
 @dataclass(frozen=True)
@@ -41,13 +59,13 @@ class KimRachev(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    k_plus: NonNegative
-    k_minus: Annotated[float, Magnitude(or_zero=True, not_both="k_plus")]
-    r_plus: Annotated[float, Magnitude(idle_without="k_plus")]
-    r_minus: Annotated[float, Magnitude(idle_without="k_minus")]
+    k_plus: Annotated[NonNegative, _mass("plus")]
+    k_minus: Annotated[float, Magnitude(or_zero=True, not_both="k_plus"), _mass("minus")]
+    r_plus: Annotated[float, Magnitude(idle_without="k_plus"), roles.LENGTH]
+    r_minus: Annotated[float, Magnitude(idle_without="k_minus"), roles.LENGTH]
     p_plus: Annotated[float, AboveMinus("alpha")]
     p_minus: Annotated[float, AboveMinus("alpha")]
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "1-tempered stable with Rosiński density k± r±^(-p±) |y|^(p±-1), |y| < r±"
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import Interval, NonNegative, Positive, Real
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import Drift, Interval, NonNegative, Positive
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.triplet import Triplet
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
@@ -36,12 +37,12 @@ class Kou(OnLine):
     -0.195000
     """
 
-    sigma: NonNegative
-    rate: NonNegative
-    p: Annotated[float, Interval(0, 1, "[]")]
-    lam_plus: Positive
-    lam_minus: Positive
-    shift: Real = 0.0
+    sigma: Annotated[NonNegative, roles.measured(length=1, time=-0.5, guesses=(0.8, 0.5))]
+    rate: Annotated[NonNegative, roles.measured(time=-1, guesses=(0.05, 0.5))]
+    p: Annotated[float, Interval(0, 1, "[]"), roles.Role(guesses=(0.5,))]
+    lam_plus: Annotated[Positive, roles.measured(length=-1, guesses=(0.5, 1.5))]
+    lam_minus: Annotated[Positive, roles.measured(length=-1, guesses=(0.5, 1.5))]
+    shift: Drift = 0.0
 
     _formula: ClassVar = "shift t + sigma W + jumps Exp(lam±) at the given rate, up with chance p"
 

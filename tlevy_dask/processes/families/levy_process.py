@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.domains import NonNegative, Real, Rule
+from tlevy_dask.processes.domains import Drift, Rule, Volatility
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.triplet import GivenTriplet
 
@@ -36,8 +36,8 @@ class LevyProcess(OnLine):
     """
 
     levy_density: Annotated[Any, _FUNCTION] = field()  # else the inherited method is a default
-    sigma: NonNegative = 0.0
-    shift: Real = 0.0
+    sigma: Volatility = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "the given Lévy density, with a Gaussian part of standard deviation sigma"
 

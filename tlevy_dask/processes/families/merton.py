@@ -1,9 +1,10 @@
 """Merton's jump diffusions."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import NonNegative, Real
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import Drift, NonNegative, Real
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.triplet import Triplet
 from tlevy_dask.processes.triplets.jump_diffusion import Diffusion, NormalJumpsTriplet, poisson
@@ -32,11 +33,11 @@ class Merton(OnLine):
     0.100000
     """
 
-    sigma: NonNegative
-    rate: NonNegative
-    mean: Real
-    std: NonNegative
-    shift: Real = 0.0
+    sigma: Annotated[NonNegative, roles.measured(length=1, time=-0.5, guesses=(0.8, 0.5))]
+    rate: Annotated[NonNegative, roles.measured(time=-1, guesses=(0.05, 0.5))]
+    mean: Annotated[Real, roles.measured(length=1, guesses=(0.0,))]
+    std: Annotated[NonNegative, roles.measured(length=1, guesses=(3.0, 1.0))]
+    shift: Drift = 0.0
 
     _formula: ClassVar = "shift t + sigma W + jumps N(mean, std^2) at the given rate"
 

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.processes.domains import Positive, Real, StableIndex
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import Decay, Drift, Positive, StableIndex
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
 
@@ -39,10 +40,10 @@ class ModifiedTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    c: Positive
-    lam_plus: Positive
-    lam_minus: Positive
-    shift: Real = 0.0
+    c: Annotated[Positive, roles.intensity("alpha")]
+    lam_plus: Decay
+    lam_minus: Decay
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c (lam± |x|)^v K_v(lam± |x|) |x|^(-1-alpha), 2v = alpha + 1"
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Self
 
 from tlevy_dask.densities.fourier.closed import NormalMixture
-from tlevy_dask.processes.domains import Positive, Real, SmallerThan
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import Decay, Drift, Positive, SmallerThan
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
@@ -33,10 +34,12 @@ class NormalInverseGaussian(OnLine):
     1.500000
     """
 
-    alpha: Positive
-    beta: Annotated[float, SmallerThan("alpha")]
-    delta: Positive
-    mu: Real = 0.0
+    alpha: Decay
+    beta: Annotated[
+        float, SmallerThan("alpha"), roles.Role(lambda size, step, others: others["alpha"], (0.0,))
+    ]
+    delta: Annotated[Positive, roles.measured(length=1, time=-1)]
+    mu: Drift = 0.0
 
     _formula: ClassVar = "Lévy density alpha delta exp(beta x) K1(alpha |x|) / (pi |x|)"
 

@@ -1,12 +1,13 @@
 """Normal tempered stable processes, on the line and in R^d."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import matrices
+from tlevy_dask.processes import matrices, roles
 from tlevy_dask.processes.domains import Interval, Positive, Rule, Values
 from tlevy_dask.processes.families.tweedie import Tweedie
 from tlevy_dask.processes.methods import AnyShape, WithOriginal
@@ -34,6 +35,22 @@ def _like_cov(name: str, value: Any, others: Values) -> Any:
             "process in R^d, give cov as a matrix, such as np.eye(d)."
         )
     return _checks.real(name, value)
+
+
+# In the units of the data, the clock's unit is their variance over cov.
+def _unit_of_c(size: float, step: float, others: Values) -> float:
+    alpha, clock = others["alpha"], size**2 / others["cov"]
+    return clock**alpha * (1 + others["lam"] * clock) ** (1 - alpha) / math.gamma(1 - alpha) / step
+
+
+_COVARIANCE = Rule("> 0, or a positive semi-definite matrix (d, d)", _covariance, Interval(0))
+_LAM = roles.Role(lambda size, step, others: others["cov"] / size**2, (0.5,))
+_BETA = roles.Role(lambda size, step, others: others["cov"] / size, (0.0,))
+_COV = roles.Role(
+    roles.measured(length=2).unit,
+    held="the data cannot tell it from c and lam, since a faster clock does the same",
+    unless=("c", "lam"),
+)
 
 
 @dataclass(frozen=True)
@@ -64,12 +81,12 @@ class NormalTemperedStable(AnyShape, WithOriginal):
     5.000000
     """
 
-    alpha: Annotated[float, Interval(0, 1, "[)")]
-    c: Positive
-    lam: Positive
-    beta: Annotated[Any, Rule("any, one or d", _like_cov)] = 0.0
-    cov: Annotated[Any, Rule("> 0, or a positive semi-definite matrix (d, d)", _covariance)] = 1.0
-    shift: Annotated[Any, Rule("any, one or d", _like_cov)] = 0.0
+    alpha: Annotated[float, Interval(0, 1, "[)"), roles.Role(guesses=(0.3, 0.75))]
+    c: Annotated[Positive, roles.Role(_unit_of_c)]
+    lam: Annotated[Positive, _LAM]
+    beta: Annotated[Any, Rule("any, one or d", _like_cov, Interval()), _BETA] = 0.0
+    cov: Annotated[Any, _COVARIANCE, _COV] = 1.0
+    shift: Annotated[Any, Rule("any, one or d", _like_cov, Interval()), roles.DRIFT] = 0.0
 
     _formula: ClassVar = "shift t + beta S + sqrt(S) N(0, cov), S a Tweedie(alpha, c, lam)"
 

@@ -9,7 +9,8 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.domains import POWER, POWER_WITH_DENSITY, Real, Rule, StableIndex, Values
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import POWER, POWER_WITH_DENSITY, Drift, Rule, StableIndex, Values
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
 
@@ -62,9 +63,9 @@ class PTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    p: Annotated[float, POWER]
+    p: Annotated[float, POWER, roles.Role(guesses=(1.0, 2.0))]
     rosinski: Annotated[Any, Rule("{location: mass}, locations not 0 and masses >= 0", _measure)]
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density ∫ |y|^alpha |x|^(-1-alpha) exp(-(x/y)^p) R(dy), over xy > 0"
 

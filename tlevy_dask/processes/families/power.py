@@ -10,12 +10,13 @@ from scipy import special
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     POWER_WITH_DENSITY,
+    Drift,
     Magnitude,
     Positive,
     PositiveInterval,
-    Real,
     StableIndex,
     Values,
 )
@@ -45,6 +46,17 @@ class _Intensity(Magnitude):
                 f"p={p:g}, so eta is infinite and there is no default c. Give c, or raise p."
             )
         return _c_for_unit_eta(alpha, others["ell"], p)
+
+
+def _unit_of_c(size: float, step: float, others: Values) -> float:
+    """The Rosiński measure has the mass c / spare on each side, at about scale / spare."""
+    alpha, spare = others["alpha"], 1 + others["alpha"] + others["ell"]
+    decay = spare / others["scale"]
+    return roles.unit_intensity(alpha, decay, size) * decay**alpha * spare / step
+
+
+def _unit_of_scale(size: float, step: float, others: Values) -> float:
+    return size * (1 + others["alpha"] + others["ell"])
 
 
 @dataclass(frozen=True)
@@ -77,11 +89,11 @@ class PowerTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    ell: Annotated[float, PositiveInterval(0, _LARGEST_ELL, "(]")]
-    c: Annotated[Any, _Intensity()] = None
-    p: Annotated[float, POWER_WITH_DENSITY] = 1.0
-    scale: Positive = 1.0
-    shift: Real = 0.0
+    ell: Annotated[float, PositiveInterval(0, _LARGEST_ELL, "(]"), roles.Role(guesses=(2.0,))]
+    c: Annotated[Any, _Intensity(), roles.Role(_unit_of_c, (0.5,))] = None
+    p: Annotated[float, POWER_WITH_DENSITY, roles.POWER_OF_TEMPERING] = 1.0
+    scale: Annotated[Positive, roles.Role(_unit_of_scale)] = 1.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "p-tempered stable with Rosiński measure c (1+|x|)^(-2-alpha-ell) dx"
 

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     POWER,
     AnyIndex,
+    Drift,
     IntensityMinus,
     IntensityPlus,
     RateMinus,
     RatePlus,
-    Real,
 )
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
@@ -43,12 +44,12 @@ class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: AnyIndex
-    c_plus: IntensityPlus
-    c_minus: IntensityMinus
+    c_plus: Annotated[IntensityPlus, roles.intensity("alpha", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, roles.intensity("alpha", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
-    p: Annotated[float, POWER] = 2.0
-    shift: Real = 0.0
+    p: Annotated[float, POWER, roles.POWER_OF_TEMPERING] = 2.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-(lam± |x|)^p)"
 

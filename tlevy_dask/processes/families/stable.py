@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.domains import IntensityMinus, IntensityPlus, Real, StableIndex
+from tlevy_dask.processes.domains import Drift, IntensityMinus, IntensityPlus, StableIndex
 from tlevy_dask.processes.families.brownian import BrownianMotion
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.stable_scale import scale_per_intensity
@@ -35,7 +35,7 @@ class Stable(OnLine):
     alpha: StableIndex
     c_plus: IntensityPlus
     c_minus: IntensityMinus
-    shift: Real = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha)"
 

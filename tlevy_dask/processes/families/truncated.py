@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy import special
@@ -10,12 +10,13 @@ from scipy import special
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.measures.rosinski import log_one_minus_exp
+from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
+    Drift,
     IntensityMinus,
     IntensityPlus,
     NonNegative,
     Positive,
-    Real,
     TemperedIndex,
 )
 from tlevy_dask.processes.methods import OnLine, WithOriginal
@@ -53,9 +54,9 @@ class TruncatedStable(OnLine, WithOriginal):
     alpha: TemperedIndex
     c_plus: IntensityPlus
     c_minus: IntensityMinus
-    cutoff: Positive
-    lam: NonNegative = 0.0
-    shift: Real = 0.0
+    cutoff: Annotated[Positive, roles.measured(length=1, guesses=(10.0,))]
+    lam: Annotated[NonNegative, roles.measured(length=-1, guesses=(0.3,))] = 0.0
+    shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-lam |x|) for |x| < cutoff"
 

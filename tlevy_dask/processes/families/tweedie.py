@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes.domains import LOWEST_INDEX, Interval, Magnitude, Positive, Real
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import LOWEST_INDEX, Decay, Interval, Magnitude, Real
 from tlevy_dask.processes.methods import OnLine, WithOriginal
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
+
+_FROM_ZERO = roles.Role(drift=True, held="the support then begins at 0")
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,10 @@ class Tweedie(OnLine, WithOriginal):
     0.37835701
     """
 
-    alpha: Annotated[float, Interval(LOWEST_INDEX, 1, "[)")]
-    c: Annotated[float, Magnitude(index="alpha")]
-    lam: Positive
-    shift: Real = 0.0
+    alpha: Annotated[float, Interval(LOWEST_INDEX, 1, "[)"), roles.Role(guesses=(0.1, 0.6, -1.0))]
+    c: Annotated[float, Magnitude(index="alpha"), roles.intensity("alpha", "lam")]
+    lam: Decay
+    shift: Annotated[Real, _FROM_ZERO] = 0.0
 
     _formula: ClassVar = "Lévy density c x^(-1-alpha) exp(-lam x) for x > 0"
 

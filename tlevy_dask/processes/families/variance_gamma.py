@@ -1,10 +1,11 @@
 """Variance-gamma processes."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from tlevy_dask.densities.fourier.closed import NormalMixture
-from tlevy_dask.processes.domains import Positive, Real
+from tlevy_dask.processes import roles
+from tlevy_dask.processes.domains import Drift, Positive, Real
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
 
@@ -31,10 +32,10 @@ class VarianceGamma(OnLine):
     0.045000
     """
 
-    sigma: Positive
-    nu: Positive
-    theta: Real
-    shift: Real = 0.0
+    sigma: Annotated[Positive, roles.VOLATILITY]
+    nu: Annotated[Positive, roles.measured(time=1, guesses=(0.5, 4.0))]
+    theta: Annotated[Real, roles.measured(length=1, time=-1, guesses=(0.0,))]
+    shift: Drift = 0.0
 
     _formula: ClassVar = "shift t + theta G + sigma W(G), G a gamma clock of mean t, variance nu t"
 
