@@ -11,6 +11,7 @@ from tlevy_dask._version import __version__
 
 if TYPE_CHECKING:
     from tlevy_dask import plot, stats
+    from tlevy_dask.fitting.result import Fit, fit
     from tlevy_dask.montecarlo.estimate import Estimate, expectation
     from tlevy_dask.processes.families.brownian import BrownianMotion
     from tlevy_dask.processes.families.cgmy import CGMY
@@ -75,6 +76,8 @@ _HOMES = {
     "decompose": "simulation.decomposition",
     "Estimate": "montecarlo.estimate",
     "expectation": "montecarlo.estimate",
+    "Fit": "fitting.result",
+    "fit": "fitting.result",
     "create_run": "storage",
     "open_run": "storage",
     "resume": "storage",
@@ -88,6 +91,7 @@ __all__ = [
     "CompoundPoisson",
     "Estimate",
     "FactorProcess",
+    "Fit",
     "GeneralizedTemperedStable",
     "IsotropicStable",
     "KimRachev",
@@ -112,6 +116,7 @@ __all__ = [
     "create_run",
     "decompose",
     "expectation",
+    "fit",
     "open_run",
     "plot",
     "resume",

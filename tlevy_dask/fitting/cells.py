@@ -1,0 +1,135 @@
+"""Any amount of data as a few thousand weighted points, in one pass.
+
+The leading bits of a float name a cell, whose width is in proportion to its distance from a centre.
+A few points with the mean and the covariance of a cell stand for its data, so the sum of a smooth
+function over them is right up to the fourth power of that width. Equal values stay equal.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.scans import plain
+
+_MANTISSA = 52
+_STEP_BITS = 3  # of the mantissa of a step that its cell keeps
+_STEP_SHIFT = _MANTISSA - _STEP_BITS
+_STEP_KEY = 12 + _STEP_BITS  # bits of a key that name the step; the others name the value
+_SLOTS = 2**15  # of the hash table, which is emptied when half full
+_SCATTER = 2531  # keeps the cells of different steps apart in it
+_BATCH = 2**12  # values whose offsets are made at a time, in cache
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Data less ``centre`` times their steps, in cells that keep ``bits`` of the mantissa.
+
+    Means and sums of products of deviations are in units of a cell's sides, value before step.
+    """
+
+    centre: float
+    bits: int
+    keys: Ints
+    counts: Floats
+    means: Floats  # of shape (2, cells)
+    products: Floats  # of shape (3, cells): value with value, with step, and step with step
+
+    @classmethod
+    def of(cls, x: Any, t: Any, centre: float, bits: int) -> "Cells":
+        """The cells of a block, whose steps ``t`` are one number or one for each value."""
+        steps = plain(np.broadcast_to(t, np.shape(x)) if np.size(t) > 1 else t).ravel()
+        values, done, parts = plain(x).ravel(), 0, list[Cells]()
+        while done < values.size or not parts:
+            keys, sums = np.full(_SLOTS, -1), np.zeros((_SLOTS, 8))
+            done = _accumulate(values, steps, centre, _MANTISSA - bits, done, keys, sums)
+            sums, keys = sums[keys >= 0].T, keys[keys >= 0]
+            counts, first, moved, products = sums[0], sums[1:3], sums[3:5] / sums[0], sums[5:]
+            parts.append(
+                cls(centre, bits, keys, counts, first + moved, products - counts * _outer(moved))
+            )
+        return cls.merge(*parts)
+
+    @staticmethod
+    def merge(*parts: "Cells") -> "Cells":
+        """The cells of all their data."""
+        keys, counts, means, products = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in ("keys", "counts", "means", "products")
+        )
+        keys, first, cell = np.unique(keys, return_index=True, return_inverse=True)
+
+        def total(rows: Floats) -> Floats:
+            return np.array([np.bincount(cell, row, keys.size) for row in rows])
+
+        count = total(counts[None])[0]
+        mean = means[:, first] + total(counts * (means - means[:, first[cell]])) / count
+        products = total(products + counts * _outer(means - mean[:, cell]))
+        return Cells(parts[0].centre, parts[0].bits, keys, count, mean, products)
+
+    @np.errstate(all="ignore")  # the cells of NaN and of infinity give those back
+    def points(self) -> tuple[Floats, Floats, Floats]:
+        """Values, steps and weights: two points a cell, or four if its steps differ."""
+        xx, xt, tt = self.products / self.counts
+        along = np.sqrt(np.maximum(tt, 0))
+        with_it = np.where(along > 0, xt / along, 0)
+        across = np.sqrt(np.maximum(xx - with_it**2, 0))
+        signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
+        y = self.means[0] + signs[0] * with_it + signs[1] * across
+        y = _number(self.keys >> _STEP_KEY, _MANTISSA - self.bits, y)
+        t = _number(self.keys % 2**_STEP_KEY, _STEP_SHIFT, self.means[1] + signs[0] * along)
+        return (y + self.centre * t).ravel(), t.ravel(), np.tile(self.counts / 4, 4)
+
+
+def _outer(pairs: Floats) -> Floats:
+    return pairs[[0, 0, 1]] * pairs[[0, 1, 1]]
+
+
+def _number(keys: Ints, shift: int, fractions: Floats) -> Floats:
+    """The floats at these fractions of the way through their cells."""
+    low = (keys << shift).view(float)
+    return np.where(np.isfinite(low), low + fractions * np.spacing(low) * 2.0**shift, low)
+
+
+@jit
+def _accumulate(
+    x: Floats, t: Floats, centre: float, shift: int, start: int, keys: Ints, sums: Floats
+) -> int:
+    """Add values from ``start`` on to an empty table, and return how far it had room for them.
+
+    A row of ``sums`` is the count, the first point, and moments about that point.
+    """
+    y, steps, used = np.empty(_BATCH), t.view(np.int64), 0
+    offsets, width = y.view(np.int64), math.ldexp(1.0, -shift)
+    each = 1 if t.size > 1 else 0
+    while start < x.size and used < _SLOTS // 2:
+        size = min(_BATCH, x.size - start)
+        for i in range(size):
+            y[i] = x[start + i] - centre * t[(start + i) * each] + 0.0  # the sum turns -0.0 into 0
+        for i in range(size):
+            offset, step = offsets[i], steps[(start + i) * each]
+            of_value, of_step = (offset >> shift) & ((1 << (64 - shift)) - 1), step >> _STEP_SHIFT
+            a = (offset & ((1 << shift) - 1)) * width
+            b = (step & ((1 << _STEP_SHIFT) - 1)) * 2.0**-_STEP_SHIFT
+            key = (of_value << _STEP_KEY) | of_step
+            slot = np.uint64((of_value + (of_step + (offset >> 63) * 7) * _SCATTER) & (_SLOTS - 1))
+            while keys[slot] != key:
+                if keys[slot] < 0:
+                    keys[slot], sums[slot, 1], sums[slot, 2] = key, a, b
+                    used += 1
+                else:
+                    slot = (slot + np.uint64(_SCATTER)) & np.uint64(_SLOTS - 1)
+            a -= sums[slot, 1]
+            sums[slot, 0] += 1
+            sums[slot, 3] += a
+            sums[slot, 5] += a * a
+            if each:
+                b -= sums[slot, 2]
+                sums[slot, 4] += b
+                sums[slot, 6] += a * b
+                sums[slot, 7] += b * b
+        start += size
+    return start

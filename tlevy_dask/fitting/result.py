@@ -1,0 +1,216 @@
+"""`fit`, and what it returns."""
+
+import html
+import math
+import textwrap
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tlevy_dask import _checks
+from tlevy_dask.fitting.bootstrap import Bootstrap, bootstrap
+from tlevy_dask.fitting.chart import Model
+from tlevy_dask.fitting.data import Data, data_of, sample_of
+from tlevy_dask.fitting.picture import picture
+from tlevy_dask.fitting.sample import Sample
+from tlevy_dask.fitting.solve import AT_END, AT_POLE, UNDETERMINED, Solution, solve
+from tlevy_dask.processes import Process, is_on_line, parameters_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PER_PARAMETER = 3  # data, at the least
+_WIDTH = 88  # of a printed note
+_REASONS = {
+    AT_END: "{}: at the edge of the domain, where a standard error has no meaning. The others are "
+    "for that value.",
+    UNDETERMINED: "{}: the information is singular, so other values fit these data as well. Fix a "
+    "parameter, or use a smaller family.",
+    AT_POLE: "{}: the density has a pole there, so the likelihood has no maximum. The others are "
+    "fitted with the pole next to a datum, and not on it.",
+}
+
+
+def fit(
+    family: type[Process],
+    data: Any,
+    *,
+    dt: Any = 1.0,
+    fixed: Mapping[str, Any] | None = None,
+    start: Mapping[str, float] | None = None,
+) -> "Fit":
+    """Fit a family to independent increments, by maximum likelihood.
+
+    Parameters
+    ----------
+    family : type
+        A class of processes on the line, such as `CGMY`.
+    data : array_like
+        Increments, such as log returns: a list, or a NumPy, pandas, xarray or Dask array. A lazy
+        one is read once, and may be larger than memory.
+    dt : float or array_like
+        The length of each step, as one number or one for each datum. Parameters are per unit of
+        time.
+    fixed : mapping, optional
+        Parameters to hold, with their values.
+    start : mapping, optional
+        Values to begin from; none are needed. Naming a parameter that is fixed by default frees it.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    UserWarning
+        If tied values may be driving the fit.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> returns = tl.NormalInverseGaussian(50, -5, 2).marginal(1 / 252).rvs(5000, random_state=1)
+    >>> fit = tl.fit(tl.NormalInverseGaussian, returns, dt=1 / 252)
+    >>> fit.converged, abs(fit.params["delta"] - 2) < 3 * fit.stderr["delta"]
+    (True, True)
+    """
+    model = Model.of(_checked(family), fixed, start)
+    given = data_of(data, dt)
+    if given.x.size < (least := _PER_PARAMETER * len(model.free)):
+        raise ValueError(
+            f"{len(model.free)} parameters need at least {least} data, but there are only "
+            f"{given.x.size}. Use a smaller family, or fix some."
+        )
+    sample = sample_of(given)
+    solution = solve(model, sample, {} if start is None else dict(start.items()))
+    if solution.warning:
+        warnings.warn(solution.warning, UserWarning, stacklevel=2)
+    return Fit(solution, model, sample, given)
+
+
+def _checked(family: Any) -> type[Process]:
+    if isinstance(family, Process):
+        name = type(family).__name__
+        raise TypeError(
+            f"family must be a class, as in fit(tl.{name}, data), but is the process {family!r}. "
+            "Give values to begin from as start, and values to keep as fixed."
+        )
+    if not (isinstance(family, type) and issubclass(family, Process)):
+        shown = repr(family) if isinstance(family, str | type) else f"a {type(family).__name__}"
+        raise TypeError(f"family must be a class of processes, such as tl.CGMY, but is {shown}.")
+    if not is_on_line(family):
+        raise ValueError(
+            f"family must be of Lévy processes on the line, but {family.__name__} is not. Fit a "
+            "family such as CGMY to independent increments, one component at a time."
+        )
+    return family
+
+
+class Fit:
+    """A process that `fit` found, and how well the data determine it. It prints as a table.
+
+    Attributes
+    ----------
+    process : Process
+        The fitted process.
+    params : dict
+        Each of its parameters, the fixed ones too, so that ``family(**params)`` is ``process``.
+    stderr : dict
+        The standard error of each fitted parameter, from the observed information. It is NaN at
+        the edge of a domain and where that information is singular; the table says which.
+    cov : pandas.DataFrame
+        The covariance of the fitted parameters, with NaN likewise.
+    loglik, aic, bic : float
+        The log-likelihood, by ``logpdf`` and at an atom by ``pmf``, and the two criteria.
+    n : int
+        The number of data.
+    converged : bool
+        Whether this is a maximum of the likelihood, at which it curves down in every direction.
+    """
+
+    def __init__(self, solution: Solution, model: Model, sample: Sample, data: Data) -> None:
+        self._solution, self._model, self._sample, self._data = solution, model, sample, data
+        self.process: Any = solution.process
+        self.params = {name: getattr(self.process, name) for name in parameters_of(model.family)}
+        names = list(model.free)
+        cov = pd.DataFrame(solution.cov, solution.names, solution.names)
+        self.cov = cov.reindex(index=names, columns=names)
+        self.stderr = dict(zip(names, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+        self.loglik, self.n, self.converged = solution.loglik, sample.n, solution.converged
+        self.aic = 2 * len(names) - 2 * self.loglik
+        self.bic = math.log(self.n) * len(names) - 2 * self.loglik
+
+    def plot(self) -> "Figure":
+        """Draw the density, the tails and the quantiles of the fit against the data.
+
+        If the steps differ, each datum is shown at its own probability in the median step's law.
+        """
+        return picture(self.process, self._data, self._sample, self._solution.atom)
+
+    def bootstrap(self, n: int, seed: Any = None, *, progress: bool | None = None) -> Bootstrap:
+        """Fit again to ``n`` samples of the fitted process, on the current Dask scheduler.
+
+        Parameters
+        ----------
+        n : int
+            The number of samples, each as large as the data. Some hundreds give 95% intervals.
+        seed : int, SeedSequence or Generator, optional
+            The same seed gives the same result on any scheduler. By default, fresh entropy.
+        progress : bool, optional
+            Whether to show a bar; by default, in a terminal or a notebook.
+
+        Returns
+        -------
+        Bootstrap
+            With ``intervals``, ``stderr``, ``params``, ``pvalue`` and ``seed``.
+        """
+        count = _checks.count("n", n, least=2)
+        return bootstrap(self._solution, self._model, self._sample, count, seed, progress)
+
+    def _title(self) -> str:
+        steps = np.unique(self._sample.t[[0, -1]])
+        dt = " to ".join(f"{step:.6g}" for step in steps)
+        return f"{type(self.process).__name__} fitted to {self.n:,} increments, dt = {dt}"
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        rows = [("", "estimate", "std. error")]
+        for name, value in self.params.items():
+            fitted = name in self._solution.names
+            error = f"{self.stderr[name]:.3g}" if fitted else "fixed"
+            shown = (
+                f"{value:.6g}" if isinstance(value, float) else textwrap.shorten(repr(value), 40)
+            )
+            rows.append((name, shown, self._solution.lacking.get(name, error)))
+        return rows
+
+    def _figures(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, {state}"
+
+    def _notes(self) -> list[str]:
+        solution = self._solution
+        notes = [f"{name} is fixed: {reason}." for name, reason in solution.model.held.items()]
+        for state, text in _REASONS.items():
+            if names := [name for name in self.params if solution.lacking.get(name) == state]:
+                notes.append(text.format(", ".join(names)))
+        if not (self.converged or solution.lacking or solution.warning):
+            notes.append("The search stopped short of a maximum. Try other values in start.")
+        return notes + [solution.warning] * bool(solution.warning)
+
+    def __repr__(self) -> str:
+        rows = self._rows()
+        first, second, third = (max(map(len, column)) for column in zip(*rows, strict=True))
+        table = [f"{a:<{first}}  {b:>{second}}  {c:>{third}}" for a, b, c in rows]
+        notes = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes()]
+        return "\n".join([self._title(), *table, self._figures(), *notes])
+
+    def _repr_html_(self) -> str:
+        head, *body = ([html.escape(cell) for cell in row] for row in self._rows())
+        rows = ["<tr><th>{}</th><th>{}</th><th>{}</th></tr>".format(*head)]
+        rows += ["<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*row) for row in body]
+        below = "".join(f"<p>{html.escape(text)}</p>" for text in [self._figures(), *self._notes()])
+        return (
+            f"<div><b>{html.escape(self._title())}</b><table>{''.join(rows)}</table>{below}</div>"
+        )
