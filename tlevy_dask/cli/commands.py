@@ -4,7 +4,9 @@ NumPy, Numba, Dask and Zarr are imported only once a command runs, which keeps `
 """
 
 import functools
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -165,6 +167,53 @@ def report(way_out: WayOut, **arguments: Any) -> None:
     from tlevy_dask.cli import actions
 
     actions.report(**arguments)
+
+
+def _file(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
+    return None if text is None else Path(os.path.expanduser(text))
+
+
+@main.command()
+@click.argument("file", callback=_file)
+@click.option(
+    "--model",
+    "names",
+    metavar="NAME",
+    multiple=True,
+    required=True,
+    help="A law of `tlevy models`. Repeat it to rank several.",
+)
+@click.option("--column", metavar="NAME", help="Which column, by its name or its number from 1.")
+@click.option("--prices", is_flag=True, help="It holds prices; fit their log returns.")
+@click.option("--dt", default="1", metavar="DT", help="The time from row to row, such as 1/252.")
+@click.option(
+    "--decimal",
+    type=click.Choice(["point", "comma"]),
+    help="The decimal mark, if the file leaves it in doubt.",
+)
+@click.option(
+    "--dates",
+    type=click.Choice(["ymd", "dmy", "mdy"]),
+    help="The order of year, month and day, likewise.",
+)
+@click.option(
+    "--output", "-o", metavar="RUN_FILE", callback=_file, help="Write a run file of the best fit."
+)
+@click.option("--plot", metavar="PICTURE", callback=_file, help="Draw the best fit and the data.")
+@options.as_json
+@_guarded
+def fit(way_out: WayOut, **arguments: Any) -> None:
+    """Fit laws to a column of a CSV file, and rank them by AIC.
+
+    The file may have at most 32 MiB.
+
+    \b
+    Example:
+      tlevy fit prices.csv --prices --dt 1/252 --model CGMY --model Merton --output fitted.toml
+    """
+    from tlevy_dask.cli import fitting
+
+    fitting.run(**arguments)
 
 
 @main.command()
