@@ -22,6 +22,7 @@ def with_tail(tail):
         lambda x: exp(-((50 * x + 3) ** 0.99)),
         lambda x: special.kv(0.2, (9 * x) ** 0.999),
         lambda x: exp(-0.9999 * x),
+        *(lambda x, a=a: x * exp(-0.9 * x) / (1 - exp(-a * x)) for a in (0.4, 0.6, 0.8, 1)),
         lambda x: exp(-50 * x) + 1e-100 / (1 + x**4),
     ],
 )

@@ -26,6 +26,7 @@ _POINTS = 48
 _FITS = 3.0  # the root mean square, in errors of the values, up to which a form fits
 _LARGEST = 600.0  # the log of a term that is about to overflow
 _CORRECTION = 3.0  # the most that the terms which fade may add to the log
+_LEADING = 1e-4  # and the least that the fastest growing term may add
 _PENALTY = 3.0  # where no form fits, each further term must cut the misfit by this much
 _EXPONENTIAL = 0.02  # and an exponent that is this near 1 cannot be told from it
 
@@ -163,6 +164,9 @@ class _Data:
             return False
         if self.outward < 0 or not (found.powers.max() > 0 or found.orders.max() > 1):
             return True
+        # The term that wins in the end must be more than what is left of a poor fit.
+        if abs(found.coefficients[np.lexsort((found.orders, found.powers))[-1]]) < _LEADING:
+            return False
         far = found(np.minimum(self.end * np.exp(np.geomspace(1e-2, _LARGEST, 30)), 1e300))
         return bool((np.diff(far) <= 0).all())
 

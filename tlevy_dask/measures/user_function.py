@@ -71,22 +71,18 @@ class UserFunction:
         """What stands for the function in a store."""
         with suppress(ValueError, TypeError, ArithmeticError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if self._is_unchanged():
+            if self._is_as_tabulated():
                 return fingerprint_of_values(self.function, self.sides, self.most)
         return fingerprint_of_tables((side.log, side.breaks) for side in self.sides.values())
 
-    def _is_unchanged(self) -> bool:
-        """Whether no variable that the function reads has changed since it was tabulated."""
-        return all(
-            np.allclose(
-                Formula(self.name, self.function, sign)(sign * side.witnesses),
-                side.testimony,
-                rtol=_SAME,
-                atol=0,
-                equal_nan=True,
-            )
-            for sign, side in self.sides.items()
-        )
+    @np.errstate(all="ignore")
+    def _is_as_tabulated(self) -> bool:
+        """Whether arrays give the values of the tables, which a changed variable would prevent."""
+        for sign, side in self.sides.items():
+            values = np.asarray(self.function(sign * side.witnesses), float)
+            if (abs(values - side.testimony) > _SAME * abs(side.testimony)).any():
+                return False
+        return True
 
     def __call__(self, x: ArrayLike) -> Any:
         """The function as it is understood: its own values, except where those have failed."""
