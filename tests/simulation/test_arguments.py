@@ -79,7 +79,7 @@ def test_ordinary_input_gives_the_clean_run(change):
         (LISTED | {"times": [1, np.nan]}, r"times\[1\]=nan"),
         (LISTED | {"times": [1, None]}, r"times\[1\] must be a real number"),
         (LISTED | {"times": [[1], [2, 3]]}, "ragged"),
-        (LISTED | {"times": pd.date_range("2020", periods=3)}, "times must be numbers"),
+        (LISTED | {"times": pd.date_range("2020", periods=3)}, 'time_unit="365D"'),
         (LISTED | {"times": np.ma.masked_equal([1, 2], 2)}, "masked"),
         ({"seed": -1}, "seed must be at least 0"),
         ({"seed": "abc"}, "seed must be a non-negative integer"),

@@ -102,14 +102,11 @@ def test_dates_are_kept_as_labels_and_never_read_as_numbers(ds, start):
     assert_array_equal(running_max(x), running_max(plain))
     assert_array_equal(max_drawdown(x), max_drawdown(plain))
     for call in (
-        lambda: first_passage(x, 0.1),
         lambda: tl.stats.goodness_of_fit(x, PROCESS),
-        lambda: tl.plot.paths(x),
-        lambda: tl.plot.fan(x),
         lambda: tl.plot.density(x, PROCESS),
         lambda: tl.plot.tails(x[:, -1], PROCESS),
     ):
-        with pytest.raises(TypeError, match=r"time must hold numbers.*assign_coords"):
+        with pytest.raises(TypeError, match=r"lacks the attributes time_unit.*assign_coords"):
             call()
     days = x.assign_coords(time=(x.time - start) / np.timedelta64(1, "D"))
     assert_allclose(first_passage(days, 0.1), 10 * first_passage(plain, 0.1))

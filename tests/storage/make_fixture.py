@@ -7,6 +7,9 @@ The stores of an earlier format are never made again.
 import json
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import tlevy_dask as tl
 from tlevy_dask.storage.schema import FORMAT_VERSION
 
@@ -30,12 +33,27 @@ def runs():
             "dtype": "float32",
         },
     )
+    hours = pd.date_range("2024-03-31", periods=3, freq="D", tz="Europe/Berlin").as_unit("ns")
+    dates = hours.append(hours[-1:] + pd.Timedelta(1, "ns"))
+    mesh = {"times": dates, "time_unit": "365D", "chunks": {"time": 3}}
+    yield "dates", small | mesh | {"process": tl.BrownianMotion(0.2)}
+
+
+def as_plain_xarray_reads_it(ds):
+    """Zarr and netCDF hold the dates of a time zone in UTC."""
+    if "time_zone" not in ds.attrs:
+        return ds
+    return ds.assign_coords(time=("time", ds.indexes["time"].tz_convert(None), ds.time.attrs))
 
 
 if __name__ == "__main__":
     folder = FIXTURES / f"format-{FORMAT_VERSION}"
-    folder.mkdir(parents=True)
+    folder.mkdir(exist_ok=True)
     for name, arguments in runs():
-        tl.run(store=folder / name, **arguments)
-        expected = tl.simulate(**arguments).compute().to_dict()
-        (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")
+        if not any(FIXTURES.glob(f"*/{name}.json")):
+            tl.run(store=folder / name, **arguments)
+            ds = as_plain_xarray_reads_it(tl.simulate(**arguments).compute())
+            expected = ds.to_dict()
+            if ds.time.dtype.kind == "M":
+                expected["coords"]["time"]["data"] = np.datetime_as_string(ds.time.values).tolist()
+            (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")

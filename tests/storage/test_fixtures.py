@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tests.storage.make_fixture import FIXTURES
+from tests.storage.make_fixture import FIXTURES, as_plain_xarray_reads_it
 from tests.storage.stores import contents
 from tlevy_dask import storage
 from tlevy_dask.samplers.stream import STREAM_VERSION
@@ -25,7 +25,9 @@ def test_every_format_has_its_stores():
 @each_store
 def test_an_old_store_opens_with_the_numbers_that_it_was_given(old):
     expected = xr.Dataset.from_dict(json.loads(old.with_suffix(".json").read_text()))
-    xr.testing.assert_identical(tl.open_run(old), expected)
+    if "time_origin" in expected.attrs:
+        expected["time"] = "time", expected.time.values.astype("M8[ns]"), expected.time.attrs
+    xr.testing.assert_identical(as_plain_xarray_reads_it(tl.open_run(old)), expected)
     xr.testing.assert_identical(xr.open_zarr(old), expected)
     found = storage.verify(old)
     assert found.missing == found.damaged == []

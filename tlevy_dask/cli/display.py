@@ -83,7 +83,12 @@ def description(facts: Facts, to_fill: str) -> Iterator[str]:
     yield _row("store", facts["store"])
     yield _row("process", _cut(_call(facts["process"])))
     yield _row("shape", _shape(facts))
-    yield _row("times", f"{first:g} to {last:g}{step}")
+    unit = f", in units of {facts['time_unit']}" if "time_unit" in facts else ""
+    if unit:
+        zone = f" ({facts['time_zone']})" if "time_zone" in facts else ""
+        kind = "dates" if "time_origin" in facts else "durations"
+        yield _row(kind, " to ".join(facts["labels"]) + zone)
+    yield _row("times", f"{first:g} to {last:g}{step}{unit}")
     if facts["components"]:
         yield _row("components", _cut(", ".join(map(str, facts["components"]))))
     yield _row("seed", facts["seed"])

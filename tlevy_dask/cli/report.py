@@ -15,7 +15,7 @@ import xarray as xr
 from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes import Process, facts_of, from_recipe
-from tlevy_dask.stats.origin import times_at
+from tlevy_dask.stats.times import clock_of, labels_at, time_text, times_at
 from tlevy_dask.storage.reading import read_run, take_stock
 
 # The report reads no more than the first this many values, so its time does not grow with the run.
@@ -132,6 +132,10 @@ def _run_facts(ds: xr.Dataset) -> dict[str, Any]:
     if "time" in ds.dims:
         first, last = times_at(ds, [0, ds.sizes["time"] - 1])
         facts["times"] = f"{ds.sizes['time']:,}, from {first:g} to {last:g}"
+        if clock_of(ds):
+            facts["dates" if "time_origin" in ds.attrs else "durations"] = (
+                f"from {time_text(ds, 0)} to {time_text(ds, -1)}"
+            )
     if "component" in ds.dims:
         facts["components"] = ", ".join(map(str, ds["component"].values))
     facts["variables"] = ", ".join(f"{name} ({x.dtype})" for name, x in ds.items())
@@ -186,7 +190,7 @@ def _components(ds: xr.Dataset, process: Any) -> list[str]:
 
 def _pictures(value: xr.DataArray, process: Any, heading: str) -> list[str]:
     last = value.isel(time=-1).compute()
-    t = float(last["time"])
+    t = float(times_at(last, ()))
     law = _law(process, t)
     figures = [
         _figure("The first paths.", lambda ax: plot.paths(value, ax=ax)),
@@ -196,22 +200,28 @@ def _pictures(value: xr.DataArray, process: Any, heading: str) -> list[str]:
     ]
     if law is not None:
         figures.append(_figure("The last values in order.", lambda ax: plot.qq(last, law, ax=ax)))
-    if (parts := _decomposed(process, t, value.sizes["time"])) is not None:
+    if (parts := _decomposed(process, value)) is not None:
         caption = "A path of the original law: the tempered one plus the large jumps that it lacks."
         figures.append(_figure(caption, lambda ax: plot.decomposition(parts, ax=ax)))
-    figures.append(f"<div>{_moments(last, law, t)}</div>")
+    figures.append(f"<div>{_moments(last, law)}</div>")
     return [f"<h2>{_text(heading)}</h2>", '<div class="pair">', *figures, "</div>"]
 
 
-def _decomposed(process: Process | None, t: float, n_times: int) -> xr.Dataset | None:
+def _decomposed(process: Process | None, value: xr.DataArray) -> xr.Dataset | None:
     """Return one path by Theorem 1, if the theorem applies."""
     if process is None:
         return None
-    n_steps = min(n_times, DECOMPOSED_STEPS)
+    t, n_steps = float(times_at(value, -1)), min(value.sizes["time"], DECOMPOSED_STEPS)
     try:
-        return decompose(process, n_paths=1, n_steps=n_steps, dt=t / n_steps, seed=0).compute()
+        parts = decompose(process, n_paths=1, n_steps=n_steps, dt=t / n_steps, seed=0).compute()
     except (ValueError, OverflowError):
         return None
+    if (clock := clock_of(value)) is None:
+        return parts
+    dtype, jump = labels_at(value, 0).dtype, parts["first_jump_time"]
+    time = "time", clock.labels(parts["time"].values, dtype), clock.attrs
+    parts[jump.name] = jump.dims, clock.labels(jump.values, dtype)
+    return parts.assign_coords(time=time)
 
 
 def _law(process: Any, t: float) -> Any:
@@ -223,7 +233,7 @@ def _law(process: Any, t: float) -> Any:
         return None  # the section on the fit has given the reason
 
 
-def _moments(last: xr.DataArray, law: Any, t: float) -> str:
+def _moments(last: xr.DataArray, law: Any) -> str:
     q = [0.001, 0.01, 0.25, 0.5, 0.75, 0.99, 0.999]
     found = stats.summary(last)
     columns = [[found["mean"], found["variance"], *stats.quantile(last, q)]]
@@ -234,7 +244,7 @@ def _moments(last: xr.DataArray, law: Any, t: float) -> str:
         [name, *("none" if np.isnan(x) else f"{float(x):.4g}" for x in numbers)]
         for name, *numbers in zip(names, *columns, strict=True)
     ]
-    return _table([f"at t = {t:g}", "sample", "exact"][: 1 + len(columns)], rows)
+    return _table([f"at {time_text(last, ())}", "sample", "exact"][: 1 + len(columns)], rows)
 
 
 def _figure(caption: str, draw: Callable[[Any], Any]) -> str:

@@ -10,6 +10,7 @@ from tlevy_dask.cli.models import build_process, parameter_names
 from tlevy_dask.cli.text import CODE_PAGE, read_text
 from tlevy_dask.cli.times import read_times
 from tlevy_dask.processes import Process
+from tlevy_dask.simulation.dates import is_stamp
 
 MAX_BYTES = 8 * 2**20  # holds a 500 by 500 covariance matrix at full precision
 _LONGEST_REASON = 1000  # characters; one may quote a list of millions of numbers
@@ -66,10 +67,11 @@ def _simulation(table: Any, folder: Path, notes: list[str]) -> dict[str, Any]:
     return arguments
 
 
-def _times(key: str, value: Any) -> str | list[float]:
+def _times(key: str, value: Any) -> str | list[Any]:
     if isinstance(value, str):
         return values.location(key, value)
-    return values.numbers(key, value if isinstance(value, list) else [value], depth=1)
+    items = value if isinstance(value, list) else [value]
+    return items if items and is_stamp(items[0]) else values.numbers(key, items, depth=1)
 
 
 def _name(key: str, value: Any) -> str:
@@ -98,6 +100,7 @@ _SIMULATION: dict[str, Callable[[str, Any], Any]] = {
     "n_steps": values.whole,
     "dt": values.number,
     "times": _times,
+    "time_unit": values.word,
     "seed": values.whole,
     "method": _name,
     "chunks": _chunks,

@@ -95,6 +95,7 @@ def expectation(
     n_steps: int | None = None,
     dt: float | None = None,
     times: ArrayLike | None = None,
+    time_unit: Any = None,
     n_paths: int | None = None,
     atol: float | None = None,
     rtol: float | None = None,
@@ -118,7 +119,7 @@ def expectation(
     payoff : callable
         Maps a block of values, paths by times (by components), to one number or one vector for
         each path. X_0 = 0 is not among the times unless ``times`` begins with 0.
-    n_steps, dt, times, seed, method, tol
+    n_steps, dt, times, time_unit, seed, method, tol
         As in `simulate`.
     n_paths : int
         The number of paths, at least 2.
@@ -158,10 +159,18 @@ def expectation(
     """
     if not callable(payoff):
         raise TypeError(f"payoff must be a function of a block of paths, but {payoff=}.")
-    width = _path_width(check_process(process), make_mesh(n_steps, dt, times).size)
+    width = _path_width(check_process(process), make_mesh(n_steps, dt, times, time_unit).size)
     goal = make_goal(n_paths, atol, rtol, max_paths, confidence, width)
     # Blocks grow as the run goes on, so the layout's own chunks play no part.
-    layout = make_layout(process, n_paths=1, n_steps=n_steps, dt=dt, times=times, extreme=extreme)
+    layout = make_layout(
+        process,
+        n_paths=1,
+        n_steps=n_steps,
+        dt=dt,
+        times=times,
+        time_unit=time_unit,
+        extreme=extreme,
+    )
     _check_arguments(payoff, extreme)
     seed = resolve_seed(seed)
     job = _Job(make_plan(process, layout, seed=seed, method=method, tol=tol), payoff)

@@ -9,13 +9,16 @@ from scipy import stats
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.plot import atoms, canvas
+from tlevy_dask.plot.pooled import Pooled
 from tlevy_dask.processes import shape_of
+from tlevy_dask.simulation.coordinates import same_time
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled
-from tlevy_dask.stats.origin import STEP, times_at
+from tlevy_dask.stats.origin import STEP
 from tlevy_dask.stats.selection import order_statistics
 from tlevy_dask.stats.table import Table, coords_without
+from tlevy_dask.stats.times import as_time, kind_of_times, tells_times, time_text, times_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +48,7 @@ def density(
     x: xr.DataArray,
     process: Any = None,
     *,
-    t: float | None = None,
+    t: Any = None,
     bins: int = 80,
     range: tuple[float, float] | None = None,
     color: Any = None,
@@ -59,11 +62,12 @@ def density(
     Parameters
     ----------
     x : DataArray
-        Values at one time, or paths, of which the last time is taken. ``ds.increment`` on an even
-        mesh is taken whole. Components get one colour each.
+        Values at one time, or paths, of which the last time is taken. ``ds.increment`` is taken
+        whole, and its law is then the mixture over the lengths of its steps.
+        Components get one colour each.
     process : Process or frozen distribution, optional
         The exact law.
-    t : float, optional
+    t : float, date or duration, optional
         Which time to take, if ``x`` has several. Otherwise the time of the law, which by default
         is the coordinate ``time`` of ``x``, or 1 if there is none.
     bins, range
@@ -117,7 +121,7 @@ def tails(
     x: xr.DataArray,
     process: Any = None,
     *,
-    t: float | None = None,
+    t: Any = None,
     color: Any = None,
     label: str | None = None,
     ax: "Axes | None" = None,
@@ -183,7 +187,7 @@ def qq(
     x: xr.DataArray,
     process: Any,
     *,
-    t: float | None = None,
+    t: Any = None,
     color: Any = None,
     label: str | None = None,
     ax: "Axes | None" = None,
@@ -272,53 +276,70 @@ def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
     return values[first], distinct, int(n)
 
 
-def _samples(x: Any, process: Any, t: float | None, color: Any, label: Any) -> list[_Sample]:
+def _samples(x: Any, process: Any, t: Any, color: Any, label: Any) -> list[_Sample]:
     canvas.require_matplotlib()
     x = canvas.variable(x)
     warn_if_only_named(x, stacklevel=3)
     pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
     x = labelled(x, "time" if pooled else "path")
-    t = None if t is None else _checks.positive("t", t)
+    t = None if t is None else _checks.positive("t", as_time(x, "t", t))
+    steps = None
     if x.name == "increment":
-        x, t = _increments(x, t) if process is not None else (x, t)
+        if process is not None and t is None:
+            x, t, steps = _increments(x)
         name = "increment" if t is None else f"increment over {t:g}"
     else:
-        x, t = _at_one_time(x, t)
-        name = canvas.literal(x.name or "value") + ("" if t is None else f" at t = {t:g}")
+        x, t, when = _at_one_time(x, t, needed=hasattr(process, "marginal"))
+        name = canvas.literal(x.name or "value") + when
     if t == 0 and process is not None:
         raise ValueError(
             "x must be at a time after 0 to have a law, since X_0 = 0. Select another."
         )
     t = 1.0 if t is None else t
     parts = canvas.series(x, ("path", "time"), color, label)
-    return [_Sample(part, _law(process, part.axis, len(parts), t), name) for part in parts]
+    return [_Sample(part, _law(process, part.axis, len(parts), t, steps), name) for part in parts]
 
 
-def _increments(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float]:
-    if t is not None:
-        return x, t
-    known = "time" in x.dims or STEP in x.encoding or "dt" in x.attrs
-    draws = draws_in(x)[0] if known else None
-    if draws is None or draws.groups is not None:
+def _increments(x: xr.DataArray) -> tuple[xr.DataArray, float | None, Floats | None]:
+    """Return the increments, and their one length or else that of each step."""
+    if not ("time" in x.dims or STEP in x.encoding or "dt" in x.attrs):
         raise ValueError(
-            "These increments must have one known step length to be compared with a law. Select "
-            "those of one length, and pass it as t. If x holds values, pass x.rename('value')."
+            "These increments must have a known step length to be compared with a law. Pass it "
+            "as t. If x holds values, pass x.rename('value')."
         )
-    return draws.x.assign_coords(coords_without(x, "path", "time")), float(draws.lengths[0])
+    draws = draws_in(x)[0]
+    t = float(draws.lengths[0]) if draws.steps is None else None
+    return draws.x.assign_coords(coords_without(x, "path", "time")), t, draws.steps
 
 
-def _at_one_time(x: xr.DataArray, t: float | None) -> tuple[xr.DataArray, float | None]:
-    if "time" not in x.dims:
-        return x, float(times_at(x, ())) if t is None and "time" in x.coords else t
-    times_at(x, -1)  # refuses dates
+def _at_one_time(
+    x: xr.DataArray, t: float | None, needed: bool
+) -> tuple[xr.DataArray, float | None, str]:
+    """Return the draws, their time if it is ``needed`` or known, and the words for it."""
+    if "time" in x.dims:
+        x, t = x.isel(time=-1) if t is None else _select(x, t), None
+    if t is not None or "time" not in x.coords:
+        return x, t, "" if t is None else f" at t = {t:g}"
+    t = float(times_at(x, ())) if needed or tells_times(x) else None
+    return x, t, f" at {time_text(x, ())}"
+
+
+def _select(x: xr.DataArray, t: float) -> xr.DataArray:
     try:
-        x = x.isel(time=-1) if t is None else x.sel(time=t)
+        if kind_of_times(x) == "f":
+            return x.sel(time=t)
+        misses = np.abs(times_at(x, slice(None)) - t)
+        if same_time(t, t + misses.min()):
+            return x.isel(time=misses.argmin())
     except KeyError:
-        raise ValueError(f"t must be one of the times of x, but t={t!r}.") from None
-    return x, float(x["time"]) if "time" in x.coords else None
+        pass
+    raise ValueError(
+        f"t must be one of the times of x, which run from {time_text(x, 0)} to "
+        f"{time_text(x, -1)}, but t={t!r}."
+    )
 
 
-def _law(process: Any, axis: int | None, dim: int, t: float) -> Any:
+def _law(process: Any, axis: int | None, dim: int, t: float, steps: Floats | None) -> Any:
     if process is None or hasattr(process, "ppf"):
         return process
     if not hasattr(process, "marginal"):
@@ -328,4 +349,5 @@ def _law(process: Any, axis: int | None, dim: int, t: float) -> Any:
             f"x and process must have the same dimension, but x has {dim} and a value of the "
             f"process has the shape {shape_of(process)}. For one component, use process.project(u)."
         )
-    return (process if axis is None else process.project(np.eye(dim)[axis])).marginal(t)
+    line = process if axis is None else process.project(np.eye(dim)[axis])
+    return line.marginal(t) if steps is None else Pooled(line.marginal, steps)

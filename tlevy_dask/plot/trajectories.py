@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.plot import canvas
+from tlevy_dask.plot.time_axis import TimeAxis
 from tlevy_dask.stats import quantile
 from tlevy_dask.stats.inputs import labelled, probabilities
-from tlevy_dask.stats.origin import starts_from_zero, times_at
+from tlevy_dask.stats.origin import starts_from_zero
+from tlevy_dask.stats.times import labels_at, zero_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +89,7 @@ def paths(
         ax.update_datalim([(times[-1], 0)], updatey=False)
         notes = ax.get_title("right"), f"NaN in {missing} of {len(drawn)} paths"
         canvas.note(ax, "; ".join(filter(None, notes)))
-    return _finish(ax, x.name, END_MARGIN)
+    return _finish(ax, x, x.name, END_MARGIN)
 
 
 def fan(
@@ -129,11 +131,10 @@ def fan(
     shares = np.unique(probabilities("levels", levels, ends=True))
     canvas.series(x, ("path", "time"), color, label)
     stride = math.ceil(x.sizes["time"] / FAN_TIMES)
-    shown = x.isel(time=slice((x.sizes["time"] - 1) % stride, None, stride))
+    places = slice((x.sizes["time"] - 1) % stride, None, stride)
+    shown = x.isel(time=places)
     found = quantile(shown, np.r_[0.5, (1 - shares) / 2, (1 + shares) / 2], skipna=True)
-    times, ax = times_at(shown, slice(None)), canvas.axes(ax)
-    lead = int(starts_from_zero(x) and times[0] > 0)
-    times = np.pad(times, (lead, 0))
+    (times, lead), ax = _times(x, places), canvas.axes(ax)
     for part in canvas.series(found, ("quantile", "time"), color, label):
         values = np.pad(part.x.values, ((0, 0), (lead, 0)))
         lows, highs = np.split(values[1:], 2)
@@ -144,7 +145,7 @@ def fan(
             style: dict[str, Any] = {"color": part.color, "alpha": alpha, "linewidth": 0}
             ax.fill_between(*_ring(times, lows, highs, k), label=name, **style)
     canvas.compress(ax, "y", [found[[1, 1 + len(shares)]].values], [found.values])
-    return _finish(ax, x.name)
+    return _finish(ax, x, x.name)
 
 
 def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) -> "Axes":
@@ -187,11 +188,11 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
     ]
     for name, values, style in zip(names, outlines, styles, strict=True):
         _steps(ax, times, values[0], label=name.replace("_", " "), **style)
-    first = float(ds["first_jump_time"])
+    first = float(TimeAxis(ds).places(ds["first_jump_time"].values))
     if times[0] <= first <= times[-1]:
         ax.axvline(first, color="0.2", linestyle=":", linewidth=1, label="first large jump")
     canvas.compress(ax, "y", outlines[-1:], outlines)
-    return _finish(ax, "value", END_MARGIN)
+    return _finish(ax, ds, "value", END_MARGIN)
 
 
 def _one_path(ds: xr.Dataset, path: int) -> xr.Dataset:
@@ -230,10 +231,16 @@ def _outlines(arrays: list[xr.DataArray]) -> tuple[Floats, list[Floats]]:
         places = np.concatenate(
             [o + _corners(m, stride) for o, m in zip(offsets, sizes, strict=True)]
         )
-    times = times_at(first, places)
-    lead = int(starts_from_zero(first) and times[0] > 0)
+    times, lead = _times(first, places)
     outlines = [np.pad(values.astype(float), ((0, 0), (lead, 0))) for values in dask.compute(*data)]
-    return np.pad(times, (lead, 0)), outlines
+    return times, outlines
+
+
+def _times(x: xr.DataArray, places: Any) -> tuple[Floats, int]:
+    """Return where some times go, after time 0 if the start is known; and 1 if it was added."""
+    labels, zero = labels_at(x, places), zero_label(x)
+    lead = int(starts_from_zero(x) and labels[0] > zero)
+    return TimeAxis(x).places(np.append(zero, labels) if lead else labels), lead
 
 
 def _corners(size: int, stride: int) -> NDArray[np.int64]:
@@ -281,7 +288,8 @@ def _steps(ax: "Axes", times: Floats, values: Floats, **style: Any) -> list[Any]
     return lines
 
 
-def _finish(ax: "Axes", name: Any, margin: float = 0.0) -> "Axes":
-    ax.set(xlabel="time", ylabel=canvas.literal(name or "value"), xmargin=margin)
+def _finish(ax: "Axes", x: Any, name: Any, margin: float = 0.0) -> "Axes":
+    TimeAxis(x).label(ax)
+    ax.set(ylabel=canvas.literal(name or "value"), xmargin=margin)
     canvas.legend(ax)
     return ax

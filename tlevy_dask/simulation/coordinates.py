@@ -59,6 +59,8 @@ def time_index(mesh: Mesh, columns: range, name: Hashable, dim: str) -> xr.Index
                 f"{len(columns):,}. Upgrade tlevy_dask, or install an earlier xarray."
             )
     labels = mesh.labels(np.arange(columns.start, columns.stop, columns.step))
+    if mesh.clock is not None:
+        return PandasIndex(mesh.clock.index(labels).rename(name), dim)
     return PandasIndex(listed_times(labels, name), dim)
 
 

@@ -24,6 +24,7 @@ def simulate(
     n_steps: int | None = None,
     dt: float | None = None,
     times: ArrayLike | None = None,
+    time_unit: Any = None,
     seed: Any = None,
     method: str = "auto",
     chunks: str | Mapping[str, Any] = "auto",
@@ -47,7 +48,10 @@ def simulate(
         The mesh dt, 2 dt, ..., n_steps dt. X_0 = 0 is left out.
     times : array_like
         Increasing times, in place of ``n_steps`` and ``dt``. If the first is 0, so is the first
-        column.
+        column. They may be dates, of which the first is time 0, or durations since time 0. These
+        then label the coordinate ``time``.
+    time_unit : str or timedelta
+        With dates or durations, the length of one unit of the process's time, such as ``"365D"``.
     seed : int, str of digits, SeedSequence, Generator or None
         The increments depend on it, and never on the chunks or the scheduler. None draws entropy,
         which the attribute ``seed`` records.
@@ -93,6 +97,7 @@ def simulate(
         n_steps=n_steps,
         dt=dt,
         times=times,
+        time_unit=time_unit,
         chunks=chunks,
         dtype=dtype,
         components=components,
@@ -114,7 +119,7 @@ def as_dataset(
     mesh = layout.mesh
     # The encoding, unlike the name and the attributes, survives selection but not arithmetic, so
     # it tells `stats` that an array is an untouched path, and from which mesh.
-    encoding = {"tlevy_first_time": float(mesh.labels(0)), "tlevy_n_times": mesh.size}
+    encoding = {"tlevy_first_time": float(mesh.elapsed(0)), "tlevy_n_times": mesh.size}
     encoding |= {} if mesh.dt is None else {"tlevy_dt": mesh.dt}
     variables = {
         name: xr.Variable(layout.dims, array, encoding=encoding)
@@ -124,4 +129,6 @@ def as_dataset(
     }
     indexes = coordinates(layout)
     labels = {name: index.create_variables()[name] for name, index in indexes.items()}
+    # On the coordinate they survive arithmetic, and plain xarray reads them from a store.
+    labels["time"].attrs = mesh.attrs
     return xr.Dataset(variables, xr.Coordinates(labels, indexes), dict(attrs))

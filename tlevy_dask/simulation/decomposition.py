@@ -31,6 +31,7 @@ def decompose(
     n_steps: int | None = None,
     dt: float | None = None,
     times: ArrayLike | None = None,
+    time_unit: Any = None,
     seed: Any = None,
     method: str = "auto",
     chunks: str | Mapping[str, Any] = "auto",
@@ -44,7 +45,7 @@ def decompose(
     ----------
     process : Process
         A tempered process with a finite ``eta``.
-    n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components
+    n_paths, n_steps, dt, times, time_unit, seed, method, chunks, dtype, tol, components
         As in `simulate`. ``tol`` also bounds the total-variation error of each large jump.
 
     Returns
@@ -53,7 +54,8 @@ def decompose(
         Lazy. ``tempered`` is the ``value`` that `simulate` gives for the same arguments.
         ``large_jumps`` is the independent compound Poisson process of the jumps that tempering
         removes. ``original`` is their sum, and follows ``process.original``. ``first_jump_time`` is
-        the exact time at which the two part, which may lie past the end of the mesh.
+        the exact time at which the two part, which may lie past the end of the mesh. On a mesh of
+        dates it is a date, or NaT if it is later than any that NumPy can hold.
 
     Examples
     --------
@@ -69,6 +71,7 @@ def decompose(
         n_steps=n_steps,
         dt=dt,
         times=times,
+        time_unit=time_unit,
         chunks=chunks,
         dtype=dtype,
         components=components,
@@ -86,7 +89,8 @@ def decompose(
     meta = np.empty((0,) * large.ndim, layout.dtype)
     original = da.map_blocks(_added, tempered, large, meta=meta, name=f"original-{token}")
     shared, name = broadcast(jumps, f"jumps-{token}"), f"first-jump-{token}"
-    first = from_blocks(_first_times, shared, chunks=layout.chunks[:1], dtype=float, name=name)
+    label = layout.mesh.labels(0).dtype
+    first = from_blocks(_first_times, shared, chunks=layout.chunks[:1], dtype=label, name=name)
     arrays = {
         "tempered": tempered,
         "large_jumps": large,
@@ -138,8 +142,8 @@ class _LargeJumps:
         return first
 
 
-def _first_times(jumps: _LargeJumps, block_id: tuple[int]) -> Floats:
-    return jumps.first_times(jumps.layout.paths(block_id[0]))
+def _first_times(jumps: _LargeJumps, block_id: tuple[int]) -> np.ndarray:
+    return jumps.layout.mesh.labels_of(jumps.first_times(jumps.layout.paths(block_id[0])))
 
 
 def _added(tempered: np.ndarray, large: np.ndarray) -> np.ndarray:

@@ -92,6 +92,7 @@ def make_layout(
     n_steps: Any = None,
     dt: Any = None,
     times: Any = None,
+    time_unit: Any = None,
     chunks: Any = "auto",
     dtype: Any = "float64",
     components: Any = None,
@@ -104,7 +105,7 @@ def make_layout(
     n_paths = _checks.count("n_paths", n_paths)
     if n_paths > MAX_PATHS:
         raise ValueError(f"n_paths must be at most {MAX_PATHS:,}, but {n_paths=}.")
-    mesh = make_mesh(n_steps, dt, times)
+    mesh = make_mesh(n_steps, dt, times, time_unit)
     sizes = _chunk_sizes(chunks, n_paths, mesh.size, shape)
     if extreme is not None:
         _check_extreme(extreme, process, mesh)

@@ -41,7 +41,7 @@ class _EvenTimes(CoordinateTransform):
 
     def labels(self, positions: Any) -> Floats:
         positions = np.where(positions < 0, positions + len(self.columns), positions)
-        return self.mesh.labels(self.columns.start + positions * self.columns.step)
+        return self.mesh.elapsed(self.columns.start + positions * self.columns.step)
 
     def places(self, labels: Any) -> Floats:
         """Where labels fall: a whole number at one of the times, and a fraction between two."""

@@ -11,11 +11,14 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.samplers.stream import MAX_STEPS
+from tlevy_dask.simulation.clock import Clock, nanoseconds
+from tlevy_dask.simulation.dates import Stamps, read_stamps
 
 _ROUNDING = 2  # a step inherits up to this many epsilons of its end from two rounded times
 _WIDEST_MATCH = 1e-3  # steps further apart than this share differ, however coarse the times are
 _DENOMINATOR = 10**9  # a dt that is typed as a decimal or a fraction has a smaller one
 _EXACT = 2**53  # whole numbers below this are exact as floats
+_HARMLESS = 1e-12  # the share by which the step between two dates may be off
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +26,15 @@ class Mesh:
     """``size`` times: dt, 2 dt, ... with dt the only one of ``lengths``, or else ``times``.
 
     Step j, which is also the index of its random numbers, has length ``lengths[kinds[j]]``.
+    If the times were given as dates or durations, those are the ``stamps``, read by the ``clock``.
     """
 
     size: int
     lengths: Floats
     times: Floats | None = None
     kinds: Ints | None = None  # None if there is one length
+    stamps: np.ndarray | None = None
+    clock: Clock | None = None
 
     @property
     def zeros(self) -> int:
@@ -45,8 +51,15 @@ class Mesh:
         """The arguments that gave this mesh, with a hash in place of the times."""
         if self.times is None:
             return {"n_steps": self.size, "dt": self.dt, "times": None}
-        digest = hashlib.sha256(self.times.astype("<f8").tobytes()).hexdigest()
-        return {"n_steps": None, "dt": None, "times": {"count": self.size, "sha256": digest}}
+        given = self.times.astype("<f8") if self.stamps is None else self.stamps.astype("<i8")
+        times = {"count": self.size, "sha256": hashlib.sha256(given.tobytes()).hexdigest()}
+        ticks = {} if self.stamps is None else {"dtype": self.stamps.dtype.name}
+        return {"n_steps": None, "dt": None, **self.attrs, "times": times | ticks}
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """What the labels mean, unless they are the times themselves."""
+        return {} if self.clock is None else self.clock.attrs
 
     @cached_property
     def _ratio(self) -> tuple[float, float]:
@@ -57,7 +70,15 @@ class Mesh:
             return float(typed.numerator), float(typed.denominator)
         return dt, 1.0
 
-    def labels(self, columns: Any) -> Floats:
+    def labels(self, columns: Any) -> np.ndarray:
+        """The labels of some columns: their stamps, or else their times."""
+        return self.elapsed(columns) if self.stamps is None else self.stamps[columns]
+
+    def labels_of(self, times: Floats) -> np.ndarray:
+        """The labels that any times would have."""
+        return times if self.clock is None else self.clock.labels(times, self.labels(0).dtype)
+
+    def elapsed(self, columns: Any) -> Floats:
         """The times of some columns."""
         if self.times is not None:
             return self.times[columns]
@@ -67,8 +88,8 @@ class Mesh:
     def bounds(self, columns: range) -> tuple[Floats, Floats]:
         """When the steps of some columns start and end."""
         places = np.arange(columns.start, columns.stop)
-        starts = np.where(places > 0, self.labels(np.maximum(places - 1, 0)), 0.0)
-        return starts, self.labels(places)
+        starts = np.where(places > 0, self.elapsed(np.maximum(places - 1, 0)), 0.0)
+        return starts, self.elapsed(places)
 
     def lengths_of(self, steps: range) -> Floats:
         """The length of each of some steps."""
@@ -81,20 +102,71 @@ class Mesh:
         return np.array([self.size - self.zeros]) if self.kinds is None else np.bincount(self.kinds)
 
 
-def make_mesh(n_steps: Any = None, dt: Any = None, times: Any = None) -> Mesh:
+def make_mesh(
+    n_steps: Any = None, dt: Any = None, times: Any = None, time_unit: Any = None
+) -> Mesh:
     """Check the arguments that describe a mesh, and return it."""
     if times is not None:
         if n_steps is not None or dt is not None:
             raise ValueError(
                 f"Give either times or n_steps and dt, but times came with {n_steps=} and {dt=}."
             )
-        return _listed(*_checked_times(times))
+        if (stamps := read_stamps(times)) is not None:
+            return _stamped(stamps, time_unit)
+        checked = _checked_times(times)
+        if time_unit is not None:
+            raise ValueError(
+                f"time_unit is for dates and durations, but times holds numbers and {time_unit=}. "
+                "Leave it out, or pass the dates: those of a Series are its index."
+            )
+        return _listed(*checked)
+    if time_unit is not None:
+        raise ValueError(
+            f"time_unit is for dates and durations, but there are no times and {time_unit=}. Leave "
+            'it out, or pass them, as in times=pd.date_range("2024-01-01", periods=100, freq="D").'
+        )
     if n_steps is None or dt is None:
         raise ValueError(f"Give both n_steps and dt, or else times, but {n_steps=} and {dt=}.")
     n_steps, dt = _checks.count("n_steps", n_steps), _checks.magnitude("dt", _as_typed(dt))
     if n_steps > MAX_STEPS:
         raise ValueError(f"n_steps must be at most {MAX_STEPS:,}, but {n_steps=}.")
     return Mesh(n_steps, np.array([dt]))
+
+
+def _stamped(stamps: Stamps, time_unit: Any) -> Mesh:
+    """The mesh of dates or durations, whose steps are alike if they have as many ticks."""
+    labels, dated = stamps.labels, stamps.labels.dtype.kind == "M"
+    if time_unit is None:
+        raise TypeError(
+            f"times holds {'dates' if dated else 'durations'}, so time_unit must say how long one "
+            'unit of the process\'s time is: time_unit="365D" if its parameters are per year, or '
+            'time_unit="1D" if they are per day.'
+        )
+    clock = Clock(nanoseconds(time_unit), labels[0] if dated else None, stamps.zone)
+    if (bad := np.flatnonzero(labels[1:] <= labels[:-1])).size:
+        j = bad[0]
+        raise ValueError(
+            f"times must be strictly increasing, but times[{j}]={clock.text(labels[j])} and "
+            f"times[{j + 1}]={clock.text(labels[j + 1])}. Sort them and drop repeats, as "
+            "pd.Index(times).unique().sort_values() does."
+        )
+    times = clock.elapsed(labels)
+    if times[0] < 0:
+        raise ValueError(f"times must be 0 or more, but times[0]={clock.text(labels[0])}.")
+    if times[-1] == 0:
+        raise ValueError(
+            f"times must hold a time after 0, but holds only {clock.text(labels[0])}, which is "
+            "time 0. Give the start, and at least one more."
+        )
+    times.flags.writeable = labels.flags.writeable = False
+    ends = np.append(clock.zero(labels), labels[times > 0])
+    _, firsts, places = np.unique(np.diff(ends), return_index=True, return_inverse=True)
+    leads, kinds = _kinds(firsts[places])
+    exact = clock.elapsed(ends[1:][leads], since=ends[:-1][leads])
+    # Where it does no harm, a step is rounded as between numbers, which then give the same paths.
+    rounded = np.diff(times[times > 0], prepend=0.0)[leads]
+    lengths = np.where(np.abs(rounded - exact) <= _HARMLESS * exact, rounded, exact)
+    return Mesh(len(times), lengths, times, kinds, labels, clock)
 
 
 def _is_narrow(number: Any) -> bool:
@@ -117,11 +189,6 @@ def _checked_times(times: Any) -> tuple[Floats, float]:
         given = np.asarray(times)
     except ValueError:
         raise ValueError("times must be one sequence of numbers, but it is ragged.") from None
-    if given.dtype.kind in "mM":
-        raise TypeError(
-            f"times must be numbers, but they are {given.dtype}. Divide the time since the start "
-            "by your unit, as in (dates - dates[0]) / np.timedelta64(365, 'D')."
-        )
     if given.ndim == 2 and given.shape[1] == 1:  # a table of one column
         given = given[:, 0]
     if given.ndim != 1 or not given.size:
@@ -183,7 +250,12 @@ def _listed(times: Floats, epsilon: float) -> Mesh:
             )
             same = np.abs(steps[near] - step) <= slack[near] + slack[first]
             leaders[near][same & (leaders[near] < 0)] = first
-    leader_of_step = firsts[leaders][places]
-    leads = leader_of_step == np.arange(len(ends))
+    leads, kinds = _kinds(firsts[leaders][places])
+    return Mesh(len(times), steps[places[leads]], times, kinds)
+
+
+def _kinds(leader_of_step: Ints) -> tuple[np.ndarray, Ints | None]:
+    """Which steps are the first of their length, and the number of each step's length."""
+    leads = leader_of_step == np.arange(len(leader_of_step))
     kinds = (np.cumsum(leads) - 1)[leader_of_step]
-    return Mesh(len(times), steps[places[leads]], times, kinds if kinds.any() else None)
+    return leads, kinds if kinds.any() else None

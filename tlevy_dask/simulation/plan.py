@@ -166,6 +166,7 @@ def make_plan(
         "stream_version": STREAM_VERSION,
         "tlevy_dask_version": __version__,
         **({} if mesh.dt is None else {"dt": mesh.dt}),
+        **mesh.attrs,
         **({"extreme": layout.extreme, "extreme_bias": bias} if layout.extreme else {}),
     }
     return Plan(layout, samplers, Stream.from_seed(seed), attrs)

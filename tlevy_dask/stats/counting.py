@@ -28,6 +28,11 @@ def count_block(block: NDArray[Any], edges: Floats) -> Ints:
     return _count(block, edges, 0, len(edges), places).reshape(-1, len(edges))
 
 
+def count_each(block: NDArray[Any], edges: Floats) -> Ints:
+    """Count the values of each column up to each edge of its own row of ``edges``."""
+    return _count_each(block, slice(0, len(edges)), (edges, np.arange(len(edges))))
+
+
 def owned(owners: Ints, columns: slice) -> Ints:
     """Return where each column of a block begins in ``owners``, and where the last one ends."""
     return np.searchsorted(owners, np.arange(columns.start, columns.stop + 1))

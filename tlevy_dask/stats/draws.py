@@ -8,7 +8,8 @@ import xarray as xr
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.stats.inputs import labelled
-from tlevy_dask.stats.origin import N_TIMES, SAME_STEP, STEP, times_at
+from tlevy_dask.stats.origin import N_TIMES, SAME_STEP, STEP
+from tlevy_dask.stats.times import gaps, kind_of_times, time_text, times_at
 
 EPSILON = float(np.finfo(float).eps)
 # Each step length needs a marginal of its own, so only this many are used, spread over the mesh.
@@ -25,7 +26,8 @@ class Draws(NamedTuple):
     """Independent draws of X_t, where the column ``j`` has ``t = lengths[groups[j]]``.
 
     ``groups`` is None if there is one length, and -1 for a column that is not used. Each draw may
-    be off by ``error``, and besides by the share ``rounding`` of itself.
+    be off by ``error``, and besides by the share ``rounding`` of itself. If there are several
+    lengths, ``steps`` has that of every column.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Draws(NamedTuple):
     groups: Ints | None
     rounding: float
     error: xr.DataArray | None = None
+    steps: Floats | None = None
 
 
 def draws_in(data: xr.Dataset | xr.DataArray) -> list[Draws]:
@@ -128,7 +131,8 @@ def _last_values(value: xr.DataArray) -> Draws | None:
     additions = max(value.sizes["time"], value.encoding.get(N_TIMES, 0))
     last = _bare(value).isel(time=[-1])
     rounding = _rounding(value) + additions * EPSILON
-    return Draws(f"value at t = {t:g}", last, np.array([t]), None, rounding) if t > 0 else None
+    name = f"value at {time_text(value, -1)}"
+    return Draws(name, last, np.array([t]), None, rounding) if t > 0 else None
 
 
 def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
@@ -145,7 +149,7 @@ def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
     if x.encoding[N_TIMES] != x.sizes["time"]:
         # The times were thinned, so the gaps between them are not the steps of the increments.
         return None
-    return _grouped(rest, np.diff(times_at(x, slice(None)), prepend=0.0)[skip:], _rounding(x))
+    return _grouped(rest, np.append(times_at(x, 0), gaps(x))[skip:], _rounding(x))
 
 
 def _differences(value: xr.DataArray) -> Draws | None:
@@ -163,13 +167,13 @@ def _differences(value: xr.DataArray) -> Draws | None:
 def _gaps(x: xr.DataArray) -> Floats:
     """Return the steps between the times, or the one step of a long even mesh."""
     n = x.sizes["time"]
-    if n > LOADED_TIMES:
+    if n > LOADED_TIMES and kind_of_times(x) == "f":
         places = np.linspace(0, n - 1, PROBES).astype(np.int64)
         times = times_at(x, places)
         step = (times[-1] - times[0]) / (n - 1)
         if np.allclose(times, times[0] + step * places, rtol=8 * EPSILON, atol=0):
             return np.array([step])
-    return np.diff(times_at(x, slice(None)))
+    return gaps(x)
 
 
 def _grouped(x: xr.DataArray, steps: Floats, rounding: float) -> Draws:
@@ -179,6 +183,7 @@ def _grouped(x: xr.DataArray, steps: Floats, rounding: float) -> Draws:
     opens = np.concatenate([[True], distinct[1:] > distinct[:-1] * (1 + ONE_LENGTH)])
     lengths, groups = distinct[opens], (np.cumsum(opens) - 1)[which]
     rounding += float(np.max(steps / lengths[groups] - 1))
+    steps = lengths[groups]
     if len(lengths) == 1:
         return Draws("increments", x, lengths, None, rounding)
     if len(lengths) > MAX_LENGTHS:
@@ -189,4 +194,4 @@ def _grouped(x: xr.DataArray, steps: Floats, rounding: float) -> Draws:
             lengths[used],
             np.where(np.isin(groups, used), used.searchsorted(groups), -1),
         )
-    return Draws("increments", x, lengths, groups, rounding)
+    return Draws("increments", x, lengths, groups, rounding, steps=steps)

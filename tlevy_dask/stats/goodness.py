@@ -21,6 +21,7 @@ from tlevy_dask.stats.counting import count_block
 from tlevy_dask.stats.draws import Draws, draws_in, project, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled, refuse_missing
 from tlevy_dask.stats.table import Table
+from tlevy_dask.stats.uneven import Quantiles
 
 REGIONS = ("lower tail", "body", "upper tail")
 # The body is cut into 64 equal parts, and each tail by halves down to 2e-12, where the marginals'
@@ -28,6 +29,7 @@ REGIONS = ("lower tail", "body", "upper tail")
 BODY_PARTS = 64
 BODY = np.arange(1, BODY_PARTS) / BODY_PARTS
 TAIL = np.concatenate([[0.0], 2.0 ** np.arange(-39, -6)])
+LEVELS = np.concatenate([TAIL[1:], BODY, 1 - TAIL[:0:-1]])
 # The relative error allowed in an exact probability: ten times that of a user's own law.
 PROBABILITY_ERROR = 1e-5
 # Nearer to 0 than this, draws and cuts alike may have underflowed.
@@ -48,6 +50,9 @@ def goodness_of_fit(
     It tests all the increments together, and the values at the last time. In R^d it does so along
     the axes, and along the sum and the difference of each pair. Past d = 6 it pairs only
     neighbours, among at most 10 evenly spread axes.
+
+    Steps of more than 16 lengths are tested at 16 of them. On the line and along the axes, all but
+    the shortest 1% are then tested too, against a table of quantiles for the range of lengths.
 
     Parameters
     ----------
@@ -91,7 +96,17 @@ def goodness_of_fit(
         except (ValueError, NotImplementedError) as error:
             skipped.append(f"{draws.name}: {error}")
             continue
-        rows[draws.name] = _test(draws, u, *np.stack(cuts, axis=1))
+        along = draws if u is None else project(draws, u)
+        rows[draws.name] = _test(along, draws.x.dtype, *np.stack(cuts, axis=1))
+        on_axis = u is None or np.count_nonzero(u) == 1
+        if on_axis and along.steps is not None and _leaves_steps_out(draws):
+            name = draws.name.replace("increments", "increments of all lengths")
+            try:
+                quantiles = Quantiles.of(line, LEVELS, along.steps, _largest(draws.x.dtype))
+            except (ValueError, NotImplementedError) as error:
+                skipped.append(f"{name}: {error}")
+            else:
+                rows[name] = _test_uneven(along, draws.x.dtype, quantiles)
     if not rows:
         raise ValueError(f"No marginal of the process could be computed. For the {skipped[0]}")
     result = xr.concat(rows.values(), "sample").assign_coords(sample=list(rows))
@@ -146,11 +161,26 @@ def _cases(found: list[Draws], process: Any) -> list[tuple[Draws, Floats | None]
     ]
 
 
+def _leaves_steps_out(draws: Draws) -> bool:
+    """Tell whether these are increments with too many lengths for a marginal each."""
+    return (
+        draws.name.startswith("increments") and draws.groups is not None and draws.groups.min() < 0
+    )
+
+
+def _largest(dtype: Any) -> float:
+    return float(np.finfo(np.result_type(dtype, np.float32)).max) / 4
+
+
+def _smallest(dtype: Any) -> float:
+    return max(float(np.finfo(np.result_type(dtype, np.float32)).tiny), UNDERFLOW)
+
+
 def _cuts(law: Any, dtype: Any) -> Floats:
     """Return the cuts, and the exact probabilities under and over them."""
     cuts = np.concatenate([law.ppf(TAIL), law.ppf(BODY), law.isf(TAIL[::-1])])
     # Draws past the largest float have all become infinite, so no cut may lie among them.
-    largest = float(np.finfo(np.result_type(dtype, np.float32)).max) / 4
+    largest = _largest(dtype)
     cuts = _beside_atoms(law, np.maximum.accumulate(cuts.clip(-largest, largest)), dtype)
     found = np.array([cuts, law.cdf(cuts), law.sf(cuts)])
     if np.isnan(found).any():
@@ -173,17 +203,33 @@ def _beside_atoms(law: Any, cuts: Floats, dtype: Any) -> Floats:
     return np.sort(cuts + (masses > 0) * side * step)
 
 
-def _test(draws: Draws, u: Floats | None, cuts: Floats, cdf: Floats, sf: Floats) -> xr.Dataset:
-    tiny = float(np.finfo(np.result_type(draws.x.dtype, np.float32)).tiny)
-    slack = draws.rounding * np.abs(cuts) + max(tiny, UNDERFLOW)
-    surely, maybe, sizes = _counts(draws if u is None else project(draws, u), cuts, slack)
+def _test(draws: Draws, dtype: Any, cuts: Floats, cdf: Floats, sf: Floats) -> xr.Dataset:
+    surely, maybe, sizes = _counts(draws, cuts, draws.rounding * np.abs(cuts) + _smallest(dtype))
     # Counts with unequal probabilities vary less than a binomial with their mean (Hoeffding).
     n = int(sizes.sum())
-    cdf, sf = np.r_[0, sizes @ cdf / n, 1], np.r_[1, sizes @ sf / n, 0]
+    return _verdict(n, surely, maybe, sizes @ cdf / n, sizes @ sf / n)
+
+
+def _test_uneven(draws: Draws, dtype: Any, quantiles: Quantiles) -> xr.Dataset:
+    error, least = 0 if draws.error is None else draws.error, _smallest(dtype)
+    *surely, n = quantiles.count_under(draws.x + error, -draws.rounding, -least)
+    *maybe, _ = quantiles.count_under(draws.x - error, draws.rounding, least)
+    # The table does not tell the ends of the support, so the cuts there are left at infinity.
+    cdf = np.r_[0, LEVELS, 1]
+    return _verdict(
+        int(n), np.r_[0, surely, n], np.r_[0, maybe, n], cdf, cdf[::-1], quantiles.table.tv_error
+    )
+
+
+def _verdict(
+    n: int, surely: Ints, maybe: Ints, cdf: Floats, sf: Floats, doubt: float = 0.0
+) -> xr.Dataset:
+    """Test the counts under cuts whose probabilities are known to within ``doubt``."""
+    cdf, sf = np.r_[0, cdf, 1], np.r_[1, sf, 0]
     surely, maybe = np.r_[0, surely, n], np.r_[0, maybe, n]
     i, j, region = _intervals(len(cdf))
     mass = np.where(cdf[j] < sf[i], cdf[j] - cdf[i], sf[i] - sf[j]).clip(0, 1)
-    error = PROBABILITY_ERROR * (np.minimum(cdf, sf)[i] + np.minimum(cdf, sf)[j])
+    error = PROBABILITY_ERROR * (np.minimum(cdf, sf)[i] + np.minimum(cdf, sf)[j]) + 2 * doubt
     # A draw within rounding of a cut counts on whichever side speaks for the law.
     least, most = np.maximum(surely[j] - maybe[i], 0), maybe[j] - surely[i]
     too_many = stats.binom.sf(least - 1, n, np.minimum(mass + error, 1))

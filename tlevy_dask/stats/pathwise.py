@@ -13,8 +13,9 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
 from tlevy_dask.stats.inputs import labelled, numbers
-from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero, times_at
+from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero
 from tlevy_dask.stats.table import coords_without
+from tlevy_dask.stats.times import labels_at, zero_label
 
 Start = float | xr.DataArray | Literal["first"] | None
 
@@ -133,7 +134,8 @@ def first_passage(
     -------
     DataArray
         Times, lazy if ``x`` is: 0 for a path that starts at or past the level, ``inf`` for one
-        that never gets there, and NaN for one that holds NaN before it does.
+        that never gets there, and NaN for one that holds NaN before it does. Among dates or
+        durations, they are those too, with NaT for both; dates of a time zone are given in UTC.
 
     Examples
     --------
@@ -144,7 +146,6 @@ def first_passage(
     """
     paths = _paths(x)
     _checks.one_of("direction", direction, ["auto", "up", "down"])
-    times_at(paths, 0)  # refuses dates, among which "never" could not be told from "unknown"
     origin = find_origin(paths, start)
     if not isinstance(level, xr.DataArray) and np.ndim(level) > 0:
         level = xr.DataArray(numbers("level", level), coords={"level": numbers("level", level)})
@@ -158,8 +159,9 @@ def first_passage(
     events = _apply(_events, np.int8, upward, paths.variable, barrier).transpose(..., "time")
     stretches = xr.Variable(events.dims[:-1], _reduce(events.data, _first_event, _earliest))
     at_start = _apply(_events, np.int8, upward, origin.value, opening)
-    times = _event_times(stretches, paths["time"].variable)
-    result = _apply(functools.partial(_settle, origin.time), float, times, at_start)
+    begins = zero_label(paths) if origin.at_zero else labels_at(paths, 0)
+    times = _event_times(stretches, paths["time"], begins.dtype)
+    result = _apply(functools.partial(_settle, begins), begins.dtype, times, at_start)
     result = result.transpose(*dict.fromkeys([*paths.dims[:-1], *opening.dims]), ...)
     coords = coords_without(paths, "time")
     if isinstance(level, xr.DataArray):
@@ -278,22 +280,29 @@ def _earliest(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     return _record(kind=np.where(later, b["kind"], a["kind"]), step=a["step"] + later * b["step"])
 
 
-def _event_times(events: xr.Variable, times: xr.Variable) -> xr.Variable:
+def _event_times(events: xr.Variable, time: xr.DataArray, dtype: np.dtype) -> xr.Variable:
+    times = [time.reset_coords(drop=True).coords.to_dataset()]
     if events.chunks is None:
-        return xr.Variable(events.dims, _look_up(events.data, [times]))
-    shared = dask.delayed([times], traverse=False)
-    meta = np.empty((0,) * events.ndim)
+        return xr.Variable(events.dims, _look_up(events.data, times))
+    shared, meta = dask.delayed(times, traverse=False), np.empty((0,) * events.ndim, dtype)
     return xr.Variable(events.dims, events.data.map_blocks(_look_up, shared, meta=meta))
 
 
-def _look_up(events: NDArray[Any], times: list[xr.Variable]) -> Floats:
+def _look_up(events: NDArray[Any], times: list[xr.Dataset]) -> NDArray[Any]:
     events = np.asarray(events)
-    found = np.where(events["kind"] == MISSING, np.nan, np.inf)
+    never, unknown = _no_times(labels_at(times[0], 0).dtype)
+    found = np.where(events["kind"] == MISSING, unknown, never)
     passed = events["kind"] == PASSAGE
     if passed.any():
-        found[passed] = times[0][events["step"][passed]].values
+        found[passed] = labels_at(times[0], events["step"][passed])
     return found
 
 
-def _settle(start_time: float, later: Floats, at_start: NDArray[np.int8]) -> Floats:
-    return np.where(at_start == NOTHING, later, np.where(at_start == PASSAGE, start_time, np.nan))
+def _no_times(dtype: np.dtype) -> NDArray[Any]:
+    """What stands for "never", and for "unknown"."""
+    return np.array([np.inf, np.nan] if dtype.kind == "f" else ["NaT", "NaT"], dtype)
+
+
+def _settle(begins: NDArray[Any], later: NDArray[Any], at_start: NDArray[np.int8]) -> NDArray[Any]:
+    _, unknown = _no_times(begins.dtype)
+    return np.where(at_start == NOTHING, later, np.where(at_start == PASSAGE, begins, unknown))

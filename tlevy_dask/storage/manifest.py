@@ -16,6 +16,8 @@ from tlevy_dask._types import Floats
 from tlevy_dask.samplers.ranges.base import RangeSampler
 from tlevy_dask.samplers.state import from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
+from tlevy_dask.simulation.clock import Clock
+from tlevy_dask.simulation.dates import STAMP_TYPES
 from tlevy_dask.simulation.layout import EXTREMES, Layout, check_chunks
 from tlevy_dask.simulation.mesh import Mesh
 from tlevy_dask.simulation.plan import Plan, costs_of, digest, seed_from_text
@@ -25,6 +27,7 @@ from tlevy_dask.storage.claim import beyond_repair
 from tlevy_dask.storage.location import Location
 
 PLAN = f"{schema.PLAN}/{METADATA}"
+_HALF = 2**32  # a table holds floats, so a stamp of 64 bits goes there in two halves
 
 
 @dataclass(eq=False)
@@ -58,9 +61,7 @@ class StoredRun:
         if recipe["times"] is None:
             mesh = Mesh(recipe["n_steps"], lengths)
         else:
-            parts = self._parts("mesh")
-            kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
-            mesh = Mesh(len(parts["times"]), parts.get("lengths", lengths), parts["times"], kinds)
+            mesh = _listed_mesh(recipe, lengths, self._parts("mesh"))
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
         labels, extreme = labels and tuple(labels), recipe.get("extreme")
@@ -192,12 +193,23 @@ class StoredRun:
         }
 
 
+def _listed_mesh(recipe: dict[str, Any], lengths: Floats, parts: dict[str, Floats]) -> Mesh:
+    times, stamps = parts["times"], None
+    kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
+    if clock := Clock.of(recipe):
+        high, low = parts["stamps"].astype(np.int64)
+        stamps = (high * _HALF + low).view(recipe["times"]["dtype"])
+    return Mesh(len(times), parts.get("lengths", lengths), times, kinds, stamps, clock)
+
+
 def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun:
     """Describe a run that is yet to be written."""
     mesh = plan.layout.mesh
     states, grids = zip(*map(to_state, plan.samplers), strict=True)
     many = plan.ranged and mesh.dt is None
     listed = {"times": mesh.times, "kinds": mesh.kinds, "lengths": mesh.lengths if many else None}
+    if mesh.stamps is not None:
+        listed["stamps"] = np.array(np.divmod(mesh.stamps.view(np.int64), _HALF))
     contents: dict[str, dict[str, Any]] = {
         "grids": {name: grid for some in grids for name, grid in some.items()},
         "mesh": {name: part for name, part in listed.items() if part is not None},
@@ -255,6 +267,8 @@ def _check_document(document: dict[str, Any]) -> None:
     _checks.one_of("dtype", recipe["dtype"], ("float64", "float32"))
     if "extreme" in recipe:
         _checks.one_of("extreme", recipe["extreme"], EXTREMES)
+    if Clock.of(recipe):
+        _checks.one_of("the dtype of the times", recipe["times"]["dtype"], STAMP_TYPES)
     n_times = recipe["n_steps"] if recipe["times"] is None else recipe["times"]["count"]
     sizes = recipe["n_paths"], n_times, *document["value_shape"]
     chunk = recipe["chunks"]["path"], recipe["chunks"]["time"], *document["value_shape"]

@@ -24,6 +24,7 @@ def run(
     n_steps: int | None = None,
     dt: float | None = None,
     times: ArrayLike | None = None,
+    time_unit: Any = None,
     seed: Any = None,
     method: str = "auto",
     chunks: str | Mapping[str, Any] = "auto",
@@ -47,7 +48,7 @@ def run(
         The law.
     store : str, path or zarr.abc.store.Store
         A folder, an fsspec URL such as ``s3://bucket/paths.zarr``, or a Zarr store.
-    n_paths, n_steps, dt, times, seed, method, chunks, dtype, tol, components, extreme
+    n_paths, n_steps, dt, times, time_unit, seed, method, chunks, dtype, tol, components, extreme
         As in `simulate`. If the store exists, ``seed=None`` and automatic chunks take its own.
     variables : sequence of str, optional
         Which of "increment", "value", "proposals", "high" and "low" to store; by default all that
@@ -82,6 +83,7 @@ def run(
         n_steps=n_steps,
         dt=dt,
         times=times,
+        time_unit=time_unit,
         seed=seed,
         method=method,
         chunks=chunks,

@@ -31,8 +31,8 @@ def _named(document: Any, key: str) -> set[str]:
 
 
 def _needs_format_2(plan: dict[str, Any]) -> bool:
-    """Extremes, a sampler for a range of lengths, or any other name that came after format 1."""
-    return "extreme" in plan["recipe"] or any(
+    """Extremes, dates, a sampler for a range of lengths, or any name that came after format 1."""
+    return bool({"extreme", "time_unit"} & set(plan["recipe"])) or any(
         _named(part, key) - set(_NAMES_OF_FORMAT_1[key].split())
         for key, part in (("model", plan["recipe"]["process"]), ("kind", plan["samplers"]))
     )
@@ -113,8 +113,19 @@ def label_arrays(layout: Layout) -> Iterator[tuple[Array, np.ndarray]]:
     if layout.shape:
         labels["component"] = component_labels(layout)
     for name, values in labels.items():
-        dtype = "string" if values.dtype.kind == "U" else values.dtype.name
-        yield Array(name, (name,), values.shape, values.shape, dtype), values
+        stamped = values.dtype.kind in "mM"
+        attrs = _in_cf_terms(values.dtype) | mesh.attrs if stamped else {}
+        stored = values.view(np.int64) if stamped else values
+        dtype = "string" if stored.dtype.kind == "U" else stored.dtype.name
+        yield Array(name, (name,), stored.shape, stored.shape, dtype, attrs), stored
+
+
+def _in_cf_terms(dtype: np.dtype) -> dict[str, str]:
+    """The attributes by which xarray knows whole numbers for dates or durations."""
+    ticks = {"ns": "nanoseconds", "us": "microseconds"}[np.datetime_data(dtype)[0]]
+    if dtype.kind == "m":
+        return {"units": ticks, "dtype": dtype.name}
+    return {"units": f"{ticks} since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 def table_array(name: str, size: int) -> Array:

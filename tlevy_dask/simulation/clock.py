@@ -1,0 +1,173 @@
+"""What dates and durations mean as times of a process."""
+
+import datetime
+import re
+import zoneinfo
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tlevy_dask._types import Floats
+
+# Nanoseconds in each unit, under the name that pandas gives it.
+_UNITS = {
+    "D": 86_400 * 10**9,
+    "h": 3_600 * 10**9,
+    "min": 60 * 10**9,
+    "s": 10**9,
+    "ms": 10**6,
+    "us": 10**3,
+    "ns": 1,
+}
+_DAY_PARTS = 100  # a unit of 365.25 days is written so, and not as 8766 hours
+# pandas has dropped some of these spellings, or warns of them.
+_RESPELLED = {"d": "D", "w": "W", "H": "h", "S": "s", "T": "min", "MIN": "min", "Min": "min"}
+_WORD = re.compile(r"[A-Za-zµ]+")
+_OF_CALENDAR = re.compile(
+    r"[0-9.\s]*(?:B?[YAQM][SE]?(?:-[A-Z]+)?|[BC]|(?i:y|yrs?|years?|mo|months?|quarters?))"
+)
+_OFFSET = re.compile(r"UTC[+-][0-9]{2}:[0-9]{2}")
+_MIDNIGHT = re.compile(r" 00:00:00(?:[+-][0-9:]+)?\Z")
+_EXAMPLE = 'Give the length of one unit of the process\'s time, as in time_unit="365D" or "1h".'
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Time 0 is the date ``origin``, and one unit of time lasts ``unit`` nanoseconds.
+
+    Labels are NumPy's, so those of a time zone are in UTC. Durations need no ``origin``.
+    """
+
+    unit: int
+    origin: np.datetime64 | None = None
+    zone: str | None = None
+
+    @classmethod
+    def of(cls, attrs: Mapping[Any, Any]) -> "Clock | None":
+        """The clock that `attrs` wrote, if any."""
+        if attrs.get("time_unit") is None:
+            return None
+        origin = None if "time_origin" not in attrs else np.datetime64(attrs["time_origin"])
+        return cls(nanoseconds(attrs["time_unit"]), origin, attrs.get("time_zone"))
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """The clock as text, which is the same however it was spelled."""
+        origin = None if self.origin is None else str(np.datetime_as_string(self.origin, "auto"))
+        named = {"time_unit": unit_text(self.unit), "time_origin": origin, "time_zone": self.zone}
+        return {name: text for name, text in named.items() if text is not None}
+
+    def zero(self, labels: Any) -> Any:
+        """The label of time 0, among labels of this kind."""
+        return self.origin if labels.dtype.kind == "M" else np.timedelta64(0, "s")
+
+    def elapsed(self, labels: Any, since: Any = None) -> Floats:
+        """The time from ``since``, or from time 0, to each label.
+
+        The difference is taken in whole ticks, so a nanosecond keeps its length after centuries.
+        """
+        since = self.zero(labels) if since is None else since
+        dtype = np.result_type(labels, since, f"{labels.dtype.kind}8[us]")
+        late, early = (np.asarray(part, dtype).view(np.int64) for part in (labels, since))
+        # Without a sign, the difference has room for any two labels.
+        ends = np.maximum(late, early), np.minimum(late, early)
+        ticks = np.subtract(*(np.asarray(end).view(np.uint64) for end in ends)).astype(float)
+        signed = np.where(late < early, -ticks, ticks) / (self.unit / _tick(dtype))
+        return np.where(np.isnat(labels), np.nan, signed)
+
+    def labels(self, times: Floats, dtype: np.dtype) -> np.ndarray:
+        """The first label at or after each time; NaT where ``dtype`` has none."""
+        zero = np.asarray(self.zero(np.empty(0, dtype)), dtype).view(np.int64)
+        with np.errstate(over="ignore"):
+            ticks = np.ceil(times * (self.unit / _tick(dtype)))
+        known = ticks < np.nextafter(2.0**63 - float(zero), 0)
+        labels = np.where(known, ticks, 0).astype(np.uint64) + zero.view(np.uint64)
+        return np.where(known, np.asarray(labels).view(dtype), dtype.type("NaT", "s"))
+
+    def index(self, labels: np.ndarray) -> Any:
+        """Labels as pandas holds them, in their time zone."""
+        index: Any = pd.Index(labels)
+        if self.zone is None or labels.dtype.kind != "M":
+            return index
+        return index.tz_localize("UTC").tz_convert(time_zone(self.zone))
+
+    def text(self, label: Any) -> str:
+        """One label, for a reader."""
+        stamp = self.index(np.array([label]))[0]
+        return _MIDNIGHT.sub("", str(stamp))
+
+
+def _tick(dtype: np.dtype) -> int:
+    return _UNITS[np.datetime_data(dtype)[0]]
+
+
+def time_zone(name: str) -> datetime.tzinfo:
+    """The zone of this name. Where the machine does not know it, UTC shows the same instants."""
+    if _OFFSET.fullmatch(name):
+        return datetime.datetime.strptime(name[3:], "%z").tzinfo or datetime.UTC
+    try:
+        return datetime.UTC if name == "UTC" else zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        return datetime.UTC
+
+
+def zone_name(zone: datetime.tzinfo) -> str:
+    """The name by which `time_zone` finds a zone of zoneinfo, pytz or dateutil."""
+    if (offset := zone.utcoffset(None)) is not None:
+        return str(time_zone(str(datetime.timezone(offset))))
+    return str(time_zone(str(zone).rpartition("zoneinfo/")[2].removesuffix("')")))
+
+
+def unit_text(unit: int) -> str:
+    """A number of nanoseconds, as pandas reads it back."""
+    days = Fraction(unit, _UNITS["D"])
+    if days > 1 and _DAY_PARTS % days.denominator == 0:
+        return f"{float(days):.15g}D"
+    return next(f"{unit // size}{name}" for name, size in _UNITS.items() if unit % size == 0)
+
+
+def nanoseconds(time_unit: Any) -> int:
+    """Check the argument ``time_unit``, and return its length."""
+    unit = time_unit
+    if isinstance(unit, pd.offsets.BaseOffset):
+        unit = unit.kwds if type(unit) is pd.DateOffset else unit.freqstr.partition("-")[0]
+        if isinstance(unit, dict):
+            unit = " ".join(f"{time_unit.n * count} {name}" for name, count in unit.items())
+    elif isinstance(unit, np.timedelta64) and np.datetime_data(unit.dtype)[0] in ("Y", "M"):
+        unit = "Y"
+    if isinstance(unit, str) and _OF_CALENDAR.fullmatch(unit.strip().removeprefix("P")):
+        raise ValueError(
+            f"time_unit must have a fixed length, which years, months and business days lack, but "
+            f'{time_unit=}. Give it in days: "365D" or "365.25D" for a year, "30D" for a month.'
+        )
+    if not is_duration(unit):
+        raise TypeError(f"time_unit must be a duration, but {time_unit=}. {_EXAMPLE}")
+    try:
+        duration = as_duration(unit)
+        length = int(duration.asm8.view(np.int64)) * _UNITS[duration.unit]
+    except (ValueError, OverflowError, AttributeError):
+        raise ValueError(f"{time_unit=} is no duration that pandas can hold. {_EXAMPLE}") from None
+    if length <= 0:
+        raise ValueError(f"time_unit must be longer than 0, but {time_unit=}.")
+    return length
+
+
+def is_duration(value: Any) -> bool:
+    """Whether it names its unit. pandas would take a bare number for nanoseconds."""
+    if isinstance(value, np.timedelta64):
+        return np.datetime_data(value.dtype)[0] != "generic"
+    if isinstance(value, str):
+        return bool(re.search(r"[A-Za-z:]", re.sub(r"[0-9.][eE][+-]?[0-9]", "", value)))
+    return isinstance(value, datetime.timedelta)
+
+
+def as_duration(value: Any) -> pd.Timedelta:
+    """Read a duration, where "D" stands for "1D"."""
+    if isinstance(value, str) and not (value := value.strip()).startswith("P"):
+        value = _WORD.sub(lambda word: _RESPELLED.get(word[0], word[0]), value)
+        value = f"1{value}" if value[:1].isalpha() else value
+    return pd.Timedelta(value)
