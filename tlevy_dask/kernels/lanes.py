@@ -177,45 +177,35 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
     return intrinsic(loop)
 
 
-def _collapse(_context: Any, table: Any, row: Any, powers: Any, tau: Any) -> Any:
-    """``TERMS`` polynomials at ``tau``, worked out as one vector.
+def collapse(table: Lanes, rows: Lanes, powers: Lanes, tau: Lanes) -> list[Lanes]:
+    """For each of ``TERMS`` lanes, the ``TERMS`` polynomials of its row of a table, at its ``tau``.
 
-    Each row of the flat ``table`` holds their coefficients side by side, for an even number of
-    ``powers`` from the highest down.
+    ``table`` is the address. A row holds the coefficients side by side, for as many ``powers`` as
+    there are, from the highest down. Each lane's are summed as one vector, and then transposed.
     """
-    result = types.UniTuple(types.float64, TERMS)
+    builder, vector, small = tau.builder, tau.value.type, ir.IntType(32)
 
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        array, number, count, place = arguments
-        vector = ir.VectorType(_FLOAT, TERMS)
-        data = context.make_array(table)(context, builder, array).data
-        first = builder.gep(
-            builder.bitcast(data, vector.as_pointer()), [builder.mul(number, count)]
-        )
-        tau = _broadcast(builder, place, TERMS)
-        square = tau * tau
-        # The odd and the even powers apart make two short chains of dependent operations.
-        with builder.goto_entry_block():
-            builder.position_at_start(builder.block)
-            totals = [builder.alloca(vector) for _ in range(2)]
-        for total in totals:
-            builder.store(ir.Constant(vector, None), total)
-        with _counting(builder, count, 2) as power:
-            for k, total in enumerate(totals):
-                term = builder.load(
-                    builder.gep(first, [builder.add(power, count.type(k))]), align=_ITEM_BYTES
-                )
-                so_far = Lanes(builder, builder.load(total))
-                builder.store(fma(so_far, square, Lanes(builder, term)).value, total)
-        odd, even = (Lanes(builder, builder.load(total)) for total in totals)
-        values = fma(odd, tau, even).value
-        members = [builder.extract_element(values, ir.IntType(32)(k)) for k in range(TERMS)]
-        return context.make_tuple(builder, result, members)
+    def shuffle(a: Any, b: Any, places: Sequence[int]) -> Any:
+        return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(small, TERMS), places))
 
-    return result(table, types.int64, types.int64, types.float64), emit
-
-
-collapse: Any = intrinsic(_collapse)
+    count = builder.extract_element(powers.value, small(0))
+    firsts = table.plus(rows.times(powers).times(TERMS * _ITEM_BYTES)).value
+    starts = [builder.extract_element(firsts, small(k)) for k in range(TERMS)]
+    taus = [shuffle(tau.value, tau.value, [k] * TERMS) for k in range(TERMS)]
+    with builder.goto_entry_block():
+        totals = [builder.alloca(vector) for _ in range(TERMS)]
+    for total in totals:
+        builder.store(ir.Constant(vector, None), total)
+    with _counting(builder, count, 1) as power:
+        for start, own, total in zip(starts, taus, totals, strict=True):
+            address = builder.gep(builder.inttoptr(start, vector.as_pointer()), [power])
+            operands = builder.load(total), own, builder.load(address, align=_ITEM_BYTES)
+            builder.store(fma(*(Lanes(builder, x) for x in operands)).value, total)
+    out = [builder.load(total) for total in totals]
+    for _ in range(TERMS.bit_length() - 1):
+        pairs = list(zip(out[::2], out[1::2], strict=True))
+        out = [shuffle(*pair, list(range(odd, 2 * TERMS, 2))) for odd in (0, 1) for pair in pairs]
+    return [Lanes(builder, x) for x in out]
 
 
 def _members(builder: Any, aggregate: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The choice of a sampler, by one rule for every process and for any lengths of step."""
 
 import math
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -87,6 +88,10 @@ def _from_tables(process: Process, steps: Steps, method: str, tol: float) -> Any
             )
         return rejection_sampler(process, steps, tol)
     if method == "auto" and tempering and math.isfinite(tempering.eta):
+        if steps.free and not process._definition.rough:
+            # Sticks are many, and a smooth surface is several times as quick to draw from.
+            with suppress(AccuracyError):
+                return steps.quantiles(partial(density_of, process), tol)
         if not are_short(steps, tempering.eta):
             anchor = REJECTION_UP_TO / tempering.eta
         elif sampler := _by_rejection(process, steps, tol):

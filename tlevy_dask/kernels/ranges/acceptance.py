@@ -3,12 +3,14 @@
 import sys
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.batch import Batch, index, propose
 from tlevy_dask.kernels.elementary import ROUNDER, log, low_word
 from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
 from tlevy_dask.kernels.radial_rejection import Mixture, propose_vectors
-from tlevy_dask.kernels.ranges.surface import Sheets, find, value
+from tlevy_dask.kernels.ranges.surface import Sheets, look_up
 
 
 @lanewise
@@ -22,7 +24,8 @@ class SurfaceTest(NamedTuple):
 
     proposal: Any
     sheets: Sheets
-    floors: Floats  # for each piece, a bound under the ratio, which decides most tests
+    floors: Floats  # two for each sheet: up to the first v, the ratio is above the second
+    scratch: Floats  # two rows
     sheet: Any
     tau: Any
     log_unit: Any
@@ -30,17 +33,25 @@ class SurfaceTest(NamedTuple):
 
     def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
         propose(constants.proposal, batch, n, number, key)
-        sheets, values, v, sides = constants.sheets, batch.values, batch.spare, batch.slots
-        _log_radius(n, (constants.sheet, constants.log_unit, values), (v, sides))
+        values, uniforms, accepted = batch.values, batch.uniforms, batch.accepted
+        v, which, floors = batch.spare, batch.slots, constants.floors
+        _log_radius(n, (constants.sheet, constants.log_unit, values), (v, which))
+        # The floors decide most tests, and the others move to the front.
+        taus, lanes, left = constants.scratch[0], constants.scratch[1].view(np.int64), index(0)
         for lane in range(n):
-            u = batch.uniforms[lane]
-            piece, fraction = find(sheets, sides[lane], v[lane])
-            if values[lane] == 0:
-                batch.accepted[lane] = u < constants.at_zero[lane]
-            elif u < constants.floors[index(piece)]:
-                batch.accepted[lane] = 1
-            else:
-                batch.accepted[lane] = u < value(sheets, piece, fraction, constants.tau[lane])
+            at = index(2 * which[lane])
+            sure = (v[lane] < floors[at]) & (uniforms[lane] < floors[at + index(1)])
+            lanes[left] = lane
+            left += index(not (sure & (values[lane] != 0)))
+        for k in range(left):
+            was = index(lanes[k])
+            v[k], which[k], taus[k] = v[was], which[was], constants.tau[was]
+        look_up(constants.sheets, which, v, taus, np.int64(left))
+        for lane in range(n):
+            accepted[lane] = 1
+        for k in range(left):
+            was = index(lanes[k])
+            accepted[was] = uniforms[was] < (v[k] if values[was] else constants.at_zero[was])
 
 
 class Radii(NamedTuple):

@@ -23,12 +23,13 @@ def padded(x: Floats) -> Floats:
 def logs_of(x: Floats) -> Floats:
     """The logarithms of positive normal floats."""
     out = padded(x)
-    _take_logs(out)
+    take_logs(out)
     return out[: len(x)]
 
 
 @jit
-def _take_logs(x: Floats) -> None:
+def take_logs(x: Floats) -> None:
+    """Replace a padded array by its logarithms."""
     _logs(len(x), (x,), (x,))
 
 

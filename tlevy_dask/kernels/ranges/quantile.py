@@ -11,7 +11,7 @@ from tlevy_dask.kernels.elementary import ROUNDER, exp, log, low_word, saturate
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
 from tlevy_dask.kernels.quantile import draw_tails, propose_tails
-from tlevy_dask.kernels.ranges.surface import Sheets, descend, find, value
+from tlevy_dask.kernels.ranges.surface import Sheets, descend, look_up, read_starts
 
 _TINY = sys.float_info.min
 
@@ -70,38 +70,40 @@ def _radius(log_unit: Lanes, v: Lanes) -> Lanes:
 
 
 @jit
-def _solve(constants: "SurfaceConstants", atoms: Floats | None, batch: Batch, n: int) -> None:
-    """Mend the lanes whose panels hold tails. Without any, ``atoms`` is None and this is empty."""
-    if atoms is None:
+def _solve(constants: "SurfaceConstants", holds_tails: Ints | None, batch: Batch, n: int) -> None:
+    """Mend the lanes whose panels hold tails. If none does, this is compiled empty."""
+    if holds_tails is None:
         return
-    sheets, frame, found = constants.sheets, constants.frame, constants.scratch
-    tails, halves, ends, sides = batch.spare, batch.slots, batch.accepted, batch.slots
+    sheets, frame, scratch = constants.sheets, constants.frame, constants.scratch
+    found, tails, sides, which = scratch[0], batch.spare, batch.slots, batch.accepted
     for lane in range(n):
-        first, side, tau = np.int64(frame.sheet[lane]), halves[lane] & 1, frame.tau[lane]
-        sides[lane] = -1
-        if constants.holds_tails[index(first)]:
-            piece, x = descend(sheets, first + side, tails[lane], tau)
-            if piece < 0:
-                side = 1 - side
-                piece, x = descend(sheets, first + side, 1 - tails[lane], tau)
-            at = index(max(piece, 0))
-            found[lane] = -np.inf if piece < 0 else sheets.pieces[at, 0] + x / sheets.pieces[at, 1]
-            sides[lane], ends[lane] = side, piece if x == 1 else -1
+        sides[lane] &= 1
+        which[lane] = sheets.firsts[index(np.int64(frame.sheet[lane]) + sides[lane])]
+    read_starts(sheets, which, frame.tau, found, n)
+    for lane in range(n):
+        behind = found[lane] <= tails[lane]
+        sides[lane] ^= behind
+        tails[lane] = 1 - tails[lane] if behind else tails[lane]
+        which[lane] = np.int64(frame.sheet[lane]) + sides[lane]
+    descend(sheets, which, tails, frame.tau, found, scratch[1:].view(np.int64), n)
+    atoms = tails
+    for lane in range(n):
+        at, x = 4 * max(which[lane], 0), found[lane]
+        atoms[lane] = sheets.pieces[at + 3] if which[lane] >= 0 and x == 1 else 0.0
+        found[lane] = sheets.pieces[at] + x / sheets.pieces[at + 1] if which[lane] >= 0 else -np.inf
     _radius(n, (frame.log_unit, found), (found,))
     for lane in range(n):
-        if sides[lane] >= 0:
-            atom = atoms[index(ends[lane])] if ends[lane] >= 0 else 0.0
-            batch.values[lane] = (2 * sides[lane] - 1) * (atom or found[lane])
+        if holds_tails[np.int64(frame.sheet[lane])]:
+            batch.values[lane] = (2 * sides[lane] - 1) * (atoms[lane] or found[lane])
 
 
 class SurfaceConstants(NamedTuple):
     """Quantiles less the location. `densities.ranges.quantiles` says what the sheets hold."""
 
     sheets: Sheets
-    holds_tails: Ints  # for each sheet
-    atoms: Floats | None  # for each piece, the exact radius of an atom at its end, or 0
+    holds_tails: Ints | None  # for each sheet; None if none does
     frame: Frame
-    scratch: Floats
+    scratch: Floats  # three rows
 
     def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
         draw_tails(n, (batch.paths, batch.steps, number, key, 0.0), (batch.spare, batch.slots))
@@ -114,20 +116,11 @@ class SurfaceConstants(NamedTuple):
 
     def transform(constants, batch: Batch, n: int, number: int, key: int) -> None:
         """From the tails in ``spare``, and their halves in the lowest bit of ``slots``."""
-        sheets, frame, values, pieces = (
-            constants.sheets,
-            constants.frame,
-            batch.values,
-            batch.accepted,
-        )
-        _log_odds(n, (frame, batch.spare, batch.slots), (values, pieces))
-        # In a loop of their own, the reads of the guide overlap.
-        for lane in range(n):
-            pieces[lane], values[lane] = find(sheets, pieces[lane], values[lane])
-        for lane in range(n):
-            values[lane] = value(sheets, pieces[lane], values[lane], frame.tau[lane])
+        frame, values, which = constants.frame, batch.values, batch.accepted
+        _log_odds(n, (frame, batch.spare, batch.slots), (values, which))
+        look_up(constants.sheets, which, values, frame.tau, n)
         _offset(n, (frame, batch.spare, batch.slots, values), (values,))
-        _solve(constants, constants.atoms, batch, n)
+        _solve(constants, constants.holds_tails, batch, n)
 
 
 @jit

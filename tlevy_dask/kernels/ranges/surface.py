@@ -1,5 +1,6 @@
 """Look-up in piecewise polynomials of two variables: some v, and the place tau of log t."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,101 +8,148 @@ from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import index
-from tlevy_dask.kernels.intrinsics import fma
 from tlevy_dask.kernels.jit import inlined, jit
-from tlevy_dask.kernels.lanes import collapse
+from tlevy_dask.kernels.lanes import TERMS, Lanes, collapse, fma, lanewise, maximum, minimum, where
 
 GUIDE_CELLS = 1216  # to a sheet; so many that few of them hold an edge
-_NEWTON_STEPS = 60  # enough for pure bisection to reach the last bit
-_NEWTON_DONE = 1e-9  # the step after one this small would be below rounding
+# Bisection first, since Newton's method is slow where a density falls to 0.
+_BISECTIONS, _NEWTON_STEPS = 6, 5
+
+_collapsing = functools.partial(lanewise, width=TERMS)
 
 
 class Sheets(NamedTuple):
     """The pieces of all panels. Panel k has sheet 2 k below its centre, and sheet 2 k + 1 above."""
 
-    powers: int  # of tau; an even number
+    powers: int  # of tau
     coefficients: Floats  # by piece, power of tau from the highest down, and power of v
-    pieces: Floats  # a row for each: start, 1 / width, and end, which is inf at that of a sheet
+    pieces: Floats  # four for each: start, 1 / width, end (inf at that of a sheet), and its mark
     firsts: Ints  # the first piece of each sheet, and last the number of pieces
-    spans: Floats  # a row for each sheet: the least v, the largest, and cells to a unit of v
-    guide: NDArray[np.uint32]  # for each sheet and cell, its first piece
+    spans: Floats  # four for each sheet: the least v, the largest, cells to a unit of v, and 0
+    guide: NDArray[np.uint32]  # for each sheet, the first piece of each cell and of the end
+
+
+def _estrin(c: list[Lanes], x: Lanes) -> Lanes:
+    while len(c) > 1:
+        c, x = (
+            [fma(c[k + 1], x, c[k]) if k + 1 < len(c) else c[k] for k in range(0, len(c), 2)],
+            x * x,
+        )
+    return c[0]
+
+
+@_collapsing
+def _values(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes, x: Lanes) -> Lanes:
+    return _estrin(collapse(table, piece, powers, tau), x)
+
+
+@_collapsing
+def _starts(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes) -> Lanes:
+    return collapse(table, piece, powers, tau)[0]
+
+
+@_collapsing
+def _roots(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes, target: Lanes) -> Lanes:
+    """The fraction at which a falling piece passes the target; 1 if it does not."""
+    c = collapse(table, piece, powers, tau)
+    c[0] = c[0] - target
+    slopes, low = [float(k) * c[k] for k in range(1, TERMS)], tau * 0.0
+    for k in range(1, _BISECTIONS + 1):
+        low = where(_estrin(c, low + 0.5**k) > 0.0, low + 0.5**k, low)
+    x = low + 0.5 ** (_BISECTIONS + 1)
+    for _ in range(_NEWTON_STEPS):
+        x = minimum(maximum(x - _estrin(c, x) / _estrin(slopes, x), low), low + 0.5**_BISECTIONS)
+    return where(_estrin(c, tau * 0.0 + 1.0) < 0.0, x, 1.0)
 
 
 @inlined
-def _estrin(c: tuple[float, ...], x: float) -> float:
-    square = x * x
-    low = fma(fma(c[3], x, c[2]), square, fma(c[1], x, c[0]))
-    high = fma(fma(c[7], x, c[6]), square, fma(c[5], x, c[4]))
-    return fma(high, square * square, low)
-
-
-@inlined
-def find(sheets: Sheets, sheet: int, v: float) -> tuple[int, float]:
-    """The piece that holds ``v``, and the fraction of it. A sheet keeps its end values outside."""
-    spans, pieces, at = sheets.spans, sheets.pieces, index(sheet)
-    v = v if v > spans[at, 0] else spans[at, 0]
-    v = v if v < spans[at, 1] else spans[at, 1]
-    piece = index(sheets.guide[at, index(np.int64((v - spans[at, 0]) * spans[at, 2]))])
-    while v >= pieces[piece, 2]:
-        piece += index(1)
-    return np.int64(piece), (v - pieces[piece, 0]) * pieces[piece, 1]  # type: ignore[return-value]
-
-
-@inlined
-def value(sheets: Sheets, piece: int, fraction: float, tau: float) -> float:
-    """The value at a fraction of a piece."""
-    return _estrin(collapse(sheets.coefficients, piece, sheets.powers, tau), fraction)
+def _pad(rows: Ints, n: int) -> None:
+    """The lanes that a loop overruns must name a row too."""
+    for lane in range(n, n + TERMS):
+        rows[index(lane)] = 0
 
 
 @jit
-def descend(sheets: Sheets, sheet: int, target: float, tau: float) -> tuple[int, float]:
-    """The piece and the fraction at which a falling sheet passes ``target``.
+def look_up(sheets: Sheets, which: Ints, v: Floats, tau: Floats, n: int) -> None:
+    """Replace ``v`` by the value there of each lane's sheet, which keeps its end values outside.
 
-    The fraction is 1 if it jumps past it at the piece's end. The piece is -1 if it starts below.
+    This uses up ``which``.
     """
-    first = sheets.firsts[index(sheet)]
-    piece, length = first - 1, sheets.firsts[index(sheet + 1)] - first + 1
-    while length > 1:
-        half = length >> 1
-        piece += half * (
-            collapse(sheets.coefficients, piece + half, sheets.powers, tau)[0] > target
+    spans, pieces, guide = sheets.spans, sheets.pieces, sheets.guide
+    one, two = index(1), index(2)
+    for lane in range(n):
+        sheet, x = index(which[lane]), v[lane]
+        low, high, density = (
+            spans[sheet << two],
+            spans[(sheet << two) + one],
+            spans[(sheet << two) + two],
         )
-        length -= half
-    if piece < first:
-        return -1, 0.0
-    c = collapse(sheets.coefficients, piece, sheets.powers, tau)
-    last = _estrin(c, 1.0)
-    if last >= target:
-        return piece, 1.0
-    slopes = c[1], 2 * c[2], 3 * c[3], 4 * c[4], 5 * c[5], 6 * c[6], 7 * c[7], 0.0
-    low, high, x = 0.0, 1.0, (c[0] - target) / (c[0] - last)
-    for _ in range(_NEWTON_STEPS):
-        excess = _estrin(c, x) - target
-        if excess > 0:
-            low = x
-        else:
-            high = x
-        step = -excess / _estrin(slopes, x)
-        if not (x + step >= low and x + step <= high):
-            x = 0.5 * (low + high)
-            continue
-        x += step
-        if abs(step) < _NEWTON_DONE:
-            break
-    return piece, x
+        x = x if x > low else low
+        x = x if x < high else high
+        at = (
+            index(guide[sheet * index(GUIDE_CELLS + 1) + index(np.int64((x - low) * density))])
+            << two
+        )
+        while x >= pieces[at + two]:
+            at += index(4)
+        which[lane], v[lane] = at >> two, (x - pieces[at]) * pieces[at + one]
+    _pad(which, n)
+    _values(n, (sheets.coefficients.ctypes.data, sheets.powers, which, tau, v), (v,))
+
+
+@jit
+def read_starts(sheets: Sheets, pieces: Ints, tau: Floats, out: Floats, n: int) -> None:
+    """The values at which the lanes' pieces start."""
+    _pad(pieces, n)
+    _starts(n, (sheets.coefficients.ctypes.data, sheets.powers, pieces, tau), (out,))
+
+
+@jit
+def descend(
+    sheets: Sheets, which: Ints, targets: Floats, tau: Floats, x: Floats, work: Ints, n: int
+) -> None:
+    """Find where each lane's falling sheet passes its target. ``work`` has two rows.
+
+    ``which`` becomes the piece, or -1 if the sheet starts below the target. ``x`` is the fraction
+    of the piece, and 1 if the sheet jumps past the target at the piece's end.
+    """
+    lengths, probes, longest = work[0], work[1], 0
+    for lane in range(n):
+        first, stop = sheets.firsts[index(which[lane])], sheets.firsts[index(which[lane] + 1)]
+        which[lane], lengths[lane], longest = first, stop - first, max(longest, stop - first)
+    while longest > 1:
+        for lane in range(n):
+            probes[lane] = which[lane] + (lengths[lane] >> 1)
+        read_starts(sheets, probes, tau, x, n)
+        for lane in range(n):
+            which[lane] += (lengths[lane] >> 1) * (x[lane] > targets[lane])
+            lengths[lane] -= lengths[lane] >> 1
+        longest -= longest >> 1
+    read_starts(sheets, which, tau, x, n)
+    for lane in range(n):
+        probes[lane] = x[lane] > targets[lane]
+    _roots(n, (sheets.coefficients.ctypes.data, sheets.powers, which, tau, targets), (x,))
+    for lane in range(n):
+        which[lane] = which[lane] if probes[lane] else -1
+
+
+@_collapsing
+def _scalars(table: Lanes, powers: Lanes, panel: Lanes, tau: Lanes) -> tuple[Lanes, ...]:
+    return tuple(collapse(table, panel, powers, tau)[:6])
 
 
 @jit
 def place(cuts: Floats, scalars: Floats, powers: int, logs: Floats, out: Floats) -> None:
-    """For each log t, write into a column of ``out``: its first sheet, its tau, and the scalars."""
-    sheets, taus = out[0], out[1]
-    sheets[:] = 0.0
+    """For each log t, write into a column of ``out``: its first sheet, its tau, and six scalars."""
+    sheets, taus, panels = out[0], out[1], out[2].view(np.int64)
+    panels[:] = 0
     for cut in cuts[1:-1]:
         for j in range(len(logs)):
-            sheets[j] += 2.0 * (logs[j] > cut)
+            panels[j] += logs[j] > cut
     for j in range(len(logs)):
-        panel = np.int64(sheets[j]) >> 1
-        low, high = cuts[index(panel)], cuts[index(panel + 1)]
-        taus[j] = tau = min(max((2 * logs[j] - (low + high)) / (high - low), -1.0), 1.0)
-        c = collapse(scalars, panel, powers, tau)
-        out[2, j], out[3, j], out[4, j], out[5, j], out[6, j], out[7, j] = c[:6]
+        low, high = cuts[index(panels[j])], cuts[index(panels[j] + 1)]
+        tau = (2 * logs[j] - (low + high)) / (high - low)
+        tau = tau if tau > -1 else -1.0
+        sheets[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
+    found = out[2], out[3], out[4], out[5], out[6], out[7]
+    _scalars(out.shape[1], (scalars.ctypes.data, powers, panels, taus), found)

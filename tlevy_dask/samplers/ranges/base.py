@@ -22,7 +22,7 @@ _TILE_COLUMNS = 16 * LANES  # so that what is worked out for each column stays i
 _TILE_VALUES = 2**19
 _SCRATCH = 2**21  # 16 MB at most, however many parts an increment has
 _FEW_COLUMNS = 32  # fewer would leave the lanes idle
-_OWN_ROWS = 12
+_OWN_ROWS = 14  # a ratio has four, its proposals up to seven, and either may use the last three
 _STAGGER = 72  # as in a batch
 _THREAD = threading.local()
 

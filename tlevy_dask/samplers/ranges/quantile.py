@@ -42,9 +42,9 @@ class QuantileRange(Proposing):
         return Tables(self.surface)
 
     @cached_property
-    def _tails(self) -> tuple[Ints, Floats | None]:
-        kinds = np.repeat(self.surface.kinds, 2).astype(np.int64)
-        return kinds, self.surface.pieces[:, 2].copy() if kinds.any() else None
+    def _holds_tails(self) -> Ints | None:
+        kinds = self.surface.kinds
+        return np.repeat(kinds, 2).astype(np.int64) if kinds.any() else None
 
     def table(self, lengths: Floats) -> tuple[Floats, Floats]:
         rows = self._tables.place(lengths)
@@ -54,7 +54,9 @@ class QuantileRange(Proposing):
         return rows[1:], locations
 
     def constants(self, own: Floats) -> SurfaceConstants:
-        return SurfaceConstants(self._tables.sheets, *self._tails, Frame(*own[:_FRAME]), own[-1])
+        return SurfaceConstants(
+            self._tables.sheets, self._holds_tails, Frame(*own[:_FRAME]), own[-3:]
+        )
 
     def quantiles(self, uniforms: Floats, lengths: Floats) -> Floats:
         """The quantiles at ``uniforms``, which has a column for each of ``lengths``."""

@@ -32,6 +32,7 @@ from tlevy_dask.samplers.stream import Stream
 
 LONGEST_PIECE = 1.3862943611198906  # its eta t: at log 4, two pieces cost as much as one
 _RATIO_ROWS = 4
+_SLACK = 0.03  # under the ratio at the centre; so much more is looked up, and a floor reaches far
 _ROUNDING = 2.0**-40  # far above what rounding can do to a polynomial's value
 
 
@@ -112,9 +113,7 @@ class RejectionRange(_InPieces):
 
     @cached_property
     def _tables(self) -> tuple[Tables, Floats]:
-        coefficients = self.acceptance.coefficients
-        first, size = coefficients[:, 0, 0], abs(coefficients).sum(axis=(1, 2))
-        return Tables(self.acceptance), first + abs(first) - size * (1 + _ROUNDING)
+        return Tables(self.acceptance), _floors(self.acceptance)
 
     def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
         pieces, steps, expected = self._cut(cells.lengths)
@@ -127,7 +126,19 @@ class RejectionRange(_InPieces):
             keys = np.array([stream.child(k).key for k in range(weights.shape[1])], np.int64)
             mixture = Mixture(proposal, NormalConstants(), weights, np.zeros(self.shape), keys)
             proposal = Radii(mixture, vectors := np.empty((len(weights) + 1, LANES)))
-        constants = SurfaceTest(proposal, tables.sheets, floors, *own[:_RATIO_ROWS])
+        constants = SurfaceTest(proposal, tables.sheets, floors, own[-2:], *own[:_RATIO_ROWS])
         fill_by_rejection(
             constants, table, out, stream, cells, pieces, expected, pieces * centres, vectors
         )
+
+
+def _floors(surface: Surface) -> Floats:
+    """For each sheet: a v, and a bound under the ratio up to it. They cannot change a decision."""
+    first, size = surface.coefficients[:, 0, 0], abs(surface.coefficients).sum(axis=(1, 2))
+    stops = np.cumsum(surface.counts).astype(int)[:-1]
+    bounds = np.split(first + abs(first) - size * (1 + _ROUNDING), stops)
+    floors = []
+    for bound, ends in zip(bounds, np.split(surface.pieces[:, 1], stops), strict=True):
+        last = np.logical_and.accumulate(bound >= bound[0] - _SLACK).sum() - 1
+        floors += [ends[last], bound[: last + 1].min()]
+    return np.array(floors)

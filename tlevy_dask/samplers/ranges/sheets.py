@@ -5,8 +5,8 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.batch import aligned
-from tlevy_dask.kernels.lanes import TERMS, WIDTH
-from tlevy_dask.kernels.ranges.powers import logs_of
+from tlevy_dask.kernels.lanes import TERMS
+from tlevy_dask.kernels.ranges.powers import padded, take_logs
 from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, Sheets, place
 from tlevy_dask.piecewise.surface import Surface
 
@@ -36,10 +36,9 @@ def check_surface(name: str, surface: Surface) -> None:
 
 
 def _from_the_highest(coefficients: Floats) -> Floats:
-    """An even number of powers of tau, each on a cache line of its own, flat."""
-    rows, powers, _ = coefficients.shape
-    out = aligned((rows, powers + powers % 2, TERMS))
-    out[:, powers % 2 :] = coefficients[:, ::-1]
+    """Each power of tau on a cache line of its own, flat."""
+    out = aligned(coefficients.shape)
+    out[...] = coefficients[:, ::-1]
     return out.reshape(-1)
 
 
@@ -49,23 +48,25 @@ class Tables:
     def __init__(self, surface: Surface) -> None:
         self._cuts, self._scalars = np.array(surface.cuts), _from_the_highest(surface.scalars)
         firsts = np.append(0, np.cumsum(surface.counts)).astype(np.int64)
-        starts, ends, _ = surface.pieces.T
-        pieces = np.column_stack([starts, 1 / (ends - starts), ends])
+        starts, ends, marks = surface.pieces.T
+        pieces = np.column_stack([starts, 1 / (ends - starts), ends, marks])
         pieces[firsts[1:] - 1, 2] = np.inf
         lows, highs = starts[firsts[:-1]], ends[firsts[1:] - 1]
-        spans = np.column_stack([lows, highs, GUIDE_CELLS / (highs - lows)])
+        spans = np.column_stack([lows, highs, GUIDE_CELLS / (highs - lows), 0 * lows])
         guide = np.empty((len(spans), GUIDE_CELLS + 1), np.uint32)
-        for k, (low, _, density) in enumerate(spans):
+        for k, (low, _, density, _) in enumerate(spans):
             cells = (pieces[firsts[k] : firsts[k + 1], 2] - low) * density
             # A point that rounding moves over an edge reads the piece that it is a hair outside of.
             guide[k] = firsts[k] + np.searchsorted(cells, np.arange(GUIDE_CELLS + 1), "right")
-        powers = self._scalars.size // (len(self._cuts) - 1) // TERMS
+        powers = surface.scalars.shape[1]
         coefficients = _from_the_highest(surface.coefficients)
-        self.sheets = Sheets(powers, coefficients, pieces, firsts, spans, guide)
+        self.sheets = Sheets(
+            powers, coefficients, pieces.ravel(), firsts, spans.ravel(), guide.ravel()
+        )
 
     def place(self, lengths: Floats) -> Floats:
         """Rows of first sheets, of taus and of six scalars, with columns for lanes to overrun."""
-        out = np.empty((8, -(-len(lengths) // WIDTH) * WIDTH))
-        out[:, len(lengths) :] = 0
-        place(self._cuts, self._scalars, self.sheets.powers, logs_of(lengths), out)
+        take_logs(logs := padded(lengths))
+        out = np.empty((8, len(logs)))
+        place(self._cuts, self._scalars, self.sheets.powers, logs, out)
         return out
