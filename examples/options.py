@@ -1,6 +1,6 @@
-"""European and barrier options under CGMY, all priced on the same paths.
+"""European, barrier and lookback options under CGMY, all priced on the same paths.
 
-The barrier is watched at each daily close, which is what the mesh gives exactly. The European
+The barrier is watched continuously, so one step with its low is all that a path needs. The European
 price is also known by Fourier integration, so it serves as a check and as a control variate.
 
     python examples/options.py [--quick]
@@ -13,18 +13,18 @@ from scipy import integrate
 
 import tlevy_dask as tl
 
-SPOT, STRIKE, BARRIER, RATE, YEARS, DAYS = 100.0, 100.0, 80.0, 0.1, 1.0, 252
+SPOT, STRIKE, BARRIER, RATE, YEARS = 100.0, 100.0, 80.0, 0.1, 1.0
 DISCOUNT = np.exp(-RATE * YEARS)
 MODEL = tl.CGMY(C=1, G=5, M=5, Y=0.5).risk_neutral(RATE)
-NAMES = "European call", "European put", "down-and-out call", "down-and-in call"
+NAMES = "European call", "European put", "lookback call", "down-and-out call", "down-and-in call"
 
 
-def payoffs(paths):
+def payoffs(paths, lows):
     """A row of discounted payoffs for each path of log returns."""
-    final = SPOT * np.exp(paths[:, -1])
-    touched = paths.min(axis=1) <= np.log(BARRIER / SPOT)
+    final, lowest = SPOT * np.exp(paths[:, -1]), SPOT * np.exp(lows.min(axis=1))
+    touched = lowest <= BARRIER
     call, put = np.maximum(final - STRIKE, 0), np.maximum(STRIKE - final, 0)
-    return DISCOUNT * np.column_stack([call, put, call * ~touched, call * touched])
+    return DISCOUNT * np.column_stack([call, put, final - lowest, call * ~touched, call * touched])
 
 
 def fourier_call(model):
@@ -42,7 +42,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="a loose tolerance")
     atol = 0.5 if parser.parse_args().quick else 0.05
-    prices = tl.expectation(MODEL, payoffs, n_steps=DAYS, dt=YEARS / DAYS, atol=atol, seed=1)
+    prices = tl.expectation(MODEL, payoffs, times=[YEARS], extreme="low", atol=atol, seed=1)
     print(f"{prices.n_paths:,} paths bring every 95% interval within {atol} of its price")
     for name, price, stderr in zip(NAMES, prices.mean, prices.stderr, strict=True):
         print(f"{name:<20}{price:8.3f}   standard error {stderr:.3f}")

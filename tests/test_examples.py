@@ -43,7 +43,8 @@ def test_a_notebook_runs_and_shows_pictures(name, tmp_path, monkeypatch):
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
 
 
-def test_the_bounds_on_ruin_hold_the_value_of_seals_formula():
+@pytest.mark.slow
+def test_the_chance_of_ruin_is_that_of_seals_formula():
     """The claims of the example are inverse Gaussian. The false-alarm rate is under 1e-4."""
     example = runpy.run_path(EXAMPLES / "ruin.py")
     premium, years, capital = example["PREMIUM"], example["YEARS"], 1.0
@@ -59,8 +60,8 @@ def test_the_bounds_on_ruin_hold_the_value_of_seals_formula():
 
     returns = integrate.fixed_quad(np.vectorize(last_return), 0, years, n=60)[0]
     exact = claims(years).sf(capital + premium * years) + premium * returns
-    found = example["ruin_probability"]([capital], 30_000, 1000, confidence=0.9999).squeeze()
-    assert found.lower < exact < found.upper < found.lower + 0.03
+    found = example["ruin_probability"]([capital], 300_000).squeeze()
+    assert abs(found.ruined - exact) < 4 * found.stderr < exact - found.at_a_year_end
 
 
 @pytest.mark.slow

@@ -118,3 +118,11 @@ def test_an_unfinished_run_leaves_an_earlier_report_alone(store, tmp_path):
     with pytest.raises(ValueError, match="allow_incomplete=True"):
         tl.open_run(store)
     assert output.read_text() == "earlier"
+
+
+@pytest.mark.parametrize(("variables", "pictures"), [(None, 7), (["low"], 2)])
+def test_extremes_have_pictures_of_their_own(variables, pictures, store):
+    tl.run(tl.BrownianMotion(), store, **RUN, extreme="low", variables=variables)
+    page = Page(store)
+    assert "The infimum over all the times." in page.text
+    assert sum(source.startswith("data:image") for source in page.sources) == pictures

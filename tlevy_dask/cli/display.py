@@ -93,6 +93,9 @@ def description(facts: Facts, to_fill: str) -> Iterator[str]:
         yield _row("components", _cut(", ".join(map(str, facts["components"]))))
     yield _row("seed", facts["seed"])
     yield _row("method", f"{facts['method']}{error}")
+    if facts["extreme"]:
+        bias = f", biased by under {facts['extreme_bias']:.1e} of a step's scale"
+        yield _row("extreme", facts["extreme"] + (bias if facts["extreme_bias"] else ""))
     yield _row("variables", f"{', '.join(facts['variables'])} ({facts['dtype']})")
     yield _row("chunks", f"{chunk['path']:,} paths by {chunk['time']:,} times")
     yield _row(

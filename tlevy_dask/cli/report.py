@@ -97,8 +97,10 @@ def _page(ds: xr.Dataset) -> str:
             )
         parts += ["<h2>Fit to the exact law</h2>", _fit(part, process, obstacle)]
         parts += _components(part, process)
-    else:
+    elif ds.attrs.get("extreme") not in part:
         parts.append(_aside("The run stores neither value nor increment, so it has no pictures."))
+    if ds.attrs.get("extreme") in part:
+        parts += _extremes(part[ds.attrs["extreme"]])
     parts.append(f"<footer>Written by tlevy_dask {_text(__version__)}.</footer>\n</html>\n")
     return "\n".join(parts)
 
@@ -205,6 +207,17 @@ def _pictures(value: xr.DataArray, process: Any, heading: str) -> list[str]:
         figures.append(_figure(caption, lambda ax: plot.decomposition(parts, ax=ax)))
     figures.append(f"<div>{_moments(last, law)}</div>")
     return [f"<h2>{_text(heading)}</h2>", '<div class="pair">', *figures, "</div>"]
+
+
+def _extremes(x: xr.DataArray) -> list[str]:
+    sign, word = (1, "supremum") if x.name == "high" else (-1, "infimum")
+    running = (sign * stats.running_max(sign * x, start=0)).rename(f"running {word}")
+    last = running.isel(time=-1).compute()
+    figures = [
+        _figure(f"The spread of the {word} so far.", lambda ax: plot.fan(running, ax=ax)),
+        _figure(f"The {word} over all the times.", lambda ax: plot.density(last, ax=ax)),
+    ]
+    return ["<h2>Extremes of the continuous paths</h2>", '<div class="pair">', *figures, "</div>"]
 
 
 def _decomposed(process: Process | None, value: xr.DataArray) -> xr.Dataset | None:

@@ -44,19 +44,19 @@ def draw_tails(
     return tail_and_cell(where(path.odd(), odd, even), slope)
 
 
-def _both(pair: Lanes, step: Lanes, key: Lanes, slope: Lanes) -> tuple[Lanes, ...]:
+def tails_of_pair(pair: Lanes, step: Lanes, key: Lanes, slope: Lanes) -> tuple[Lanes, ...]:
     even, odd = random_words(pair, step, key & 0, key)
     return *tail_and_cell(even, slope), *tail_and_cell(odd, slope)
 
 
 @bitwise_loop
 def _steps_of_a_pair(lane: Lanes, pair: Lanes, step: Lanes, *rest: Lanes) -> tuple[Lanes, ...]:
-    return _both(pair, step.plus(low_word(lane + ROUNDER)), *rest)
+    return tails_of_pair(pair, step.plus(low_word(lane + ROUNDER)), *rest)
 
 
 @bitwise_loop
 def _step_of_each_pair(lane: Lanes, pair: Lanes, step: Lanes, *rest: Lanes) -> tuple[Lanes, ...]:
-    return _both(pair.plus(low_word(lane + ROUNDER)), step, *rest)
+    return tails_of_pair(pair.plus(low_word(lane + ROUNDER)), step, *rest)
 
 
 @bitwise_loop

@@ -24,10 +24,10 @@ NOTHING, PASSAGE, MISSING = 0, 1, 2
 
 
 def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
-    """The greatest value so far, the start included, as observed on the mesh.
+    """The greatest value so far, the start included.
 
-    A path may go higher between two times of the mesh. For the least value, take
-    ``-running_max(-x, start=0)``.
+    A path may go higher between two times of the mesh; ``ds.high``, from ``extreme="high"``, gives
+    the true running supremum. For the least value, take ``-running_max(-x, start=0)``.
 
     Parameters
     ----------
@@ -116,7 +116,8 @@ def first_passage(
 ) -> xr.DataArray:
     """The first time of the mesh at which each path is at or past a level.
 
-    A passage that is undone before the next time of the mesh goes unseen.
+    A passage that is undone before the next time of the mesh goes unseen in ``ds.value``. It is
+    seen in ``ds.high`` for a level above the start, and in ``ds.low`` for one below.
 
     Parameters
     ----------

@@ -115,6 +115,7 @@ def facts_of(inventory: Inventory) -> dict[str, Any]:
         "dimension": layout.shape[0] if layout.shape else None,
         **{name: run.recipe[name] for name in ("components", "variables", "dtype", "chunks")},
         **{name: run.attrs[name] for name in copied},
+        **{name: run.attrs.get(name) for name in ("extreme", "extreme_bias")},
         "format_version": run.format_version,
         "expected_acceptance": run.document["acceptances_per_path"] / proposals
         if proposals

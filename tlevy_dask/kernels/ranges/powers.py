@@ -13,7 +13,7 @@ _LOG_2 = 0.6931471805599453
 _logs = lanewise(log)
 
 
-def padded(x: Floats) -> Floats:
+def _padded(x: Floats) -> Floats:
     """A copy that lanes may overrun."""
     out = np.empty(WIDTH * math.ceil(len(x) / WIDTH))
     out[: len(x)], out[len(x) :] = x, 1.0
@@ -22,14 +22,13 @@ def padded(x: Floats) -> Floats:
 
 def logs_of(x: Floats) -> Floats:
     """The logarithms of positive normal floats."""
-    out = padded(x)
-    take_logs(out)
+    out = _padded(x)
+    _take_logs(out)
     return out[: len(x)]
 
 
 @jit
-def take_logs(x: Floats) -> None:
-    """Replace a padded array by its logarithms."""
+def _take_logs(x: Floats) -> None:
     _logs(len(x), (x,), (x,))
 
 
@@ -42,7 +41,7 @@ def _power(x: Lanes, level: Lanes, exponent: Lanes) -> tuple[Lanes, Lanes, Lanes
 
 def powers_of(x: Floats, level: float, exponent: float) -> tuple[Floats, Floats, Floats]:
     """``exp(level) * x**exponent``: as a factor and a whole power of two, and as their product."""
-    factors = padded(x)
+    factors = _padded(x)
     octaves, products = np.empty((2, len(factors)))
     _take_powers(factors, octaves, products, level, exponent)
     return factors[: len(x)], octaves[: len(x)], products[: len(x)]

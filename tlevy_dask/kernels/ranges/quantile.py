@@ -10,8 +10,10 @@ from tlevy_dask.kernels.batch import LANES, Batch, index, transform
 from tlevy_dask.kernels.elementary import ROUNDER, exp, log, low_word, saturate
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
-from tlevy_dask.kernels.quantile import draw_tails, propose_tails
-from tlevy_dask.kernels.ranges.surface import Sheets, descend, look_up, read_starts
+from tlevy_dask.kernels.philox import bitwise_loop
+from tlevy_dask.kernels.quantile import draw_tails, propose_tails, tails_of_pair
+from tlevy_dask.kernels.ranges.loops import Columns
+from tlevy_dask.kernels.ranges.surface import Sheets, descend, look_up, place, read_starts
 
 _TINY = sys.float_info.min
 
@@ -21,6 +23,7 @@ class Frame(NamedTuple):
 
     sheet: Any
     tau: Any
+    location: Any
     log_unit: Any
     middle: Any  # the centre, from the location
     lower: Any  # the masses below the centre, at it and above it
@@ -36,10 +39,13 @@ def _finish_frame(log_unit: Lanes, middle: Lanes, *logs: Lanes) -> tuple[Lanes, 
 
 
 @jit
-def finish_frames(rows: Floats) -> None:
-    """Make the rows of frames, from a middle in units and from the logs of the masses."""
-    changed = rows[3], rows[4], rows[5], rows[6]
-    _finish_frame(rows.shape[1], (rows[2], rows[3], rows[4], rows[5], rows[6]), changed)
+def frames(sheets: Sheets, lengths: Floats, rows: Floats) -> None:
+    """Write the `Frame` of each length into a column of ``rows``, which lanes may overrun."""
+    place(sheets, lengths, rows)
+    locations, changed = rows[2], (rows[4], rows[5], rows[6], rows[7])
+    for j in range(len(lengths)):
+        locations[j] *= lengths[j]
+    _finish_frame(len(lengths), (rows[3], rows[4], rows[5], rows[6], rows[7]), changed)
 
 
 def _masses(frame: Frame, tail: Lanes, half: Lanes) -> tuple[Lanes, Lanes, Lanes]:
@@ -105,10 +111,6 @@ class SurfaceConstants(NamedTuple):
     frame: Frame
     scratch: Floats  # three rows
 
-    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        draw_tails(n, (batch.paths, batch.steps, number, key, 0.0), (batch.spare, batch.slots))
-        transform(constants, batch, n, number, key)
-
     def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
         counter = (batch.paths, batch.steps, number, key, 0.0)
         propose_tails(n, counter, (batch.spare, batch.slots, batch.uniforms))
@@ -123,20 +125,66 @@ class SurfaceConstants(NamedTuple):
         _solve(constants, constants.holds_tails, batch, n)
 
 
+@bitwise_loop
+def _tails_of_two_rows(path: Lanes, step: Lanes, key: Lanes, slope: Lanes) -> tuple[Lanes, ...]:
+    return tails_of_pair(path >> 1, step, key, slope)
+
+
+@jit
+def _finish_row(constants: SurfaceConstants, batch: Batch, out: Floats) -> None:
+    transform(constants, batch, len(out), 0, 0)
+    values, locations = batch.values, constants.frame.location
+    for lane in range(len(out)):
+        out[lane] = values[lane] + locations[lane]
+
+
+@jit
+def fill_surface(
+    constants: SurfaceConstants, own: Floats, columns: Columns, out: Floats, batch: Batch
+) -> None:
+    """What `loops.fill_direct` gives, with a table of the lengths alone.
+
+    Frames are made in the cache, and two paths share a counter where their rows are neighbours.
+    """
+    lengths, paths, steps, key = columns.table[0], batch.paths, batch.steps, columns.key
+    for start in range(0, len(lengths), LANES):
+        n, first, row = min(LANES, len(lengths) - start), columns.paths[start], 0
+        frames(constants.sheets, lengths[start : start + n], own)
+        differ = 0
+        for lane in range(n):
+            paths[lane], steps[lane] = (
+                columns.paths[index(start + lane)],
+                columns.steps[index(start + lane)],
+            )
+            differ |= paths[lane] ^ first
+        while row < columns.rows:
+            at = row * columns.stride + start
+            if not differ and not (first + row) & 1 and row + 1 < columns.rows:
+                both = batch.spare, batch.slots, batch.uniforms, batch.cells
+                _tails_of_two_rows(n, (first + row, steps, key, 0.0), both)
+                _finish_row(constants, batch, out[at : at + n])
+                for lane in range(n):
+                    batch.spare[lane], batch.slots[lane] = batch.uniforms[lane], batch.cells[lane]
+                at, row = at + columns.stride, row + 1
+            else:
+                for lane in range(n if row else 0):
+                    paths[lane] = columns.paths[index(start + lane)] + row
+                draw_tails(n, (paths, steps, 0, key, 0.0), (batch.spare, batch.slots))
+            _finish_row(constants, batch, out[at : at + n])
+            row += 1
+
+
 @jit
 def fill_quantiles(
-    constants: SurfaceConstants, own: Floats, table: Floats, uniforms: Floats, batch: Batch
+    constants: SurfaceConstants, own: Floats, lengths: Floats, uniforms: Floats, batch: Batch
 ) -> None:
-    """Replace each of ``uniforms`` by its quantile, in the frame of its column of ``table``."""
-    for start in range(0, uniforms.shape[1], LANES):
-        n = min(LANES, uniforms.shape[1] - start)
-        for k in range(len(table)):
-            for lane in range(n):
-                own[k, lane] = table[k, start + lane]
+    """Replace each of ``uniforms`` by its quantile, for the length of its column."""
+    for start in range(0, len(lengths), LANES):
+        n = min(LANES, len(lengths) - start)
+        frames(constants.sheets, lengths[start : start + n], own)
         for row in range(len(uniforms)):
+            some = uniforms[row][start : start + n]
             for lane in range(n):
-                u = uniforms[row, start + lane]
+                u = some[lane]
                 batch.spare[lane], batch.slots[lane] = max(min(u, 1 - u), _TINY), u > 0.5
-            transform(constants, batch, n, 0, 0)
-            for lane in range(n):
-                uniforms[row, start + lane] = batch.values[lane]
+            _finish_row(constants, batch, some)

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import index
+from tlevy_dask.kernels.elementary import ROUNDER, log, low_word, saturate
 from tlevy_dask.kernels.jit import inlined, jit
 from tlevy_dask.kernels.lanes import TERMS, Lanes, collapse, fma, lanewise, maximum, minimum, where
 
-GUIDE_CELLS = 1216  # to a sheet; so many that few of them hold an edge
+# The guide has this many cells to a unit of v, out to this v. Few draws lie beyond, or in a cell
+# with an edge, and those walk from piece to piece.
+GUIDE_DENSITY, GUIDE_REACH = 16, 48
+GUIDE_CELLS = 2 * GUIDE_REACH * GUIDE_DENSITY + 2
 # Bisection first, since Newton's method is slow where a density falls to 0.
 _BISECTIONS, _NEWTON_STEPS = 6, 5
 
@@ -21,26 +25,33 @@ _collapsing = functools.partial(lanewise, width=TERMS)
 class Sheets(NamedTuple):
     """The pieces of all panels. Panel k has sheet 2 k below its centre, and sheet 2 k + 1 above."""
 
+    cuts: Floats  # the ends of the panels, in log t
     powers: int  # of tau
+    scalars: Floats  # by panel, power of tau from the highest down, and scalar
     coefficients: Floats  # by piece, power of tau from the highest down, and power of v
     pieces: Floats  # four for each: start, 1 / width, end (inf at that of a sheet), and its mark
     firsts: Ints  # the first piece of each sheet, and last the number of pieces
-    spans: Floats  # four for each sheet: the least v, the largest, cells to a unit of v, and 0
-    guide: NDArray[np.uint32]  # for each sheet, the first piece of each cell and of the end
+    guide: NDArray[np.uint32]  # for each sheet, the first piece of each cell
 
 
 def _estrin(c: list[Lanes], x: Lanes) -> Lanes:
     while len(c) > 1:
-        c, x = (
-            [fma(c[k + 1], x, c[k]) if k + 1 < len(c) else c[k] for k in range(0, len(c), 2)],
-            x * x,
-        )
+        c = [fma(c[k + 1], x, c[k]) if k + 1 < len(c) else c[k] for k in range(0, len(c), 2)]
+        x = x * x
     return c[0]
+
+
+@lanewise
+def _cells(sheet: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
+    """The cell of the guide that holds v, or at its very start the one before; and a finite v."""
+    inside = minimum(maximum(v, -float(GUIDE_REACH)), float(GUIDE_REACH))
+    cell = low_word(fma(inside, float(GUIDE_DENSITY), GUIDE_REACH * GUIDE_DENSITY + 0.5) + ROUNDER)
+    return sheet.times(GUIDE_CELLS).plus(cell), saturate(v)
 
 
 @_collapsing
 def _values(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes, x: Lanes) -> Lanes:
-    return _estrin(collapse(table, piece, powers, tau), x)
+    return _estrin(collapse(table, piece, powers, tau), minimum(maximum(x, 0.0), 1.0))
 
 
 @_collapsing
@@ -75,24 +86,13 @@ def look_up(sheets: Sheets, which: Ints, v: Floats, tau: Floats, n: int) -> None
 
     This uses up ``which``.
     """
-    spans, pieces, guide = sheets.spans, sheets.pieces, sheets.guide
-    one, two = index(1), index(2)
+    pieces, guide = sheets.pieces, sheets.guide
+    _cells(n, (which, v), (which, v))
     for lane in range(n):
-        sheet, x = index(which[lane]), v[lane]
-        low, high, density = (
-            spans[sheet << two],
-            spans[(sheet << two) + one],
-            spans[(sheet << two) + two],
-        )
-        x = x if x > low else low
-        x = x if x < high else high
-        at = (
-            index(guide[sheet * index(GUIDE_CELLS + 1) + index(np.int64((x - low) * density))])
-            << two
-        )
-        while x >= pieces[at + two]:
+        at, x = index(guide[index(which[lane])]) * index(4), v[lane]
+        while x >= pieces[at + index(2)]:
             at += index(4)
-        which[lane], v[lane] = at >> two, (x - pieces[at]) * pieces[at + one]
+        which[lane], v[lane] = at >> index(2), (x - pieces[at]) * pieces[at + index(1)]
     _pad(which, n)
     _values(n, (sheets.coefficients.ctypes.data, sheets.powers, which, tau, v), (v,))
 
@@ -138,18 +138,27 @@ def _scalars(table: Lanes, powers: Lanes, panel: Lanes, tau: Lanes) -> tuple[Lan
     return tuple(collapse(table, panel, powers, tau)[:6])
 
 
+_logs = lanewise(log)
+
+
 @jit
-def place(cuts: Floats, scalars: Floats, powers: int, logs: Floats, out: Floats) -> None:
-    """For each log t, write into a column of ``out``: its first sheet, its tau, and six scalars."""
-    sheets, taus, panels = out[0], out[1], out[2].view(np.int64)
-    panels[:] = 0
+def place(sheets: Sheets, lengths: Floats, out: Floats) -> None:
+    """For each length, write into a column of ``out``: its first sheet, its tau, and six scalars.
+
+    The rows of ``out`` must leave room for lanes to overrun.
+    """
+    n, cuts, firsts, taus, panels = len(lengths), sheets.cuts, out[0], out[1], out[2].view(np.int64)
+    for j in range(n):
+        taus[j], panels[j] = lengths[j], 0
+    _logs(n, (taus,), (taus,))
     for cut in cuts[1:-1]:
-        for j in range(len(logs)):
-            panels[j] += logs[j] > cut
-    for j in range(len(logs)):
+        for j in range(n):
+            panels[j] += taus[j] > cut
+    for j in range(n):
         low, high = cuts[index(panels[j])], cuts[index(panels[j] + 1)]
-        tau = (2 * logs[j] - (low + high)) / (high - low)
+        tau = (2 * taus[j] - (low + high)) / (high - low)
         tau = tau if tau > -1 else -1.0
-        sheets[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
+        firsts[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
+    _pad(panels, n)
     found = out[2], out[3], out[4], out[5], out[6], out[7]
-    _scalars(out.shape[1], (scalars.ctypes.data, powers, panels, taus), found)
+    _scalars(n, (sheets.scalars.ctypes.data, sheets.powers, panels, taus), found)

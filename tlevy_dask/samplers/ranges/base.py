@@ -22,7 +22,7 @@ _TILE_COLUMNS = 16 * LANES  # so that what is worked out for each column stays i
 _TILE_VALUES = 2**19
 _SCRATCH = 2**21  # 16 MB at most, however many parts an increment has
 _FEW_COLUMNS = 32  # fewer would leave the lanes idle
-_OWN_ROWS = 14  # a ratio has four, its proposals up to seven, and either may use the last three
+_OWN_ROWS = 15  # a ratio has four, its proposals up to eight, and either may use the last three
 _STAGGER = 72  # as in a batch
 _THREAD = threading.local()
 
@@ -123,7 +123,7 @@ def own_rows() -> Floats:
     return _THREAD.own
 
 
-def _columns(
+def columns_of(
     out: Floats, stream: Stream, cells: Cells, table: Any, centres: Floats | None
 ) -> tuple[loops.Columns, Floats]:
     """The columns as kernels take them, and ``out`` from its first number to its last."""
@@ -145,7 +145,7 @@ def fill_direct(
     centres: Floats | None = None,
 ) -> None:
     """Fill ``out`` with draws past ``centres``. Row k of ``table`` goes to that of `own_rows`."""
-    columns, flat = _columns(out, stream, cells, table, centres)
+    columns, flat = columns_of(out, stream, cells, table, centres)
     loops.fill_direct(constants, own_rows(), columns, flat, thread_batch())
 
 
@@ -161,7 +161,7 @@ def fill_by_rejection(
     vectors: Floats | None = None,
 ) -> None:
     """The same with sums of accepted proposals, which take at most ``expected`` on average."""
-    columns, flat = _columns(out, stream, cells, table, centres)
+    columns, flat = columns_of(out, stream, cells, table, centres)
     task = pieces, patience(expected), vectors, flat, cells.proposals, cells.first_path
     if not loops.fill_by_rejection(constants, own_rows(), columns, *task, thread_batch()):
         raise stalled(expected)

@@ -11,12 +11,15 @@ from tlevy_dask.kernels.ranges.quantile import (
     Frame,
     SurfaceConstants,
     fill_quantiles,
-    finish_frames,
+    fill_surface,
+    frames,
 )
+from tlevy_dask.kernels.ranges.surface import Sheets
 from tlevy_dask.piecewise.surface import Surface
-from tlevy_dask.samplers.ranges.base import METHODS, Costs, own_rows
+from tlevy_dask.samplers.ranges.base import METHODS, Cells, Costs, columns_of, own_rows
 from tlevy_dask.samplers.ranges.direct import Proposing
-from tlevy_dask.samplers.ranges.sheets import Tables, check_surface
+from tlevy_dask.samplers.ranges.sheets import check_surface, rows_of, sheets_of
+from tlevy_dask.samplers.stream import Stream
 
 _FRAME = len(Frame._fields)
 
@@ -38,8 +41,8 @@ class QuantileRange(Proposing):
         return Costs(METHODS.index("inversion"), 0, 0.0)
 
     @cached_property
-    def _tables(self) -> Tables:
-        return Tables(self.surface)
+    def _sheets(self) -> Sheets:
+        return sheets_of(self.surface)
 
     @cached_property
     def _holds_tails(self) -> Ints | None:
@@ -47,22 +50,20 @@ class QuantileRange(Proposing):
         return np.repeat(kinds, 2).astype(np.int64) if kinds.any() else None
 
     def table(self, lengths: Floats) -> tuple[Floats, Floats]:
-        rows = self._tables.place(lengths)
-        locations = rows[2, : len(lengths)] * lengths
-        rows[2], rows[1] = rows[1], rows[0]
-        finish_frames(rows[1:])
-        return rows[1:], locations
+        rows = rows_of(frames, self._sheets, lengths)
+        return rows, Frame(*rows).location
 
     def constants(self, own: Floats) -> SurfaceConstants:
-        return SurfaceConstants(
-            self._tables.sheets, self._holds_tails, Frame(*own[:_FRAME]), own[-3:]
-        )
+        return SurfaceConstants(self._sheets, self._holds_tails, Frame(*own[:_FRAME]), own[-3:])
+
+    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
+        own, task = own_rows(), columns_of(out, stream, cells, cells.lengths[None], cells.lengths)
+        fill_surface(self.constants(own), own, *task, thread_batch())
 
     def quantiles(self, uniforms: Floats, lengths: Floats) -> Floats:
         """The quantiles at ``uniforms``, which has a column for each of ``lengths``."""
         out, own = np.array(uniforms, np.float64, order="C"), own_rows()
         if out.ndim != 2 or out.shape[1:] != lengths.shape:
             raise ValueError(f"uniforms must have {len(lengths)} columns, but {uniforms.shape=}.")
-        table, locations = self.table(lengths)
-        fill_quantiles(self.constants(own), own, table, out, thread_batch())
-        return out + locations
+        fill_quantiles(self.constants(own), own, np.array(lengths, np.float64), out, thread_batch())
+        return out

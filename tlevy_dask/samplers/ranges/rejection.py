@@ -15,6 +15,7 @@ from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.kernels.radial_rejection import Mixture
 from tlevy_dask.kernels.ranges.acceptance import Radii, SurfaceTest
 from tlevy_dask.kernels.ranges.powers import logs_of
+from tlevy_dask.kernels.ranges.surface import Sheets, place
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.blocks import MAX_PROPOSALS
 from tlevy_dask.samplers.ranges.base import (
@@ -27,7 +28,7 @@ from tlevy_dask.samplers.ranges.base import (
 )
 from tlevy_dask.samplers.ranges.composite import NormalMixtureRange
 from tlevy_dask.samplers.ranges.direct import Proposing, StableRange
-from tlevy_dask.samplers.ranges.sheets import Tables, check_surface
+from tlevy_dask.samplers.ranges.sheets import check_surface, rows_of, sheets_of
 from tlevy_dask.samplers.stream import Stream
 
 LONGEST_PIECE = 1.3862943611198906  # its eta t: at log 4, two pieces cost as much as one
@@ -112,21 +113,21 @@ class RejectionRange(_InPieces):
         return self.proposal.subordinator if self.shape else self.proposal  # type: ignore[union-attr]
 
     @cached_property
-    def _tables(self) -> tuple[Tables, Floats]:
-        return Tables(self.acceptance), _floors(self.acceptance)
+    def _tables(self) -> tuple[Sheets, Floats]:
+        return sheets_of(self.acceptance), _floors(self.acceptance)
 
     def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
         pieces, steps, expected = self._cut(cells.lengths)
-        (tables, floors), own = self._tables, own_rows()
+        (sheets, floors), own = self._tables, own_rows()
         rows, centres = self._source.table(steps)
-        table = [row[: len(steps)] for row in (*tables.place(steps)[:_RATIO_ROWS], *rows)]
+        table = *rows_of(place, sheets, steps)[:_RATIO_ROWS], *rows
         proposal, vectors = self._source.constants(own[_RATIO_ROWS:]), None
         if isinstance(self.proposal, NormalMixtureRange):  # centred, as an isotropic law is
             weights = self.proposal.weights
             keys = np.array([stream.child(k).key for k in range(weights.shape[1])], np.int64)
             mixture = Mixture(proposal, NormalConstants(), weights, np.zeros(self.shape), keys)
             proposal = Radii(mixture, vectors := np.empty((len(weights) + 1, LANES)))
-        constants = SurfaceTest(proposal, tables.sheets, floors, own[-2:], *own[:_RATIO_ROWS])
+        constants = SurfaceTest(proposal, sheets, floors, own[-2:], *own[:_RATIO_ROWS])
         fill_by_rejection(
             constants, table, out, stream, cells, pieces, expected, pieces * centres, vectors
         )

@@ -1,14 +1,18 @@
 """A checked `Surface`, as the tables that kernels read."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.batch import aligned
-from tlevy_dask.kernels.lanes import TERMS
-from tlevy_dask.kernels.ranges.powers import padded, take_logs
-from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, Sheets, place
+from tlevy_dask.kernels.lanes import TERMS, WIDTH
+from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, GUIDE_DENSITY, GUIDE_REACH, Sheets
 from tlevy_dask.piecewise.surface import Surface
+
+_ROWS = 8
 
 
 def check_surface(name: str, surface: Surface) -> None:
@@ -42,31 +46,29 @@ def _from_the_highest(coefficients: Floats) -> Floats:
     return out.reshape(-1)
 
 
-class Tables:
+def sheets_of(surface: Surface) -> Sheets:
     """What is derived from a surface on each worker."""
+    firsts = np.append(0, np.cumsum(surface.counts)).astype(np.int64)
+    starts, ends, marks = surface.pieces.T
+    pieces = np.column_stack([starts, 1 / (ends - starts), ends, marks])
+    pieces[firsts[1:] - 1, 2] = np.inf
+    # The first two cells take all that lies below, and a point a hair short of a cell may round
+    # into it, where it reads the end of the next piece.
+    cells = np.append([-np.inf] * 2, np.arange(1, GUIDE_CELLS - 1) / GUIDE_DENSITY - GUIDE_REACH)
+    guide = [a + pieces[a:b, 2].searchsorted(cells, "right") for a, b in pairwise(firsts)]
+    return Sheets(
+        np.array(surface.cuts),
+        surface.scalars.shape[1],
+        _from_the_highest(surface.scalars),
+        _from_the_highest(surface.coefficients),
+        pieces.ravel(),
+        firsts,
+        np.concatenate(guide).astype(np.uint32),
+    )
 
-    def __init__(self, surface: Surface) -> None:
-        self._cuts, self._scalars = np.array(surface.cuts), _from_the_highest(surface.scalars)
-        firsts = np.append(0, np.cumsum(surface.counts)).astype(np.int64)
-        starts, ends, marks = surface.pieces.T
-        pieces = np.column_stack([starts, 1 / (ends - starts), ends, marks])
-        pieces[firsts[1:] - 1, 2] = np.inf
-        lows, highs = starts[firsts[:-1]], ends[firsts[1:] - 1]
-        spans = np.column_stack([lows, highs, GUIDE_CELLS / (highs - lows), 0 * lows])
-        guide = np.empty((len(spans), GUIDE_CELLS + 1), np.uint32)
-        for k, (low, _, density, _) in enumerate(spans):
-            cells = (pieces[firsts[k] : firsts[k + 1], 2] - low) * density
-            # A point that rounding moves over an edge reads the piece that it is a hair outside of.
-            guide[k] = firsts[k] + np.searchsorted(cells, np.arange(GUIDE_CELLS + 1), "right")
-        powers = surface.scalars.shape[1]
-        coefficients = _from_the_highest(surface.coefficients)
-        self.sheets = Sheets(
-            powers, coefficients, pieces.ravel(), firsts, spans.ravel(), guide.ravel()
-        )
 
-    def place(self, lengths: Floats) -> Floats:
-        """Rows of first sheets, of taus and of six scalars, with columns for lanes to overrun."""
-        take_logs(logs := padded(lengths))
-        out = np.empty((8, len(logs)))
-        place(self._cuts, self._scalars, self.sheets.powers, logs, out)
-        return out
+def rows_of(write: Any, sheets: Sheets, lengths: Floats) -> Floats:
+    """The rows that the kernel ``place`` or ``frames`` writes for these lengths."""
+    out = np.zeros((_ROWS, len(lengths) + WIDTH))
+    write(sheets, lengths, out)
+    return out[:, : len(lengths)]
