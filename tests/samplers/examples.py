@@ -14,6 +14,7 @@ from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
@@ -63,6 +64,7 @@ _ISOTROPIC = NormalMixtureSampler(StableSampler(0.6, 1.0, 0.5, 0.0), 0.0, np.eye
 SAMPLERS = {
     "stable": _STABLE,
     "stable at alpha 1": StableSampler(1.0, -0.5, 3.0, 1.0),
+    "normal": NormalSampler(0.5, 2.0),
     "gamma": GammaSampler(0.3, 2.0),
     "inverse gaussian": InverseGaussianSampler(2.0, 0.5),
     "inversion": _INVERSION,

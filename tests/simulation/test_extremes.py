@@ -117,7 +117,7 @@ def test_the_bias_of_a_stable_process_is_the_closed_form(alpha):
     """A last stick L loses (alpha - 1) E max(X_L, 0), and the scale is where |z|**alpha = 1/2."""
     sampler = build_extreme_sampler(tl.Stable.from_scipy(alpha, 0), 1, 1)
     rise = math.gamma(1 - 1 / alpha) / np.pi
-    exact = (alpha - 1) * rise * sampler.floors[0] ** (1 / alpha) / 2 ** (1 / alpha)
+    exact = (alpha - 1) * rise * (math.sqrt(2) * sampler.floors[0] / 2) ** (1 / alpha)
     assert exact <= sampler.bias * 1.01
     assert sampler.bias <= min(1e-6, 1.5 * exact)
 
@@ -128,7 +128,7 @@ def test_the_bias_that_is_recorded_bounds_the_true_one(tol):
     over = (ds.high - np.maximum(ds.value, 0)).values
     loss, noise = 1.2790989 / 3 - over.mean(), SIGMAS * stats.sem(over, axis=None)
     assert tol / 4 < ds.attrs["extreme_bias"] <= tol
-    assert abs(loss) + noise < ds.attrs["extreme_bias"] * 2 ** (1 / 1.5)
+    assert 0.5 < (loss - noise) / (ds.attrs["extreme_bias"] * 2 ** (1 / 1.5)) < 1
 
 
 def test_the_start_of_extremes_is_known_to_the_statistics():

@@ -37,6 +37,16 @@ def runs():
     dates = hours.append(hours[-1:] + pd.Timedelta(1, "ns"))
     mesh = {"times": dates, "time_unit": "365D", "chunks": {"time": 3}}
     yield "dates", small | mesh | {"process": tl.BrownianMotion(0.2)}
+    loose = small | {"tol": 0.1, "chunks": {"path": 2}}
+    yield "any-mesh", loose | {"process": paper, "times": np.cumsum(np.geomspace(0.1, 0.12, 40))}
+    jumps = tl.BrownianMotion(0.5) + tl.CompoundPoisson(3, 0.25)
+    lows = {
+        "times": [0, 0.1, 0.2, 0.5],
+        "extreme": "low",
+        "chunks": {"time": 3},
+        "dtype": "float32",
+    }
+    yield "low", loose | {"process": jumps} | lows
 
 
 def as_plain_xarray_reads_it(ds):

@@ -11,7 +11,7 @@ from tests.storage.make_fixture import FIXTURES, as_plain_xarray_reads_it
 from tests.storage.stores import contents
 from tlevy_dask import storage
 from tlevy_dask.samplers.stream import STREAM_VERSION
-from tlevy_dask.storage.schema import FORMAT_VERSION
+from tlevy_dask.storage.schema import FORMAT_VERSION, VARIABLES
 
 STORES = [path.with_suffix("") for path in sorted(FIXTURES.glob("*/*.json"))]
 each_store = pytest.mark.parametrize("old", STORES, ids=lambda path: "/".join(path.parts[-2:]))
@@ -36,7 +36,7 @@ def test_an_old_store_opens_with_the_numbers_that_it_was_given(old):
 @each_store
 def test_an_old_store_is_resumed_to_the_same_bytes_or_refused(old, store):
     shutil.copytree(old, store)
-    for array in "increment", "value", "proposals", "tlevy/totals", "tlevy/starts":
+    for array in *VARIABLES, "tlevy/totals", "tlevy/starts":
         shutil.rmtree(store / array / "c", ignore_errors=True)
     if storage.describe(store)["stream_version"] != STREAM_VERSION:
         with pytest.raises(ValueError, match="stream_version"):

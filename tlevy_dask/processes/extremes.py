@@ -26,6 +26,9 @@ _FARTHEST = 660  # steps from the frequency 1, which reach 1e-99 and 1e99
 _BELOW = 8  # steps below the scale's frequency: errors beyond 16 scales count as about that much
 _REACH = 1e3  # over the tolerance: frequencies beyond this multiple of the scale's add nothing
 _SHARES = 2.0 ** -np.arange(4, 140, 0.5)  # of a step, that its last stick may take
+# Rounding sticks to a floor loses less than a last stick of this many floors. That was found from
+# the renewal equation of the sticks, for losses that grow as any power of L from 1/2 to 2.
+_LAST_OVER_FLOOR = math.sqrt(2)
 _SERIES_BELOW = 1e-2
 
 
@@ -66,7 +69,8 @@ def build_extreme_sampler(
     # A step is held to the scale of the shortest in its octave, and so to no other step's.
     lengths = np.ldexp(0.5, np.arange(first, last + 1))
     z, exponent = _exponents(triplet, lengths[0], lengths[-1], bias)
-    floors, biases = np.transpose([_last_stick(z, exponent, t, bias) for t in lengths])
+    lasts, biases = np.transpose([_last_stick(z, exponent, t, bias) for t in lengths])
+    floors = lasts / _LAST_OVER_FLOOR
     span = Span(float(floors.min()), longest, free=True)
     increments = sampler_of(process, span, method, tol / mean_sticks(first, floors))
     return StickSampler(increments, first, floors, float(biases.max()))

@@ -29,9 +29,13 @@ class Sticks(NamedTuple):
 
 @inlined
 def _stick(left: float, share: float, floor: float) -> float:
-    """A share of what is left, but neither a stick nor a remainder is under the floor."""
-    stick = max(left * share, floor)
-    return left if left - stick < floor else stick
+    """A share of what is left. A stick or a remainder under the floor is rounded to it or to 0.
+
+    Rounding to the nearer moves no time on average, which would bias the long sticks.
+    """
+    stick = left * share
+    rounded = min(max(stick, floor), left - floor) if 2 * stick >= floor else 0.0
+    return left if left < 2 * floor or 2 * (left - stick) < floor else rounded
 
 
 @jit
@@ -71,7 +75,7 @@ def break_sticks(
                     at, stick = index(count), _stick(left, share, floors[index(column)])
                     room.paths[at], room.steps[at] = path, step * MOST_STICKS + number + k
                     room.lengths[at], room.owners[at] = stick, owner
-                    count += left > 0
+                    count += stick > 0
                     left -= stick
                 to = index(kept)
                 batch.paths[to], batch.steps[to], owners[to] = path, step, owner
