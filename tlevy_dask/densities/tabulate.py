@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -43,15 +44,18 @@ def _tolerance(faint: float) -> Callable[[Floats], Floats]:
 
 
 @np.errstate(all="ignore")
-def tabulate(cgf: CumulantFunction) -> Density:
-    """The law with this cumulant function; ``AccuracyError`` if its body cannot be had."""
+def tabulate(cgf: CumulantFunction, faint: float = 0.0) -> Density:
+    """The law with this cumulant function; ``AccuracyError`` if its body cannot be had.
+
+    A table that only serves draws may miss by a ``faint`` mass per e-fold, which is far quicker.
+    """
     plain = weighted_sum([1.0], [cgf])
-    return mixture_of(by_modes(plain) if cgf.rough else plain, _inverted)
+    return mixture_of(by_modes(plain) if cgf.rough else plain, partial(_inverted, faint=faint))
 
 
-def _inverted(cgf: CumulantFunction, everywhere: bool) -> SmoothDensity:
+def _inverted(cgf: CumulantFunction, everywhere: bool, faint: float) -> SmoothDensity:
     """The law without its atom, if it has one; to the promise ``everywhere``, or in its range."""
-    inverter = FourierInverter(cgf, everywhere)
+    inverter = FourierInverter(cgf, everywhere, faint)
     fits: dict[int, tuple[Curve, Floats]] = {}
     pieces: dict[int, Floats] = {}
     for sign in (1, -1):
@@ -62,7 +66,7 @@ def _inverted(cgf: CumulantFunction, everywhere: bool) -> SmoothDensity:
     low, high = (
         -inverter.centre if bounded(cgf.terms, sign) else sign * math.inf for sign in (-1, 1)
     )
-    density = assemble(fits, 1e-16 if cgf.rough else 0.0, inverter.spike)
+    density = assemble(fits, max(1e-16 * cgf.rough, faint), inverter.spike)
     density = replace(
         density,
         location=cgf.location,

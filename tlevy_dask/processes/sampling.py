@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 from tlevy_dask import _checks
@@ -11,7 +11,7 @@ from tlevy_dask.processes.process import CACHED, Definition, Process, check_proc
 from tlevy_dask.processes.span import Divided, Span
 from tlevy_dask.processes.steps import Length, Steps
 from tlevy_dask.processes.tempering import REJECTION_UP_TO, are_short, rejection_sampler
-from tlevy_dask.processes.triplet import density_of
+from tlevy_dask.processes.triplet import densities_of
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.ranges.base import RangeSampler
 from tlevy_dask.samplers.ranges.composite import SplitRange
@@ -91,12 +91,12 @@ def _from_tables(process: Process, steps: Steps, method: str, tol: float) -> Any
         if steps.free and not process._definition.rough:
             # Sticks are many, and a smooth surface is several times as quick to draw from.
             with suppress(AccuracyError):
-                return steps.quantiles(partial(density_of, process), tol)
+                return steps.quantiles(densities_of(process, steps), tol)
         if not are_short(steps, tempering.eta):
             anchor = REJECTION_UP_TO / tempering.eta
         elif sampler := _by_rejection(process, steps, tol):
             return sampler
-    return steps.quantiles(partial(density_of, process), tol, anchor)
+    return steps.quantiles(densities_of(process, steps), tol, anchor)
 
 
 def _by_rejection(process: Process, steps: Steps, tol: float) -> Any:

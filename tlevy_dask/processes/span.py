@@ -47,6 +47,7 @@ class Span(Steps):
     shortest: float
     longest: float
     free: bool = False
+    faint = 1e-16  # a range takes dozens of tables, whose far tails would be most of the work
 
     def satisfy(self, test: Callable[[float], bool]) -> bool:
         """Raises `Divided`, at the very float, if the answer is not the same for all lengths."""

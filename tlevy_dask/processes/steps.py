@@ -70,6 +70,7 @@ class Steps(ABC):
     longest: float
     # Whether only the law of the draws matters, and not that they are those of each length alone.
     free = False
+    faint = 0.0  # the mass per e-fold by which their tables may miss
 
     @abstractmethod
     def satisfy(self, test: Callable[[float], bool]) -> bool:

@@ -1,7 +1,6 @@
 """Algorithm 1, and the large jumps of Theorem 1, for any process that has a `Tempering`."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from tlevy_dask.densities.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
 from tlevy_dask.processes.process import Measures, Process, Tempering, tempering_of
 from tlevy_dask.processes.steps import Ratio, Steps, cheapest_pieces
-from tlevy_dask.processes.triplet import density_of, triplet_of
+from tlevy_dask.processes.triplet import densities_of, density_of, triplet_of
 from tlevy_dask.samplers.jumps import CompoundPoisson
 from tlevy_dask.samplers.quantile import QuantileSampler
 
@@ -39,7 +38,7 @@ def rejection_sampler(process: Process, steps: Steps, tol: float) -> Any:
     if tempering.rejection:
         return tempering.rejection(steps)
     original = tempering.original()
-    ratio = Ratio(tempering.eta, partial(density_of, process), partial(density_of, original))
+    ratio = Ratio(tempering.eta, densities_of(process, steps), densities_of(original, steps))
     return steps.rejection(ratio, triplet_of(original).stable_law, tol)
 
 

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -18,7 +18,7 @@ from tlevy_dask.densities.fourier.quadrature import Jumps
 from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
 from tlevy_dask.densities.tabulate import tabulate
 from tlevy_dask.processes.process import CACHED, Definition, Measures, Process
-from tlevy_dask.processes.steps import StableLaw, Steps
+from tlevy_dask.processes.steps import DensityAt, StableLaw, Steps
 
 
 class Triplet(Definition):
@@ -131,9 +131,8 @@ class Triplet(Definition):
 
         def of_jumps(t: float) -> Density:
             cgf = self.cgf(t)
-            return tabulate(
-                replace(cgf, terms=tuple(x for x in cgf.terms if type(x) is not Gaussian))
-            )
+            jumps = tuple(term for term in cgf.terms if type(term) is not Gaussian)
+            return tabulate(replace(cgf, terms=jumps), steps.faint)
 
         parts = steps.normal(0.0, self.variance), steps.quantiles(of_jumps, tol)
         return steps.linear(parts, np.ones(2), 0.0)
@@ -177,6 +176,12 @@ def cgf_of(process: Process, t: float) -> CumulantFunction:
 
 
 @lru_cache(maxsize=CACHED)
-def density_of(process: Process, t: float) -> Density:
+def density_of(process: Process, t: float, faint: float = 0.0) -> Density:
     """The checked table of X_t on the line; equal processes share one."""
-    return tabulate(triplet_of(process).cgf(t))
+    return tabulate(triplet_of(process).cgf(t), faint)
+
+
+def densities_of(process: Process, steps: Steps) -> DensityAt:
+    """The tables from which to make the grids of these steps."""
+    faint = {"faint": steps.faint} if steps.faint else {}  # so that marginals share the full ones
+    return partial(density_of, process, **faint)

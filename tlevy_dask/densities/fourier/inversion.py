@@ -35,6 +35,7 @@ _TARGET = 1e-9  # of the error estimate, which is some ten times the error
 _GOOD_ENOUGH = 4e-8  # where the target is out of reach
 _ROUGH_TARGET = 1e-7
 _DEEP_TARGET = 1e-5  # for densities far below the promised range
+_FAINT_TARGET = 0.1  # a faint density must still not be noise
 _MOST_ROUTES = 250
 _MOST_MISSES = 12  # routes that fail at their own points, which are then beyond saving
 _MOST_ROUGH_MISSES = 3  # a rough law's such points lie in gaps
@@ -55,14 +56,16 @@ class FourierInverter:
     distances, and within ``flat`` of it the density is constant or a power, or beyond floats with
     a mass of about ``spike``. If the law has an atom, the density is that given some jump.
     It may have ``gaps``, ``corners`` and narrow ``modes``. Far tails get fewer digits, unless it is
-    wanted ``everywhere``.
+    wanted ``everywhere``, and no digits of a mass under ``faint`` are sought.
     """
 
-    def __init__(self, cgf: CumulantFunction, everywhere: bool = False) -> None:
-        self.cgf = cgf
+    def __init__(self, cgf: CumulantFunction, everywhere: bool = False, faint: float = 0.0) -> None:
+        self.cgf, self._faint = cgf, faint
         plain, self._jumped = without_atom(cgf.terms)
         self._log_chance = self._jumped.log_chance if self._jumped else 0.0
-        self.ends = self._ends(FLOOR if any(t.by_quadrature for t in cgf.terms) else DEEP_FLOOR)
+        self.ends = self._ends(
+            FLOOR if faint or any(t.by_quadrature for t in cgf.terms) else DEEP_FLOOR
+        )
         self._reach = max(abs(end) for end in self.ends.values())
         if not 0 < self._reach < math.inf:
             raise beyond_floats()
@@ -130,6 +133,7 @@ class FourierInverter:
             _DEEP_TARGET,
             self._target,
         )
+        targets = np.fmax(targets, np.minimum(self._faint / np.exp(mass), _FAINT_TARGET))
         bottom = inside & (mass < _TROUGH_FLOOR) & (abs(x) > self.width) & np.isfinite(mass)
         return np.where(bottom, np.inf, targets)
 

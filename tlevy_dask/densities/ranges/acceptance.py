@@ -88,5 +88,5 @@ class _Ratio(Form):
         errors = (masses * (miss[:, 1:] + miss[:, :-1]) / 2).sum(axis=1)
         at_zero = original.pmf(np.zeros(1))[0] * abs(scalars[1] - self.scalars(node)[1])
         mass = masses.sum(axis=1)
-        rounding = _RATIO_ROUNDING * mass + SMALLEST_TAIL
+        rounding = _RATIO_ROUNDING * mass + SMALLEST_TAIL + 4 * sum(law.faint for law in node.law)
         return Misfit(errors, at_zero, mass, beyond[:, 0] * exact.max(axis=1), rounding)
