@@ -77,9 +77,10 @@ def test_a_range_draws_what_each_length_does_alone(name):
             (alone.acceptances, alone.expected_proposals)
         )
         if alone.method == "inversion" and not sampler.shape:
-            # Two grids agree in probability, to within their errors.
+            # Two grids agree in probability, to within their errors. Floats end in a spike.
             law = process.marginal(t)
-            gaps = law.cdf(found[:, j]) - law.cdf(expected[:, 0])
+            ours, theirs = (x * (abs(x) > 1e-280) for x in (found[:, j], expected[:, 0]))
+            gaps = law.cdf(ours) - law.cdf(theirs)
             assert abs(gaps).max() <= sampler.tv_error + alone.tv_error
         else:
             width = np.median(abs(expected))
