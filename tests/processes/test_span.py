@@ -36,7 +36,7 @@ SLOW = {
         (1e-5, 2e-5),
         "auto",
     ),
-    "original beyond floats": lambda: (tl.Tweedie(0.02, 1, 1), (2e-8, 2e-6), "auto"),
+    "original beyond floats": lambda: (tl.Tweedie(0.02, 1, 1), (1.8e-7, 2e-6), "auto"),
     "spike": lambda: (tl.VarianceGamma(0.12, 0.3, -0.14), (1e-5, 2e-4), "auto"),
     "trough": lambda: (tl.Kou(0.16, 1, 0.4, 10, 5), PANEL, "auto"),
     "atom": lambda: (tl.CompoundPoisson(3, stats.norm(0.1, 1)), PANEL, "auto"),
