@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, interpolate, special, stats
 
 import tlevy_dask as tl
 from tests.measures import functions
@@ -205,6 +205,7 @@ def test_a_copy_is_equal_and_probes_nothing():
     ("function", "error", "message"),
     [
         (lambda x: float("one"), ValueError, "could not convert"),
+        (interpolate.interp1d([-0.3, 0.3], [1, 2]), ValueError, "from x = 0.3 on.*interpolation"),
         (lambda x: [x, x], TypeError, "one number for each x"),
         (lambda x: np.random.default_rng(1).random(np.shape(x)), ValueError, "noisy"),
         (lambda x: np.exp(-abs(x)).astype("float32"), ValueError, "float64"),

@@ -179,10 +179,17 @@ class _Reader:
         value = self._at(np.array([after]))[0]
         if not np.isnan(logs_of(value, self.most)):
             return None
-        dead = weight(np.array([last]), level, self.most)[0] < probe.peak + _DEAD
-        failed = np.isnan(value) and self.formula.failure and "math domain" not in signals
-        excused = not 1 / _EXTREME < end < _EXTREME or failed or (dead and not np.isfinite(value))
-        return end if excused else None
+        share = weight(np.array([last]), level, self.most)[0] - probe.peak
+        if not 1 / _EXTREME < end < _EXTREME or (share < _DEAD and not np.isfinite(value)):
+            return end
+        if not self.formula.failure or "math domain" in signals:
+            return None
+        if share > math.log(_FAINT_TAIL):  # as an interpolant does outside its data
+            raise ValueError(
+                f"{self.formula.name} raises an error from x = {self.sign * end:.6g} on: "
+                f"{self.formula.failure} Return 0 where there are no jumps."
+            ) from self.formula.failure
+        return end
 
     def _check_range(self, probe: Probe, low: float, high: float) -> None:
         """Refuse values out of range between the sizes ``low`` and ``high``."""
