@@ -62,7 +62,9 @@ def _simulation(table: Any, folder: Path, notes: list[str]) -> dict[str, Any]:
         raise ValueError("simulation lacks n_paths, the number of paths.")
     arguments = {key: _SIMULATION[key](f"simulation.{key}", value) for key, value in given.items()}
     if isinstance(arguments.get("times"), str):
-        arguments["times"], doubts = read_times(folder / arguments["times"])
+        arguments["times"], doubts = read_times(
+            folder / arguments["times"], "time_unit" in arguments
+        )
         notes += doubts
     return arguments
 

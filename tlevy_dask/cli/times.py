@@ -1,9 +1,12 @@
-"""Read the times of a mesh from a file with one column of numbers."""
+"""Read the times of a mesh from a file with a column of numbers, dates or durations."""
 
 import re
 from pathlib import Path
+from typing import Any
 
 from tlevy_dask.cli import values
+from tlevy_dask.cli.sheets.dates import is_date
+from tlevy_dask.cli.sheets.stamps import stamps_in
 from tlevy_dask.cli.text import read_text
 
 MAX_BYTES = 32 * 2**20  # over a million times at full precision
@@ -28,27 +31,55 @@ _PANDAS_HEADER = (
 )
 
 
-def read_times(path: Path) -> tuple[list[float], list[str]]:
-    """Return the numbers of the file, below its header if it has one, and notes for its reader."""
+def read_times(path: Path, stamped: bool = False) -> tuple[list[Any], list[str]]:
+    """Return the times of the file, below its header if it has one, and notes for its reader.
+
+    If they should be ``stamped``, 20240131 is a date and not a number.
+    """
     try:
-        times, doubtful = _column(read_text(path, MAX_BYTES).content)
+        times, notes = _read(read_text(path, MAX_BYTES).content, stamped)
     except OSError as error:
         raise ValueError(f"times names the file {path}: {error.strerror}.") from None
     except ValueError as error:
         raise ValueError(f"times names the file {path}, but {error}") from None
+    return times, [f"{path} {note}" for note in notes]
+
+
+def _read(text: str, stamped: bool) -> tuple[list[Any], list[str]]:
+    if text.count("\n") > MAX_LINES:
+        raise ValueError(f"it has more than {MAX_LINES:,} lines. Give n_steps and dt.")
+    lines = (line.rstrip(_PADDING).lstrip(_LEADING) for line in text.split("\n"))
+    cells = [(n, cell) for n, cell in enumerate(lines, 1) if cell and not _COMMENT.match(cell)]
+    if stamped:
+        if (stamps := stamps_in(dict(cells), text)) is None:
+            raise ValueError(
+                "it has no column of dates or durations, which time_unit is for. Write dates as "
+                "2024-01-31, or leave time_unit out."
+            )
+        return stamps
+    try:
+        times, doubtful = _column(cells)
+    except ValueError:
+        if len(cells) > 1 and _holds_a_date(cells[-1][1]):
+            raise ValueError(
+                'it holds dates, which need a unit. Add time_unit = "365D" under [simulation] if '
+                'the parameters are per year, or "1D" if they are per day.'
+            ) from None
+        raise
     note = (
-        f"{path} begins with 0, which was read as the time 0. {_PANDAS_HEADER} If it is a time, "
+        f"begins with 0, which was read as the time 0. {_PANDAS_HEADER} If it is a time, "
         "write it as 0.0."
     )
     return times, [note] if doubtful else []
 
 
-def _column(text: str) -> tuple[list[float], bool]:
+def _holds_a_date(line: str) -> bool:
+    parts = [line, *re.split(r"[,;\t]", line, maxsplit=2)]
+    return any(is_date(part) and not part.isdigit() for part in parts)
+
+
+def _column(cells: list[tuple[int, str]]) -> tuple[list[float], bool]:
     """Return the numbers, and whether the first of them may be a header."""
-    if text.count("\n") > MAX_LINES:
-        raise ValueError(f"it has more than {MAX_LINES:,} lines. Give n_steps and dt.")
-    lines = (line.rstrip(_PADDING).lstrip(_LEADING) for line in text.split("\n"))
-    cells = [(n, cell) for n, cell in enumerate(lines, 1) if cell and not _COMMENT.match(cell)]
     first = next((i for i, (_, cell) in enumerate(cells) if not _NAME.match(cell)), None)
     if first is None:
         raise ValueError("it holds no numbers. Keep one column of numbers, with decimal points.")
