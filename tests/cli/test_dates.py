@@ -49,6 +49,7 @@ def test_a_run_file_gives_the_run_of_the_call(tlevy, folder, times, expected):
     assert ds.identical(tl.simulate(tl.BrownianMotion(), **arguments))
 
 
+@pytest.mark.slow
 def test_info_and_the_report_show_the_dates(tlevy, folder):
     dates = pd.to_datetime(HOURS).tz_localize("Asia/Tokyo")
     tl.run(tl.Tweedie(0.5, 1, 1), "dated.zarr", n_paths=200, times=dates, time_unit="D", seed=1)

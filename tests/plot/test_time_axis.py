@@ -29,7 +29,7 @@ def test_dates_are_drawn_on_the_clock_of_their_zone(ax, picture):
 @pytest.mark.parametrize(
     ("times", "label"),
     [
-        (pd.to_timedelta([1, 2, 5], "D"), "time (days)"),
+        (pd.to_timedelta([1, 2, 5], "h"), "time, in units of 1h"),
         (np.array([0, 1, 2, 5], "M8[ns]"), "time since 1970-01-01 (ns)"),
     ],
 )

@@ -54,7 +54,7 @@ def _read(text: str, stamped: bool) -> tuple[list[Any], list[str]]:
         if (stamps := stamps_in(dict(cells), text)) is None:
             raise ValueError(
                 "it has no column of dates or durations, which time_unit is for. Write dates as "
-                "2024-01-31, or leave time_unit out."
+                "2024-01-31, not as serial numbers, or leave time_unit out."
             )
         return stamps
     try:

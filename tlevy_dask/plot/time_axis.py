@@ -43,6 +43,9 @@ class TimeAxis:
         if self.calendar:
             self.name = f"time ({zone})" if zone else "time"
             return
+        if self.kind == "m" and known:  # so that several runs share one axis
+            self.clock, self.name = known, f"time, in units of {unit_text(known.unit)}"
+            return
         span = Clock(1, first).elapsed(last)
         unit = next((unit for unit in _UNITS if 2 * unit <= span), 1)
         self.clock = Clock(unit, first, named)
