@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import tlevy_dask as tl
-from tests.processes.vectors.laws import KINDS, defined_exponent, example
+from tests.processes.vectors import KINDS, defined_exponent, example
 from tests.statistics import assert_follows, assert_independent
 from tlevy_dask.processes import from_recipe, to_recipe
 

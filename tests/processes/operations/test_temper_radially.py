@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special
 
 import tlevy_dask as tl
-from tests.processes.vectors.laws import gaussian, relativistic_tempering
+from tests.processes.vectors import gaussian, relativistic_tempering
 from tests.statistics import assert_follows, assert_mean
 from tlevy_dask.processes import build_sampler
 
