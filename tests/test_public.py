@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from types import FunctionType
 
+import numpy as np
+
 import tlevy_dask as tl
 
 ROOT = Path(__file__).parent.parent
@@ -30,11 +32,15 @@ def surface():
     for prefix, module in (("", tl), ("stats.", tl.stats), ("plot.", tl.plot)):
         for name in module.__all__:
             item = getattr(module, name)
-            yield prefix + name + (bare(item) if callable(item) else "")
+            # Only `fit` makes a Fit, so its arguments are no part of the interface.
+            yield prefix + name + (bare(item) if callable(item) and item is not tl.Fit else "")
             if isinstance(item, type):
                 yield from members(name, item)
     stable, isotropic = tl.Stable(0.5, 1, 1), tl.IsotropicStable(1, 2)
+    fit = tl.fit(tl.BrownianMotion, np.random.default_rng(1).normal(size=20))
     returned = {
+        "fit(data)": fit,
+        "bootstrap(n)": fit.bootstrap(2, seed=1, progress=False),
         "temper(line)": tl.temper(stable, lambda x: abs(x) < 1),
         "temper(space)": tl.temper(isotropic, lambda r: r < 1),
         "marginal(line)": stable.marginal(),
@@ -46,11 +52,28 @@ def surface():
         yield from members(label, item)
 
 
-def test_public_names_and_signatures_are_those_that_were_released():
+def signatures(file):
+    """For each name in a file of them: its positional arguments, and those that need a keyword."""
+    found = {}
+    for line in file.read_text(encoding="utf-8").splitlines():
+        name, arguments = re.fullmatch(r"((?:\w+\(\w+\)\.)?[\w.]+)(?:\((.*)\))?", line).groups()
+        positional, _, keywords = f", {arguments or ''}".partition(", *, ")
+        found[name] = [re.split(r", (?=[a-zA-Z*])", part) for part in (positional, keywords)]
+    return {name: [list(filter(None, part)) for part in both] for name, both in found.items()}
+
+
+def test_every_call_of_the_first_release_is_still_valid():
+    today = signatures(ROOT / "tests" / "public.txt")
+    for name, (positional, keywords) in signatures(ROOT / "tests/release/public.txt").items():
+        first, named = today[name]
+        assert first[: len(positional)] == positional, name
+        assert set(keywords) <= set(named), name
+        assert all("=" in new for new in {*first, *named} - {*positional, *keywords, ", "}), name
+
+
+def test_public_names_and_signatures_are_those_that_are_pinned():
     pinned = (ROOT / "tests" / "public.txt").read_text(encoding="utf-8").splitlines()
-    # One class serves both shapes, so it lists what its instances were released with.
-    shared = re.compile(r"NormalTemperedStable\.(levy_density|original|project|risk_neutral)\b")
-    assert [line for line in surface() if not shared.match(line)] == pinned
+    assert list(surface()) == pinned
 
 
 def test_the_reference_lists_every_public_name_and_each_has_an_example():
