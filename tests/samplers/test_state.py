@@ -127,7 +127,7 @@ def try_every_edit(name):
 def test_no_edit_of_a_state_makes_a_kernel_index_out_of_bounds(tmp_path):
     script = """
 import numpy as np, pytest
-from tests.samplers.test_inversion import quantiles
+from tests.samplers.test_quantile import quantiles
 from tests.samplers.test_state import SAMPLERS, try_every_edit
 assert all(map(try_every_edit, SAMPLERS))
 with pytest.raises(IndexError):  # so bounds really were checked
