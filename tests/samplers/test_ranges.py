@@ -11,8 +11,10 @@ import json
 import numpy as np
 import pytest
 
+from tests.samplers import examples
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.extremes import BridgeSampler, ExtremeSampler, StickSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.composite import (
     LinearRange,
     NormalMixtureRange,
@@ -25,6 +27,7 @@ from tlevy_dask.samplers.ranges.direct import (
     NormalRange,
     StableRange,
 )
+from tlevy_dask.samplers.ranges.jumps import JumpsRange
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
 from tlevy_dask.samplers.stable import StableSampler
@@ -70,10 +73,12 @@ SAMPLERS = {
     "linear in R^3": LinearRange((NORMAL, CAUCHY), np.arange(6.0).reshape(3, 2), np.ones(3)),
     "spherical": SphericalRange(CLOCK, 2),
     "split": SplitRange(0.5, NORMAL, QUANTILES),
+    "jumps": JumpsRange(2.0, QuantileSampler(examples.QUANTILES), 1e-9),
     "bridge": BridgeSampler(NORMAL, 2.0),
     "sticks": StickSampler(CAUCHY, -4, np.array([1, 2, 4]) / 4096, 1e-6),
 }
 PINNED = {
+    "jumps": "1ddebcecec5b8aea",
     "stable": "e0ef7e9cbcb6918f",
     "stable at alpha 1": "c15782253908b6b7",
     "gamma": "34b9523350ce6b50",
@@ -124,7 +129,13 @@ def test_a_stored_sampler_gives_the_pinned_draws(name):
 
 def test_the_examples_cover_every_kind():
     nodes = [node for sampler in SAMPLERS.values() for node in to_state(sampler)[0]["nodes"]]
-    assert {node["kind"] for node in nodes} == {*RANGE_KINDS, "stable"}
+    assert {node["kind"] for node in nodes} == {
+        *RANGE_KINDS,
+        "stable",
+        "inversion",
+        "quantile_grid",
+        "grid",
+    }
 
 
 @each

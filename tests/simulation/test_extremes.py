@@ -238,7 +238,9 @@ KINDS = {
     "jump diffusion": lambda: tl.Kou(0.16, 1, 0.4, 10, 5, 0.05),
     "spike": lambda: tl.VarianceGamma(0.12, 0.3, -0.14, 0.1),
     "lattice against a drift": lambda: tl.CompoundPoisson(3, 0.25) + tl.BrownianMotion(0, -0.7),
+    "own with small jumps": lambda: tl.LevyProcess(lambda x: np.exp(-5 * abs(x)) / abs(x) ** 1.5),
     "sum": lambda: tl.NormalInverseGaussian(5, 1, 1) - tl.Tweedie(0, 1, 3),
+    "normal jumps": lambda: tl.Merton(0.13, 2, -0.2, 0.1, 0.3),
     "own": lambda: tl.LevyProcess(lambda x: 3 * stats.norm.pdf(x, 0.02, 0.1), sigma=0.2),
 }
 

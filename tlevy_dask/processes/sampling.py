@@ -68,8 +68,9 @@ def _chosen(process: Process, steps: Steps, method: str, tol: float) -> Any:
     if definition.shape or method != "inversion":
         if own := definition.sampler(steps, method, tol):
             return own
-        if steps.free and method == "auto" and (parts := definition.in_parts(steps, tol)):
-            return parts
+        with suppress(AccuracyError):
+            if steps.free and method == "auto" and (parts := definition.in_parts(steps, tol)):
+                return parts
     try:
         return _from_tables(process, steps, method, tol)
     except AccuracyError:

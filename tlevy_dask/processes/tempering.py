@@ -7,14 +7,11 @@ import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.acceptance import log_acceptance
-from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.densities.quantiles import quantile_grid
-from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
-from tlevy_dask.processes.process import Measures, Process, Tempering, tempering_of
+from tlevy_dask.processes.jump_sizes import sizes_sampler
+from tlevy_dask.processes.process import Process, Tempering, tempering_of
 from tlevy_dask.processes.steps import Ratio, Steps, cheapest_pieces
 from tlevy_dask.processes.triplet import densities_of, density_of, triplet_of
 from tlevy_dask.samplers.jumps import CompoundPoisson
-from tlevy_dask.samplers.quantile import QuantileSampler
 
 REJECTION_UP_TO = 2.0  # the eta * dt at which "auto" turns to inversion
 
@@ -72,11 +69,5 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
     _require_finite_eta(tempering, "decompose", "Theorem 1 does not apply; use simulate.")
     removed = tempering.removed() if tempering.eta else []
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}  # equal terms share theirs
-    made = {key: _sizes(sizes, rate, tol) for key, (sizes, rate) in distinct.items()}
+    made = {key: sizes_sampler(sizes, rate, tol) for key, (sizes, rate) in distinct.items()}
     return [CompoundPoisson(rate, made[id(sizes)], jump_map) for rate, sizes, jump_map in removed]
-
-
-def _sizes(sizes: Measures | float, rate: float, tol: float) -> QuantileSampler:
-    if isinstance(sizes, dict):
-        return QuantileSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
-    return QuantileSampler(quantile_grid(tabulate(CumulantFunction((), sizes)), tol))

@@ -17,8 +17,11 @@ from tlevy_dask.densities.fourier.combine import signed
 from tlevy_dask.densities.fourier.quadrature import Jumps
 from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
 from tlevy_dask.densities.tabulate import tabulate
+from tlevy_dask.processes.jump_sizes import jump_by_jump
 from tlevy_dask.processes.process import CACHED, Definition, Measures, Process
 from tlevy_dask.processes.steps import DensityAt, StableLaw, Steps
+
+_FEW_JUMPS = 30  # in a step, on average; more take longer to draw one by one than from tables
 
 
 class Triplet(Definition):
@@ -126,16 +129,29 @@ class Triplet(Definition):
 
     def in_parts(self, steps: Steps, tol: float) -> Any:
         """Brownian motion and jumps apart: between the two, a short step has a deep trough."""
-        if (terms := super().in_parts(steps, tol)) or not (self.variance and self.signs):
+        if terms := super().in_parts(steps, tol):
             return terms
+        sources = self._sources()
+        if sum(rate for rate, _ in sources) * steps.longest <= _FEW_JUMPS:
+            parts = [jump_by_jump(*source, steps.longest, tol / len(sources)) for source in sources]
+            drift = self.drift + self._from_truncation(0.0)
+        elif self.variance:
+            parts, drift = [steps.quantiles(partial(self._of_jumps, steps.faint), tol)], 0.0
+        else:
+            return None
+        parts += [steps.normal(0.0, self.variance)] if self.variance else []
+        return steps.linear(parts, np.ones(len(parts)), drift)
 
-        def of_jumps(t: float) -> Density:
-            cgf = self.cgf(t)
-            jumps = tuple(term for term in cgf.terms if type(term) is not Gaussian)
-            return tabulate(replace(cgf, terms=jumps), steps.faint)
+    def _sources(self) -> list[tuple[float, Measures | float]]:
+        """The rate and the sizes of each kind of jump."""
+        rate = sum(m.moment(0) if m.index < 0 else math.inf for m in self.measures.values())
+        fixed = [(rate, size) for size, rate in self.fixed.items()]
+        return [(rate, self.measures), *fixed] if rate else [*fixed]
 
-        parts = steps.normal(0.0, self.variance), steps.quantiles(of_jumps, tol)
-        return steps.linear(parts, np.ones(2), 0.0)
+    def _of_jumps(self, faint: float, t: float) -> Density:
+        cgf = self.cgf(t)
+        jumps = tuple(term for term in cgf.terms if type(term) is not Gaussian)
+        return tabulate(replace(cgf, terms=jumps), faint)
 
 
 class GivenTriplet(Triplet):

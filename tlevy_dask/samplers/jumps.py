@@ -19,7 +19,7 @@ from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
 MOST_JUMPS = 1e8  # in one step, on average: several seconds for each increment
-_FIRST, _WAITS, _SIZES, _NORMALS = range(4)  # the children of a source's stream
+_FIRST, WAITS, _SIZES, _NORMALS = range(4)  # the children of a source's stream
 _TILE = 2**16  # numbers at a time, so that the temporaries stay in cache
 
 
@@ -54,7 +54,7 @@ class CompoundPoisson:
         # Time is counted in mean waits: a step has a jump for each wait that fits into it.
         spans = self.rate * np.where(first <= starts, lengths, ends - first)
         opening = (starts < first) & (first <= ends)
-        waits, waiting = np.empty(spans.shape), stream.child(_WAITS)
+        waits, waiting = np.empty(spans.shape), stream.child(WAITS)
         unused = np.zeros(len(paths), np.int64)
         block = checked_block((), waits, unused, waiting, paths.start, first_step)
         fill_direct(ExponentialConstants(), waits, block)
@@ -64,9 +64,9 @@ class CompoundPoisson:
         for start in range(0, rows.size, cells):
             at = rows[start : start + cells], columns[start : start + cells]
             where = at[0] + paths.start, at[1] + first_step
-            out[at] += self._sums(stream, *where, waits[at], spans[at], cells)
+            out[at] += self.sums(stream, *where, waits[at], spans[at], cells)
 
-    def _sums(
+    def sums(
         self, stream: Stream, paths: Ints, steps: Ints, elapsed: Floats, spans: Floats, room: int
     ) -> Floats:
         """The sums of the jumps in cells whose jump 0 comes after ``elapsed``.
@@ -79,7 +79,7 @@ class CompoundPoisson:
         while alive.size:
             width = int(np.clip(np.mean(spans[alive] - elapsed), 1, max(room // alive.size, 1)))
             at = paths[alive, None], steps[alive, None], np.arange(number, number + width)
-            arrivals = draw_at(ExponentialConstants(), stream.child(_WAITS), *at)
+            arrivals = draw_at(ExponentialConstants(), stream.child(WAITS), *at)
             arrivals[:, 0] += elapsed
             arrivals = np.cumsum(arrivals, axis=1)
             inside = arrivals <= spans[alive, None]

@@ -39,6 +39,7 @@ from tlevy_dask.samplers.ranges.direct import (
     NormalRange,
     StableRange,
 )
+from tlevy_dask.samplers.ranges.jumps import JumpsRange
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
@@ -72,6 +73,7 @@ RANGE_KINDS: dict[str, type] = {
     "spherical_range": SphericalRange,
     "linear_range": LinearRange,
     "normal_mixture_range": NormalMixtureRange,
+    "jumps_range": JumpsRange,
     "split_range": SplitRange,
     "bridge": BridgeSampler,
     "sticks": StickSampler,
