@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy import exp
 
+import tlevy_dask as tl
 from tlevy_dask.measures.user_function import UserFunction
 
 # Recorded with release 1.0.0. Never remake them.
@@ -38,7 +39,7 @@ RELEASED = [
 
 @pytest.mark.parametrize(("function", "most", "fingerprint"), RELEASED)
 def test_a_function_has_the_fingerprint_of_the_release(function, most, fingerprint):
-    assert UserFunction.of("f", function, most).fingerprint == fingerprint
+    assert UserFunction.of("f", function, most).fingerprint_in(fingerprint) == fingerprint
 
 
 @pytest.mark.parametrize(
@@ -53,3 +54,26 @@ def test_a_function_has_the_fingerprint_of_the_release(function, most, fingerpri
 def test_functions_that_take_numbers_or_masks_are_told_apart(family):
     first, same, other = (UserFunction.of("f", family(b)).fingerprint for b in (2, 2.0, 2.0001))
     assert first == same != other
+
+
+def test_a_store_with_the_fingerprint_of_the_release_takes_its_function(tmp_path, monkeypatch):
+    def run(g):
+        process = tl.temper(tl.Stable(0.5, 1, 1), g)
+        return tl.run(process, tmp_path, n_paths=2, n_steps=1, dt=0.1, seed=1).attrs["process"]
+
+    g, _, released = RELEASED[-2]  # its tail is noisy, so a new store has another
+    with monkeypatch.context() as patch:
+        patch.setattr(UserFunction, "fingerprint", released)
+        assert released in run(g)
+    assert UserFunction.of("g", g, 1.0).fingerprint != released
+    assert released in run(g)
+    with pytest.raises(ValueError, match="another run"):
+        run(lambda x: 1 - x * x / (1.001 + x * x))
+
+
+def test_a_slow_function_is_not_called_for_its_fingerprint():
+    calls = []
+    function = UserFunction.of("f", np.vectorize(lambda x: calls.append(x) or math.exp(-x * x)))
+    calls.clear()
+    assert function.fingerprint
+    assert not calls

@@ -126,7 +126,8 @@ def test_a_pdf_of_scipy_gives_its_masses(name, shape, loc, scale):
     distribution = getattr(stats, name)(*shape, loc=loc, scale=scale)
     measures = UserFunction.of("pdf", distribution.pdf).measures()
     assert sum(measure.moment(0) for measure in measures.values()) == pytest.approx(1, abs=1e-8)
-    if (x := distribution.ppf(0.6)) > 0:
+    x = distribution.ppf(0.6)
+    if x > 0 and not np.isclose(x, loc, rtol=1e-6):  # that near a pole, its mass is spread
         assert measures[1].moment(0, x) == pytest.approx(0.4, abs=1e-7)
 
 

@@ -44,6 +44,7 @@ class OneSide:
     breaks: Floats
     features: Floats
     known_to: float
+    exact: bool  # whether no value was lost in noise, or computed to a tolerance
     witnesses: Floats  # sizes at which a change in the function would show
     testimony: Floats  # its values there
 
@@ -114,9 +115,10 @@ class _Reader:
         features = np.union1d(_features(table, places, low, high), landmarks)
         witnesses = np.append(probe.coarse.edges, np.outer(breaks, [1 - _BESIDE, 1 + _BESIDE]))
         witnesses = np.append(witnesses, features)
-        ways = tuple(continued.values())
+        ways, exact = tuple(continued.values()), not (probe.lost or probe.adaptive)
+        testimony = self._at(witnesses)
         return OneSide(
-            table, ways, self.most, breaks, features, known_to, witnesses, self._at(witnesses)
+            table, ways, self.most, breaks, features, known_to, exact, witnesses, testimony
         )
 
     def _at(self, sizes: Floats) -> Floats:

@@ -68,12 +68,34 @@ class UserFunction:
 
     @cached_property
     def fingerprint(self) -> str:
-        """What stands for the function in a store."""
+        """What stands for the function in a new store.
+
+        A hash of its own values takes 300,000 of them, all exact, so some functions go by their
+        tables instead.
+        """
+        if isinstance(self.function, np.vectorize) or not all(s.exact for s in self.sides.values()):
+            return self._by_tables
+        return self._by_values or self._by_tables
+
+    def fingerprint_in(self, stored: str) -> str:
+        """The fingerprint, of either kind, by which the text of a ``stored`` recipe knows it."""
+        if self._by_tables in stored:
+            return self._by_tables
+        return (
+            self._by_values if self._by_values and self._by_values in stored else self.fingerprint
+        )
+
+    @cached_property
+    def _by_tables(self) -> str:
+        return fingerprint_of_tables((side.log, side.breaks) for side in self.sides.values())
+
+    @cached_property
+    def _by_values(self) -> str | None:
         with suppress(ValueError, TypeError, ArithmeticError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if self._is_as_tabulated():
                 return fingerprint_of_values(self.function, self.sides, self.most)
-        return fingerprint_of_tables((side.log, side.breaks) for side in self.sides.values())
+        return None
 
     @np.errstate(all="ignore")
     def _is_as_tabulated(self) -> bool:

@@ -11,21 +11,26 @@ from tlevy_dask.processes.names import FAMILIES, STORED, class_named, name_of
 from tlevy_dask.processes.process import Process
 
 
-def to_recipe(process: Process) -> dict[str, Any]:
-    """The model's name and parameters. A function appears by name and by a hash of its values."""
-    parameters = {field.name: _plain(getattr(process, field.name)) for field in fields(process)}  # type: ignore[arg-type]
+def to_recipe(process: Process, stored: str = "") -> dict[str, Any]:
+    """The model's name and parameters. A function appears by name and by a hash of its values.
+
+    Of its hashes, that is the one which the text of a ``stored`` recipe has, if it has either.
+    """
+    names = [field.name for field in fields(process)]  # type: ignore[arg-type]
+    parameters = {name: _plain(getattr(process, name), stored) for name in names}
     return {"model": name_of(process), **parameters}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, stored: str) -> Any:
     if isinstance(value, Process):
-        return to_recipe(value)
+        return to_recipe(value, stored)
     if isinstance(value, JumpDistribution):
-        return value.recipe or _plain(value.density)
+        return value.recipe or _plain(value.density, stored)
     if isinstance(value, UserFunction):
-        return {"function": value.label, "fingerprint": value.fingerprint}
+        fingerprint = value.fingerprint_in(stored) if stored else value.fingerprint
+        return {"function": value.label, "fingerprint": fingerprint}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [_plain(item, stored) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 

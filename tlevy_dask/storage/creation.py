@@ -95,7 +95,9 @@ def create_run(
     def is_there(found: Claim | None) -> bool:
         if found is None or found.state != claim.CREATED or overwrite:
             return False
-        _check_same(load_run(location), recipe, seed is None, chunks)
+        run = load_run(location)
+        recipe["process"] = to_recipe(process, json.dumps(run.recipe["process"]))
+        _check_same(run, recipe, seed is None, chunks)
         return True
 
     if is_there(_claim_or_free(location)):
