@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from tlevy_dask.processes.families.multivariate import MultivariateTemperedStable
     from tlevy_dask.processes.families.nig import NormalInverseGaussian
     from tlevy_dask.processes.families.normal_tempered import NormalTemperedStable
+    from tlevy_dask.processes.families.ornstein_uhlenbeck import OrnsteinUhlenbeck
     from tlevy_dask.processes.families.p_tempered import PTemperedStable
     from tlevy_dask.processes.families.power import PowerTemperedStable
     from tlevy_dask.processes.families.rapid import RapidlyDecreasingTemperedStable
@@ -62,6 +63,7 @@ _HOMES = {
     "ModifiedTemperedStable": "processes.families.modified",
     "KimRachev": "processes.families.kim_rachev",
     "TruncatedStable": "processes.families.truncated",
+    "OrnsteinUhlenbeck": "processes.families.ornstein_uhlenbeck",
     "Sum": "processes.operations.sum",
     "Process": "processes.process",
     "LevyProcess": "processes.families.levy_process",
@@ -102,6 +104,7 @@ __all__ = [
     "MultivariateTemperedStable",
     "NormalInverseGaussian",
     "NormalTemperedStable",
+    "OrnsteinUhlenbeck",
     "PTemperedStable",
     "PowerTemperedStable",
     "Process",

@@ -337,7 +337,7 @@ LAWS = {
 
 def test_every_law_that_needs_no_function_can_be_named():
     classes = {name for name in tl.__all__ if inspect.isclass(getattr(tl, name))}
-    assert set(models()) == set(LAWS) == classes - {"Estimate", "LevyProcess"}
+    assert set(models()) == {*LAWS, "OrnsteinUhlenbeck"} == classes - {"Estimate", "LevyProcess"}
 
 
 @pytest.mark.parametrize("name", LAWS)

@@ -5,6 +5,7 @@ The stores of an earlier format are never made again.
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,10 @@ def runs():
         "dtype": "float32",
     }
     yield "low", loose | {"process": jumps} | lows
+    shots = tl.OrnsteinUhlenbeck(2, driver=jumps + tl.BrownianMotion(0, 1), start="stationary")
+    yield "reverting", loose | {"process": shots, "n_steps": 4, "dt": 0.3, "chunks": {"time": 3}}
+    uneven = {"times": np.cumsum(np.geomspace(0.1, 0.12, 40)), "chunks": {"time": 25}}
+    yield "reverting-any-mesh", loose | uneven | {"process": replace(shots, start=1)}
 
 
 def as_plain_xarray_reads_it(ds):

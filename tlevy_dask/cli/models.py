@@ -77,6 +77,17 @@ def _processes(key: str, value: Any) -> list[Process]:
     return [build_process(f"{key}[{i}]", factor) for i, factor in enumerate(value)]
 
 
+def _process(key: str, value: Any) -> Process:
+    if isinstance(value, list):
+        raise ValueError(f"{key} must be one table: begin it with [{key}], in single brackets.")
+    return build_process(key, value)
+
+
+def _start(key: str, value: Any) -> float | str:
+    named = isinstance(value, str) and value.strip()[:1].isalpha()
+    return values.word(key, value).lower() if named else values.number(key, value)
+
+
 def _rosinski(key: str, value: Any) -> dict[float, float]:
     if isinstance(value, dict):
         pairs: list[Any] = []
@@ -118,6 +129,9 @@ def _jumps(key: str, value: Any) -> float | dict[str, Any]:
 _READERS = {
     "factors": _processes,
     "terms": _processes,
+    "driver": _process,
+    "stationary": _process,
+    "start": _start,
     "jumps": _jumps,
     "rosinski": _rosinski,
     "dim": values.whole,

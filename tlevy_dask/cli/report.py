@@ -15,6 +15,7 @@ import xarray as xr
 from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes import Process, facts_of, from_recipe
+from tlevy_dask.stats.origin import START
 from tlevy_dask.stats.times import clock_of, labels_at, time_text, times_at
 from tlevy_dask.storage.reading import read_run, take_stock
 
@@ -112,7 +113,7 @@ def _first_part(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _process_facts(recipe: dict[str, Any], process: Process | None) -> dict[str, Any]:
-    facts = {name: _parameter(value) for name, value in recipe.items()}
+    facts = {name: _parameter(value) for name, value in recipe.items() if value is not None}
     return facts if process is None else facts | facts_of(process)
 
 
@@ -173,8 +174,10 @@ def _fit(ds: xr.Dataset, process: Process | None, obstacle: str) -> str:
 def _components(ds: xr.Dataset, process: Any) -> list[str]:
     if "value" in ds:
         value = ds["value"]
+    elif np.isnan(start := ds["increment"].encoding.get(START, 0.0)):
+        return [_aside("The run stores neither its values nor their start, so it has no pictures.")]
     else:
-        value = ds["increment"].astype(float).cumsum("time", skipna=False).rename("value")
+        value = (start + ds["increment"].astype(float).cumsum("time", skipna=False)).rename("value")
         value.encoding = dict(ds["increment"].encoding)
     if "component" not in ds.dims:
         return _pictures(value, process, "Paths")

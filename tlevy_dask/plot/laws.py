@@ -10,7 +10,7 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.plot import atoms, canvas
 from tlevy_dask.plot.pooled import Pooled
-from tlevy_dask.processes import shape_of
+from tlevy_dask.processes import Process, reversion_of, shape_of
 from tlevy_dask.simulation.coordinates import same_time
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
@@ -285,6 +285,11 @@ def _samples(x: Any, process: Any, t: Any, color: Any, label: Any) -> list[_Samp
     t = None if t is None else _checks.positive("t", as_time(x, "t", t))
     steps = None
     if x.name == "increment":
+        if isinstance(process, Process) and reversion_of(process):
+            raise ValueError(
+                "The increments of an Ornstein–Uhlenbeck process depend on its values, so they "
+                "have no one law to be compared with. Pass ds.value, or leave the process out."
+            )
         if process is not None and t is None:
             x, t, steps = _increments(x)
         name = "increment" if t is None else f"increment over {t:g}"

@@ -14,7 +14,7 @@ from tlevy_dask.plot import canvas
 from tlevy_dask.plot.time_axis import TimeAxis
 from tlevy_dask.stats import quantile
 from tlevy_dask.stats.inputs import labelled, probabilities
-from tlevy_dask.stats.origin import starts_from_zero
+from tlevy_dask.stats.origin import known_start
 from tlevy_dask.stats.times import labels_at, zero_label
 
 if TYPE_CHECKING:
@@ -134,9 +134,9 @@ def fan(
     places = slice((x.sizes["time"] - 1) % stride, None, stride)
     shown = x.isel(time=places)
     found = quantile(shown, np.r_[0.5, (1 - shares) / 2, (1 + shares) / 2], skipna=True)
-    (times, lead), ax = _times(x, places), canvas.axes(ax)
+    (times, lead, start), ax = _times(x, places), canvas.axes(ax)
     for part in canvas.series(found, ("quantile", "time"), color, label):
-        values = np.pad(part.x.values, ((0, 0), (lead, 0)))
+        values = np.pad(part.x.values, ((0, 0), (lead, 0)), constant_values=start)
         lows, highs = np.split(values[1:], 2)
         ax.plot(times, values[0], color=part.color, label=f"{part.prefix}median")
         for k, share in enumerate(shares):
@@ -231,16 +231,19 @@ def _outlines(arrays: list[xr.DataArray]) -> tuple[Floats, list[Floats]]:
         places = np.concatenate(
             [o + _corners(m, stride) for o, m in zip(offsets, sizes, strict=True)]
         )
-    times, lead = _times(first, places)
-    outlines = [np.pad(values.astype(float), ((0, 0), (lead, 0))) for values in dask.compute(*data)]
+    times, lead, start = _times(first, places)
+    outlines = [
+        np.pad(values.astype(float), ((0, 0), (lead, 0)), constant_values=start)
+        for values in dask.compute(*data)
+    ]
     return times, outlines
 
 
-def _times(x: xr.DataArray, places: Any) -> tuple[Floats, int]:
-    """Return where some times go, after time 0 if the start is known; and 1 if it was added."""
-    labels, zero = labels_at(x, places), zero_label(x)
-    lead = int(starts_from_zero(x) and labels[0] > zero)
-    return TimeAxis(x).places(np.append(zero, labels) if lead else labels), lead
+def _times(x: xr.DataArray, places: Any) -> tuple[Floats, int, float]:
+    """Return where some times go, after time 0 if the start is known; 1 if so; and the start."""
+    labels, zero, start = labels_at(x, places), zero_label(x), known_start(x)
+    lead = int(start is not None and labels[0] > zero)
+    return TimeAxis(x).places(np.append(zero, labels) if lead else labels), lead, start or 0.0
 
 
 def _corners(size: int, stride: int) -> NDArray[np.int64]:

@@ -12,8 +12,15 @@ from tlevy_dask.processes.extremes import (
     resolve_bias,
 )
 from tlevy_dask.processes.facts import facts_of
-from tlevy_dask.processes.process import Process, check_process, shape_of
+from tlevy_dask.processes.process import (
+    Process,
+    check_levy,
+    check_process,
+    reversion_of,
+    shape_of,
+)
 from tlevy_dask.processes.recipe import from_recipe, to_recipe
+from tlevy_dask.processes.reverting import as_levy, step_law
 from tlevy_dask.processes.sampling import METHODS, build_range_sampler, build_sampler, resolve_tol
 from tlevy_dask.processes.tempering import large_jumps
 from tlevy_dask.processes.triplet import cgf_of, density_of
@@ -22,10 +29,12 @@ __all__ = [
     "METHODS",
     "Parameter",
     "Process",
+    "as_levy",
     "build_extreme_sampler",
     "build_range_sampler",
     "build_sampler",
     "cgf_of",
+    "check_levy",
     "check_on_line",
     "check_process",
     "density_of",
@@ -39,6 +48,8 @@ __all__ = [
     "parameters_of",
     "resolve_bias",
     "resolve_tol",
+    "reversion_of",
     "shape_of",
+    "step_law",
     "to_recipe",
 ]

@@ -13,7 +13,7 @@ from scipy import special
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.processes.process import Process, shape_of
+from tlevy_dask.processes.process import Process, not_levy, reversion_of, shape_of
 from tlevy_dask.processes.sampling import METHODS, resolve_tol, sampler_of
 from tlevy_dask.processes.span import Span
 from tlevy_dask.processes.triplet import Triplet, triplet_of
@@ -38,7 +38,9 @@ def resolve_bias(tol: float | None) -> float:
 
 
 def check_on_line(process: Process, extreme: str) -> None:
-    """Refuse extremes in R^d."""
+    """Refuse extremes in R^d, and those of a process that is no Lévy process."""
+    if reversion_of(process):
+        raise ValueError(not_levy(f"{extreme=}", "Take the extremes of the values on a fine mesh."))
     if shape := shape_of(process):
         raise ValueError(
             f"{extreme=} needs a process on the line, but this one is in R^{shape[0]}. Use "

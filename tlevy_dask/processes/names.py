@@ -25,6 +25,7 @@ FAMILIES = {
     "MultivariateTemperedStable": "families.multivariate:MultivariateTemperedStable",
     "NormalInverseGaussian": "families.nig:NormalInverseGaussian",
     "NormalTemperedStable": "families.normal_tempered:NormalTemperedStable",
+    "OrnsteinUhlenbeck": "families.ornstein_uhlenbeck:OrnsteinUhlenbeck",
     "PTemperedStable": "families.p_tempered:PTemperedStable",
     "PowerTemperedStable": "families.power:PowerTemperedStable",
     "RapidlyDecreasingTemperedStable": "families.rapid:RapidlyDecreasingTemperedStable",

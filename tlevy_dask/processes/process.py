@@ -77,12 +77,20 @@ class Tempering:
     acceptance: Callable[[float], RealFunction] | None = None
 
 
+class Reversion(NamedTuple):
+    """How the past of a process fades, and its ``start``: a number, or a process at time 1."""
+
+    rate: float
+    start: "float | Process"
+
+
 class Definition(ABC):
     """The mathematics of a process: a `Triplet` on the line, and a `Joint` in R^d."""
 
     shape: tuple[int, ...] = ()  # of one value
     rough = False  # whether it rests on a user's function, of which less is promised
     tempering: Tempering | None = None
+    reversion: Reversion | None = None  # a Lévy process has none
 
     @abstractmethod
     def exponent(self, z: Any) -> Any:
@@ -109,6 +117,26 @@ def check_process(process: Any, name: str = "process") -> Process:
             f"but {name}={process!r}."
         )
     return process
+
+
+def check_levy(process: Any, name: str, way_out: str = "Use its driver.") -> Process:
+    """Return ``process`` if it is a Lévy process, as ``name`` needs."""
+    if reversion_of(check_process(process, name)):
+        raise TypeError(not_levy(name, way_out))
+    return process
+
+
+def not_levy(what: str, way_out: str) -> str:
+    """The message for all that a process lacks because it reverts."""
+    return (
+        f"{what} needs a Lévy process, but an Ornstein–Uhlenbeck process is none: its increments "
+        f"depend on its value. {way_out}"
+    )
+
+
+def reversion_of(process: Process) -> Reversion | None:
+    """How its past fades, if it does."""
+    return process._definition.reversion
 
 
 def shape_of(process: Process) -> tuple[int, ...]:

@@ -21,6 +21,8 @@ from tlevy_dask.processes.steps import (
     cheapest_pieces,
     tilted_eta,
 )
+from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange
+from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.composite import LinearRange, NormalMixtureRange, SphericalRange
 from tlevy_dask.samplers.ranges.direct import (
     GammaRange,
@@ -114,6 +116,14 @@ class Span(Steps):
         surface = acceptance_surface(*ratio, uses, ends, share, anchor)
         require(error + surface.error, tol, WAY_OUT)
         return RejectionRange(ratio.eta, proposal, surface, error + surface.error)
+
+    def decayed_jumps(
+        self, intensity: float, sizes: QuantileSampler, rate: float
+    ) -> DecayedJumpsRange:
+        return DecayedJumpsRange(intensity, sizes, rate, intensity * self.longest)
+
+    def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> DecayedDriftRange:
+        return DecayedDriftRange(quantiles, drift, rate)
 
     def linear(self, parts: Sequence[Any], loadings: Floats, drift: Any) -> LinearRange:
         return LinearRange(tuple(parts), loadings, np.asarray(drift))

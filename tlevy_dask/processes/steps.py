@@ -16,6 +16,7 @@ from tlevy_dask.densities.acceptance import acceptance_grid
 from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.quantiles import quantile_grid, require
 from tlevy_dask.processes.stable_scale import stable_scale
+from tlevy_dask.samplers.decayed import DecayedJumpsRange, DecayedJumpsSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
@@ -105,6 +106,14 @@ class Steps(ABC):
         """Algorithm 1 in R^d; ``original`` makes the proposals, which need no grid."""
 
     @abstractmethod
+    def decayed_jumps(self, intensity: float, sizes: QuantileSampler, rate: float) -> Any:
+        """Compound Poisson jumps, each of which decays at ``rate`` until the step ends."""
+
+    @abstractmethod
+    def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> Any:
+        """What `quantiles` returned, plus ``drift (1 - exp(-rate t)) / rate``."""
+
+    @abstractmethod
     def linear(self, parts: Sequence[Any], loadings: Floats, drift: Any) -> Any: ...
 
     @abstractmethod
@@ -174,6 +183,16 @@ class Length(Steps):
         grid, error = acceptance_grid(*radii, eta_t, tol / pieces / 8)
         require(pieces * error, tol, WAY_OUT)
         return RadialRejectionSampler(proposal, grid, pieces, eta_t, pieces * error)
+
+    def decayed_jumps(
+        self, intensity: float, sizes: QuantileSampler, rate: float
+    ) -> DecayedJumpsSampler:
+        jumps = DecayedJumpsRange(intensity, sizes, rate, intensity * self.t)
+        return DecayedJumpsSampler(jumps, self.t)
+
+    def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> QuantileSampler:
+        location = quantiles.grid.location + drift * (-math.expm1(-rate * self.t) / rate)
+        return QuantileSampler(replace(quantiles.grid, location=location))
 
     def linear(self, parts: Sequence[Any], loadings: Floats, drift: Any) -> LinearSampler:
         return LinearSampler(tuple(parts), loadings, drift * self.t)

@@ -8,7 +8,7 @@ import numpy as np
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.acceptance import log_acceptance
 from tlevy_dask.processes.jump_sizes import sizes_sampler
-from tlevy_dask.processes.process import Process, Tempering, tempering_of
+from tlevy_dask.processes.process import Process, Tempering, not_levy, reversion_of, tempering_of
 from tlevy_dask.processes.steps import Ratio, Steps, cheapest_pieces
 from tlevy_dask.processes.triplet import densities_of, density_of, triplet_of
 from tlevy_dask.samplers.jumps import CompoundPoisson
@@ -60,6 +60,8 @@ def acceptance(process: Process, t: float) -> RealFunction:
 
 def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
     """The independent compound Poisson processes that Theorem 1 adds to get the original."""
+    if reversion_of(process):
+        raise ValueError(not_levy("decompose", "Decompose its driver, or use simulate."))
     tempering = tempering_of(process)
     if tempering is None:
         raise ValueError(

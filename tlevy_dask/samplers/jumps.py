@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.decay import decay_over
 from tlevy_dask.kernels.exponential import ExponentialConstants
 from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.samplers.blocks import checked_block, draw_at, fill_direct
 from tlevy_dask.samplers.jump_maps import JumpMap
 from tlevy_dask.samplers.quantile import QuantileSampler
+from tlevy_dask.samplers.ranges.base import Cells
+from tlevy_dask.samplers.ranges.base import fill_direct as fill_cells
 from tlevy_dask.samplers.stream import Stream
 
 MOST_JUMPS = 1e8  # in one step, on average: several seconds for each increment
@@ -25,11 +28,15 @@ _TILE = 2**16  # numbers at a time, so that the temporaries stay in cache
 
 @dataclass(frozen=True, eq=False)
 class CompoundPoisson:
-    """Jumps at ``rate``. Each is drawn from ``sizes``, and then goes through any ``jump_map``."""
+    """Jumps at ``rate``. Each is drawn from ``sizes``, and then goes through any ``jump_map``.
+
+    With a ``decay``, each is multiplied by exp(-decay n), if it comes n mean waits into its step.
+    """
 
     rate: float
     sizes: QuantileSampler
     jump_map: JumpMap | None
+    decay: float = 0.0
 
     def first_times(self, stream: Stream, paths: range) -> Floats:
         """When each path first jumps."""
@@ -59,11 +66,26 @@ class CompoundPoisson:
         block = checked_block((), waits, unused, waiting, paths.start, first_step)
         fill_direct(ExponentialConstants(), waits, block)
         waits[opening] = 0
+        firsts = np.full(len(lengths), paths.start), first_step + np.arange(len(lengths))
+        self._add(out, stream, *firsts, waits, spans)
+
+    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
+        """Write the sum of the jumps of each cell into ``out``, with no regard to a first one."""
+        waits = np.empty(out.shape[:2])
+        fill_cells(ExponentialConstants(), (), waits, stream.child(WAITS), cells)
+        spans = np.broadcast_to(self.rate * cells.lengths, waits.shape)
+        out[...] = 0
+        self._add(out, stream, cells.paths, cells.steps, waits, spans)
+
+    def _add(
+        self, out: Floats, stream: Stream, paths: Ints, steps: Ints, waits: Floats, spans: Floats
+    ) -> None:
+        """Add the jumps of the cells that have any. Each column has its first path and its step."""
         rows, columns = np.nonzero(waits <= spans)
         cells = max(_TILE // out[0, 0].size, 1)
         for start in range(0, rows.size, cells):
             at = rows[start : start + cells], columns[start : start + cells]
-            where = at[0] + paths.start, at[1] + first_step
+            where = at[0] + paths[at[1]], steps[at[1]]
             out[at] += self.sums(stream, *where, waits[at], spans[at], cells)
 
     def sums(
@@ -74,7 +96,7 @@ class CompoundPoisson:
         A round draws several jumps for each cell. They are added from left to right, so the bits do
         not depend on how many that is.
         """
-        totals = self._jumps(stream, paths, steps, 0)
+        totals = self._decayed(self._jumps(stream, paths, steps, 0), elapsed)
         alive, number = np.arange(paths.size), 1
         while alive.size:
             width = int(np.clip(np.mean(spans[alive] - elapsed), 1, max(room // alive.size, 1)))
@@ -85,11 +107,15 @@ class CompoundPoisson:
             inside = arrivals <= spans[alive, None]
             jumps = np.zeros(inside.shape + totals.shape[1:])
             jumps[inside] = self._jumps(stream, *(x[inside] for x in np.broadcast_arrays(*at)))
+            jumps = self._decayed(jumps, arrivals)
             jumps[:, 0] += totals[alive]
             totals[alive] = np.cumsum(jumps, axis=1)[:, -1]
             going = inside[:, -1]
             alive, elapsed, number = alive[going], arrivals[going, -1], number + width
         return totals
+
+    def _decayed(self, jumps: Floats, arrivals: Floats) -> Floats:
+        return jumps * decay_over(self.decay * arrivals) if self.decay else jumps
 
     def _jumps(self, stream: Stream, *at: Any) -> Floats:
         sizes = draw_at(self.sizes.constants, stream.child(_SIZES), *at)

@@ -19,6 +19,7 @@ from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.base import Sampler, Stored
+from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange, DecayedJumpsSampler
 from tlevy_dask.samplers.extremes import BridgeSampler, StickSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
@@ -78,7 +79,12 @@ RANGE_KINDS: dict[str, type] = {
     "bridge": BridgeSampler,
     "sticks": StickSampler,
 }
-KINDS = LENGTH_KINDS | RANGE_KINDS
+DECAY_KINDS = {
+    "decayed_jumps": DecayedJumpsSampler,
+    "decayed_jumps_range": DecayedJumpsRange,
+    "decayed_drift_range": DecayedDriftRange,
+}
+KINDS = LENGTH_KINDS | RANGE_KINDS | DECAY_KINDS
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _LIBRARY_ERROR = 1e-12  # two machines' maths libraries agree far better than this
 _SIGNS_OF_DAMAGE = (

@@ -1,5 +1,6 @@
 """Paths as a lazy xarray dataset."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -121,6 +122,8 @@ def as_dataset(
     # it tells `stats` that an array is an untouched path, and from which mesh.
     encoding = {"tlevy_first_time": float(mesh.elapsed(0)), "tlevy_n_times": mesh.size}
     encoding |= {} if mesh.dt is None else {"tlevy_dt": mesh.dt}
+    if layout.rate:
+        encoding["tlevy_start"] = math.nan if layout.start is None else layout.start
     variables = {
         name: xr.Variable(layout.dims, array, encoding=encoding)
         if array.ndim > 1

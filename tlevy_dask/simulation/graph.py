@@ -18,7 +18,7 @@ from dask.task_spec import Task, TaskRef
 from tlevy_dask._types import Ints
 from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.layout import Layout
-from tlevy_dask.simulation.sums import Block, Draws
+from tlevy_dask.simulation.sums import Block, Summary
 
 BlockId = tuple[int, ...]
 
@@ -86,8 +86,8 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
         return from_blocks(function, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
 
     draws = blocks("draw", _draw, shared)  # its blocks are tuples, like those of summaries
-    increment = blocks("increment", _increment, draws, dtype)
-    if layout.blocks[1] == 1:
+    whole = layout.blocks[1] == 1
+    if whole:
         proposals = da.blockwise(
             _proposals,
             (0,),
@@ -97,35 +97,27 @@ def lazy_paths(source: Source, layout: Layout, token: str) -> Paths:
             meta=np.empty(0, np.int64),
             align_arrays=False,
         )
-        extreme = (
-            blocks("extreme", _extreme, draws, layout.extreme, dtype) if layout.extreme else None
-        )
-        return Paths(increment, blocks("value", _value, draws, dtype), proposals, extreme)
-    # A split path is drawn twice: first for the total of each block, and then, once the block's
-    # start is known, for its values. No block waits in memory, and all of them run in parallel.
-    summaries = blocks("total", _summary, shared)
-    before = _on_demand(f"before-{token}", _before_task, chunks, summaries)
-    last = tuple(count - 1 for count in summaries.numblocks[1:])
-    count = partial(_count_task, last)
-    proposals = _on_demand(f"proposals-{token}", count, chunks[:1], before, summaries)
-    extreme = blocks("extreme", _extreme_after, before, shared) if layout.extreme else None
-    return Paths(increment, blocks("value", _value_after, before, shared), proposals, extreme)
+    else:
+        # A split path is drawn twice: first for the total of each block, and then, once the block's
+        # start is known, for its values. No block waits in memory, and all of them run in parallel.
+        summaries = blocks("total", _summary, shared)
+        before = _on_demand(f"before-{token}", _before_task, chunks, summaries)
+        last = tuple(count - 1 for count in summaries.numblocks[1:])
+        count = partial(_count_task, last)
+        proposals = _on_demand(f"proposals-{token}", count, chunks[:1], before, summaries)
+
+    def variable(name: str) -> da.Array:
+        # A partial, since Dask would take a bare name for a key of the graph.
+        if whole or not layout.needs_start(name):
+            return blocks(name, partial(sums.variable, name=name, dtype=dtype), draws)
+        return blocks(name, partial(_variable_after, name), before, shared)
+
+    extreme = variable(layout.extreme) if layout.extreme else None
+    return Paths(variable("increment"), variable("value"), proposals, extreme)
 
 
 def _draw(shared: _Blocks, block_id: BlockId) -> Block:
     return shared.draw(block_id)
-
-
-def _increment(draws: Block, dtype: str) -> np.ndarray:
-    return sums.cast(draws[0], dtype)
-
-
-def _value(draws: Block, dtype: str) -> np.ndarray:
-    return sums.running_sum(draws[0], dtype)
-
-
-def _extreme(draws: Block, side: str, dtype: str) -> np.ndarray:
-    return sums.extremes(draws, side, dtype)
 
 
 def _proposals(draws: Any) -> Ints:
@@ -134,23 +126,19 @@ def _proposals(draws: Any) -> Ints:
     return draws[1]
 
 
-def _summary(shared: _Blocks, block_id: BlockId) -> Draws:
-    increments, proposals, _ = shared.draw(block_id)
-    return sums.totals(increments), proposals
+def _summary(shared: _Blocks, block_id: BlockId) -> Summary:
+    return sums.summary(shared.draw(block_id))
 
 
-def _value_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np.ndarray:
+def _variable_after(
+    name: str, before: Summary | None, shared: _Blocks, block_id: BlockId
+) -> np.ndarray:
     starts = None if before is None else before[0]
-    return sums.running_sum(shared.draw(block_id)[0], shared.layout.dtype, starts, consume=True)
-
-
-def _extreme_after(before: Draws | None, shared: _Blocks, block_id: BlockId) -> np.ndarray:
-    starts, layout = None if before is None else before[0], shared.layout
-    return sums.extremes(shared.draw(block_id), str(layout.extreme), layout.dtype, starts)
+    return sums.variable(shared.draw(block_id), name, shared.layout.dtype, starts, consume=True)
 
 
 def _before_task(key: Any, summaries: str) -> Task:
-    """Sum the summaries of the blocks before one, as a chain of small tasks along its row."""
+    """Join the summaries of the blocks before one, as a chain of small tasks along its row."""
     name, row, place, *rest = key
     if place == 0:
         return Task(key, _nothing)
@@ -168,7 +156,7 @@ def _count_task(last: BlockId, key: Any, before: str, summaries: str) -> Task:
     return Task(key, _count, TaskRef((before, *block)), TaskRef((summaries, *block)))
 
 
-def _count(before: Draws, summary: Draws) -> Ints:
+def _count(before: Summary, summary: Summary) -> Ints:
     return before[1] + summary[1]
 
 

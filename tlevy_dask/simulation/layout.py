@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import Process, check_on_line, check_process, shape_of
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.decay import decay_over
+from tlevy_dask.processes import Process, check_on_line, check_process, reversion_of, shape_of
 from tlevy_dask.samplers.extremes import MAX_EXTREME_STEPS
 from tlevy_dask.samplers.stream import MAX_PATHS
 from tlevy_dask.simulation.mesh import Mesh, make_mesh
@@ -42,6 +44,8 @@ class Layout:
     path_chunk: int
     time_chunk: int
     extreme: str | None = None  # the name of the variable of extremes, if there is one
+    rate: float = 0.0  # at which values revert; with 0 they are sums
+    start: float | None = 0.0  # the value at time 0; None if each path draws its own
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -68,6 +72,7 @@ class Layout:
             "components": None if self.components is None else list(self.components),
             "chunks": {"path": self.path_chunk, "time": self.time_chunk},
             **({"extreme": self.extreme} if self.extreme else {}),
+            **({"reversion": {"rate": self.rate, "start": self.start}} if self.rate else {}),
         }
 
     def paths(self, row: int) -> range:
@@ -77,6 +82,19 @@ class Layout:
     def columns(self, place: int) -> range:
         """The columns of the blocks at one place along time."""
         return range(self.mesh.size)[place * self.time_chunk : (place + 1) * self.time_chunk]
+
+    def decays(self, columns: range) -> Floats | None:
+        """The factor a of each of some columns, in Y' = a Y + E; None if it is always 1."""
+        if not self.rate:
+            return None
+        steps = range(max(columns.start - self.mesh.zeros, 0), columns.stop - self.mesh.zeros)
+        spans = np.zeros(len(columns))
+        spans[len(columns) - len(steps) :] = self.rate * self.mesh.lengths_of(steps)
+        return decay_over(spans)
+
+    def needs_start(self, name: str) -> bool:
+        """Whether a block of a variable depends on the value that its paths have before it."""
+        return name in ("value", *EXTREMES) or (name == "increment" and bool(self.rate))
 
 
 def cut(size: int, chunk: int) -> tuple[int, ...]:
@@ -109,7 +127,10 @@ def make_layout(
     sizes = _chunk_sizes(chunks, n_paths, mesh.size, shape)
     if extreme is not None:
         _check_extreme(extreme, process, mesh)
-    return Layout(n_paths, mesh, shape, _dtype(dtype), _labels(components, shape), *sizes, extreme)
+    rate, start = reversion_of(process) or (0.0, 0.0)
+    dtype, labels = _dtype(dtype), _labels(components, shape)
+    fixed = start if isinstance(start, float) else None
+    return Layout(n_paths, mesh, shape, dtype, labels, *sizes, extreme, rate, fixed)
 
 
 def _check_extreme(extreme: Any, process: Process, mesh: Mesh) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from tlevy_dask._types import Ints
+from tlevy_dask._types import Floats, Ints
 from tlevy_dask._version import __version__
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.piecewise.surface import PANEL
@@ -21,6 +21,7 @@ from tlevy_dask.processes import (
     build_range_sampler,
     build_sampler,
     is_monotone,
+    reversion_of,
     to_recipe,
 )
 from tlevy_dask.samplers.extremes import ExtremeSampler
@@ -34,6 +35,7 @@ from tlevy_dask.simulation.mesh import Mesh
 # A range takes some 14 tables for each panel of a surface, and a mesh with no more keeps its own.
 _OWN_GRIDS_A_PANEL, _SPARE_PANELS = 16, 2
 _MOST_OWN_GRIDS = 1_000  # where a range cannot reach the tolerance; each takes some 100 kB
+_ORIGIN_LABEL = 2**41  # of the child stream of random starts, past those of any sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,13 @@ class Plan:
     stream: Stream
     attrs: dict[str, Any]
     client_version: str = __version__
+    origin: Any = None  # the sampler of the values at time 0, if each path draws its own
 
     @cached_property
     def token(self) -> str:
         """A hash of all that the numbers depend on."""
         states = [to_state(sampler)[0] for sampler in self.samplers]  # arrays go by their hashes
+        states += [to_state(self.origin)[0]] if self.origin else []
         return digest([self.layout.recipe, states, self.stream.digest.hex()])
 
     def __dask_tokenize__(self) -> str:
@@ -69,11 +73,11 @@ class Plan:
         return "rejection" in self.attrs["method"]
 
     def draw(self, paths: range, columns: range) -> sums.Block:
-        """A block of increments, with all that is drawn beside them."""
+        """The draws of a block of steps, with all that is drawn beside them."""
         check_version(self.client_version)
         zeros = self.layout.mesh.zeros
         steps = range(max(columns.start - zeros, 0), columns.stop - zeros)
-        increments, proposals, overshoots = self._of_steps(paths, steps)
+        innovations, proposals, overshoots, *_ = self._of_steps(paths, steps)
 
         def from_time_0(part: Any) -> Any:
             whole = part is None or len(steps) == len(columns)
@@ -83,7 +87,16 @@ class Plan:
                 else np.concatenate([np.zeros((len(part), 1, *part.shape[2:])), part], 1)
             )
 
-        return sums.Block(from_time_0(increments), proposals, from_time_0(overshoots))
+        origins = None if columns.start else self._origins(paths)
+        drawn = from_time_0(innovations), proposals, from_time_0(overshoots)
+        return sums.Block(*drawn, self.layout.decays(columns), origins)
+
+    def _origins(self, paths: range) -> Floats | None:
+        if self.origin is None:
+            return np.full(len(paths), self.layout.start) if self.layout.start else None
+        out, stream = np.empty((len(paths), 1)), self.stream.child(_ORIGIN_LABEL)
+        self.origin.fill(out, np.zeros(len(paths), np.int64), stream, paths.start, 0)
+        return out[:, 0]
 
     def _of_steps(self, paths: range, steps: range) -> sums.Block:
         mesh, first = self.layout.mesh, self.samplers[0]
@@ -110,8 +123,8 @@ class Plan:
         """The values of whole paths, and their extremes if there are any, in the layout's dtype."""
         layout = self.layout
         block = self.draw(paths, range(layout.mesh.size))
-        extremes = (sums.extremes(block, layout.extreme, layout.dtype),) if layout.extreme else ()
-        return sums.running_sum(block.increments, layout.dtype, consume=True), *extremes
+        extremes = (sums.variable(block, layout.extreme, layout.dtype),) if layout.extreme else ()
+        return sums.variable(block, "value", layout.dtype, consume=True), *extremes
 
 
 def _groups(kinds: Ints) -> list[tuple[int, Ints]]:
@@ -157,19 +170,22 @@ def make_plan(
     seed = resolve_seed(seed)
     mesh, samplers = layout.mesh, _samplers(process, layout, method, tol)
     bias = samplers[0].bias if isinstance(samplers[0], ExtremeSampler) else 0.0
+    origin = None
+    if (reversion := reversion_of(process)) and isinstance(reversion.start, Process):
+        origin = build_sampler(reversion.start, 1.0, method, tol)
     attrs = {
         # A string, since netCDF has no nested attributes.
         "process": json.dumps(to_recipe(process), allow_nan=False),
         "seed": seed_text(seed),
         "method": "+".join(METHODS[k] for k in np.unique(costs_of(samplers, mesh).methods)),
-        "tv_error": float(max(sampler.tv_error for sampler in samplers)),
+        "tv_error": float(max(sampler.tv_error for sampler in (*samplers, origin) if sampler)),
         "stream_version": STREAM_VERSION,
         "tlevy_dask_version": __version__,
         **({} if mesh.dt is None else {"dt": mesh.dt}),
         **mesh.attrs,
         **({"extreme": layout.extreme, "extreme_bias": bias} if layout.extreme else {}),
     }
-    return Plan(layout, samplers, Stream.from_seed(seed), attrs)
+    return Plan(layout, samplers, Stream.from_seed(seed), attrs, origin=origin)
 
 
 def seed_text(seed: int) -> str:

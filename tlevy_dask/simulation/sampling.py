@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import Process
+from tlevy_dask.processes import Process, as_levy, check_process
 from tlevy_dask.samplers.stream import MAX_PATHS
 from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.graph import BlockId, broadcast, from_blocks
@@ -46,6 +46,7 @@ def sample(
     -------
     dask.array.Array
         For ``size=(n, m)``, the ``increment`` of `simulate` with n paths of m steps of length t.
+        For `OrnsteinUhlenbeck`, draws of its value at t, which may be inf.
 
     Examples
     --------
@@ -55,7 +56,8 @@ def sample(
     ((1000,), True)
     """
     shape = _shape(size)
-    layout = make_layout(process, n_paths=1, n_steps=1, dt=_checks.magnitude("t", t))
+    process, t = as_levy(check_process(process), t)
+    layout = make_layout(process, n_paths=1, n_steps=1, dt=t)
     sizes = shape or (1,)
     chunk = _chunk(chunks, sizes, math.prod(layout.shape))
     check_chunks(chunk + layout.shape, sizes + layout.shape)

@@ -20,6 +20,7 @@ LOADED_TIMES, PROBES = 10**6, 4097
 ONE_LENGTH = 1e-7
 # Neighbouring values differ by the rounding of one chunk's additions at most.
 LONGEST_SUM = 2**23
+INNOVATIONS = "innovations"
 
 
 class Draws(NamedTuple):
@@ -39,14 +40,22 @@ class Draws(NamedTuple):
     steps: Floats | None = None
 
 
-def draws_in(data: xr.Dataset | xr.DataArray) -> list[Draws]:
-    """Return the increments, and the values at the last time, as far as ``data`` has them."""
+def draws_in(data: xr.Dataset | xr.DataArray, rate: float = 0.0) -> list[Draws]:
+    """Return the increments, and the values at the last time, as far as ``data`` has them.
+
+    For paths that revert at a ``rate``, the innovations take the place of the increments.
+    """
     value, increment = _variables(data)
     found = []
-    if increment is not None:
+    if rate and value is None:
+        raise ValueError(
+            "ds must hold value, since the increments of an Ornstein–Uhlenbeck process depend on "
+            'it. From a fixed start, it is (start + ds.increment.cumsum("time")).rename("value").'
+        )
+    if increment is not None and not rate:
         found.append(_stored_increments(increment, data.attrs.get("dt")))
     if value is not None and not any(found):
-        found.append(_differences(value))
+        found.append(_differences(value, rate))
     if value is not None:
         found.append(_last_values(value))
     if not any(found):
@@ -152,7 +161,7 @@ def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
     return _grouped(rest, np.append(times_at(x, 0), gaps(x))[skip:], _rounding(x))
 
 
-def _differences(value: xr.DataArray) -> Draws | None:
+def _differences(value: xr.DataArray, rate: float) -> Draws | None:
     n = value.sizes["time"]
     if n < 2:
         return None
@@ -160,8 +169,15 @@ def _differences(value: xr.DataArray) -> Draws | None:
     additions = min(value.encoding.get(N_TIMES, n), LONGEST_SUM)
     wide, error = _with_error(_bare(value), _rounding(value) - SAME_STEP + additions * EPSILON)
     later, earlier = {"time": slice(1, None)}, {"time": slice(-1)}
-    draws = _grouped(wide[later] - wide[earlier], _gaps(value), SAME_STEP)
-    return draws._replace(error=error[later] + error[earlier])
+    gaps, before, doubt = _gaps(value), wide[earlier], error[earlier]
+    draws = _grouped(wide[later], gaps, SAME_STEP)
+    if rate:
+        spans = xr.DataArray(rate * gaps, dims="time").squeeze()
+        with np.errstate(under="ignore"):
+            before = before * np.exp(-spans)
+        doubt = doubt + abs(before) * (spans * draws.rounding)  # the steps are rounded too
+    name = INNOVATIONS if rate else draws.name
+    return draws._replace(name=name, x=draws.x - before, error=error[later] + doubt)
 
 
 def _gaps(x: xr.DataArray) -> Floats:

@@ -7,6 +7,7 @@ Bonferroni's bound joins them.
 
 import itertools
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,9 @@ from scipy import stats
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.processes import Process, check_process, shape_of
+from tlevy_dask.processes import Process, check_process, reversion_of, shape_of, step_law
 from tlevy_dask.stats.counting import count_block
-from tlevy_dask.stats.draws import Draws, draws_in, project, warn_if_only_named
+from tlevy_dask.stats.draws import INNOVATIONS, Draws, draws_in, project, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled, refuse_missing
 from tlevy_dask.stats.table import Table
 from tlevy_dask.stats.uneven import Quantiles
@@ -49,7 +50,8 @@ def goodness_of_fit(
 
     It tests all the increments together, and the values at the last time. In R^d it does so along
     the axes, and along the sum and the difference of each pair. Past d = 6 it pairs only
-    neighbours, among at most 10 evenly spread axes.
+    neighbours, among at most 10 evenly spread axes. For `OrnsteinUhlenbeck` it tests the
+    innovations between the values in place of the increments.
 
     Steps of more than 16 lengths are tested at 16 of them. On the line and along the axes, all but
     the shortest 1% are then tested too, against a table of quantiles for the range of lengths.
@@ -89,10 +91,12 @@ def goodness_of_fit(
     check_process(process)
     warn_if_only_named(ds, stacklevel=2)
     rows, skipped = {}, []
-    for draws, u in _cases(draws_in(_timed(ds, process, t)), process):
+    rate, _ = reversion_of(process) or (0.0, 0.0)
+    for draws, u in _cases(draws_in(_timed(ds, process, t), rate), process):
         try:
             line = process if u is None else process.project(u)
-            cuts = [_cuts(line.marginal(float(t)), draws.x.dtype) for t in draws.lengths]
+            law = partial(step_law, line) if draws.name == INNOVATIONS else line.marginal
+            cuts = [_cuts(law(float(t)), draws.x.dtype) for t in draws.lengths]
         except (ValueError, NotImplementedError) as error:
             skipped.append(f"{draws.name}: {error}")
             continue

@@ -1,5 +1,6 @@
 """Where a path starts, which a dataset does not store."""
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from tlevy_dask.stats.times import kind_of_times, labels_at, tells_times, times_
 # Simulated and stored variables describe their whole mesh under these keys of their encoding.
 # Unlike the name and the attributes, the encoding survives selection but not arithmetic.
 FIRST_TIME, N_TIMES, STEP = "tlevy_first_time", "tlevy_n_times", "tlevy_dt"
+# The value at time 0, where that need not be 0; NaN if each path drew its own.
+START = "tlevy_start"
 # Steps that differ by less than this share are equal but for rounding.
 SAME_STEP = 1e-9
 
@@ -29,8 +32,13 @@ def _is_at_time_0(x: xr.DataArray) -> bool:
     return bool(labels_at(x, 0) == zero_label(x))
 
 
-def starts_from_zero(x: xr.DataArray) -> bool:
-    """Tell whether ``x`` is an untouched path whose mesh reaches back to X_0 = 0."""
+def known_start(x: xr.DataArray) -> float | None:
+    """Return the value at time 0 of an untouched path whose mesh reaches back to it."""
+    start = x.encoding.get(START, 0.0)
+    return start if _reaches_back(x) and not math.isnan(start) else None
+
+
+def _reaches_back(x: xr.DataArray) -> bool:
     if FIRST_TIME not in x.encoding or x.name == "increment" or "time" not in x.coords:
         return False
     if not tells_times(x):
@@ -48,13 +56,17 @@ def find_origin(x: xr.DataArray, start: Any) -> Origin:
         return first
     if start is not None:
         return Origin(operand("start", start, x, x.dims[:-1]), True)
-    if starts_from_zero(x):
-        return Origin(xr.Variable((), 0.0), True)
+    if (known := known_start(x)) is not None:
+        return Origin(xr.Variable((), known), True)
     if not _is_at_time_0(x):
+        why, example = (
+            ("has a stationary start", "(ds.value - ds.increment).isel(time=0)")
+            if _reaches_back(x)
+            else ("is derived from a path or cut from one", "100 for 100 * exp(ds.value)")
+        )
         warnings.warn(
-            "x is derived from a path or cut from one, so its value at time 0 is unknown and is "
-            "left out. Pass it, as in start=100 for 100 * exp(ds.value), or pass "
-            'start="first" to begin at the first stored time.',
+            f"x {why}, so its value at time 0 is unknown and is left out. Pass it, as in "
+            f'start={example}, or pass start="first" to begin at the first stored time.',
             UserWarning,
             stacklevel=3,
         )

@@ -13,7 +13,7 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
 from tlevy_dask.stats.inputs import labelled, numbers
-from tlevy_dask.stats.origin import find_origin, operand, starts_from_zero
+from tlevy_dask.stats.origin import find_origin, known_start, operand
 from tlevy_dask.stats.table import coords_without
 from tlevy_dask.stats.times import labels_at, zero_label
 
@@ -35,8 +35,9 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
         Paths along ``time``.
     start : float, DataArray or "first", optional
         The value at time 0, which is not stored: 100 for ``100 * exp(ds.value)``. ``"first"``
-        begins at the first stored time. By default it is 0 for a variable straight from a
-        dataset. For anything else it is ``"first"``, with a warning unless that time is 0.
+        begins at the first stored time. By default it is 0, or the fixed start of an
+        `OrnsteinUhlenbeck`, for a variable straight from a dataset. For anything else it is
+        ``"first"``, with a warning unless that time is 0.
 
     Returns
     -------
@@ -94,7 +95,7 @@ def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False
     origin = find_origin(paths, start)
     if relative and not isinstance(start, xr.DataArray | str | None):
         _checks.positive("start", start)
-    if relative and start is None and starts_from_zero(paths):
+    if relative and start is None and known_start(paths) == 0:
         raise ValueError(
             "relative=True needs positive paths, but these start from 0. Pass prices, as in "
             "max_drawdown(100 * np.exp(ds.value), start=100, relative=True)."

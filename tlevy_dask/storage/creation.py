@@ -159,6 +159,8 @@ def _check_same(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: 
         asked["method"] = stored["method"]
     if asked["variables"] is None:
         asked["variables"] = schema.all_variables(run.attrs)
+    if "reversion" in stored:  # it only repeats a part of the process
+        asked["reversion"] = stored["reversion"]
     if differences := list(_differences("", stored, asked)):
         if len(differences) > _MOST_SHOWN:
             differences[_MOST_SHOWN:] = [f"and {len(differences) - _MOST_SHOWN} more"]

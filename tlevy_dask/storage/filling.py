@@ -91,7 +91,7 @@ def write_absent(inventory: Inventory, progress: Progress | None) -> Done:
     else:
         early = {name: flags for name, flags in wanted.items() if name not in jobs.ADDED_UP}
         at_start = np.arange(inventory.own.shape[1]) == 0
-        late = {name: early[name] & ~at_start for name in jobs.NEED_A_START if name in early}
+        late = {name: early[name] & ~at_start for name in filter(run.layout.needs_start, early)}
         early |= {name: early[name] & at_start for name in late}
         rounds.run(jobs.write_block, inventory.blocks(early))
         rows = _rows(inventory)

@@ -15,8 +15,7 @@ from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
-# Of a split path: what `add_up` writes, and what cannot be written before it has.
-ADDED_UP, NEED_A_START = (STARTS, "proposals"), ("value", *EXTREMES)
+ADDED_UP = STARTS, "proposals"  # what `add_up` writes of a split path
 
 _RUNS_KEPT = 8  # by each process
 _SUMS_AT_ONCE = 2**20  # 8 MB of totals
@@ -48,22 +47,18 @@ class Work:
 def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
     """Draw one block, and write its chunks of the named arrays."""
     layout, index = run.layout, (row, place)
-    increments, proposals, _ = block = run.plan.draw(layout.paths(row), layout.columns(place))
+    block = run.plan.draw(layout.paths(row), layout.columns(place))
     with run.writing() as write:
-        if "increment" in names:
-            write("increment", index, sums.cast(increments, layout.dtype))
         starts = None
-        if place and set(names) & set(NEED_A_START):
+        if place and any(map(layout.needs_start, names)):
             starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
-        if layout.extreme and layout.extreme in names:
-            write(layout.extreme, index, sums.extremes(block, layout.extreme, layout.dtype, starts))
-        if "value" in names:
-            values = sums.running_sum(increments, layout.dtype, starts, consume=TOTALS not in names)
-            write("value", index, values)
+        for name in filter(names.__contains__, ("increment", *EXTREMES, "value")):
+            last = name == "value" and TOTALS not in names
+            write(name, index, sums.variable(block, name, layout.dtype, starts, consume=last))
         if TOTALS in names:
-            write(TOTALS, index, np.column_stack([sums.totals(increments), proposals])[:, None])
+            write(TOTALS, index, np.column_stack(sums.summary(block)[:2])[:, None])
         if "proposals" in names:
-            write("proposals", index, proposals)
+            write("proposals", index, block.proposals)
 
 
 def lend_totals(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
@@ -89,8 +84,9 @@ def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
         some = range(first, first + len(wanted))[offset : offset + step]
         chunks: list[tuple[str, Index, np.ndarray]] = []
         for place, totals in zip(some, run.location.map(read, some), strict=True):
-            with np.errstate(over="ignore", invalid="ignore"):  # `running_sum` reports it
-                running = running + totals
+            if place > first:
+                carry = sums.carry(run.layout.decays(run.layout.columns(place - 1)))
+                running = _joined(running, totals, carry)
             if wanted[place - first] and place < places:
                 chunks.append((STARTS, (row, place), running))
             elif wanted[place - first]:
@@ -98,6 +94,12 @@ def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
         if chunks:
             with run.writing() as write:
                 run.location.map(lambda chunk: write(*chunk), chunks)
+
+
+def _joined(before: Floats, block: Floats, carry: float) -> Floats:
+    """`sums.advance` for summaries as they are stored, with the proposals in a last column."""
+    summaries = (sums.Summary(x[..., :-1], x[..., -1:], carry) for x in (before, block))
+    return np.concatenate(sums.advance(*summaries)[:2], axis=-1)
 
 
 def check_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> dict[str, str]:

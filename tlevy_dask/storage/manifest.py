@@ -65,7 +65,8 @@ class StoredRun:
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
         labels, extreme = labels and tuple(labels), recipe.get("extreme")
-        return Layout(recipe["n_paths"], mesh, shape, recipe["dtype"], labels, *chunk, extreme)
+        sizes, reversion = (recipe["n_paths"], mesh, shape), recipe.get("reversion", {})
+        return Layout(*sizes, recipe["dtype"], labels, *chunk, extreme, **reversion)
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
@@ -86,7 +87,8 @@ class StoredRun:
         if [sampler.shape for sampler in samplers] != [self.layout.shape] * count:
             raise beyond_repair(self.location, "its samplers do not fit its arrays")
         stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
-        return Plan(self.layout, samplers, stream, self.attrs)
+        origin = from_state(self.document["origin"], grids) if self.layout.start is None else None
+        return Plan(self.layout, samplers, stream, self.attrs, origin=origin)
 
     def check_stream(self) -> None:
         """Refuse to add to a run that was begun with other random numbers."""
@@ -206,12 +208,13 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
     """Describe a run that is yet to be written."""
     mesh = plan.layout.mesh
     states, grids = zip(*map(to_state, plan.samplers), strict=True)
+    origin, origin_grids = to_state(plan.origin) if plan.origin else (None, {})
     many = plan.ranged and mesh.dt is None
     listed = {"times": mesh.times, "kinds": mesh.kinds, "lengths": mesh.lengths if many else None}
     if mesh.stamps is not None:
         listed["stamps"] = np.array(np.divmod(mesh.stamps.view(np.int64), _HALF))
     contents: dict[str, dict[str, Any]] = {
-        "grids": {name: grid for some in grids for name, grid in some.items()},
+        "grids": {name: grid for some in (*grids, origin_grids) for name, grid in some.items()},
         "mesh": {name: part for name, part in listed.items() if part is not None},
     }
     tables, entries = {}, {}
@@ -227,6 +230,7 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
         "value_shape": list(plan.layout.shape),
         "step_lengths": [] if many else mesh.lengths.tolist(),
         "samplers": list(states),
+        **({"origin": origin} if origin else {}),
         "tables": entries,
         "acceptances_per_path": (counts * costs.acceptances).sum().item(),
         "proposals_per_path": math.fsum(counts * costs.proposals),
@@ -269,6 +273,12 @@ def _check_document(document: dict[str, Any]) -> None:
         _checks.one_of("extreme", recipe["extreme"], EXTREMES)
     if Clock.of(recipe):
         _checks.one_of("the dtype of the times", recipe["times"]["dtype"], STAMP_TYPES)
+    if reversion := recipe.get("reversion"):
+        _checks.positive("rate", reversion["rate"])
+        drawn = reversion["start"] is None and "origin" in document
+        _checks.real("start", 0.0 if drawn else reversion["start"])
+        if len(reversion) != 2 or document["value_shape"]:
+            raise ValueError("only a rate and a start make a process on the line revert")
     n_times = recipe["n_steps"] if recipe["times"] is None else recipe["times"]["count"]
     sizes = recipe["n_paths"], n_times, *document["value_shape"]
     chunk = recipe["chunks"]["path"], recipe["chunks"]["time"], *document["value_shape"]

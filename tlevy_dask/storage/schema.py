@@ -91,7 +91,7 @@ def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]
         if name in variables
     ]
     places = layout.blocks[1]
-    if places > 1 and set(variables) - {"increment"}:
+    if places > 1 and any(name == "proposals" or layout.needs_start(name) for name in variables):
         # For each block of a split path: the sums over it, and the sums over all blocks before it.
         # There is one for each component, and a last one of proposals, exact up to 2**53.
         sums = math.prod(layout.shape) + 1

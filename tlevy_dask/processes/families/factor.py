@@ -11,7 +11,7 @@ from tlevy_dask.processes.domains import Rule, Values
 from tlevy_dask.processes.methods import InSpace, WithOriginal
 from tlevy_dask.processes.operations.linear_map import LinearMap
 from tlevy_dask.processes.operations.terms import original_of
-from tlevy_dask.processes.process import Process, check_process, shape_of
+from tlevy_dask.processes.process import Process, check_levy, shape_of
 
 
 def _loadings(name: str, value: Any, others: Values) -> matrices.Matrix:
@@ -26,7 +26,8 @@ def _factors(name: str, factors: Any, others: Values) -> tuple[Process, ...]:
         raise TypeError(f"factors must be a list of one-dimensional processes, but {factors=}.")
     checked = tuple(factors)
     for k, factor in enumerate(checked):
-        if shape := shape_of(check_process(factor, f"factors[{k}]")):
+        way_out = "Simulate each factor with a seed of its own, and combine the values."
+        if shape := shape_of(check_levy(factor, f"factors[{k}]", way_out)):
             raise ValueError(
                 f"factors must be one-dimensional, but factors[{k}] is in R^{shape[0]}."
             )

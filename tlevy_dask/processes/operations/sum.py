@@ -16,11 +16,13 @@ from tlevy_dask.processes.families.brownian import BrownianMotion
 from tlevy_dask.processes.joint import Joint, joint_of, no_formula
 from tlevy_dask.processes.methods import AnyShape, OnLine, WithOriginal
 from tlevy_dask.processes.operations.terms import original_of, samplers_of, summed_tempering
-from tlevy_dask.processes.process import Definition, Process, check_process, shape_of, tempering_of
+from tlevy_dask.processes.process import Definition, Process, check_levy, shape_of, tempering_of
 from tlevy_dask.processes.steps import Steps
 from tlevy_dask.processes.triplet import Triplet, triplet_of
 from tlevy_dask.processes.triplets.jump_diffusion import Diffusion
 from tlevy_dask.processes.triplets.sum import SumTriplet
+
+_ADD_DRIVERS = "Add to its driver, or to the values that it simulates."
 
 
 def _terms(name: str, terms: Any, others: Values) -> tuple[Process, ...]:
@@ -35,7 +37,7 @@ def _terms(name: str, terms: Any, others: Values) -> tuple[Process, ...]:
                 f"A number cannot be added to a process, which starts at 0, but one term is "
                 f"{term!r}. For that much in each unit of time, add BrownianMotion(0, drift)."
             )
-        if shape_of(check_process(term, f"terms[{k}]")) != shape_of(checked[0]):
+        if shape_of(check_levy(term, f"terms[{k}]", _ADD_DRIVERS)) != shape_of(checked[0]):
             raise ValueError(
                 f"The terms of a sum must have one shape, but terms[0] is {_where(checked[0])} and "
                 f"terms[{k}] is {_where(term)}. FactorProcess takes a process on the line into "

@@ -6,7 +6,7 @@ from typing import Any
 from tlevy_dask.processes.families.isotropic import IsotropicStable
 from tlevy_dask.processes.operations.temper_line import Tempered
 from tlevy_dask.processes.operations.temper_radially import RadiallyTempered
-from tlevy_dask.processes.process import Process, check_process, shape_of
+from tlevy_dask.processes.process import Process, check_levy, shape_of
 
 
 def temper(original: Process, g: Callable[..., Any]) -> Any:
@@ -32,7 +32,7 @@ def temper(original: Process, g: Callable[..., Any]) -> Any:
     >>> print(f"{truncated.eta:.6f} {truncated.marginal().mean():.6f}")
     1.000000 4.000000
     """
-    if not shape_of(check_process(original, "original")):
+    if not shape_of(check_levy(original, "original", "Temper its driver.")):
         return Tempered(original, g)  # type: ignore[arg-type]
     if isinstance(original, IsotropicStable):
         return RadiallyTempered(original, g)  # type: ignore[arg-type]

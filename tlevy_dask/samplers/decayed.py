@@ -1,0 +1,109 @@
+"""Parts of a step that decay until it ends: a drift, and jumps that are drawn one by one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.decay import loss_over
+from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.blocks import checked_block, tiles
+from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.quantile import QuantileSampler
+from tlevy_dask.samplers.ranges.base import METHODS, Cells, Costs, RangeSampler
+from tlevy_dask.samplers.ranges.quantile import QuantileRange
+from tlevy_dask.samplers.stream import Stream
+
+_TILE = 2**18  # cells at a time, which bounds the temporaries
+
+
+@dataclass(frozen=True, eq=False)
+class DecayedDriftRange(RangeSampler):
+    """``part`` plus ``drift (1 - exp(-rate t)) / rate``.
+
+    A surface would only interpolate that, and so would miss the place of an atom.
+    """
+
+    part: QuantileRange
+    drift: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.part, QuantileRange):
+            raise TypeError("part must be a sampler by inversion.")
+        drift, rate = _checks.real("drift", self.drift), _checks.positive("rate", self.rate)
+        self._settle(drift=drift, rate=rate)
+
+    @property
+    def tv_error(self) -> float:
+        return self.part.tv_error
+
+    def costs(self, lengths: Floats) -> Costs:
+        return self.part.costs(lengths)
+
+    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
+        self.part.fill(out, stream, cells)
+        if self.drift:
+            out += self.drift * (loss_over(self.rate * cells.lengths) / self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class DecayedJumpsRange(RangeSampler):
+    """What is left at the end of a step of its jumps, each of which has decayed at ``rate``.
+
+    They come at ``intensity``, from ``sizes``, and the longest step has ``most`` on average.
+    """
+
+    intensity: float
+    sizes: QuantileSampler
+    rate: float
+    most: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sizes, QuantileSampler):
+            raise TypeError("sizes must be a sampler by inversion.")
+        for name in ("intensity", "rate", "most"):
+            self._settle(**{name: _checks.positive(name, getattr(self, name))})
+
+    @property
+    def tv_error(self) -> float:
+        return self.most * self.sizes.tv_error
+
+    def costs(self, lengths: Floats) -> Costs:
+        return Costs(METHODS.index("inversion"), 0, 0.0)
+
+    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
+        jumps = CompoundPoisson(self.intensity, self.sizes, None, self.rate / self.intensity)
+        jumps.fill(out, stream, cells)
+
+
+@dataclass(frozen=True, eq=False)
+class DecayedJumpsSampler(Sampler):
+    """The same for steps of the one length ``t``."""
+
+    jumps: DecayedJumpsRange
+    t: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.jumps, DecayedJumpsRange):
+            raise TypeError("jumps must be a sampler of decayed jumps.")
+        self._settle(t=_checks.positive("t", self.t))
+
+    @property
+    def method(self) -> str:
+        return "inversion"
+
+    @property
+    def tv_error(self) -> float:
+        return self.jumps.tv_error
+
+    def fill(
+        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
+    ) -> None:
+        checked_block((), out, proposals, stream, first_path, steps)
+        for tile, counts, path, some in tiles(out, proposals, first_path, steps, _TILE):
+            count = tile.shape[1]
+            numbers = np.array(some, np.int64) if np.ndim(some) else some + np.arange(count)
+            cells = Cells(np.full(count, path), numbers, np.full(count, self.t), counts, path)
+            self.jumps.fill(tile, stream, cells)
