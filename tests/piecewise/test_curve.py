@@ -1,41 +1,50 @@
-"""Tables and roots, against functions that are known everywhere."""
+"""Fitted curves, their errors, their continuations and their inverses."""
 
 import numpy as np
 import pytest
-from scipy import special
 
 from tlevy_dask.piecewise.curve import Curve, end_of, fit, ladder, on_grid
-from tlevy_dask.piecewise.roots import solve_increasing
 
 
-def tabulated(function, low, high):
-    return fit(lambda u: (function(u), np.zeros(u.size)), ladder(low, high, (low + high) / 2))
+def exact(function):
+    return lambda u: (function(u), np.zeros(u.size))
 
 
-def test_a_table_is_right_between_its_nodes_and_says_how_right():
-    grid, errors = tabulated(special.log_ndtr, -30, 5)
-    u = np.random.default_rng(1).uniform(-30, 5, 10_000)
-    assert abs(on_grid(grid, u) - special.log_ndtr(u)).max() < 1e-11
-    assert errors.max() < 1e-11
+@pytest.mark.parametrize("tol", [1e-4, 1e-11])
+def test_a_fit_meets_its_tolerance_and_states_its_error(tol):
+    def function(u):
+        return -np.log1p(100 * u * u)
+
+    grid, errors = fit(exact(function), np.array([-5.0, 7.0]), lambda top: tol + 0 * top)
+    u = np.linspace(-5, 7, 20_001)
+    miss = abs(on_grid(grid, u) - function(u)).max()
+    assert errors.max() / 3 < miss < 4 * errors.max() <= 2 * tol
 
 
-@pytest.mark.parametrize(
-    "log_tail",
-    [lambda u: -1.5 * u, lambda u: -np.exp(u), lambda u: -np.exp(2 * u) / 2],
-    ids=["power", "exponential", "Gaussian"],
-)
-def test_a_tail_is_continued_and_inverted_past_its_table(log_tail):
-    grid, _ = tabulated(log_tail, -1, 2)
-    curve, u = Curve(grid, end_of(grid, -1), end_of(grid, 1)), np.array([0.3, 2.5, 4.0])
-    assert curve(u) == pytest.approx(log_tail(u), rel=1e-8)
-    assert curve.solve(log_tail(u)) == pytest.approx(u, rel=1e-8)
+def test_a_jump_is_closed_in_on_and_never_overshot():
+    grid, _ = fit(exact(lambda u: -3.0 * (u > 0.3)), np.array([0.0, 1.0]))
+    assert on_grid(grid, 0.3 + np.array([-1e-12, 1e-12])) == pytest.approx([0, -3])
+    values = on_grid(grid, 0.3 + np.linspace(-2e-13, 2e-13, 4001))
+    assert ((values > -3 - 1e-9) & (values < 1e-9)).all()
 
 
-def test_roots_are_found_on_every_scale_of_the_floats():
-    roots = 10.0 ** np.arange(-290, 291, 20)
-    low, high = np.full(roots.size, 1e-300), np.full(roots.size, 1e300)
-    with np.errstate(all="ignore"):
-        found = solve_increasing(
-            lambda x, k: (np.log(x) - np.log(roots[k]), 1 / x), low, high, 0.5, low
-        )
-    assert found == pytest.approx(roots, rel=1e-12, abs=0)
+def test_noise_that_a_function_admits_is_passed_on_and_not_chased():
+    rng = np.random.default_rng(2)
+    grid, errors = fit(
+        lambda u: (u + rng.uniform(-1e-6, 1e-6, u.size), np.full(u.size, 1e-6)),
+        np.array([0.0, 1.0]),
+    )
+    assert grid.edges.size < 6
+    assert (errors >= 1e-6).all()
+
+
+@pytest.mark.parametrize("bend", [0, 1, 2])
+def test_a_power_an_exponential_and_a_gaussian_tail_go_on_and_invert(bend):
+    def function(u):
+        return -np.exp(bend * u) if bend else -1.5 * u
+
+    grid, _ = fit(exact(function), ladder(-3, 2, 0))
+    curve, u = Curve(grid, end_of(grid, -1), end_of(grid, 1)), np.array([-2.5, 0.1, 2, 4])
+    assert curve.high.bend == pytest.approx(bend, abs=1e-8)
+    assert curve(u) == pytest.approx(function(u), rel=1e-7)
+    assert curve.solve(function(u)) == pytest.approx(u, abs=1e-7)

@@ -43,8 +43,8 @@ def solve_increasing(
 
 
 def _middle(low: Floats, high: Floats) -> Floats:
-    """The mean, which is geometric if the ends have one sign and are far apart."""
+    """The mean; geometric if the ends are far apart, and 0 if they have opposite signs."""
     small, large = np.sort(abs(np.array([low, high])), axis=0)
     geometric = np.sign(low + high) * np.sqrt(np.maximum(small, _TINY)) * np.sqrt(large)
-    far = (np.sign(low) * np.sign(high) >= 0) & (large > 4 * small)
-    return np.where(far, geometric, low / 2 + high / 2)
+    mean = np.where(large > 4 * small, geometric, low / 2 + high / 2)
+    return np.where((low < 0) & (high > 0), 0.0, mean)

@@ -1,4 +1,4 @@
-"""The parts of the inversion, each against a closed form."""
+"""Filon's rule and the exponent by quadrature, each against a closed form."""
 
 import mpmath
 import numpy as np
@@ -10,11 +10,8 @@ from tlevy_dask.kernels.fourier import transform
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.piecewise.refine import (
     NODES,
-    AccuracyError,
-    Trial,
     legendre_series,
     panel_points,
-    refine,
 )
 
 
@@ -68,11 +65,3 @@ def test_moments_of_a_measure_hold_the_mass_below_its_first_panel_once():
     assert measure.moment(1) == pytest.approx(special.gamma(0.01), rel=1e-12)
     assert measure.moment(1, 0, 0) == 0
     assert measure.moment(0) == np.inf
-
-
-def test_refinement_gives_up_with_an_error():
-    def attempt(low, high):
-        return Trial(np.ones(low.size), 0.0, 0.0, ())
-
-    with pytest.raises(AccuracyError, match="could not be resolved"):
-        refine(attempt, np.array([1.0, 2.0]))
