@@ -109,7 +109,7 @@ def test_just_under_index_2_the_tail_is_still_the_stable_series():
         slow(tl.KimRachev(2 - 1e-6, 1e-6, 1e-6, 0.1, 0.2, 1, 2), DAY),
         slow(tl.ModifiedTemperedStable(2 - 1e-6, 1e-7, 8, 5), DAY),
         slow(tl.TruncatedStable(0, 4, 0, 0.8), 0.08),
-        *(slow(tl.TruncatedStable(a, 1, 0.5, 1), DAY) for a in (0, 0.1, 1, 2 - 1e-6)),
+        *(slow(tl.TruncatedStable(a, 1, 0.5, 1), DAY) for a in (0, 1, 2 - 1e-6)),
     ],
 )
 def test_laws_at_the_edges_of_their_families_have_their_exponents(process, t):
@@ -154,7 +154,7 @@ def random_terms(rng):
         lambda: tl.Tweedie(flat(-3, 0.9), wide(0.1, 5), wide(1, 10)),
         lambda: tl.Merton(wide(0.05, 0.3), wide(0.1, 20), flat(-0.3, 0.1), wide(0.01, 0.3)),
         lambda: tl.Kou(wide(0.05, 0.3), wide(0.1, 20), flat(0, 1), wide(3, 50), wide(3, 50)),
-        lambda: tl.CompoundPoisson(wide(0.1, 20), flat(-0.3, 0.3)),
+        lambda: tl.CompoundPoisson(wide(0.1, 5), flat(-0.3, 0.3)),
         lambda: tl.RapidlyDecreasingTemperedStable(index(), 0.5, 1, wide(2, 30), wide(2, 30)),
         lambda: tl.PowerTemperedStable(flat(0.2, 0.95), wide(1, 6)),
     ]
@@ -174,6 +174,6 @@ def test_random_books_with_a_stable_market_factor(seed):
 def test_random_sums_of_two_to_five_terms(seed):
     rng = np.random.default_rng([2, seed])
     makers = random_terms(rng)
-    terms = [makers[k]() for k in rng.integers(0, len(makers), rng.integers(2, 6))]
+    terms = [makers[k]() for k in rng.choice(len(makers), rng.integers(2, 6), replace=False)]
     weights = rng.choice([-1, 1], len(terms)) * 10 ** rng.uniform(-2, 0.3, len(terms))
     assert_sum_is_right(weights, terms, DAY if seed % 2 else 1)

@@ -75,7 +75,8 @@ class Copies:
         near, far = self._reaches
         out = self.log_sum(own, y, True, near)
         faint = out + np.log(np.ptp(near)) < self.log_weight + MINOR - UNFELT
-        out[faint] = self.log_sum(own, y[faint], True, far)
+        if faint.any():
+            out[faint] = self.log_sum(own, y[faint], True, far)
         return out
 
     def tail(self, y: Floats, toward: int) -> Floats:
@@ -83,7 +84,8 @@ class Copies:
         near, far = self._reaches
         out = self._tail(y, toward, near)
         faint = out < math.exp(self.log_weight + MINOR - UNFELT)
-        out[faint] = self._tail(y[faint], toward, far)
+        if faint.any():
+            out[faint] = self._tail(y[faint], toward, far)
         return out
 
     @property

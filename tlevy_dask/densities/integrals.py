@@ -11,7 +11,8 @@ from tlevy_dask.piecewise.refine import NODES, WEIGHTS, Trial, legendre_series, 
 LEAST_MASS = 1e-300
 _BODY = np.arange(1, 33) / 64
 _TAIL = -np.cumsum(np.minimum(1.2 ** np.arange(90), 12))  # logs of masses, from the largest on
-_SHARE = 1e-13  # of the integral, that one panel may miss by
+_USUAL = 1e-30  # the share of a tail's mass down to which every function is followed
+_SHARE = 1e-12  # of the integral, that one panel may miss by
 _NOISY = 1e-8  # the relative noise of a table, which halving does not cure
 _INSIDE = np.clip(NODES, 1e-12, 1 - 1e-12)  # at a corner, an end belongs to the next panel
 _MOST_PANELS = 400_000
@@ -34,8 +35,14 @@ def integrate_masses(
             continue
         marks = np.concatenate([_BODY, high * np.exp(_TAIL), corners(toward)])
         edges = np.union1d(marks[(marks > low) & (marks < high)], [low, high])
-        parts, ends = _panels(partial(function, toward=toward), edges)
-        total, size, last[toward] = total + parts.sum(), size + abs(parts).sum(), ends[0]
+        # The far tail is dear, and is needed only by a function that is still large before it.
+        cut = edges[max(np.searchsorted(edges, high * _USUAL) - 1, 0)]
+        for own in (edges[edges >= cut], edges[edges <= cut]):
+            if own.size > 1:
+                parts, ends = _panels(partial(function, toward=toward), own)
+                total, size, last[toward] = total + parts.sum(), size + abs(parts).sum(), ends[0]
+            if last[toward] < _SHARE * size:
+                break
     return float(total), {toward: float(end / size) for toward, end in last.items()}
 
 

@@ -22,7 +22,8 @@ UNDERFLOW = -745.0  # the log of the least chance that floats hold
 _DEEPER = 12.0  # the factor between the floors of two lists
 _DEEPEST = -2e6  # the floor of the longest list
 _WEIGHTLESS = -30.0  # the log weight of a copy that adds nothing to a mean
-_MOST_MARKS = 20_000
+_MOST_MARKS = 10_000
+_MINOR_MARKS = 50
 _ROUNDING = 4 * EPS  # of a place that is a sum of a few products
 _EXACT_BITS = 2.0**20  # multiples of one over this are added without rounding
 
@@ -66,6 +67,9 @@ class Mixture(Density):
     def marks(self) -> Floats:
         marks = [self._places]
         for copies in self._parts:
+            if copies.logs.max() <= MINOR:  # no quantile among these needs a narrow bracket
+                marks.append(copies.places[:: max(copies.places.size // _MINOR_MARKS, 1)])
+                continue
             own = copies.part.origin + copies.part.marks
             room = _MOST_MARKS // len(self._parts) // copies.places.size
             own = np.append(own[np.linspace(0, own.size - 1, min(room, own.size)).astype(int)], 0)
@@ -134,7 +138,8 @@ class Mixture(Density):
             felt = np.flatnonzero(
                 np.isfinite(y) & (copies.log_weight > np.minimum(out, 0) + UNFELT)
             )
-            out[felt] = np.logaddexp(out[felt], copies.logpdf(y[felt]))
+            if felt.size:
+                out[felt] = np.logaddexp(out[felt], copies.logpdf(y[felt]))
         return out
 
     @np.errstate(all="ignore")
@@ -190,7 +195,8 @@ class Mixture(Density):
             out = np.where(out > 0.5, 1 - self._passed[-toward][count], out)
         for copies in self._parts:
             felt = np.flatnonzero(np.isfinite(y) & (out < math.exp(copies.log_weight - UNFELT)))
-            out[felt] += copies.tail(y[felt], toward)
+            if felt.size:
+                out[felt] += copies.tail(y[felt], toward)
         out[(y < self.support[0]) | (y == -np.inf)] = toward > 0
         out[y >= self.support[1]] = toward < 0
         return np.where(np.isnan(y), np.nan, np.minimum(out, 1))
@@ -218,6 +224,11 @@ class Mixture(Density):
 
     def _solve(self, mass: Floats, side: int, k: Ints) -> Floats:
         """Where the tail toward ``side`` is ``mass``, between knot ``k`` and the one before."""
+        if [copies.places.size for copies in self._parts] == [1]:  # it has its own inverse
+            (only,), (low, high) = self._parts, self._knots[0][[k - 1, k]]
+            own = (mass - self._passed[side][self._count(low)]) / math.exp(only.log_weight)
+            y = only.part.origin + only.part.quantile(own.clip(0, 1), side)
+            return np.clip(only.places[0] + only.scales[0] * y, low, high)
 
         def excess(y: Floats, index: Ints) -> tuple[Floats, Floats]:
             tail = self.tail(y, side)
