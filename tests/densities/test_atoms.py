@@ -147,6 +147,14 @@ def test_pareto_jumps_leave_a_gap_and_then_come_one_at_a_time():
     assert density.tail(x, -1) == pytest.approx((1 + stats.pareto.cdf(x, 2.5) / 2) / math.exp(0.5))
 
 
+def test_rare_jumps_of_both_signs_whose_means_cancel_come_one_at_a_time():
+    density, x = (
+        tabulate(by_quadrature(lambda x: 1e-9 * stats.t.pdf(x, 3))),
+        np.array([-40, 0.1, 3]),
+    )
+    assert density.logpdf(x) == pytest.approx(np.log(1e-9 * stats.t.pdf(x, 3)), abs=1e-6)
+
+
 def test_closed_terms_add_to_one_by_quadrature():
     cgf = by_quadrature(lambda x: stats.norm.pdf(x, -0.1, 0.2))
     closed = CumulantFunction((Gaussian(0.04), NormalJumps(2, -0.2, 0.4)))

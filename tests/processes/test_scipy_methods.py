@@ -70,6 +70,11 @@ def test_the_entropy_of_an_atom_and_a_density_is_the_sum_of_both():
     assert tl.Tweedie(-1, 2, 1).marginal().entropy() == pytest.approx(expected, rel=1e-9)
 
 
+def test_the_entropy_of_rare_jumps_is_about_that_of_one():
+    expected = 1e-9 * (1 - math.log(1e-9) + math.log(4 * math.pi))
+    assert tl.CompoundPoisson(1e-9, stats.cauchy()).marginal().entropy() == pytest.approx(expected, 1e-6, 0)
+
+
 def log_gamma_tail(shape, low, high):
     return float(mpmath.log(mpmath.gammainc(shape, low, high, regularized=True)))
 

@@ -36,7 +36,7 @@ def integrate_masses(
         marks = np.concatenate([_BODY, high * np.exp(_TAIL), corners(toward)])
         edges = np.union1d(marks[(marks > low) & (marks < high)], [low, high])
         # The far tail is dear, and is needed only by a function that is still large before it.
-        cut = edges[max(np.searchsorted(edges, high * _USUAL) - 1, 0)]
+        cut = edges[max(int(np.searchsorted(edges, high * _USUAL)) - 1, 0)]
         for own in (edges[edges >= cut], edges[edges <= cut]):
             if own.size > 1:
                 parts, ends = _panels(partial(function, toward=toward), own)

@@ -156,6 +156,7 @@ class SmoothDensity(Density):
     def logpdf_at(self, mass: Floats, toward: int) -> Floats:
         out = np.full(mass.size, np.nan)
         for sign, where, u in self._log_radii(mass, toward):
+            u[u == -np.inf] = self.sides[sign].per_e_fold.grid.edges[0]  # the centre, by rounding
             out[where] = self.sides[sign].per_e_fold(u) - u
         return out
 

@@ -91,7 +91,7 @@ class SomeJump(Factor):
 
     def on_line(self, s: float) -> OnLine:
         # Untilted, the exponent keeps the digits near z = 0 that heavy tails need.
-        jump, plain = self.jump_tilt(s), None if s else self.tilt(0.0)
+        jump, plain = self.jump_tilt(s), [] if s else [term.tilt(0.0) for term in self.terms]
         log_mass = math.log(self.mass) + jump.level
         mass = float(np.maximum(np.exp(log_mass), _SINGLE)) if s else self.mass
         log_chance = math.log(-math.expm1(-mass))
@@ -108,9 +108,10 @@ class SomeJump(Factor):
             rounding = size * abs(factor) + abs(jumps)
             if plain and not smooth:
                 near = np.flatnonzero(abs(special.expm1(-exponent)) < _SMALL * np.expm1(mass))
-                exact = plain.exponent(z[near])
+                parts = np.array([part.exponent(z[near]) for part in plain])
+                exact = parts.sum(axis=0)
                 log[near] = exact + special.log1p(-special.expm1(-exact) / np.expm1(mass))
-                factor[near], rounding[near] = 1, abs(log[near])
+                factor[near], rounding[near] = 1, abs(parts).sum(axis=0) / -math.expm1(-mass)
             return log, factor, rounding
 
         def envelope(z: Floats) -> Floats:

@@ -15,6 +15,9 @@ Oscillation = tuple[int, ...]  # the breaks whose ringing is multiplied, with re
 
 _DECAYED = 1e-19  # share of the integral under which the integrand has ended
 _RINGS_SOFTLY = 0.02  # all ringing in the exponent together; a few powers of it then suffice
+_RINGS = 0.25  # will do for a few breaks whose ringing fades slowly, as that of a pole does
+_FEW_BREAKS = 2
+_LATE = 8.0  # times the earliest onset
 _MOST_OSCILLATIONS = 300  # each takes milliseconds; the rest are counted as error
 _MOST_MARKS = 100_000  # more than any contour may have, so that it is refused
 _HIDDEN = 10.0  # e-folds under its envelope at which an integrand may hide a peak between nodes
@@ -63,7 +66,10 @@ class Integrand:
         self.onset = math.inf
         if self._breaks:
             self.onset = 2.0 ** math.ceil(math.log2(onset))
-            while self._ringing(self.onset).sum() > _RINGS_SOFTLY:
+            late = _LATE * self.onset if len(self._breaks) <= _FEW_BREAKS else math.inf
+            while self._ringing(self.onset).sum() > (
+                _RINGS_SOFTLY if self.onset < late else _RINGS
+            ):
                 self.onset *= 2
 
     def __call__(self, z: Floats, smooth: bool = False, oscillation: Oscillation = ()) -> Values:

@@ -16,7 +16,6 @@ from tlevy_dask.densities.fourier.routes import (
     Route,
     Router,
     evaluate,
-    relative_error,
     together,
     without_atom,
 )
@@ -134,7 +133,8 @@ class FourierInverter:
             self._target,
         )
         targets = np.fmax(targets, np.minimum(self._faint / np.exp(mass), _FAINT_TARGET))
-        bottom = inside & (mass < _TROUGH_FLOOR) & (abs(x) > self.width) & np.isfinite(mass)
+        bottom = inside & (mass < _TROUGH_FLOOR) & np.isfinite(mass)
+        bottom &= (abs(x) > self.width) | self.cgf.rough
         return np.where(bottom, np.inf, targets)
 
     def _ends(self, floor: float) -> dict[int, float]:
@@ -240,11 +240,14 @@ class FourierInverter:
             makers.append(lambda: self._router.toward(x, -side, aim))
         counting = partial(self._troughs.route, x)
         makers.insert(0 if self._counting_helps else len(makers), counting)
-        best, least = self._routes[0], math.inf
+        best, least, at = self._routes[0], math.inf, np.array([x])
         for make in makers:
-            if (route := make()) and (error := relative_error(route, x)) < least:
-                best, least = route, error
-            if least < self._target:
+            if not (route := make()):
+                continue
+            log, slack = self._evaluate(route, at)
+            if slack[0] < least:
+                best, least = route, slack[0]
+            if np.exp(slack - log) <= self._targets(at, log):
                 self._counting_helps |= make is counting
                 break
         return best
