@@ -11,7 +11,7 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.density import PROMISED, PROMISED_TAIL, Density
 from tlevy_dask.densities.doubts import Doubts, pieces_in_doubt
 from tlevy_dask.densities.fourier.combine import Sum, by_modes, weighted_sum
-from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FourierInverter, beyond_floats
+from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FLOOR, FourierInverter, beyond_floats
 from tlevy_dask.densities.fourier.terms import CumulantFunction, bounded
 from tlevy_dask.densities.lattice import mixture_of
 from tlevy_dask.densities.sides import Masses
@@ -130,7 +130,10 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[tuple[Curve, Floats
     inner = end_of(grid, -1)
     if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
         inner = End(inner.value, -1.0, 0.0)
-    curve = Curve(grid, falling(inner), falling(end_of(grid, 1)))
+    outer = end_of(grid, 1)
+    if outer != falling(outer):  # a light tail that ends on the rise to a mode must not turn heavy
+        outer = End(outer.value, FLOOR, 1.0)
+    curve = Curve(grid, falling(inner), outer)
     # Past its ends a curve is exact if it is a power, unless it was lost before it got there.
     lost_low = grid.edges[0] > whole[0] or bool(inner.bend and near > inverter.flat)
     lost_high = known < whole[-1] or bool(curve.high.bend and grid.edges[-1] == known)
