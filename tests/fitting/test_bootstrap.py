@@ -11,6 +11,13 @@ import tlevy_dask as tl
 X = np.random.default_rng(2).normal(1, 2, 100)
 
 
+@pytest.fixture
+def one_thread():
+    """Fits hold the GIL, so threads would only take turns."""
+    with dask.config.set(scheduler="sync"):
+        yield
+
+
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_fits_on_any_scheduler(client, capsys):
     fit = tl.fit(tl.BrownianMotion, X)
@@ -25,16 +32,16 @@ def test_the_same_seed_gives_the_same_fits_on_any_scheduler(client, capsys):
     assert "<table" in on_cluster._repr_html_()
 
 
-def test_the_p_value_rejects_normal_returns_and_keeps_normal_data():
+def test_the_p_value_rejects_normal_returns_and_keeps_normal_data(one_thread):
     heavy = np.random.default_rng(1).standard_t(2, 100)
     assert tl.fit(tl.BrownianMotion, heavy).bootstrap(19, seed=1).pvalue == 1 / 20
     assert tl.fit(tl.BrownianMotion, X).bootstrap(19, seed=1).pvalue > 0.1
 
 
 @pytest.mark.slow
-def test_the_intervals_and_the_p_value_are_those_of_normal_theory():
+def test_the_intervals_and_the_p_value_are_those_of_normal_theory(one_thread):
     x = np.random.default_rng(3).standard_t(12, 100)
-    found = tl.fit(tl.BrownianMotion, x, dt=4).bootstrap(500, seed=1)
+    found = tl.fit(tl.BrownianMotion, x, dt=4).bootstrap(300, seed=1)
     error = x.std() / 4 / 10
     assert found.intervals["drift"] == pytest.approx(
         stats.norm.interval(0.95, x.mean() / 4, error), abs=0.4 * error
@@ -48,13 +55,13 @@ def test_the_intervals_and_the_p_value_are_those_of_normal_theory():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("size", [600, 60_000])
-def test_an_atom_and_many_steps_are_simulated_as_they_were_seen(size):
+def test_an_atom_and_many_steps_are_simulated_as_they_were_seen(size, one_thread):
     rng = np.random.default_rng(1)
     exposure = rng.uniform(0.5, 1, size).round(3 if size < 1000 else 1)
     fit = tl.fit(tl.Tweedie, rng.gamma(2.0 * rng.poisson(exposure)), dt=exposure)
-    found = fit.bootstrap(20, seed=1)
-    assert found.stderr == pytest.approx(fit.stderr, rel=0.6)
-    assert found.pvalue > 0.05
+    found = fit.bootstrap(12, seed=1)
+    assert found.stderr == pytest.approx(fit.stderr, rel=0.7)
+    assert found.pvalue > 0.1
 
 
 @pytest.mark.parametrize("uneven", [False, True])

@@ -21,7 +21,7 @@ _STEP_SHIFT = _MANTISSA - _STEP_BITS
 _STEP_KEY = 12 + _STEP_BITS  # bits of a key that name the step; the others name the value
 _SLOTS = 2**15  # of the hash table, which is emptied when half full
 _SCATTER = 2531  # keeps the cells of different steps apart in it
-_BATCH = 2**12  # values whose offsets are made at a time, in cache
+_BATCH = 2**8  # values whose keys are made at a time, in the first cache
 
 
 @dataclass(frozen=True)
@@ -102,34 +102,39 @@ def _accumulate(
 
     A row of ``sums`` is the count, the first point, and moments about that point.
     """
-    y, steps, used = np.empty(_BATCH), t.view(np.int64), 0
-    offsets, width = y.view(np.int64), math.ldexp(1.0, -shift)
-    each = 1 if t.size > 1 else 0
+    y, steps, a, b = np.empty(_BATCH), np.full(_BATCH, t[0]), np.empty(_BATCH), np.zeros(_BATCH)
+    own, slots = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
+    offsets, lengths, width, used = y.view(np.int64), steps.view(np.int64), 2.0**-shift, 0
     while start < x.size and used < _SLOTS // 2:
-        size = min(_BATCH, x.size - start)
-        for i in range(size):
-            y[i] = x[start + i] - centre * t[(start + i) * each] + 0.0  # the sum turns -0.0 into 0
-        for i in range(size):
-            offset, step = offsets[i], steps[(start + i) * each]
-            of_value, of_step = (offset >> shift) & ((1 << (64 - shift)) - 1), step >> _STEP_SHIFT
-            a = (offset & ((1 << shift) - 1)) * width
-            b = (step & ((1 << _STEP_SHIFT) - 1)) * 2.0**-_STEP_SHIFT
-            key = (of_value << _STEP_KEY) | of_step
-            slot = np.uint64((of_value + (of_step + (offset >> 63) * 7) * _SCATTER) & (_SLOTS - 1))
-            while keys[slot] != key:
+        batch = x[start : start + _BATCH]
+        if t.size > 1:
+            steps[: batch.size] = t[start : start + _BATCH]
+        # These two loops are apart from the third so that they run in vector lanes.
+        for i in range(batch.size):
+            y[i] = batch[i] - centre * steps[i] + 0.0  # the sum turns -0.0 into 0.0
+        for i in range(batch.size):
+            offset, of_step = offsets[i], lengths[i] >> _STEP_SHIFT
+            of_value = (offset >> shift) & ((1 << (64 - shift)) - 1)
+            a[i] = (offset & ((1 << shift) - 1)) * width
+            b[i] = (lengths[i] & ((1 << _STEP_SHIFT) - 1)) * 2.0**-_STEP_SHIFT
+            own[i] = (of_value << _STEP_KEY) | of_step
+            slots[i] = (of_value + (of_step + (offset >> 63) * 7) * _SCATTER) & (_SLOTS - 1)
+        for i in range(batch.size):
+            slot = slots[i]
+            while keys[slot] != own[i]:
                 if keys[slot] < 0:
-                    keys[slot], sums[slot, 1], sums[slot, 2] = key, a, b
+                    keys[slot], sums[slot, 1], sums[slot, 2] = own[i], a[i], b[i]
                     used += 1
                 else:
                     slot = (slot + np.uint64(_SCATTER)) & np.uint64(_SLOTS - 1)
-            a -= sums[slot, 1]
+            across = a[i] - sums[slot, 1]
             sums[slot, 0] += 1
-            sums[slot, 3] += a
-            sums[slot, 5] += a * a
-            if each:
-                b -= sums[slot, 2]
-                sums[slot, 4] += b
-                sums[slot, 6] += a * b
-                sums[slot, 7] += b * b
-        start += size
+            sums[slot, 3] += across
+            sums[slot, 5] += across * across
+            if t.size > 1:
+                along = b[i] - sums[slot, 2]
+                sums[slot, 4] += along
+                sums[slot, 6] += across * along
+                sums[slot, 7] += along * along
+        start += batch.size
     return start
