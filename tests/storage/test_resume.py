@@ -293,3 +293,13 @@ def test_parameters_are_compared_one_by_one_up_to_rounding(store):
     tl.create_run(store=store, **plane(np.nextafter(0.5, 1)))
     with pytest.raises(ValueError, match=r"process.loadings\[0\]\[1\] is 0.5 there"):
         tl.create_run(store=store, **plane(0.5 + 1e-12))
+
+
+def test_a_shift_that_another_quadrature_rounds_otherwise_is_the_same_run(store):
+    def create(shift):
+        tl.create_run(tl.Tweedie(0.5, 1, 1, shift), store, n_paths=4, n_steps=2, dt=0.1, seed=1)
+
+    create(0.003)
+    create(0.003 + 1e-14)
+    with pytest.raises(ValueError, match=r"process\.shift is 0\.003 there"):
+        create(0.003 + 1e-11)

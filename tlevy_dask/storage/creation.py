@@ -23,6 +23,7 @@ from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run, new_run
 
 _SAME_PARAMETER = 1e-14  # a derived one, such as a default c, may round otherwise elsewhere
+_SAME_SHIFT = 1e-10  # that of `risk_neutral` is a difference, and may come from a quadrature
 _MOST_SHOWN = 12  # fields that differ; a matrix may have thousands
 _LONGEST_SHOWN = 60  # characters of a value that differs
 
@@ -180,7 +181,8 @@ def _differences(name: str, stored: Any, asked: Any) -> Iterator[str]:
         for place, pair in enumerate(zip(stored, asked, strict=True)):
             yield from _differences(f"{name}[{place}]", *pair)
     elif name.startswith("process") and _are(float, stored, asked):
-        if not math.isclose(stored, asked, rel_tol=_SAME_PARAMETER):
+        same = _SAME_SHIFT if name.endswith(".shift") else _SAME_PARAMETER
+        if not math.isclose(stored, asked, rel_tol=same):
             yield f"{name} is {stored} there and {asked} here"
     elif stored != asked:
         there, here = (
