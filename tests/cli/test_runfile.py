@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import tlevy_dask as tl
 from tests.cli import hostile
@@ -317,6 +318,29 @@ LAWS = {
         "alpha = 0.5\np = 1\nrosinski = { '0.5' = 1, -2 = '1/4' }",
         (0.5, 1, {0.5: 1, -2: 0.25}),
     ),
+    "BrownianMotion": ("sigma = 0.2", (0.2,)),
+    "CompoundPoisson": (
+        'rate = 3\njumps = { distribution = "lognorm", s = 0.5, scale = 2 }',
+        lambda: (3, stats.lognorm(0.5, scale=2)),
+    ),
+    "Merton": ("sigma = 0.2\nrate = 3\nmean = -0.1\nstd = 0.05", (0.2, 3, -0.1, 0.05)),
+    "Kou": ("sigma = 0.2\nrate = 3\np = 0.4\nlam_plus = 9\nlam_minus = 5", (0.2, 3, 0.4, 9, 5)),
+    "VarianceGamma": ("sigma = 0.12\nnu = 0.3\ntheta = -0.14", (0.12, 0.3, -0.14)),
+    "GeneralizedTemperedStable": (
+        "alpha_plus = 0.5\nalpha_minus = 1.5\nc_plus = 1\nc_minus = 2\nlam_plus = 3\nlam_minus = 4",
+        (0.5, 1.5, 1, 2, 3, 4),
+    ),
+    "ModifiedTemperedStable": ("alpha = 0.5\nc = 1\nlam_plus = 3\nlam_minus = 4", (0.5, 1, 3, 4)),
+    "KimRachev": (
+        "alpha = 0.5\nk_plus = 1\nk_minus = 2\nr_plus = 3\nr_minus = 4\np_plus = 5\np_minus = 6",
+        (0.5, 1, 2, 3, 4, 5, 6),
+    ),
+    "TruncatedStable": ("alpha = 0.5\nc_plus = 1\nc_minus = 2\ncutoff = 3", (0.5, 1, 2, 3)),
+    "Sum": (
+        'weights = [1, -2]\n[[process.terms]]\nmodel = "BrownianMotion"\n'
+        '[[process.terms]]\nmodel = "CompoundPoisson"\nrate = 3\njumps = 0.5',
+        lambda: ([tl.BrownianMotion(), tl.CompoundPoisson(3, 0.5)], [1, -2]),
+    ),
     "NormalInverseGaussian": ("alpha = 3\nbeta = -1\ndelta = 2", (3, -1, 2)),
     "FactorProcess": (
         f"loadings = [[1, 0], [1,2]]\nfactors = [{TWEEDIE}, {TWEEDIE.upper()}]",
@@ -337,7 +361,8 @@ LAWS = {
 
 def test_every_law_that_needs_no_function_can_be_named():
     classes = {name for name in tl.__all__ if inspect.isclass(getattr(tl, name))}
-    assert set(models()) == {*LAWS, "OrnsteinUhlenbeck"} == classes - {"Estimate", "LevyProcess"}
+    others = "Estimate", "Fit", "LevyProcess", "Process"
+    assert set(models()) == {*LAWS, "OrnsteinUhlenbeck"} == classes - set(others)
 
 
 @pytest.mark.parametrize("name", LAWS)
