@@ -1,36 +1,24 @@
 """Monte Carlo estimates, from paths that are reduced where they are made."""
 
-import inspect
-import itertools
 import math
-import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import dask
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
-from tlevy_dask.montecarlo.goal import FEWEST_PATHS, Goal, doubts, make_goal
-from tlevy_dask.montecarlo.tally import Tally
+from tlevy_dask.montecarlo.goal import doubts, make_goal
+from tlevy_dask.montecarlo.payoff import check_arguments
+from tlevy_dask.montecarlo.schedule import Job, Run, tuned
+from tlevy_dask.montecarlo.sources import make_source
 from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.graph import broadcast
 from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
 from tlevy_dask.simulation.mesh import make_mesh
-from tlevy_dask.simulation.plan import Plan, make_plan
 from tlevy_dask.simulation.progress import progress_bar
-
-_TRIAL_PATHS = 7  # the first block, which shows a faulty payoff at once
-_SMALLEST_BLOCK = 2**15  # numbers; a smaller block is mostly the cost of its task
-_LARGEST_BLOCK = 2**21  # numbers: 17 MB, which leaves a payoff room for its temporaries
-_BLOCK_SHARE = 8  # a block adds up to this fraction of the paths before it, so small runs spread
-_MOST_TASKS = 1024  # in one batch
-_BATCH_BYTES = 2**27  # of tallies that the client holds at one time
-_GROWTH = 8  # a batch multiplies the paths by at most this, so that progress shows early
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +94,13 @@ def expectation(
     max_paths: int | None = None,
     progress: bool | None = None,
     extreme: str | None = None,
+    sampling: str = "random",
+    tail: str | None = None,
 ) -> Estimate:
     """The mean of ``payoff`` over paths, with its standard error.
 
-    The paths are those of `simulate` for the same seed. They are drawn and reduced on the current
-    Dask scheduler and never stored. The result is the same to the bit on any scheduler.
+    By default the paths are those of `simulate` for the same seed. They are drawn and reduced on
+    the current Dask scheduler and never stored. The result is the same to the bit on any scheduler.
 
     Parameters
     ----------
@@ -135,6 +125,12 @@ def expectation(
     extreme : {"high", "low"}, optional
         As in `simulate`. The payoff is then called as ``payoff(values, extremes)``, with two blocks
         of one shape.
+    sampling : {"random", "sobol"}
+        Scrambled Sobol points often need a hundred times fewer paths. The standard error then comes
+        from 16 independent scramblings, and ``n_paths`` is best a power of two.
+    tail : {"upper", "lower"}, optional
+        Importance sampling, for a payoff that lives far out on that side of a Lévy process on the
+        line. The payoff is written as ever, and is weighed here.
 
     Returns
     -------
@@ -156,6 +152,15 @@ def expectation(
     ...     return np.exp(-0.1) * np.maximum(100 * np.exp(paths[:, -1]) - 100, 0)
     >>> round(tl.expectation(model, call, times=[1.0], atol=0.1, seed=1).mean)
     20
+    >>> price = tl.expectation(model, call, times=[1.0], atol=0.002, sampling="sobol", seed=1)
+    >>> print(f"{price.mean:.2f}")
+    19.81
+
+    The chance of a fall that is never seen in a million plain paths:
+
+    >>> crash = tl.expectation(model, lambda x: x[:, -1] < -4, times=[1], tail="lower", rtol=0.02)
+    >>> bool(abs(crash.mean / model.marginal(1).cdf(-4) - 1) < 0.1)
+    True
     """
     if not callable(payoff):
         raise TypeError(f"payoff must be a function of a block of paths, but {payoff=}.")
@@ -171,13 +176,14 @@ def expectation(
         time_unit=time_unit,
         extreme=extreme,
     )
-    _check_arguments(payoff, extreme)
+    check_arguments(payoff, extreme)
     seed = resolve_seed(seed)
-    job = _Job(make_plan(process, layout, seed=seed, method=method, tol=tol), payoff)
+    options: Any = {"method": method, "tol": tol, "sampling": sampling, "tail": tail}
+    source = tuned(make_source(process, layout, seed=seed, **options), payoff)
     with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
-        tally = _run(job, goal, _blocks(goal.most, width, layout.mesh.size, layout.shape), bar)
+        tally = Run(Job(source, payoff, goal.most), goal, bar).finish()
     converged = goal.fixed or goal.within_tolerance(tally)
-    for message in doubts(tally, goal, converged):
+    for message in doubts(tally, goal, converged, tail):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def shaped(figure: Floats) -> Any:
@@ -189,21 +195,6 @@ def expectation(
     return Estimate(*figures, tally.count, goal.confidence, seed, converged)
 
 
-def _check_arguments(payoff: Callable[..., ArrayLike], extreme: str | None) -> None:
-    """Refuse a payoff that does not take what it will be given, before any grid is built."""
-    names = ["values", "extremes"] if extreme else ["values"]
-    try:
-        inspect.signature(payoff).bind(*names)
-    except ValueError:  # some compiled functions show no signature
-        return
-    except TypeError as error:
-        hint = "" if extreme else ' For extremes as well, pass extreme="high" or "low".'
-        raise TypeError(
-            f"With {extreme=}, payoff is called as payoff({', '.join(names)}), "
-            f"which fails: {error}.{hint}"
-        ) from None
-
-
 def _path_width(process: Process, n_times: int) -> int:
     width = n_times * math.prod(shape_of(process))
     if 8 * width > MAX_CHUNK_BYTES:
@@ -212,88 +203,3 @@ def _path_width(process: Process, n_times: int) -> int:
             f"one takes {8 * width / 1e9:.3g} GB. Use simulate and tlevy_dask.stats, which stream."
         )
     return width
-
-
-def _blocks(most: int, width: int, n_times: int, shape: tuple[int, ...]) -> Iterator[range]:
-    """The blocks of paths. They depend on the size of one path alone, and so does the rounding."""
-    # In a block with as many paths as times, a payoff that reduces the wrong axis would pass.
-    size = next(
-        n for n in range(min(_TRIAL_PATHS, most), 0, -1) if n not in (n_times, *shape) or n == 1
-    )
-    start, largest = 0, max(_LARGEST_BLOCK // width, 1)
-    while start < most:
-        stop = min(start + min(size, largest), most)
-        yield range(start, stop)
-        start, size = stop, max(stop // _BLOCK_SHARE, _SMALLEST_BLOCK // width, 1)
-
-
-class _Job:
-    """What the tasks of one estimate share."""
-
-    def __init__(self, plan: Plan, payoff: Callable[..., ArrayLike]) -> None:
-        self.plan, self.payoff = plan, payoff
-        self.token = uuid.uuid4().hex  # a payoff may read variables that no hash would see
-
-    def __dask_tokenize__(self) -> str:
-        return self.token
-
-
-def _run(job: _Job, goal: Goal, blocks: Iterator[range], bar: Any) -> Tally:
-    """Merge blocks in their order until the goal is met, computing them a batch at a time."""
-    shared = broadcast(job, f"payoff-{job.token}")
-    task = dask.delayed(_tally_of, name=f"tally-of-{job.token}")
-    total: Tally | None = None
-    batch = [next(blocks)]
-    while batch:
-        tasks = [
-            task(shared, b.start, b.stop, dask_key_name=(f"tally-{job.token}", b.start))
-            for b in batch
-        ]
-        for tally in dask.compute(*tasks):
-            total = tally if total is None else total + tally
-            if goal.met(total):
-                return total
-        assert total is not None
-        bar.total = goal.forecast(total) if total.count > 1 else goal.most
-        bar.update(total.count - bar.n)
-        batch = _batch(blocks, total, bar.total)
-    assert total is not None
-    return total
-
-
-def _batch(blocks: Iterator[range], total: Tally, forecast: int) -> list[range]:
-    reach = min(forecast, max(_GROWTH * total.count, FEWEST_PATHS))
-    batch = []
-    for block in itertools.islice(blocks, min(_BATCH_BYTES // total.most_bytes + 1, _MOST_TASKS)):
-        batch.append(block)
-        if block.stop >= reach:
-            break
-    return batch
-
-
-def _tally_of(job: _Job, start: int, stop: int) -> Tally:
-    blocks = job.plan.whole(range(start, stop))
-    shape = blocks[0].shape
-    return Tally.of(_checked(job.payoff(*blocks), shape, start))
-
-
-def _checked(result: Any, block: tuple[int, ...], first_path: int) -> Floats:
-    payoffs = np.asarray(result)
-    if payoffs.dtype.kind not in "fiub":
-        found = "None" if result is None else f"values of type {payoffs.dtype}"
-        hint = " Stack the real and the imaginary part." if payoffs.dtype.kind == "c" else ""
-        raise TypeError(f"payoff must return real numbers, but it returned {found}.{hint}")
-    if payoffs.shape[:1] != block[:1] or not payoffs.size:
-        raise ValueError(
-            f"payoff must return one number or one vector for each path, but for a block of shape "
-            f"{block} it returned shape {payoffs.shape}. Paths are the first axis: use "
-            "paths[:, -1] for the last value, or reduce with axis=1."
-        )
-    payoffs = np.where(np.ma.getmask(result), np.nan, payoffs.astype(float))
-    if not np.isfinite(payoffs).all():
-        where = tuple(np.argwhere(~np.isfinite(payoffs))[0])
-        raise ValueError(
-            f"payoff must be finite, but it is {str(payoffs[where]).replace('nan', 'NaN')} for "
-            f"path {first_path + where[0]}. simulate gives that path for the same seed."
-        )
-    return payoffs

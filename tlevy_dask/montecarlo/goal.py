@@ -10,7 +10,7 @@ from scipy import special
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.montecarlo.tally import Tally
+from tlevy_dask.montecarlo.tally import Ledger, Tally
 from tlevy_dask.samplers.stream import MAX_PATHS
 
 CAP_PATHS = 10**8  # the default cap is this many paths ...
@@ -19,6 +19,8 @@ CAP_NUMBERS = 10**10  # ... or this many numbers drawn, which is a few minutes o
 FEWEST_PATHS = 4096  # a run to a tolerance trusts no variance from fewer
 _FEWEST_EFFECTIVE = 10  # nor one that fewer paths carry ...
 _PATIENT_PATHS = 2**20  # ... until this many have shown that it is no rare event yet to be seen
+_SOBOL_POWER = 1.0  # the error may fall as 1 / paths, and a forecast that is short costs little
+_SLACK = 1e-9  # for rounding
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Goal:
         return not (self.atol or self.rtol)
 
     def half_width(self, tally: Tally) -> Floats:
-        return -special.stdtrit(tally.count - 1, (1 - self.confidence) / 2) * tally.stderr
+        return -special.stdtrit(tally.freedom, (1 - self.confidence) / 2) * tally.stderr
 
     def excess(self, tally: Tally) -> float:
         """The largest ratio of a half width to what is allowed."""
@@ -52,12 +54,22 @@ class Goal:
             return False
         return tally.count >= _PATIENT_PATHS or tally.effective_paths.min() >= _FEWEST_EFFECTIVE
 
+    def may_be_met(self, running: Ledger) -> bool:
+        """False only if none of these running tallies meets the goal, whatever their extremes."""
+        if self.fixed:
+            return False
+        least = -special.stdtrit(running[-1].freedom, (1 - self.confidence) / 2) * (1 - _SLACK)
+        allowed = np.maximum(self.atol, self.rtol * abs(running.means))
+        near = (least * running.stderrs <= allowed).all(axis=1)
+        return bool((near & (allowed + running.spreads).any(axis=1)).any())
+
     def forecast(self, tally: Tally) -> int:
         """How many paths the run will take in all, by what is known so far."""
         if self.fixed:
             return self.most
         excess = min(self.excess(tally), self.most)
-        growth = excess**2 if excess > 1 else 2  # within tolerance, but not yet trusted
+        power = _SOBOL_POWER if len(tally.sums) else 2
+        growth = excess**power if excess > 1 else 2  # within tolerance, but not yet trusted
         return math.ceil(min(max(growth * tally.count, FEWEST_PATHS), self.most))
 
 
@@ -90,22 +102,29 @@ def _path_count(name: str, value: Any) -> int:
     return count
 
 
-def doubts(tally: Tally, goal: Goal, converged: bool) -> Iterator[str]:
+def doubts(tally: Tally, goal: Goal, converged: bool, tail: str | None) -> Iterator[str]:
+    weighted, remedy = "", "Bound the payoff, or estimate a quantile instead."
+    if tail:
+        weighted, remedy = (
+            "weighted ",
+            f"See that the payoff lives where {tail=} says, or bound it.",
+        )
     if heavy := tally.heavy_tails():
         worst = min(heavy, key=heavy.__getitem__)
         which = f" in component {worst}" if tally.shape else ""
         yield (
-            f"The payoff's tail is too heavy for the standard error to be trusted{which}: its "
-            f"index is about {heavy[worst]:.2g}, and a variance needs more than 2. Bound the "
-            "payoff, or estimate a quantile instead."
+            f"The {weighted}payoff's tail is too heavy for the standard error to be trusted"
+            f"{which}: its index is about {heavy[worst]:.2g}, and a variance needs more than 2. "
+            f"{remedy}"
         )
     constant = np.flatnonzero(tally.extremes[0] == tally.extremes[-1])
     if constant.size:
+        way_out = "see that tail names its side" if tail else 'tail="upper" or "lower"'
         which = f"Component {constant[0]} of the" if tally.shape else "The"
         yield (
             f"{which} payoff was {tally.mean[constant[0]]:g} on all {tally.count:,} paths, so its "
             "standard error of 0 says nothing. Unless it is meant to be constant, its mean may "
-            "rest on an event too rare to have been seen: give a larger n_paths."
+            f"rest on an event too rare to have been seen: give a larger n_paths, or {way_out}."
         )
     if not converged and constant.size < tally.mean.size:
         yield (

@@ -1,12 +1,14 @@
 """What an estimate needs to know of its payoffs, in a form that merges block by block."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.moments import merge_down
 
 _MOST_KEPT = 4096  # extremes kept at each end: enough to know a tail's index to a few percent
 _FEWEST_KEPT = 128
@@ -15,6 +17,8 @@ _FEWEST_IN_TAIL = 10  # fewer values than this say nothing of a tail's shape
 _WELL_SHARED = 200  # paths; a variance that rests on this many is known to 7%
 _INFINITE_VARIANCE = 0.5  # the Pareto shape, or 1 / tail index, from which there is no variance
 _WIDE = 0.4  # Hill's estimate of that shape, below which a tail is too short to be heavy
+_TIED = 1e-6  # of what one path can change; groups that differ by less do so by rounding alone
+_UNSEEN = 1.5  # paths; two standard errors are then three, which may well have gone unseen
 _SHAPE_GRID = 40  # points; the fit does not change with more
 
 
@@ -23,6 +27,7 @@ class Tally:
     """Of ``count`` payoffs, for each component: mean, root of the sum of squares, extremes.
 
     ``extremes`` has the smallest and the largest values, in order, one column for each component.
+    If paths are dependent, but fall in turn into independent groups, each has a row of ``sums``.
     """
 
     shape: tuple[int, ...]  # of one payoff
@@ -30,9 +35,10 @@ class Tally:
     mean: Floats
     spread: Floats
     extremes: Floats
+    sums: Floats
 
     @classmethod
-    def of(cls, payoffs: Floats) -> "Tally":
+    def of(cls, payoffs: Floats, groups: int = 0, first_path: int = 0) -> "Tally":
         """The tally of finite payoffs, one path a row."""
         rows = np.ascontiguousarray(payoffs.reshape(len(payoffs), -1).T)
         extremes = _extremes(rows.T)
@@ -42,23 +48,8 @@ class Tally:
             rows = rows / unit[:, None]
             mean = np.clip(rows.mean(axis=1), extremes[0] / unit, extremes[-1] / unit)
             spread = np.sqrt(np.square(rows - mean[:, None]).sum(axis=1))
-            return cls(payoffs.shape[1:], len(payoffs), mean * unit, spread * unit, extremes)
-
-    def __add__(self, other: "Tally") -> "Tally":
-        if other.shape != self.shape:
-            raise ValueError(
-                f"payoff must give every path a result of the same shape, but it gave "
-                f"{self.shape} in one block and {other.shape} in another."
-            )
-        count, gap = self.count + other.count, other.mean - self.mean
-        between = gap * math.sqrt(self.count * other.count / count)
-        return Tally(
-            self.shape,
-            count,
-            self.mean + gap * (other.count / count),
-            np.hypot(np.hypot(self.spread, other.spread), between),
-            _extremes(np.concatenate([self.extremes, other.extremes])),
-        )
+            figures = mean * unit, spread * unit, extremes, _sums(rows, groups, first_path) * unit
+            return cls(payoffs.shape[1:], len(payoffs), *figures)
 
     @property
     def most_bytes(self) -> int:
@@ -66,8 +57,18 @@ class Tally:
         return 2 * _kept(self.mean.size) * self.mean.nbytes
 
     @property
+    def freedom(self) -> int:
+        """The degrees of freedom of the standard error."""
+        return min(self.count, len(self.sums) or self.count) - 1
+
+    @property
     def stderr(self) -> Floats:
-        return self.spread / math.sqrt(self.count * (self.count - 1))
+        found = _stderr(np.array([self.count]), self.spread[None], self.sums[None])[0]
+        if not len(self.sums):
+            return found
+        # The groups of a payoff with few values can all have the same count of each, by chance.
+        one_path = (self.extremes[-1] - self.extremes[0]) / self.count
+        return np.where(found < _TIED * one_path, _UNSEEN * one_path, found)
 
     @property
     def effective_paths(self) -> Floats:
@@ -93,6 +94,87 @@ class Tally:
                 if shape > _INFINITE_VARIANCE + margin / math.sqrt(tail.size):
                     found[int(k)] = 1 / shape
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """The tallies of consecutive blocks, a row for each, and the extremes of them all."""
+
+    shape: tuple[int, ...]
+    counts: Ints
+    means: Floats
+    spreads: Floats
+    extremes: Floats
+    sums: Floats
+
+    @classmethod
+    def of(cls, tallies: Iterable[Tally]) -> "Ledger":
+        rows: list[tuple[int, Floats, Floats, Floats]] = []
+        for tally in tallies:
+            if not rows:
+                shape, extremes = tally.shape, tally.extremes
+            else:
+                check_same(shape, tally.shape)
+                extremes = _extremes(np.concatenate([extremes, tally.extremes]))
+            rows.append((tally.count, tally.mean, tally.spread, tally.sums))
+        counts, means, spreads, sums = map(np.array, zip(*rows, strict=True))
+        return cls(shape, counts, means, spreads, extremes, sums)
+
+    def after(self, before: Tally | None) -> "Ledger":
+        """The running tallies, merged one by one, so that no grouping changes their rounding."""
+        if before is None:  # the first block is a task of its own
+            return self
+        check_same(before.shape, self.shape)
+        counts, means, spreads, sums = (
+            np.concatenate([[first], rest])
+            for first, rest in (
+                (before.count, self.counts),
+                (before.mean, self.means),
+                (before.spread, self.spreads),
+                (before.sums, self.sums),
+            )
+        )
+        merge_down(counts, means, spreads)
+        extremes = _extremes(np.concatenate([before.extremes, self.extremes]))
+        return Ledger(self.shape, counts[1:], means[1:], spreads[1:], extremes, sums.cumsum(0)[1:])
+
+    def __getitem__(self, row: int) -> Tally:
+        figures = self.means[row], self.spreads[row], self.extremes, self.sums[row]
+        return Tally(self.shape, int(self.counts[row]), *figures)
+
+    @property
+    def stderrs(self) -> Floats:
+        """At most the standard error of each row."""
+        return _stderr(self.counts, self.spreads, self.sums)
+
+
+def check_same(shape: tuple[int, ...], other: tuple[int, ...]) -> None:
+    if shape != other:
+        raise ValueError(
+            f"payoff must give every path a result of the same shape, but it gave "
+            f"{shape} in one block and {other} in another."
+        )
+
+
+def _sums(rows: Floats, groups: int, first_path: int) -> Floats:
+    """Groups by components, from components by paths."""
+    if not groups:
+        return np.empty((0, len(rows)))
+    before, after = first_path % groups, -(first_path + rows.shape[1]) % groups
+    whole = np.pad(rows, ((0, 0), (before, after))) if before or after else rows
+    return whole.reshape(len(rows), -1, groups).sum(axis=1).T
+
+
+@np.errstate(all="ignore")
+def _stderr(counts: Ints, spreads: Floats, sums: Floats) -> Floats:
+    """For each row, from the paths if they are independent, and else from the groups' means."""
+    n, groups = counts[:, None].astype(float), sums.shape[1]
+    plain = spreads / np.sqrt(n * (n - 1))
+    if not groups:
+        return plain
+    sizes = (counts[:, None] + np.arange(groups - 1, -1, -1)) // groups
+    deviations = (sums / sizes[..., None] / np.where(spreads > 0, spreads, np.inf)[:, None]).std(1)
+    return np.where(n > groups, spreads * deviations / math.sqrt(groups - 1), plain)
 
 
 def _kept(components: int) -> int:

@@ -12,6 +12,7 @@ from tlevy_dask.processes.extremes import (
     resolve_bias,
 )
 from tlevy_dask.processes.facts import facts_of
+from tlevy_dask.processes.paths import build_construction, build_sticks
 from tlevy_dask.processes.process import (
     Process,
     check_levy,
@@ -30,9 +31,11 @@ __all__ = [
     "Parameter",
     "Process",
     "as_levy",
+    "build_construction",
     "build_extreme_sampler",
     "build_range_sampler",
     "build_sampler",
+    "build_sticks",
     "cgf_of",
     "check_levy",
     "check_on_line",

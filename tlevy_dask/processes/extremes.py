@@ -67,15 +67,22 @@ def build_extreme_sampler(
     if not triplet.signs:
         increments = sampler_of(process, Span(shortest, longest), method, tol)
         return BridgeSampler(increments, triplet.variance)
+    first, floors, bias = stick_floors(triplet, shortest, longest, bias)
+    span = Span(float(floors.min()), longest, free=True)
+    increments = sampler_of(process, span, method, tol / mean_sticks(first, floors))
+    return StickSampler(increments, first, floors, bias)
+
+
+def stick_floors(
+    triplet: Triplet, shortest: float, longest: float, bias: float
+) -> tuple[int, Floats, float]:
+    """The first octave of these steps, the shortest stick of each octave, and the bias reached."""
     first, last = math.frexp(shortest)[1], math.frexp(longest)[1]
     # A step is held to the scale of the shortest in its octave, and so to no other step's.
     lengths = np.ldexp(0.5, np.arange(first, last + 1))
     z, exponent = _exponents(triplet, lengths[0], lengths[-1], bias)
     lasts, biases = np.transpose([_last_stick(z, exponent, t, bias) for t in lengths])
-    floors = lasts / _LAST_OVER_FLOOR
-    span = Span(float(floors.min()), longest, free=True)
-    increments = sampler_of(process, span, method, tol / mean_sticks(first, floors))
-    return StickSampler(increments, first, floors, float(biases.max()))
+    return first, lasts / _LAST_OVER_FLOOR, float(biases.max())
 
 
 def _exponents(

@@ -65,6 +65,8 @@ def sampler_of(process: Process, steps: Steps, method: str, tol: float) -> Any:
 def _chosen(process: Process, steps: Steps, method: str, tol: float) -> Any:
     """The definition's own way, else Algorithm 1, else quantiles, which only the line has."""
     definition: Definition = process._definition
+    if preferred := steps.own_way(definition, tol):
+        return preferred
     if definition.shape or definition.reversion or method != "inversion":
         if own := definition.sampler(steps, method, tol):
             return own

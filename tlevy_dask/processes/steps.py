@@ -73,6 +73,10 @@ class Steps(ABC):
     free = False
     faint = 0.0  # the mass per e-fold by which their tables may miss
 
+    def own_way(self, definition: Any, tol: float) -> Any:
+        """What these steps prefer to any way that ``definition`` has, if there is such a thing."""
+        return None
+
     @abstractmethod
     def satisfy(self, test: Callable[[float], bool]) -> bool:
         """The answer of a ``test`` of the length, which changes its answer once at most."""

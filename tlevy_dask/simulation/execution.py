@@ -15,13 +15,15 @@ import dask
 import dask.threaded
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
-from dask.task_spec import Task
+from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Client, KilledWorker, as_completed, get_worker
 
 from tlevy_dask._version import __version__
+from tlevy_dask.simulation.graph import broadcast
 
 Job = Any
-Report = Callable[[Job, Any], None]
+Report = Callable[[Job, Any], bool | None]
+Take = Callable[[int, int], list[Job]]
 
 BATCH_PER_CORE = 64  # cores idle only at the end of a batch, so for under 1% of the time
 AHEAD_PER_THREAD = 8  # jobs that a cluster is given beyond those that it runs
@@ -32,28 +34,48 @@ _SECOND_CHANCES = 3  # for a job that Dask gave up on, because workers died whil
 
 def execute(
     name: str,
-    work: Callable[[Job], Any],
+    work: Callable[..., Any],
     jobs: Iterable[Job],
     report: Report,
     results: bool = False,
+    shared: Any = None,
 ) -> None:
     """Call ``work(job)`` for each job, and here ``report(job, result)`` as each one ends.
 
-    Unless ``results`` are asked for, a cluster does not send them, and None is reported.
+    Unless ``results`` are asked for, a cluster does not send them, and None is reported. With
+    ``shared``, which reaches each worker once, the call is ``work(job, shared=shared)``.
     """
     jobs = iter(jobs)
     if not (first := list(itertools.islice(jobs, 1))):
         return
     jobs = itertools.chain(first, jobs)
+    feed(name, work, lambda room, _: list(itertools.islice(jobs, room)), report, results, shared)
+
+
+def feed(
+    name: str,
+    work: Callable[..., Any],
+    take: Take,
+    report: Report,
+    results: bool = False,
+    shared: Any = None,
+) -> None:
+    """`execute`, for jobs that depend on what has been reported.
+
+    ``take(room, threads)`` gives up to ``room`` jobs. It ends the run by giving none when none are
+    under way. A report of True says that those under way need not be waited for.
+    """
     get = get_scheduler() or dask.threaded.get
     client = getattr(get, "__self__", None)
     # Never the same keys twice: a scheduler that remembered a result would skip the write.
     keys = (f"{name}-{secrets.token_hex(16)}" for _ in itertools.count())
     if isinstance(client, Client) and not _inside_a_task():
         _check_workers(client)
-        _on_cluster(client, _guarded(work), jobs, keys, report, results)
+        # A key, not scattered data, so that it outlives any worker.
+        sent = {} if shared is None else {"shared": client.compute(broadcast(shared, next(keys)))}
+        _on_cluster(client, _guarded(work), take, keys, report, results, sent)
     else:
-        _in_batches(get, work, jobs, keys, report)
+        _in_batches(get, work, take, keys, report, shared)
 
 
 def _inside_a_task() -> bool:
@@ -67,21 +89,24 @@ def _inside_a_task() -> bool:
 
 def _in_batches(
     get: Callable[..., Any],
-    work: Callable[[Job], Any],
-    jobs: Iterator[Job],
+    work: Callable[..., Any],
+    take: Take,
     keys: Iterator[str],
     report: Report,
+    shared: Any,
 ) -> None:
-    size = BATCH_PER_CORE * (dask.config.get("num_workers", None) or CPU_COUNT)
+    cores, common = dask.config.get("num_workers", None) or CPU_COUNT, next(keys)
+    sent: Any = {} if shared is None else {"shared": TaskRef(common)}
     waiting: dict[str, Job] = {}
 
     def ended(key: str, result: Any, *_: Any) -> None:
         if key in waiting:
             report(waiting.pop(key), result)
 
-    while batch := dict(zip(keys, itertools.islice(jobs, size), strict=False)):
+    while batch := dict(zip(keys, take(BATCH_PER_CORE * cores, cores), strict=False)):
         waiting.update(batch)
-        graph = {key: Task(key, work, job) for key, job in batch.items()}
+        graph: Any = {key: Task(key, work, job, **sent) for key, job in batch.items()}
+        graph |= {common: DataNode(common, shared)} if sent else {}
         # The fourth of Dask's callbacks follows each task. Other schedulers report at the end.
         outcomes = get(graph, list(batch), callbacks=[(None, None, None, ended, None)])
         for key, result in zip(batch, outcomes, strict=True):
@@ -90,19 +115,20 @@ def _in_batches(
 
 def _on_cluster(
     client: Client,
-    work: Callable[[Job], Any],
-    jobs: Iterator[Job],
+    work: Callable[..., Any],
+    take: Take,
     keys: Iterator[str],
     report: Report,
     results: bool,
+    sent: dict[str, Any],
 ) -> None:
     """Keep a window of jobs submitted, so that no worker waits for the slowest of a batch."""
     pending: dict[Any, tuple[Job, int]] = {}
     ended = as_completed(loop=client.loop)
-    window, counted = 0, -_RECOUNT_SECONDS
+    threads, window, counted = 0, 0, -_RECOUNT_SECONDS
 
     def submit(batch: list[Job], deaths: int) -> None:
-        futures = client.map(work, batch, key=list(itertools.islice(keys, len(batch))))
+        futures = client.map(work, batch, key=list(itertools.islice(keys, len(batch))), **sent)
         pending.update((future, (job, deaths)) for future, job in zip(futures, batch, strict=True))
         ended.update(futures)
 
@@ -113,7 +139,7 @@ def _on_cluster(
                 window, counted = max(AHEAD_PER_THREAD * threads, _LEAST_AHEAD), time.monotonic()
             # Half a window at a time, since each submission has a cost of its own.
             room = window - len(pending)
-            if room >= window // 2 and (batch := list(itertools.islice(jobs, room))):
+            if room >= window // 2 and (batch := take(room, threads)):
                 submit(batch, 0)
             if not pending:
                 return
@@ -122,7 +148,8 @@ def _on_cluster(
             try:
                 # A job that ended and then lost its worker has still done its work.
                 done = not results and future.status in ("finished", "lost")
-                report(job, None if done else future.result())
+                if report(job, None if done else future.result()):
+                    return
             except KilledWorker:
                 if deaths == _SECOND_CHANCES:
                     raise RuntimeError(
@@ -140,7 +167,7 @@ def _on_cluster(
             future.release()
 
 
-def _guarded(work: Callable[[Job], Any]) -> Callable[[Job], Any]:
+def _guarded(work: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap ``work`` so that a worker checks its own installation before it unpickles anything.
 
     Dask sends inner functions by value, so these run where the package is missing. They also keep
@@ -148,9 +175,9 @@ def _guarded(work: Callable[[Job], Any]) -> Callable[[Job], Any]:
     """
     check, pickled = _installation_check(), pickle.dumps(work)
 
-    def guarded(job: Job) -> Any:
+    def guarded(job: Job, **sent: Any) -> Any:
         check()
-        return pickle.loads(pickled)(job)
+        return pickle.loads(pickled)(job, **sent)
 
     return guarded
 

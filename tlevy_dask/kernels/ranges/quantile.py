@@ -186,5 +186,6 @@ def fill_quantiles(
             some = uniforms[row][start : start + n]
             for lane in range(n):
                 u = some[lane]
-                batch.spare[lane], batch.slots[lane] = max(min(u, 1 - u), _TINY), u > 0.5
+                batch.spare[lane] = max(min(abs(u), 1 - u), _TINY)
+                batch.slots[lane] = (u > 0.5) | (u < 0)
             _finish_row(constants, batch, some)

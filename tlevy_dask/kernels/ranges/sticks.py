@@ -28,7 +28,7 @@ class Sticks(NamedTuple):
 
 
 @inlined
-def _stick(left: float, share: float, floor: float) -> float:
+def stick_of(left: float, share: float, floor: float) -> float:
     """A share of what is left. A stick or a remainder under the floor is rounded to it or to 0.
 
     Rounding to the nearer moves no time on average, which would bias the long sticks.
@@ -72,7 +72,7 @@ def break_sticks(
                 left, column = lefts[lane], columns[lane]
                 last = 1.0 if number + 2 == MOST_STICKS else batch.spare[lane]
                 for k, share in ((0, batch.values[lane]), (1, last)):
-                    at, stick = index(count), _stick(left, share, floors[index(column)])
+                    at, stick = index(count), stick_of(left, share, floors[index(column)])
                     room.paths[at], room.steps[at] = path, step * MOST_STICKS + number + k
                     room.lengths[at], room.owners[at] = stick, owner
                     count += stick > 0

@@ -61,7 +61,10 @@ class QuantileRange(Proposing):
         fill_surface(self.constants(own), own, *task, thread_batch())
 
     def quantiles(self, uniforms: Floats, lengths: Floats) -> Floats:
-        """The quantiles at ``uniforms``, which has a column for each of ``lengths``."""
+        """The quantiles at ``uniforms``, which has a column for each of ``lengths``.
+
+        A negative u stands for 1 + u, and keeps the digits of a far upper tail.
+        """
         out, own = np.array(uniforms, np.float64, order="C"), own_rows()
         if out.ndim != 2 or out.shape[1:] != lengths.shape:
             raise ValueError(f"uniforms must have {len(lengths)} columns, but {uniforms.shape=}.")

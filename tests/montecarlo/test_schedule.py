@@ -1,0 +1,98 @@
+"""How an estimate's blocks become tasks, of which its figures know nothing."""
+
+import time
+import warnings
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client, Event, get_worker
+
+import tlevy_dask as tl
+from tlevy_dask.montecarlo import schedule, sources
+
+PROCESS = tl.BrownianMotion()
+
+
+def estimate(payoff=lambda x: np.exp(x[:, -2:]), **arguments):
+    return tl.expectation(PROCESS, payoff, **{"n_steps": 8, "dt": 1 / 8, "seed": 1} | arguments)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Blocks of 128 paths, so that a small run has as many as a large one."""
+    monkeypatch.setattr(sources, "_LARGEST_BLOCK", 1024)
+    monkeypatch.setattr(sources, "_LARGEST_BUILT", 1024)
+
+
+def with_tasks(*arguments, **options):
+    """An estimate, its warnings, and its number of tasks, which are run last to first."""
+    tasks = []
+
+    def get(graph, keys, callbacks=None):
+        tasks.extend(keys)
+        return [dask.get(graph, key, callbacks=callbacks) for key in keys[::-1]][::-1]
+
+    with dask.config.set(scheduler=get, num_workers=2), warnings.catch_warnings(record=True) as w:
+        warnings.simplefilter("always")
+        return estimate(*arguments, **options), [str(x.message) for x in w], len(tasks)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"n_paths": 60_001},
+        {"rtol": 0.011},
+        {"rtol": 0.0005, "sampling": "sobol"},
+        {"payoff": lambda x: 1 / x[:, -1], "atol": 1e-3, "max_paths": 50_000},
+        {"payoff": lambda x: x[:, -1] > 3.5, "atol": 1e-2},
+    ],
+)
+def test_the_length_of_tasks_changes_no_figure(arguments, small_blocks, monkeypatch):
+    *long, few = with_tasks(**arguments)
+    monkeypatch.setattr(schedule, "TASK_SECONDS", 0)
+    *short, many = with_tasks(**arguments)
+    assert long == short
+    assert few < many or "atol" in arguments
+
+
+def test_a_large_run_has_few_tasks_and_a_small_one_is_still_spread(small_blocks, monkeypatch):
+    assert 64 <= with_tasks(n_paths=128 * 1500)[2] < 150
+    monkeypatch.undo()
+    assert with_tasks(n_paths=100_000)[2] >= 16
+
+
+@pytest.mark.parametrize("arguments", [{"sampling": "sobol"}, {"tail": "upper"}])
+def test_no_scheduler_changes_a_bit(arguments, client):
+    on_workers = estimate(rtol=0.01, **arguments)
+    with dask.config.set(scheduler="synchronous"):
+        assert estimate(rtol=0.01, **arguments) == on_workers
+
+
+def test_no_worker_waits_for_a_slow_task(client):
+    # One early block is held until the last one has begun, which no run in batches survives.
+    ends = tl.simulate(PROCESS, n_paths=10**6, n_steps=8, dt=1 / 8, seed=1).value[:, -1].values
+    slow, last = ends[80_000], ends[-1]
+
+    def payoff(x):
+        if last in x[:, -1]:
+            Event("last block").set()
+        return np.full(len(x), slow not in x[:, -1] or Event("last block").wait(30)) + x[:, -1]
+
+    assert estimate(payoff, n_paths=10**6).mean == pytest.approx(1 + ends.mean(), abs=1e-12)
+
+
+@pytest.mark.slow
+def test_hundreds_of_threads_are_kept_busy(small_blocks):
+    def payoff(x):
+        began = time.monotonic()
+        time.sleep(1)
+        get_worker().__dict__.setdefault("sleeps", []).append(began)
+        return x[:, -1]
+
+    expected = estimate(lambda x: x[:, -1], n_paths=128 * 1500)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with Client(n_workers=4, threads_per_worker=75, processes=False, **loopback) as client:
+        assert estimate(payoff, n_paths=128 * 1500) == expected
+        starts = np.sort(np.concatenate([w.sleeps for w in client.cluster.workers.values()]))
+    assert (np.searchsorted(starts, starts + 1) - np.arange(len(starts))).max() >= 250
