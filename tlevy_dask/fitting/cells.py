@@ -5,7 +5,6 @@ A few points with the mean and the covariance of a cell stand for its data, so t
 function over them is right up to the fourth power of that width. Equal values stay equal.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
