@@ -1,6 +1,8 @@
 """Run many independent jobs on the current Dask scheduler, a bounded number at a time."""
 
+import contextlib
 import itertools
+import math
 import pickle
 import secrets
 import socket
@@ -8,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from functools import partial
 from importlib import import_module  # by name: pickling a package scans all loaded modules
 from typing import Any
 
@@ -16,19 +19,22 @@ import dask.threaded
 from dask.base import get_scheduler
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, Task, TaskRef
-from distributed import Client, KilledWorker, as_completed, get_worker
+from distributed import Client, KilledWorker, Worker, as_completed, get_worker
 
 from tlevy_dask._version import __version__
 from tlevy_dask.simulation.graph import broadcast
+from tlevy_dask.simulation.pace import Pace
 
 Job = Any
 Report = Callable[[Job, Any], bool | None]
 Take = Callable[[int, int], list[Job]]
 
 BATCH_PER_CORE = 64  # cores idle only at the end of a batch, so for under 1% of the time
-AHEAD_PER_THREAD = 8  # jobs that a cluster is given beyond those that it runs
+AHEAD_PER_THREAD = 8  # tasks that a cluster is given beyond those that it runs
 _LEAST_AHEAD = 32
+_MOST_JOBS, _SUBMITTED_AT_ONCE = 1024, 128  # in a task, and tasks: so messages stay small
 _RECOUNT_SECONDS = 2.0  # between two looks at the size of a cluster
+_GLANCE_SECONDS = 0.25  # between two results that nobody asked for, and the longest wait for one
 _SECOND_CHANCES = 3  # for a job that Dask gave up on, because workers died while they held it
 
 
@@ -39,17 +45,74 @@ def execute(
     report: Report,
     results: bool = False,
     shared: Any = None,
+    count: int = 1,
 ) -> None:
-    """Call ``work(job)`` for each job, and here ``report(job, result)`` as each one ends.
+    """Call ``work(job)`` for each job, and here ``report(job, result)`` once it has ended.
 
-    Unless ``results`` are asked for, a cluster does not send them, and None is reported. With
-    ``shared``, which reaches each worker once, the call is ``work(job, shared=shared)``.
+    Unless ``results`` are asked for, None is reported. With ``shared``, which reaches each worker
+    once, the call is ``work(job, shared=shared)``. Given the ``count`` of the jobs, a cluster gets
+    many of them in each task.
     """
     jobs = iter(jobs)
     if not (first := list(itertools.islice(jobs, 1))):
         return
     jobs = itertools.chain(first, jobs)
-    feed(name, work, lambda room, _: list(itertools.islice(jobs, room)), report, results, shared)
+    if not _current_client():  # local schedulers keep up, and report each job as it ends
+        feed(name, work, lambda room, _: _first(jobs, room), report, results, shared)
+        return
+    bundles = _Bundles(jobs, count, report)
+    feed(name, partial(_in_turn, work, results), bundles.take, bundles.ended, results, shared)
+
+
+def _first(items: Iterable[Any], count: int) -> list[Any]:
+    return list(itertools.islice(items, count))
+
+
+class _Bundles:
+    """Hands out jobs in tasks of the size that their pace calls for.
+
+    A bundle is a pickled list of jobs, which the scheduler passes on without looking into it.
+    """
+
+    def __init__(self, jobs: Iterator[Job], count: int, report: Report) -> None:
+        self.jobs, self.count, self.report = jobs, count, report
+        self.pace, self.under_way = Pace(), 0
+
+    def take(self, room: int, threads: int) -> list[bytes]:
+        size = min(self.pace.size(self.count, threads), _MOST_JOBS)
+        if not self.pace.units:  # a job for each thread is enough to find the pace
+            room = min(room, max(threads, _LEAST_AHEAD) - self.under_way)
+        bundles: list[bytes] = []
+        while len(bundles) < room and (jobs := _first(self.jobs, size)):
+            bundles.append(pickle.dumps(jobs))
+        self.under_way += len(bundles)
+        return bundles
+
+    def ended(self, bundle: bytes, outcome: tuple[float, list[Any] | None] | None) -> None:
+        self.under_way -= 1
+        jobs, (seconds, results) = pickle.loads(bundle), outcome or (None, None)
+        if seconds is not None:
+            self.pace.note(len(jobs), seconds)
+        for job, result in itertools.zip_longest(jobs, results or ()):
+            self.report(job, result)
+
+
+def _in_turn(
+    work: Callable[..., Any], keep: bool, bundle: bytes, **sent: Any
+) -> tuple[float, list[Any] | None]:
+    began, results = time.perf_counter(), []
+    for job in pickle.loads(bundle):
+        check_wanted()
+        results.append(work(job, **sent))
+    return time.perf_counter() - began, results if keep else None
+
+
+def check_wanted() -> None:
+    """End this task if it is on a cluster whose client has failed, been stopped or gone."""
+    if worker := _current_worker():
+        task = worker.state.tasks.get(worker.get_current_task())
+        if task is not None and task.state == "cancelled":
+            raise CancelledError
 
 
 def feed(
@@ -63,28 +126,31 @@ def feed(
     """`execute`, for jobs that depend on what has been reported.
 
     ``take(room, threads)`` gives up to ``room`` jobs. It ends the run by giving none when none are
-    under way. A report of True says that those under way need not be waited for.
+    under way. A report of True says that those under way need not be waited for. Unless
+    ``results`` are asked for, a cluster sends only one now and then, and None for the others.
     """
-    get = get_scheduler() or dask.threaded.get
-    client = getattr(get, "__self__", None)
     # Never the same keys twice: a scheduler that remembered a result would skip the write.
     keys = (f"{name}-{secrets.token_hex(16)}" for _ in itertools.count())
-    if isinstance(client, Client) and not _inside_a_task():
+    if client := _current_client():
         _check_workers(client)
         # A key, not scattered data, so that it outlives any worker.
         sent = {} if shared is None else {"shared": client.compute(broadcast(shared, next(keys)))}
         _on_cluster(client, _guarded(work), take, keys, report, results, sent)
     else:
-        _in_batches(get, work, take, keys, report, shared)
+        _in_batches(get_scheduler() or dask.threaded.get, work, take, keys, report, shared)
 
 
-def _inside_a_task() -> bool:
-    """There only ``Client.get`` may wait, since it hands the worker's thread back meanwhile."""
+def _current_client() -> Client | None:
+    """None inside a task, where only ``Client.get`` may wait, since it hands the thread back."""
+    client = getattr(get_scheduler(), "__self__", None)
+    return client if isinstance(client, Client) and not _current_worker() else None
+
+
+def _current_worker() -> Worker | None:
     try:
-        get_worker()
+        return get_worker()
     except ValueError:
-        return False
-    return True
+        return None
 
 
 def _in_batches(
@@ -125,7 +191,7 @@ def _on_cluster(
     """Keep a window of jobs submitted, so that no worker waits for the slowest of a batch."""
     pending: dict[Any, tuple[Job, int]] = {}
     ended = as_completed(loop=client.loop)
-    threads, window, counted = 0, 0, -_RECOUNT_SECONDS
+    threads, window, counted, glanced = 0, 0, -math.inf, -math.inf
 
     def submit(batch: list[Job], deaths: int) -> None:
         futures = client.map(work, batch, key=list(itertools.islice(keys, len(batch))), **sent)
@@ -140,15 +206,22 @@ def _on_cluster(
             # Half a window at a time, since each submission has a cost of its own.
             room = window - len(pending)
             if room >= window // 2 and (batch := take(room, threads)):
-                submit(batch, 0)
+                for start in range(0, len(batch), _SUBMITTED_AT_ONCE):
+                    submit(batch[start : start + _SUBMITTED_AT_ONCE], 0)
             if not pending:
                 return
             future = next(ended)
             job, deaths = pending.pop(future)
             try:
+                result = None
                 # A job that ended and then lost its worker has still done its work.
-                done = not results and future.status in ("finished", "lost")
-                if report(job, None if done else future.result()):
+                if results or future.status not in ("finished", "lost"):
+                    result = future.result()
+                elif time.monotonic() - glanced >= _GLANCE_SECONDS:
+                    with contextlib.suppress(TimeoutError):
+                        result = future.result(_GLANCE_SECONDS)
+                    glanced = time.monotonic()
+                if report(job, result):
                     return
             except KilledWorker:
                 if deaths == _SECOND_CHANCES:

@@ -4,7 +4,7 @@ import itertools
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,18 +87,21 @@ def write_absent(inventory: Inventory, progress: Progress | None) -> Done:
     _LOG.info("Writing %s in %s chunks to %s.", in_units(needed), f"{chunks:,}", run.location)
     rounds = _Rounds(inventory, progress)
     if STARTS not in wanted:
-        rounds.run(jobs.write_block, inventory.blocks(wanted))
+        rounds.write(wanted)
     else:
         early = {name: flags for name, flags in wanted.items() if name not in jobs.ADDED_UP}
         at_start = np.arange(inventory.own.shape[1]) == 0
         late = {name: early[name] & ~at_start for name in filter(run.layout.needs_start, early)}
         early |= {name: early[name] & at_start for name in late}
-        rounds.run(jobs.write_block, inventory.blocks(early))
-        rows = _rows(inventory)
+        rounds.write(early)
+        ends = _ends(inventory)
+        rows, n_rows = _rows(inventory, ends), int(ends.any(axis=1).sum())
         for first in itertools.islice(rows, 1):
-            rounds.run(jobs.lend_totals, _borrowed(inventory, *first), lambda job: 0)
-            rounds.run(jobs.add_up, itertools.chain([first], rows), lambda job: int(job[2].sum()))
-        rounds.run(jobs.write_block, inventory.blocks(late))
+            borrowed = _borrowed(inventory, *first)
+            rounds.run(jobs.lend_totals, borrowed, len(borrowed), lambda job: 0)
+            rows = itertools.chain([first], rows)
+            rounds.run(jobs.add_up, rows, n_rows, lambda job: int(job[2].sum()))
+        rounds.write(late)
     return Done(chunks, _increments(inventory), time.perf_counter() - began)
 
 
@@ -107,15 +110,21 @@ class _Rounds:
 
     def __init__(self, inventory: Inventory, progress: Progress | None) -> None:
         self.stored, self.visit, self.shared = inventory.run, secrets.token_hex(8), False
+        self.inventory = inventory
         self.done, self.total = inventory.chunks_done, inventory.chunks_total
         self.progress = progress or (lambda done, total: None)
         self.progress(self.done, self.total)
 
+    def write(self, chunks: dict[str, Flags]) -> None:
+        todo, blocks = self.inventory.blocks(chunks), int(np.count_nonzero(union(chunks)))
+        self.run(jobs.write_block, todo, blocks, lambda job: len(job[2]))
+
     def run(
         self,
         function: Callable[..., None],
-        todo: Iterator[Any],
-        chunks_of: Callable[[Any], int] = lambda job: len(job[2]),
+        todo: Iterable[Any],
+        n_jobs: int,
+        chunks_of: Callable[[Any], int],
     ) -> None:
         def ended(job: Any, _: None) -> None:
             if function is jobs.write_block and not self.shared:
@@ -124,7 +133,7 @@ class _Rounds:
             self.progress(self.done, self.total)
 
         work = jobs.Work(function, self.stored.location, self.stored.run_id, self.visit)
-        execute(function.__name__, work, todo, ended)
+        execute(function.__name__, work, todo, ended, count=n_jobs)
 
     def _check_shared(self, row: int, place: int, names: tuple[str, ...]) -> None:
         """A store in memory reaches a worker as a copy, and what is written to that is lost."""
@@ -135,11 +144,16 @@ class _Rounds:
             raise location.not_shared()
 
 
-def _rows(inventory: Inventory) -> Iterator[RowJob]:
-    """The jobs of `add_up`, each from the last stored start before the first one it must write."""
-    wanted, stored = inventory.absent, inventory.present(STARTS)
+def _ends(inventory: Inventory) -> Flags:
+    """What `add_up` must write of each row: the start of each block, and then the proposals."""
+    wanted = inventory.absent
     counts = wanted["proposals"][:, -1] if "proposals" in wanted else False
-    ends = np.column_stack([wanted[STARTS], np.broadcast_to(counts, len(stored))])
+    return np.column_stack([wanted[STARTS], np.broadcast_to(counts, len(inventory.own))])
+
+
+def _rows(inventory: Inventory, ends: Flags) -> Iterator[RowJob]:
+    """The jobs of `add_up`, each from the last stored start before the first one it must write."""
+    stored = inventory.present(STARTS)
     for row in map(int, np.flatnonzero(ends.any(axis=1))):
         places = np.flatnonzero(ends[row])
         first = int(np.flatnonzero(stored[row, : places[0]]).max(initial=0))
@@ -152,12 +166,12 @@ def _rows(inventory: Inventory) -> Iterator[RowJob]:
         yield inventory.top + row, first, ends[row, first : places[-1] + 1].copy()
 
 
-def _borrowed(inventory: Inventory, row: int, first: int, _: Flags) -> Iterator[BlockJob]:
+def _borrowed(inventory: Inventory, row: int, first: int, _: Flags) -> list[BlockJob]:
     """The totals that this shard must add up, and that the shards before it have not written."""
     needed = range(first, inventory.left if row == inventory.top else 0)
     todo = list(set(needed) - stored_places(inventory.run, TOTALS, row, needed))
     np.random.default_rng().shuffle(todo)  # so that shards which lack the same share the work
-    return ((row, place, (TOTALS,)) for place in todo)
+    return [(row, place, (TOTALS,)) for place in todo]
 
 
 def _increments(inventory: Inventory) -> int:

@@ -12,7 +12,7 @@ from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.arrays import METADATA, parsed
 from tlevy_dask.storage.filling import Progress, write_absent
-from tlevy_dask.storage.inventory import BlockJob, Inventory, count
+from tlevy_dask.storage.inventory import BlockJob, Inventory, count, union
 from tlevy_dask.storage.manifest import StoredRun, load_run
 
 
@@ -41,7 +41,7 @@ def verify(
     inventory = Inventory(run)
     absent, damaged = inventory.absent, inventory.misshapen
     present = {name: inventory.present(name) for name in absent}
-    done, total = 0, count(present)
+    done, total, blocks = 0, count(present), int(np.count_nonzero(union(present)))
 
     def note(job: BlockJob, faults: dict[str, str]) -> None:
         nonlocal done
@@ -54,7 +54,7 @@ def verify(
     work = jobs.Work(jobs.check_block, run.location, run.run_id, secrets.token_hex(8))
     # A store that lives in this process is read here, and not sent along with every job.
     with dask.config.set({} if run.location.travels() else {"scheduler": "threads"}):
-        execute("check_block", work, inventory.blocks(present), note, results=True)
+        execute("check_block", work, inventory.blocks(present), note, results=True, count=blocks)
     run.check_unchanged()
 
     keys = {

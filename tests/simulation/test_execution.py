@@ -1,0 +1,66 @@
+"""Tasks of many jobs, on a real cluster."""
+
+import time
+from collections import Counter
+from functools import partial
+
+import pytest
+
+from tests.simulation.workloads import task_of, touch
+from tlevy_dask.simulation import pace
+from tlevy_dask.simulation.execution import execute
+
+
+def sizes_of_tasks(count, seconds=0):
+    reports = []
+    work = partial(task_of, seconds)
+    execute("job", work, range(count), lambda *pair: reports.append(pair), True, count=count)
+    assert sorted(job for job, _ in reports) == list(range(count))
+    assert all(job == result[0] for job, result in reports)
+    return list(Counter(result[1] for _, result in reports).values())
+
+
+def test_a_small_run_has_a_task_for_each_job(client):
+    assert sizes_of_tasks(100) == [1] * 100
+
+
+def test_a_large_run_has_few_tasks_but_many_for_each_thread(client):
+    assert 16 * sum(client.nthreads().values()) <= len(sizes_of_tasks(20_000)) < 200
+
+
+def test_a_task_is_no_longer_than_the_limit(client, monkeypatch):
+    monkeypatch.setattr(pace, "TASK_SECONDS", 0.003)
+    assert sizes_of_tasks(128, seconds=0.002) == [1] * 128  # else they would be of two
+
+
+def test_the_pace_forgets_a_slow_start():
+    timed = pace.Pace()
+    assert timed.size(10**9, 100) == 1
+    timed.note(1, 10.0)
+    assert timed.size(10**9, 100) == 2
+    for _ in range(20):
+        timed.note(2, 0.2)
+    assert timed.size(10**9, 100) == pytest.approx(200, abs=1)
+
+
+def test_tasks_end_soon_after_a_run_is_stopped(client, tmp_path):
+    def report(job, result):
+        # The first 32 tasks have a job each, and the later ones have hundreds.
+        if job >= 31:
+            while len(list(tmp_path.iterdir())) < 40:
+                time.sleep(0.01)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        execute("job", partial(touch, tmp_path), range(10**6), report, count=10**6)
+    while any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()):
+        time.sleep(0.05)
+    assert len(list(tmp_path.iterdir())) < 200
+
+
+def test_thousands_of_threads_get_tasks_that_a_scheduler_can_keep_up_with():
+    timed, threads = pace.Pace(), 5000
+    timed.note(1, 0.125)
+    assert timed.size(1000 * threads, threads) == 160
+    assert timed.size(100 * threads, threads) == 50
+    assert timed.size(1000 * 10, 10) == 62
