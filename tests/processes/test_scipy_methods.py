@@ -72,7 +72,9 @@ def test_the_entropy_of_an_atom_and_a_density_is_the_sum_of_both():
 
 def test_the_entropy_of_rare_jumps_is_about_that_of_one():
     expected = 1e-9 * (1 - math.log(1e-9) + math.log(4 * math.pi))
-    assert tl.CompoundPoisson(1e-9, stats.cauchy()).marginal().entropy() == pytest.approx(expected, 1e-6, 0)
+    assert tl.CompoundPoisson(1e-9, stats.cauchy()).marginal().entropy() == pytest.approx(
+        expected, 1e-6, 0
+    )
 
 
 def log_gamma_tail(shape, low, high):

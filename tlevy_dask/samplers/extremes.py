@@ -148,7 +148,8 @@ class StickSampler(ExtremeSampler):
             raise ValueError(f"With extremes, a path may have {MAX_EXTREME_STEPS:,} steps at most.")
         floors, (rows, columns) = self._floors(cells.lengths), out.shape
         key, faces = stream.child(*_BREAKS).key, stream.child(*_FACES)
-        room, both = Sticks.empty(_STEPS_AT_ONCE * 16), np.empty((2, rows * columns))
+        room = Sticks.empty(_STEPS_AT_ONCE * (mean_sticks(self.first_octave, self.floors) + 1))
+        both = np.empty((2, rows * columns))
         for start in range(0, rows * columns, _STEPS_AT_ONCE):
             stop = min(start + _STEPS_AT_ONCE, rows * columns)
             task = cells.paths, cells.steps, cells.lengths, floors, start, stop, key
