@@ -26,6 +26,7 @@ from tlevy_dask.samplers.stream import Stream, resolve_seed
 from tlevy_dask.simulation.progress import progress_bar
 
 _BLOCK = 2**21  # draws in memory at a time
+_CLASS = 0.25  # the range of the log step in a class, within which the information hardly differs
 _PER_THREAD = 4  # fits in a batch, after which the bar moves
 
 
@@ -141,7 +142,8 @@ def _classes(sample: Sample) -> list[tuple[float, int]]:
     counts = np.bincount(which, sample.weights)
     if steps.size > FEW_STEPS:
         logs = np.log(steps / steps[0])
-        which = np.unique((logs / logs[-1] * (FEW_STEPS - 1)).round(), return_inverse=True)[1]
+        width = max(_CLASS, logs[-1] / (FEW_STEPS - 1))
+        which = np.unique((logs / width).round(), return_inverse=True)[1]
         totals, counts = np.bincount(which, counts * steps), np.bincount(which, counts)
         steps = totals / counts
     return [(float(t), round(count)) for t, count in zip(steps, counts.tolist(), strict=True)]

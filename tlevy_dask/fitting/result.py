@@ -170,7 +170,8 @@ class Fit:
         return bootstrap(self._solution, self._model, self._sample, count, seed, progress)
 
     def _title(self) -> str:
-        steps = np.unique(self._sample.t[[0, -1]])
+        t = self._data.t if isinstance(self._data.t, np.ndarray) else self._sample.t
+        steps = np.unique([t.min(), t.max()])
         dt = " to ".join(f"{step:.6g}" for step in steps)
         return f"{type(self.process).__name__} fitted to {self.n:,} increments, dt = {dt}"
 
