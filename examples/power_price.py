@@ -16,7 +16,7 @@ DAYS = 365  # time is in days
 STRIKE = 150.0
 BASE = tl.OrnsteinUhlenbeck(np.log(2) / 30, stationary=tl.BrownianMotion(0.15), start="stationary")
 SPIKES = tl.OrnsteinUhlenbeck(
-    np.log(2) / 1.5, driver=tl.Tweedie(alpha=0.3, c=0.04, lam=1.5), start="stationary"
+    np.log(2) / 1.5, driver=tl.Tweedie(alpha=0.3, c=0.08, lam=1.5), start="stationary"
 )
 
 
@@ -24,7 +24,7 @@ def simulate(n_paths):
     """Return the price, the price without its spikes, and the factor of the spikes."""
     mesh = {"n_paths": n_paths, "times": np.arange(DAYS + 1)}
     base, spikes = (tl.simulate(y, seed=k, **mesh).value for k, y in enumerate([BASE, SPIKES]))
-    calm = 50 * np.exp(0.2 * np.cos(2 * np.pi * base.time / DAYS) + base)
+    calm = 50 * np.exp(base + 0.2 * np.cos(2 * np.pi * base.time / DAYS))
     return calm * np.exp(spikes), calm, spikes
 
 
@@ -38,9 +38,9 @@ def draw(price, calm, spikes):
     left.plot(price.time, calm[0], color="tab:blue", linewidth=1, label="without its spikes")
     left.set(xlabel="day", ylabel="price per MWh", xmargin=0, ylim=(0, None))
     left.set_title("A year of power prices", loc="left")
-    left.legend(loc="upper left", ncols=3, fontsize="small", frameon=False)
+    left.legend(loc="lower left", ncols=3, fontsize="small", frameon=False)
 
-    factors, last = np.geomspace(1.02, 30, 30), spikes.isel(time=-1).values
+    factors, last = np.geomspace(1.02, 30, 30), spikes[:, ::20].values.ravel()
     seen = (last[:, None] > np.log(factors)).mean(axis=0)
     right.loglog(factors, SPIKES.marginal(np.inf).sf(np.log(factors)), color="0.15", label="exact")
     right.loglog(factors[seen > 0], seen[seen > 0], "o", color="tab:red", ms=4, label="simulated")
@@ -57,7 +57,7 @@ def main():
     parser.add_argument("--output", default="power-price.png")
     parser.add_argument("--quick", action="store_true", help="few paths")
     arguments = parser.parse_args()
-    price, calm, spikes = simulate(1_000 if arguments.quick else 50_000)
+    price, calm, spikes = simulate(1_000 if arguments.quick else 20_000)
     for name, x in ("with spikes", price), ("without", calm):
         days = float((x[:, 1:] > STRIKE).sum("time").mean())
         print(f"Days a year above {STRIKE:g}, {name}: {days:.2f}")

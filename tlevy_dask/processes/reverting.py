@@ -11,7 +11,7 @@ from tlevy_dask import _checks
 from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.tabulate import tabulate
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.processes.jump_sizes import sizes_sampler
+from tlevy_dask.processes.jump_sizes import jump_by_jump
 from tlevy_dask.processes.marginal import Marginal
 from tlevy_dask.processes.methods import OnLine
 from tlevy_dask.processes.process import Definition, Process, Reversion, not_levy, reversion_of
@@ -22,6 +22,7 @@ from tlevy_dask.processes.triplets.decayed import clock, fluctuation, plain_drif
 from tlevy_dask.processes.triplets.sharp import SharpJumps, sharp_apart
 from tlevy_dask.processes.triplets.stable import StableTriplet
 from tlevy_dask.processes.triplets.sum import SumTriplet
+from tlevy_dask.samplers.decayed import DecayedJumpsRange
 from tlevy_dask.samplers.jumps import MOST_JUMPS
 
 # A cut or an atom in a Lévy measure leaves two breaks in that of E, rate t e-folds apart. The
@@ -85,8 +86,8 @@ class Reverting(Definition):
             )
         parts = [self._by_table(smooth, steps, tol / 2)]
         for jumps in sharp:
-            sizes = sizes_sampler(jumps.sizes, jumps.rate, tol / 2 / max(count, 1))
-            parts.append(steps.decayed_jumps(jumps.rate, sizes, rate))
+            own = jump_by_jump(jumps.rate, jumps.sizes, steps.longest, tol / 2 / len(sharp))
+            parts.append(steps.decayed_jumps(DecayedJumpsRange(**vars(own), decay=rate)))
         return steps.linear(parts, np.array([1.0, *(jumps.weight for jumps in sharp)]), 0.0)
 
 

@@ -22,7 +22,6 @@ from tlevy_dask.processes.steps import (
     tilted_eta,
 )
 from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange
-from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.composite import LinearRange, NormalMixtureRange, SphericalRange
 from tlevy_dask.samplers.ranges.direct import (
     GammaRange,
@@ -117,10 +116,8 @@ class Span(Steps):
         require(error + surface.error, tol, WAY_OUT)
         return RejectionRange(ratio.eta, proposal, surface, error + surface.error)
 
-    def decayed_jumps(
-        self, intensity: float, sizes: QuantileSampler, rate: float
-    ) -> DecayedJumpsRange:
-        return DecayedJumpsRange(intensity, sizes, rate, intensity * self.longest)
+    def decayed_jumps(self, jumps: DecayedJumpsRange) -> DecayedJumpsRange:
+        return jumps
 
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> DecayedDriftRange:
         return DecayedDriftRange(quantiles, drift, rate)

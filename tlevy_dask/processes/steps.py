@@ -110,8 +110,8 @@ class Steps(ABC):
         """Algorithm 1 in R^d; ``original`` makes the proposals, which need no grid."""
 
     @abstractmethod
-    def decayed_jumps(self, intensity: float, sizes: QuantileSampler, rate: float) -> Any:
-        """Compound Poisson jumps, each of which decays at ``rate`` until the step ends."""
+    def decayed_jumps(self, jumps: DecayedJumpsRange) -> Any:
+        """Compound Poisson jumps, each of which decays until the step ends."""
 
     @abstractmethod
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> Any:
@@ -188,10 +188,7 @@ class Length(Steps):
         require(pieces * error, tol, WAY_OUT)
         return RadialRejectionSampler(proposal, grid, pieces, eta_t, pieces * error)
 
-    def decayed_jumps(
-        self, intensity: float, sizes: QuantileSampler, rate: float
-    ) -> DecayedJumpsSampler:
-        jumps = DecayedJumpsRange(intensity, sizes, rate, intensity * self.t)
+    def decayed_jumps(self, jumps: DecayedJumpsRange) -> DecayedJumpsSampler:
         return DecayedJumpsSampler(jumps, self.t)
 
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> QuantileSampler:

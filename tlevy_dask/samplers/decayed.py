@@ -10,8 +10,8 @@ from tlevy_dask.kernels.decay import loss_over
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.blocks import checked_block, tiles
 from tlevy_dask.samplers.jumps import CompoundPoisson
-from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.base import METHODS, Cells, Costs, RangeSampler
+from tlevy_dask.samplers.ranges.base import Cells, Costs, RangeSampler
+from tlevy_dask.samplers.ranges.jumps import JumpsRange
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.stream import Stream
 
@@ -49,33 +49,18 @@ class DecayedDriftRange(RangeSampler):
 
 
 @dataclass(frozen=True, eq=False)
-class DecayedJumpsRange(RangeSampler):
-    """What is left at the end of a step of its jumps, each of which has decayed at ``rate``.
+class DecayedJumpsRange(JumpsRange):
+    """What is left of the jumps at the end of their step, if each fades at the rate ``decay``."""
 
-    They come at ``intensity``, from ``sizes``, and the longest step has ``most`` on average.
-    """
-
-    intensity: float
-    sizes: QuantileSampler
-    rate: float
-    most: float
+    decay: float
 
     def __post_init__(self) -> None:
-        if not isinstance(self.sizes, QuantileSampler):
-            raise TypeError("sizes must be a sampler by inversion.")
-        for name in ("intensity", "rate", "most"):
-            self._settle(**{name: _checks.positive(name, getattr(self, name))})
+        super().__post_init__()
+        self._settle(decay=_checks.positive("decay", self.decay))
 
     @property
-    def tv_error(self) -> float:
-        return self.most * self.sizes.tv_error
-
-    def costs(self, lengths: Floats) -> Costs:
-        return Costs(METHODS.index("inversion"), 0, 0.0)
-
-    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
-        jumps = CompoundPoisson(self.intensity, self.sizes, None, self.rate / self.intensity)
-        jumps.fill(out, stream, cells)
+    def _jumps(self) -> CompoundPoisson:
+        return CompoundPoisson(self.rate, self.sizes, None, self.decay / self.rate)
 
 
 @dataclass(frozen=True, eq=False)

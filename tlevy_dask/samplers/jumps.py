@@ -17,8 +17,6 @@ from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.samplers.blocks import checked_block, draw_at, fill_direct
 from tlevy_dask.samplers.jump_maps import JumpMap
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.base import Cells
-from tlevy_dask.samplers.ranges.base import fill_direct as fill_cells
 from tlevy_dask.samplers.stream import Stream
 
 MOST_JUMPS = 1e8  # in one step, on average: several seconds for each increment
@@ -66,26 +64,11 @@ class CompoundPoisson:
         block = checked_block((), waits, unused, waiting, paths.start, first_step)
         fill_direct(ExponentialConstants(), waits, block)
         waits[opening] = 0
-        firsts = np.full(len(lengths), paths.start), first_step + np.arange(len(lengths))
-        self._add(out, stream, *firsts, waits, spans)
-
-    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
-        """Write the sum of the jumps of each cell into ``out``, with no regard to a first one."""
-        waits = np.empty(out.shape[:2])
-        fill_cells(ExponentialConstants(), (), waits, stream.child(WAITS), cells)
-        spans = np.broadcast_to(self.rate * cells.lengths, waits.shape)
-        out[...] = 0
-        self._add(out, stream, cells.paths, cells.steps, waits, spans)
-
-    def _add(
-        self, out: Floats, stream: Stream, paths: Ints, steps: Ints, waits: Floats, spans: Floats
-    ) -> None:
-        """Add the jumps of the cells that have any. Each column has its first path and its step."""
         rows, columns = np.nonzero(waits <= spans)
         cells = max(_TILE // out[0, 0].size, 1)
         for start in range(0, rows.size, cells):
             at = rows[start : start + cells], columns[start : start + cells]
-            where = at[0] + paths[at[1]], steps[at[1]]
+            where = at[0] + paths.start, at[1] + first_step
             out[at] += self.sums(stream, *where, waits[at], spans[at], cells)
 
     def sums(

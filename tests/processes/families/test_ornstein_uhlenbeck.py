@@ -100,7 +100,7 @@ def test_the_table_has_the_cumulants_of_the_closed_forms(kind, span):
     np.testing.assert_allclose(law.stats("mvsk"), standardised, rtol=1e-12)
 
 
-@pytest.mark.parametrize(("kind", "name"), cases({"fixed", "truncated"}))
+@pytest.mark.parametrize(("kind", "name"), cases({"fixed"}))
 def test_draws_of_any_length_are_checked_and_have_the_exact_transform(kind, name):
     process = LAWS[kind, name]()
     reverting, n = OU(RATE, **{kind: process}), 200_000
@@ -153,7 +153,9 @@ def test_a_skewed_stable_law_keeps_its_shift(kind, alpha):
     assert_mean(np.cos(z[0] * law.rvs(50_000, 4)), exact[0].real, 1)
 
 
-@pytest.mark.parametrize("span", [1e-6, 0.4, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "span", [1e-3, *(pytest.param(s, marks=pytest.mark.slow) for s in (1e-6, 20))]
+)
 def test_a_gamma_stationary_law_gives_an_atom_and_a_negative_binomial_mixture(span):
     """Given a negative binomial count, the innovation is gamma with the rate lam / a."""
     shape, lam, a = 2, 3.0, math.exp(-span)

@@ -43,5 +43,8 @@ class JumpsRange(RangeSampler):
         out[...] = 0
         rows, columns = at = np.nonzero(waits <= spans)
         where = cells.paths[columns] + rows, cells.steps[columns]
-        jumps = CompoundPoisson(self.rate, self.sizes, None)
-        out[at] = jumps.sums(stream, *where, waits[at], spans[columns], out.size)
+        out[at] = self._jumps.sums(stream, *where, waits[at], spans[columns], out.size)
+
+    @property
+    def _jumps(self) -> CompoundPoisson:
+        return CompoundPoisson(self.rate, self.sizes, None)
