@@ -139,14 +139,14 @@ def test_a_rosinski_density_gives_the_papers_law():
 @pytest.mark.parametrize(
     ("original", "g", "message"),
     [
-        (STABLE, lambda x: 1 + x * x, r"A1 fails.*g\(1"),
-        (STABLE, lambda x: np.where(x < -3, -0.1, 1), r"A1 fails.*g\(-3"),
-        (STABLE, lambda x: np.where(x > 2, np.nan, 1), r"A1 fails.*g\(2.*nan"),
-        (STABLE, lambda x: 0.5, r"A2 fails at x -> 0 from above.*tends to 0\.5"),
-        (tl.Stable(1.5, 0, 1), lambda x: np.exp(-abs(x)), "A2 fails at x -> 0 from below"),
-        (tl.Stable(1, 1, 1), lambda x: np.exp(-abs(x)), "A2 fails.*too slowly"),
-        (STABLE, lambda x: np.exp(-(x**0.9)), r"A1 fails.*g\(-1\) = nan.*abs"),
-        (STABLE, math.exp, r"A1 fails.*g\(1\) = 2.718"),
+        (STABLE, lambda x: 1 + x * x, r"lie in \[0, 1\].*g\(1"),
+        (STABLE, lambda x: np.where(x < -3, -0.1, 1), r"lie in \[0, 1\].*g\(-3"),
+        (STABLE, lambda x: np.where(x > 2, np.nan, 1), r"lie in \[0, 1\].*g\(2.*nan"),
+        (STABLE, lambda x: 0.5, r"finite rate, but as x -> 0 from above.*tends to 0\.5"),
+        (tl.Stable(1.5, 0, 1), lambda x: np.exp(-abs(x)), "finite rate, but as x -> 0 from below"),
+        (tl.Stable(1, 1, 1), lambda x: np.exp(-abs(x)), "finite rate.*too slowly"),
+        (STABLE, lambda x: np.exp(-(x**0.9)), r"lie in \[0, 1\].*g\(-1\) = nan.*abs"),
+        (STABLE, math.exp, r"lie in \[0, 1\].*g\(1\) = 2.718"),
         (STABLE, lambda x: np.exp(-abs(x)).astype("float32"), "noisy.*float64"),
     ],
 )

@@ -236,8 +236,7 @@ class _Reader:
         if math.isinf(self.most):
             return ValueError(f"{name} must be finite and 0 or more, but {found}.")
         return ValueError(
-            f"Assumption A1 fails: {name} must lie in [0, 1] everywhere, but {found}. "
-            "Tempering can only remove jumps."
+            f"{name} must lie in [0, 1] everywhere, but {found}. Tempering can only remove jumps."
         )
 
     def _noise_error(self, size: float) -> ValueError:

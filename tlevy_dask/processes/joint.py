@@ -59,8 +59,8 @@ def joint_of(process: Process) -> Joint:
 def no_density(reason: str, rank: int, dim: int) -> ValueError:
     """The error for a law that lives on a subspace."""
     return ValueError(
-        f"This law has no density, as Assumption B3 fails: {reason} span {rank} of the {dim} "
-        "dimensions. It can still be sampled, and process.project(u) has a density."
+        f"This law has no density, since {reason} span {rank} of the {dim} dimensions. "
+        "It can still be sampled, and process.project(u) has a density."
     )
 
 

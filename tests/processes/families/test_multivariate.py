@@ -100,7 +100,7 @@ def test_as_many_lines_as_dimensions_give_a_density():
 def test_rays_that_do_not_span_are_sampled_but_have_no_density():
     process = Rays(0.5, [[1, 1, 0], [1, -1, 0], [0, 0, 1]], [1, 1, 0], 1, shift=[0, 0, 2])
     assert (process.marginal(3).rvs(100, random_state=4)[:, 2] == 6).all()
-    with pytest.raises(ValueError, match="Assumption B3 fails: the directions span 2 of the 3"):
+    with pytest.raises(ValueError, match="no density, since the directions span 2 of the 3"):
         process.marginal().pdf([0, 0, 2])
     with pytest.raises(ValueError, match="orthogonal"):
         process.project([0, 0, 1])

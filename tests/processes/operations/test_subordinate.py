@@ -118,7 +118,7 @@ def test_a_singular_covariance_keeps_draws_on_its_subspace():
     np.testing.assert_allclose(x[:, 2], 2 * x[:, 1], atol=1e-12)
     for u in np.eye(4):
         assert_follows(x @ u, process.project(u).marginal())
-    with pytest.raises(ValueError, match="Assumption B3"):
+    with pytest.raises(ValueError, match="no density, since"):
         process.marginal().pdf(np.zeros(4))
     with pytest.raises(ValueError, match="orthogonal"):
         process.project([0, 2, -1, 0])

@@ -97,8 +97,8 @@ def test_moments_exist_only_as_far_as_the_tail_allows():
 @pytest.mark.parametrize(
     ("original", "g", "message"),
     [
-        (tl.IsotropicStable(1, 2), lambda r: 1 + r, "Assumption A1"),
-        (tl.IsotropicStable(1.5, 2), lambda r: np.exp(-r), "Assumption A2"),
+        (tl.IsotropicStable(1, 2), lambda r: 1 + r, "can only remove jumps"),
+        (tl.IsotropicStable(1.5, 2), lambda r: np.exp(-r), "at a finite rate"),
         (tl.IsotropicStable(1, 2), 0.5, "must be a function"),
         (tl.IsotropicStable(1, 50), gaussian, "dim <= 20"),
         (tl.RelativisticStable(1, 1, 2), gaussian, "IsotropicStable, not RelativisticStable"),

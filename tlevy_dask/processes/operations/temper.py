@@ -17,8 +17,8 @@ def temper(original: Process, g: Callable[..., Any]) -> Any:
     original : process
         Any one-dimensional process, or `IsotropicStable`.
     g : callable
-        A NumPy function of the jump, or in R^d of its radius, with values in [0, 1] (Assumption
-        A1). The jumps that it removes must have a finite rate (A2). Its own jumps are found.
+        The chance that a jump is kept: a function of the jump, or in R^d of its length, with
+        values in [0, 1]. The jumps that it removes must have a finite rate.
 
     Returns
     -------

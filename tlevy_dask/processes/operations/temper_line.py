@@ -103,15 +103,16 @@ def _thinned(measure: Measure, side: OneSide, log_share: RealFunction) -> Measur
 
 
 def _removed(measure: Measure, side: OneSide, sign: int) -> Measure:
-    """The paper's rho on one side, which Assumption A2 requires to be finite."""
+    """The paper's rho on one side: the removed jumps, whose rate must be finite."""
     rho = replace(_thinned(measure, side, log_complement(side.log)), taken_from=measure.log_mass)
     if math.isinf(rho.moment(0)):
         at_zero = math.exp(side.log(np.array([1e-80]))[0])
         stays = f"g tends to {at_zero:.13g}, not 1"
         cause = "g nears 1 too slowly" if at_zero > 1 - 1e-12 else stays
         raise ValueError(
-            f"Assumption A2 fails at x -> 0 from {'above' if sign > 0 else 'below'}: (1 - g) times "
-            f"the Lévy density grows like |x|**{-1 - rho.index:.4g} there, so eta is infinite; "
+            "g must remove jumps at a finite rate, but as x -> 0 from "
+            f"{'above' if sign > 0 else 'below'}, (1 - g) times the Lévy density grows like "
+            f"|x|**{-1 - rho.index:.4g}, so eta is infinite; "
             f"{cause}. Use a g that is flatter at 0, or give the product to LevyProcess, which "
             "samples by inversion."
         )
