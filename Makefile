@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # uv installs no bytecode. If Python may not write it either, each process takes seconds to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-slow test-slurm lint bench clean
+.PHONY: help demo test test-slow test-slurm lint docs bench clean
 
 help:
 	@echo "make demo        simulate examples/quickstart.toml and write quickstart.html"
@@ -13,8 +13,9 @@ help:
 	@echo "make test-slow   run the tests that make test leaves out"
 	@echo "make test-slurm  run deploy/slurm on a one-node Slurm (root, Debian's slurm-wlm)"
 	@echo "make lint        check style, types and layers"
+	@echo "make docs        build the manual as a site, in build/site"
 	@echo "make bench       print the table of benchmarks"
-	@echo "make clean       remove the environment and what make demo wrote"
+	@echo "make clean       remove the environment, the site and what make demo wrote"
 
 demo: $(VENV)/has-plot
 	$(BIN)/tlevy run examples/quickstart.toml
@@ -35,11 +36,17 @@ lint: $(VENV)/has-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# From scratch, since Sphinx does not repeat the warnings of a page that has not changed.
+docs: $(VENV)/has-docs
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
 bench: $(VENV)/has-plot
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) quickstart.zarr quickstart.html
+	rm -rf $(VENV) build quickstart.zarr quickstart.html
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11")'

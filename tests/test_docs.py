@@ -16,7 +16,7 @@ import pytest
 
 from tests.cli.programs import ROOT, call
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"(?P<skip><!-- not run: \S.*-->\s*)?^ *```(?P<language>\w*)\n(?P<code>(?s:.*?))^ *```$",
     re.MULTILINE,
@@ -61,6 +61,12 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     done = run_page(page.read_text(encoding="utf-8"), str(page), tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Warning:" not in done.stderr
+    if page.name == "tutorial.md":  # it shows what it prints, and the pictures that it saves
+        text = page.read_text(encoding="utf-8")
+        shown = [block["code"] for block in BLOCK.finditer(text) if block["language"] == "text"]
+        assert done.stdout == "".join(shown)
+        pictures = re.findall(r"\(images/(.*)\)", text)
+        assert sorted(pictures) == sorted(path.name for path in tmp_path.glob("*.png"))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Every script and notebook in examples/ runs, at a small size and outside the checkout."""
 
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -41,6 +42,16 @@ def test_a_notebook_runs_and_shows_pictures(name, tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output for output in outputs if "Warning" in output.get("text", "")]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_is_saved_with_the_outputs_that_the_site_shows(name):
+    cells = [c for c in nbformat.read(EXAMPLES / name, as_version=4).cells if c.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    texts = [output.get("text") or output["data"]["text/plain"] for output in outputs]
+    assert not [text for text in texts if re.search(r"/(tmp|home|Users)/", text)]
 
 
 @pytest.mark.slow

@@ -76,12 +76,11 @@ def test_public_names_and_signatures_are_those_that_are_pinned():
     assert list(surface()) == pinned
 
 
-def test_the_reference_lists_every_public_name_and_each_has_an_example():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+def test_every_public_name_has_an_example():
+    """`make docs` checks that the reference shows each name, and each method."""
     for module in (tl, tl.stats, tl.plot):
         for name in module.__all__:
             item = getattr(module, name)
-            assert re.search(rf"`(tl\.|stats\.|plot\.)*{name}[(`]", page), name
             assert not callable(item) or ">>>" in item.__doc__, name
 
 

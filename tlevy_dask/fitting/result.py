@@ -128,6 +128,14 @@ class Fit:
         The number of data.
     converged : bool
         Whether this is a maximum of the likelihood, at which it curves down in every direction.
+
+    Examples
+    --------
+    >>> import tlevy_dask as tl
+    >>> data = tl.BrownianMotion(sigma=2).marginal().rvs(10_000, random_state=1)
+    >>> found = tl.fit(tl.BrownianMotion, data)
+    >>> print(f"{found.params['sigma']:.1f} {found.stderr['drift']:.2f} {found.converged}")
+    2.0 0.02 True
     """
 
     def __init__(self, solution: Solution, model: Model, sample: Sample, data: Data) -> None:
