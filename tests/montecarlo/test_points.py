@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 import tlevy_dask as tl
 from tlevy_dask.densities.log_odds import LogOdds
-from tlevy_dask.processes import build_construction
+from tlevy_dask.processes import build_construction, build_sticks
 from tlevy_dask.samplers.paths.constructions import GammaBridge
 from tlevy_dask.samplers.paths.points import SCRAMBLINGS, SOBOL_DIMENSIONS, Coordinates, Points
 from tlevy_dask.samplers.stream import Stream
@@ -71,6 +71,14 @@ def test_the_farthest_coordinates_give_their_quantiles(lengths):
     u = np.array([[1e-18], [-1e-18], [0.3], [-0.3]])
     found = construction.read(np.repeat(u, len(lengths), axis=1), lengths)
     np.testing.assert_allclose(found, -lengths / np.tan(np.pi * u), rtol=1e-6)
+
+
+def test_the_shortest_sticks_of_a_compound_poisson_process_keep_their_jumps_and_drift():
+    # Exponential jumps of mean 1 at the rate 1, so that a stick of length t has the tail t exp(-x).
+    process = tl.BrownianMotion(0, 2) - tl.Tweedie(-1, 1, 1)
+    faces, lengths = build_sticks(process, np.array([1e-4]), None, False)[0], np.array([1e-9, 1e-6])
+    found = faces.read(np.array([np.exp(-3) * lengths, 1.1 * lengths, [-0.1, -1e-15]]), lengths)
+    np.testing.assert_allclose(found, [[-3, -3], 2 * lengths, 2 * lengths], rtol=1e-4)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0.002, 0.003), (0.4, 0.2), (30, 50)])

@@ -7,7 +7,7 @@ also said how to construct its paths.
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -95,14 +95,24 @@ class Path(Span):
             return None
         if not definition.signs:
             return self.normal(definition.drift, definition.variance)
-        if self.free and definition.variance:
-            # Apart, since between Brownian motion and jumps a short step has a deep trough.
-            jumps = self.quantiles(partial(definition._of_jumps, self.faint), tol)
-            return self.linear([self.normal(0.0, definition.variance), jumps], np.ones(2), 0.0)
+        if self.free:
+            return self._faces(definition, tol)
         if self.bridges and 1 < len(self.lengths) <= _MOST_BRIDGED:
             with contextlib.suppress(AccuracyError):
                 return self._bridged(definition.cgf(1.0), tol)
         return None
+
+    def _faces(self, triplet: Triplet, tol: float) -> Construction:
+        """Brownian motion and jumps apart: between the two, a short step has a deep trough."""
+        # Under this length, the chance of two jumps is within the tolerance.
+        single = min(math.sqrt(tol) / 2 / sum(r for r, _ in triplet._sources()), self.longest / 2)
+        tabled = replace(self, shortest=max(self.shortest, single))
+        jumps = tabled.quantiles(partial(triplet._of_jumps, self.faint), tol)
+        if single > self.shortest:
+            jumps = made.Thinned(jumps, single)
+        if not triplet.variance:
+            return jumps
+        return self.linear([self.normal(0.0, triplet.variance), jumps], np.ones(2), 0.0)
 
     def _bridged(self, cgf: CumulantFunction, tol: float) -> Construction | None:
         """A sum of gamma processes and Brownian motions has bridges in closed form."""

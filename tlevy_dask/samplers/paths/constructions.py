@@ -77,6 +77,23 @@ class Surface(Quantiles):
 
 
 @dataclass(frozen=True, eq=False)
+class Thinned(Quantiles):
+    """A compound Poisson process with drift, whose ``part`` serves lengths from ``shortest`` up.
+
+    A shorter step has one jump at most, so its tails are in proportion to its length.
+    """
+
+    part: Quantiles
+    shortest: float
+
+    def read(self, coordinates: Floats, lengths: Floats) -> Floats:
+        shares = np.minimum(lengths / self.shortest, 1)
+        drift = self.part.read(np.array([[0.5]]), np.array([self.shortest]))[0, 0]
+        scaled = np.clip(coordinates / shares, -0.5, 0.5)
+        return self.part.read(scaled, np.maximum(lengths, self.shortest)) - drift * (1 - shares)
+
+
+@dataclass(frozen=True, eq=False)
 class Normals(Quantiles):
     """Standard Brownian motion, step by step."""
 
