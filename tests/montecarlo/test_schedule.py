@@ -9,7 +9,8 @@ import pytest
 from distributed import Client, Event, get_worker
 
 import tlevy_dask as tl
-from tlevy_dask.montecarlo import schedule, sources
+from tlevy_dask.montecarlo import sources
+from tlevy_dask.simulation import pace
 
 PROCESS = tl.BrownianMotion()
 
@@ -50,7 +51,7 @@ def with_tasks(*arguments, **options):
 )
 def test_the_length_of_tasks_changes_no_figure(arguments, small_blocks, monkeypatch):
     *long, few = with_tasks(**arguments)
-    monkeypatch.setattr(schedule, "TASK_SECONDS", 0)
+    monkeypatch.setattr(pace, "TASK_SECONDS", 0)
     *short, many = with_tasks(**arguments)
     assert long == short
     assert few < many or "atol" in arguments
@@ -69,6 +70,7 @@ def test_no_scheduler_changes_a_bit(arguments, client):
         assert estimate(rtol=0.01, **arguments) == on_workers
 
 
+@pytest.mark.slow
 def test_no_worker_waits_for_a_slow_task(client):
     # One early block is held until the last one has begun, which no run in batches survives.
     ends = tl.simulate(PROCESS, n_paths=10**6, n_steps=8, dt=1 / 8, seed=1).value[:, -1].values

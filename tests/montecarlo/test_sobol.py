@@ -113,12 +113,13 @@ def test_a_monotone_path_has_its_extremes_at_its_ends():
 
 
 @slow
-def test_a_continuous_lookback_has_the_price_of_kudryavtsev():
+def test_a_continuous_lookback_has_the_price_of_spitzers_identity():
+    # On 4,000, 16,000 and 64,000 dates it gives 14.21853, 14.24723 and 14.25531, which lead here.
     def put(x, high):
         return np.exp(-0.05) * 100 * (np.exp(high.max(axis=1)) - np.exp(x[:, -1]))
 
     model = tl.CGMY(4, 50, 60, 0.7).risk_neutral(0.03)
-    assert_near(sobol(model, put, times=[1], extreme="high", n_paths=2**17), 14.269, 0.012)
+    assert_near(sobol(model, put, times=[1], extreme="high", n_paths=2**17), 14.2583, 0.004)
 
 
 @pytest.mark.parametrize("goal", [{"atol": 3e-5}, {"rtol": 2e-5}])
@@ -177,5 +178,4 @@ def test_intervals_cover_at_their_stated_rate(process, payoff, exact, arguments)
     dt = 1 / arguments["n_steps"]
     runs = (sobol(process, payoff, dt=dt, seed=seed, **arguments).ci for seed in range(200))
     covered = sum(low < exact < high for low, high in runs)
-    print(covered)
     assert 180 <= covered <= 198  # a chance of 2e-3 to fail at 95%

@@ -173,5 +173,4 @@ def test_intervals_cover_at_their_stated_rate(process):
     arguments = {"n_steps": 5, "dt": 0.2, "n_paths": 2**13}
     runs = (tilted(process, payoff, "lower", seed=seed, **arguments).ci for seed in range(200))
     covered = sum(low < RARE < high for low, high in runs)
-    print(covered)
     assert 180 <= covered <= 198  # a chance of 2e-3 to fail at 95%

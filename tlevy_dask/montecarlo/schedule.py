@@ -18,11 +18,9 @@ from tlevy_dask.montecarlo.goal import FEWEST_PATHS, Goal
 from tlevy_dask.montecarlo.payoff import payoffs_of
 from tlevy_dask.montecarlo.sources import Constructed, Source
 from tlevy_dask.montecarlo.tally import Ledger, Tally, check_same
-from tlevy_dask.simulation.execution import execute, feed
+from tlevy_dask.simulation.execution import check_wanted, execute, feed
+from tlevy_dask.simulation.pace import Pace
 
-TASK_SECONDS = 20.0  # at most; a scheduler spends some 3 ms on a task
-_TASKS_PER_THREAD = 16  # at least, where there are that many blocks, so that all end together
-_FEWEST_THREADS = 4  # are planned for, since a cluster may grow
 _GROWTH = 8  # work is handed out up to this multiple of the paths that have been merged
 _HELD_BYTES = 2**27  # of tallies that wait for an earlier one ...
 _HELD_PER_THREAD = 4  # ... unless that is fewer than this many
@@ -45,6 +43,7 @@ class Job:
 
     def blocks(self, start: int, stop: int) -> Iterator[range]:
         while start < stop:
+            check_wanted()
             yield (block := range(start, self.source.end_of_block(start, self.most)))
             start = block.stop
 
@@ -100,7 +99,7 @@ class Run:
         self.total: Tally | None = None
         self.handed = self.unmerged = self.timed = 0  # paths, tasks and blocks
         self.waiting: dict[int, Ledger] = {}  # by their first paths
-        self.seconds = self.paths = 0.0  # of the latest tasks, with weights that fade
+        self.pace = Pace()
         self.again: list[tuple[int, int]] = []  # the parts of tasks within which the goal may lie
         self.met = False
 
@@ -125,7 +124,7 @@ class Run:
             self.bar.total = max(reach, self.handed)
             if not goal.fixed or self.timed < _TIMED_BLOCKS:
                 reach = min(reach, max(_GROWTH * total.count, FEWEST_PATHS))
-            size = self._size(total, reach, max(threads, _FEWEST_THREADS))
+            size = self._size(total, reach, threads)
             held = max(_HELD_BYTES // total.most_bytes, _HELD_PER_THREAD * threads, 1)
             room = min(room, held - self.unmerged)
         while self.handed < reach and len(tasks) < room:
@@ -137,14 +136,12 @@ class Run:
 
     def _size(self, total: Tally, reach: int, threads: int) -> int:
         """The paths of a task."""
-        timely = TASK_SECONDS * self.paths / max(self.seconds, 1e-9)
         blocks = _LEDGER_BYTES // (2 * total.mean.nbytes + total.sums.nbytes)
-        spread = reach / threads / _TASKS_PER_THREAD
-        return int(min(timely, spread, blocks * self.job.source.largest_block))
+        return min(self.pace.size(reach, threads), blocks * self.job.source.largest_block)
 
     def _report(self, paths: tuple[int, int], result: tuple[Ledger, float]) -> bool:
         ledger, seconds = result
-        self.seconds, self.paths = self.seconds / 2 + seconds, self.paths / 2 + paths[1] - paths[0]
+        self.pace.note(paths[1] - paths[0], seconds)
         self.timed += len(ledger.counts)
         self.bar.update(paths[1] - paths[0])
         self.waiting[paths[0]] = ledger
