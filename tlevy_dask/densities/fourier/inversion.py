@@ -86,7 +86,9 @@ class FourierInverter:
             {True: 0, False: 0},
             False,
         )  # right of the mode, and left
-        self.flat = max(1e-15 / body.main.edges[-1], 1e3 / integrand.highest, nearest)
+        # Beside an atom the integrand never ends, so the cut at its last panel is felt further out.
+        radians = 1e6 if self._jumped else 1e3
+        self.flat = max(1e-15 / body.main.edges[-1], radians / integrand.highest, nearest)
         log, factor, _ = integrand(np.array([_MASS_FREQUENCY / self.flat]))
         self.spike = float(abs(np.exp(log[0]) * factor[0])) if self.flat < 1e-200 or plain else 0.0
         self._target = _ROUGH_TARGET if cgf.rough else _TARGET
