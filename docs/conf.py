@@ -10,6 +10,7 @@ from pathlib import Path
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from sphinx.addnodes import pending_xref
 from sphinx.util import logging
 
 import tlevy_dask as tl
@@ -31,10 +32,10 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks hold their outputs, and the tests run them
 default_role = "py:obj"
 autodoc_typehints = "none"
-napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_use_rtype = napoleon_use_param = False  # these would garble "mean, stderr : float"
+napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
-smartquotes = False
+smartquotes_action = "D"  # dashes only
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -124,6 +125,18 @@ def complete(app, page, source):
         source[0] += "".join(reference())
 
 
+def link_names(app, tree):
+    """Link the public names in a page's prose to the reference. `run` alone may be a command."""
+    sure = r"(?:tl\.)?([\w.]+)" if app.env.docname == "docs/api" else r"(?:tl\.([\w.]+)|([A-Z]\w+))"
+    for code in list(tree.findall(nodes.literal)):
+        found = re.fullmatch(rf"{sure}(?:\(.*\))?", code.astext())
+        if found and isinstance(code.parent, nodes.paragraph):
+            target = f"tlevy_dask.{found[found.lastindex]}"
+            link = pending_xref("", refdomain="py", reftype="obj", reftarget=target)
+            code.parent.replace(code, link)
+            link += code
+
+
 def formula(display):
     """Browsers draw MathML themselves, so the site fetches no script."""
 
@@ -145,5 +158,6 @@ def setup(app):
     app.add_html_math_renderer("mathml", formula("inline"), formula("block"))
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", complete)
+    app.connect("doctree-read", link_names)
     app.connect("env-check-consistency", check_reference)
     app.connect("build-finished", open_at_the_first_page)
