@@ -149,7 +149,7 @@ def fan(
 
 
 def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw one original path as its tempered part plus its large jumps (Theorem 1).
+    """Draw one original path as its tempered part plus its large jumps.
 
     Parameters
     ----------

@@ -207,7 +207,7 @@ class Marginal(BaseMarginal):
             return elementwise(quantile, q)
 
     def acceptance(self, x: ArrayLike) -> Any:
-        """The chance that Algorithm 1 accepts the proposal ``x``: exp(-eta t) f̃_t(x) / f_t(x)."""
+        """The chance that rejection accepts the proposal ``x``: exp(-eta t) f̃_t(x) / f_t(x)."""
         return elementwise(acceptance(self.process, self.t), x)
 
     def support(self) -> tuple[float, float]:

@@ -173,7 +173,7 @@ class WithOriginal(Process):
 
     @property
     def original(self) -> Any:
-        """The process before tempering, with the paper's shift. An untempered part is its own."""
+        """The process with the removed jumps put back. An untempered part is its own original."""
         return self._tempering().original()
 
     def _tempering(self) -> Tempering:

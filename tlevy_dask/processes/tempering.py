@@ -44,7 +44,7 @@ def acceptance(process: Process, t: float) -> RealFunction:
     tempering = tempering_of(process)
     if tempering is None:
         return lambda x: np.where(np.isnan(x), np.nan, 1.0)
-    _require_finite_eta(tempering, "acceptance", "Algorithm 1 does not apply to this law.")
+    _require_finite_eta(tempering, "acceptance", "This law cannot be drawn by rejection.")
     if tempering.acceptance:
         return tempering.acceptance(t)
     original = density_of(tempering.original(), t)
@@ -68,7 +68,7 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
             f"{type(process).__name__} is not the tempering of another process, so it has no "
             "decomposition. Use a tempered family, or temper(original, g)."
         )
-    _require_finite_eta(tempering, "decompose", "Theorem 1 does not apply; use simulate.")
+    _require_finite_eta(tempering, "decompose", "Use simulate.")
     removed = tempering.removed() if tempering.eta else []
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}  # equal terms share theirs
     made = {key: sizes_sampler(sizes, rate, tol) for key, (sizes, rate) in distinct.items()}

@@ -39,7 +39,7 @@ def decompose(
     tol: float | None = None,
     components: Any = None,
 ) -> xr.Dataset:
-    """Paths of a tempered process and of its original, coupled as in Theorem 1.
+    """Paths of a tempered process and of its original, which differ by the removed jumps.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ from tlevy_dask.processes.process import Process, check_levy, shape_of
 
 
 def temper(original: Process, g: Callable[..., Any]) -> Any:
-    """The process whose Lévy density is ``g`` times the original's, with the paper's shift.
+    """The process whose Lévy density is ``g`` times the original's. It only loses jumps.
 
     Parameters
     ----------
