@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import Batch, index, propose
 from tlevy_dask.kernels.elementary import FRACTION_BITS, exp
-from tlevy_dask.kernels.intrinsics import fma
+from tlevy_dask.kernels.intrinsics import MASK_BITS, fma, trailing_zeros, zeros
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import Lanes, lanewise, minimum
 
@@ -30,7 +29,7 @@ class Ratio(NamedTuple):
     edges: Floats
     coefficients: Floats
     ruler: Ruler
-    bounds: NDArray[np.float32]  # four to a cell: lower and upper, right of the centre, then left
+    bounds: Ints  # two to a cell, right and left of the centre; each two floats, the lower first
 
 
 @lanewise
@@ -38,7 +37,7 @@ def _find_bounds(ruler: Ruler, y: Lanes) -> Lanes:
     distance = y - ruler.centre
     leading = minimum(abs(distance) + ruler.unit, ruler.reach).bits() >> SQUEEZE_SHIFT
     cell = leading.plus((ruler.unit.bits() >> SQUEEZE_SHIFT).times(-1))
-    return (cell << 2) | ((distance.bits() >> 63) << 1)
+    return (cell << 1) | (distance.bits() >> 63)
 
 
 @jit
@@ -48,15 +47,20 @@ def evaluate(edges: Floats, coefficients: Floats, y: float) -> float:
     y = edges[0] if y < edges[0] else edges[index(high)] if y > edges[index(high)] else y
     while high - low > 1:
         middle = (low + high) >> 1
-        if edges[index(middle)] <= y:
-            low = middle
-        else:
-            high = middle
+        past: Any = -np.int64(edges[index(middle)] <= y)  # a branch would be mispredicted
+        low, high = low + ((middle - low) & past), middle + ((high - middle) & past)
     v = (y - edges[index(low)]) / (edges[index(high)] - edges[index(low)])
     total = 0.0
     for term in range(coefficients.shape[1] - 1, -1, -1):
         total = fma(total, v, coefficients[index(low), index(term)])
     return total
+
+
+@lanewise
+def _compare(bounds: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Whether ``u`` is below a pair of bounds, and whether it is outside them."""
+    below = u < bounds.singles()
+    return below, below ^ (u < (bounds >> 32).singles()) ^ True
 
 
 @jit
@@ -66,11 +70,14 @@ def judge(ratio: Ratio, batch: Batch, n: int) -> None:
     values, uniforms, slots, accepted = batch.values, batch.uniforms, batch.slots, batch.accepted
     _find_bounds(n, (ruler, values), (slots,))
     for lane in range(n):
-        u, at = uniforms[lane], index(slots[lane])
-        below = u < bounds[at]
-        if below != (u < bounds[at + index(1)]):
-            below = u < evaluate(edges, coefficients, values[lane])
-        accepted[lane] = below
+        slots[lane] = bounds[index(slots[lane])]
+    _compare(n, (slots, uniforms), (accepted, slots))
+    for first in range(0, n, MASK_BITS):
+        undecided = zeros(slots, first, n)
+        while undecided:
+            at = index(first) + trailing_zeros(undecided)
+            undecided &= undecided - index(1)
+            accepted[at] = uniforms[at] < evaluate(edges, coefficients, values[at])
 
 
 class GridTest(NamedTuple):

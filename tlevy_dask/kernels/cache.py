@@ -27,9 +27,9 @@ _KERNELS = Path(__file__).parent
 def private_folder(function: Callable[..., Any], signature: tuple[Any, ...]) -> Iterator[str]:
     """Yield a folder that holds what is cached for this kernel, and share what is added to it."""
     source = Path(function.__code__.co_filename)
-    # Numba's index tells processors apart, but not these.
-    checked = vars(numba.config)["BOUNDSCHECK"]
-    identity = (source, signature, numba.__version__, sys.version, checked)
+    # Numba's index tells processors apart, but one archive that is read-only would hide the others.
+    settings = [vars(numba.config)[name] for name in ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES")]
+    identity = (source, signature, numba.__version__, sys.version, *settings)
     name = f"{function.__name__}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.zip"
     archives = [folder / name for folder in _shared_folders()]
     stamp = hashlib.sha256(_KERNELS_DIGEST + source.read_bytes()).hexdigest().encode()

@@ -21,11 +21,17 @@ def combine(out: Floats, location: Floats, loadings: Floats, parts: Floats, tota
             for lane in range(n):
                 total[lane] = 0.0
             for k in range(len(parts)):
-                loading = loadings[component, k]
+                loading, part = loadings[component, k], parts[k][start:]
                 if loading:
                     for lane in range(n):
-                        x = total[lane] + loading * parts[k, index(start + lane)]
+                        x = total[lane] + loading * part[lane]
                         x = x if x < _LARGEST else _LARGEST
                         total[lane] = x if x > -_LARGEST else -_LARGEST
-            for lane in range(n):
-                out[index(start + lane), component] = total[lane] + location[component]
+            shift = location[component]
+            if len(location) == 1:  # a stride that is known to be 1 lets the loop be vectorised
+                flat = out.reshape(-1)[start:]
+                for lane in range(n):
+                    flat[lane] = total[lane] + shift
+            else:
+                for lane in range(n):
+                    out[index(start + lane), component] = total[lane] + shift

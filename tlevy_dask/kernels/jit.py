@@ -12,7 +12,8 @@ from numba.extending import typeof_impl
 from tlevy_dask.kernels.cache import private_folder
 
 # No fastmath: every machine must round alike. No parallel: Dask owns the threads.
-OPTIONS: Any = {"nogil": True, "error_model": "numpy"}
+# Each way in, from C or from Python, takes as long to compile as a short kernel does.
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILING = threading.RLock()
 
 
@@ -38,7 +39,8 @@ class _Kernel:
     @functools.cached_property
     def callee(self) -> Any:
         """What other kernels call; it is cached as a part of them."""
-        return numba.njit(forceinline=self.inline, **OPTIONS)(self.function)
+        options = OPTIONS | {"forceinline": self.inline, "no_cpython_wrapper": True}
+        return numba.njit(**options)(self.function)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         if vars(numba.config)["DISABLE_JIT"]:

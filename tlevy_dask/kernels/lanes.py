@@ -6,6 +6,7 @@ once, while a kernel compiles, and each operator emits one vector instruction. T
 loop and every operation is exactly rounded, so the bits depend on neither the lane nor the CPU.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from numba import types
 from numba.extending import intrinsic
 
 WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
+WIDE = 2 * WIDTH  # for a formula that is one long chain, and works on a batch's arrays
 TERMS = 8  # the polynomials of `collapse`: one cache line for each power
 _FLOAT, _WORD, _TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 _ITEM_BYTES = 8
@@ -81,6 +83,12 @@ class Lanes:
         """The floats that these words hold."""
         return Lanes(self.builder, self.builder.bitcast(self.value, self.vector_of(_FLOAT)))
 
+    def singles(self) -> "Lanes":
+        """The 32-bit floats in the low halves of these words."""
+        low = self.builder.trunc(self.value, self.vector_of(ir.IntType(32)))
+        floats = self.builder.bitcast(low, self.vector_of(ir.FloatType()))
+        return Lanes(self.builder, self.builder.fpext(floats, self.vector_of(_FLOAT)))
+
     def vector_of(self, element: Any) -> Any:
         """The LLVM type of as many ``element`` as there are lanes."""
         return ir.VectorType(element, self.value.type.count)
@@ -139,7 +147,7 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
     ``inputs`` is the tuple of the formula's arguments: an array gives each lane its own entry, and
     a number, or a named tuple of numbers, is the same in every lane. ``outputs`` is a tuple of
     arrays, one for each result; a truth value is stored as 0 or 1. Entries have 64 bits. The loop
-    rounds ``n`` up to a multiple of ``width``, a factor of ``WIDTH``: arrays must be that long.
+    rounds ``n`` up to a multiple of ``width``: arrays must be that long.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -175,6 +183,9 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
 
     loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
     return intrinsic(loop)
+
+
+wide_loop = functools.partial(lanewise, width=WIDE)
 
 
 def collapse(table: Lanes, rows: Lanes, powers: Lanes, tau: Lanes) -> list[Lanes]:

@@ -4,10 +4,8 @@ from typing import Any
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, Batch, Block, attempt, draw, index, locate
-from tlevy_dask.kernels.intrinsics import trailing_zeros
-from tlevy_dask.kernels.jit import inlined, jit
-
-MASK_BITS = 64
+from tlevy_dask.kernels.intrinsics import MASK_BITS, trailing_zeros, zeros
+from tlevy_dask.kernels.jit import jit
 
 
 @jit
@@ -102,12 +100,3 @@ def fill_by_rejection(
             for lane in range(size):
                 out[index(start + lane)] += location
     return True
-
-
-@inlined
-def zeros(flags: Ints, first: int, stop: int) -> Any:
-    """A word whose bit k says whether ``flags[first + k]`` is 0, for those before ``stop``."""
-    mask = index(0)
-    for bit in range(min(MASK_BITS, stop - first)):
-        mask |= index(flags[index(first + bit)] == 0) << index(bit)
-    return mask

@@ -7,7 +7,16 @@ from numba.extending import overload
 
 from tlevy_dask.kernels.batch import Batch
 from tlevy_dask.kernels.elementary import exp, log, saturate, sin_pi
-from tlevy_dask.kernels.lanes import Lanes, fma, lanewise, maximum, polynomial, sqrt, where
+from tlevy_dask.kernels.lanes import (
+    Lanes,
+    fma,
+    lanewise,
+    maximum,
+    polynomial,
+    sqrt,
+    where,
+    wide_loop,
+)
 from tlevy_dask.kernels.philox import SECOND_BLOCK, draw_three, draw_two
 
 # log(1 + t) less its first three terms, over t**4. Below _SERIES_LIMIT the sum is good to 1e-15.
@@ -32,7 +41,7 @@ class NormalConstants(NamedTuple):
         _normals(n, (batch.values, batch.spare), (batch.values,))
 
 
-@lanewise
+@wide_loop
 def _marsaglia_tsang(
     constants: "GammaConstants", angle: Lanes, u: Lanes, test: Lanes
 ) -> tuple[Lanes, Lanes]:
@@ -45,7 +54,7 @@ def _marsaglia_tsang(
     return root * root * root, (t > -1.0) & (log(test) < bound)
 
 
-@lanewise
+@wide_loop
 def _rescale(constants: "GammaConstants", cube: Lanes, u: Lanes) -> Lanes:
     return saturate(exp(constants.power * log(u), cube * constants.factor, constants.octaves))
 

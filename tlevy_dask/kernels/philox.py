@@ -18,7 +18,7 @@ _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _LOW = 0xFFFF_FFFF
 _SPARE_BITS = 20  # taken from each word for a third uniform, which leaves 44, 44 and 40
 
-# The generator's state is so large that more lanes would spill out of the registers.
+# For formulas that do more than `draw_three`: the generator's state leaves them few registers.
 bitwise_loop = functools.partial(lanewise, width=WIDTH // 2)
 
 
@@ -54,12 +54,12 @@ def three_uniforms(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return uniform(first, kept), uniform(second, kept), uniform(spare, 2 * _SPARE_BITS)
 
 
-@bitwise_loop
+@lanewise
 def draw_two(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, Lanes]:
     first, second = random_words(path, step, attempt, key)
     return uniform(first), uniform(second)
 
 
-@bitwise_loop
+@lanewise
 def draw_three(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
     return three_uniforms(*random_words(path, step, attempt, key))

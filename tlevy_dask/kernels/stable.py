@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from tlevy_dask.kernels.batch import Batch, transform
 from tlevy_dask.kernels.elementary import SIGN_BIT, exp, log, saturate, sin_pi
-from tlevy_dask.kernels.lanes import Lanes, fma, lanewise, minimum, where
+from tlevy_dask.kernels.lanes import Lanes, fma, lanewise, minimum, where, wide_loop
 from tlevy_dask.kernels.philox import draw_three, draw_two
 
-_logs = lanewise(log)
+_logs = wide_loop(log)
 
 
 def _draw(constants: Any, batch: Batch, n: int, number: int, key: int) -> None:
@@ -43,7 +43,7 @@ def _factor_and_base(
     )
 
 
-@lanewise
+@wide_loop
 def _raise(constants: "StableConstants", factor: Lanes, log_base: Lanes) -> Lanes:
     return saturate(exp(constants.power * log_base, factor, constants.octaves) + constants.location)
 

@@ -30,7 +30,7 @@ def squeeze(grid: Grid, centre: float, width: float) -> Ratio:
         lower = np.nan_to_num(lower, nan=-1).clip(-1, 2).astype(np.float32)
         upper = np.nan_to_num(upper, nan=2).clip(-1, 2).astype(np.float32)
         bounds = np.stack([np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)], axis=1)
-    return Ratio(edges, coefficients, ruler, bounds.ravel())
+    return Ratio(edges, coefficients, ruler, bounds.ravel().view(np.int64))
 
 
 def _ruler(centre: float, width: float, extent: float) -> tuple[Ruler, Floats]:

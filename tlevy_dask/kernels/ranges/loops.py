@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, Batch, attempt, draw, index
-from tlevy_dask.kernels.intrinsics import trailing_zeros
+from tlevy_dask.kernels.intrinsics import MASK_BITS, trailing_zeros, zeros
 from tlevy_dask.kernels.jit import inlined, jit
-from tlevy_dask.kernels.loops import MASK_BITS, zeros
 
 
 class Columns(NamedTuple):
