@@ -20,7 +20,7 @@ LAWS = {
         "rejection",
     ),
 }
-LOOKBACK, LOOKBACK_PRICE, SHARE = tl.CGMY(4, 50, 60, 0.7).risk_neutral(0.03), 14.269, 1e-3
+LOOKBACK, LOOKBACK_PRICE, SHARE = tl.CGMY(4, 50, 60, 0.7).risk_neutral(0.03), 14.2583, 1e-3
 _NUDGES = itertools.count(1)
 
 

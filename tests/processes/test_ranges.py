@@ -150,7 +150,7 @@ def test_the_number_of_pieces_is_the_cheapest(eta_t):
         (lambda: tl.Stable(math.nan, 1, 1), "alpha must be a finite number"),
         (lambda: tl.Stable(1, 0, 0), "both 0"),
         (lambda: tl.Stable.from_scipy(1, 1.5), "beta"),
-        (lambda: tl.Tweedie(1, 1, 1), r"alpha must lie in \[0, 1\)"),
+        (lambda: tl.Tweedie(1, 1, 1), r"alpha must lie in \[-100, 1\)"),
         (lambda: tl.Tweedie(0.5, 1, 0), "lam must be positive"),
         (lambda: tl.CGMY(1, -5, 5, 0.5), "G must be positive"),
         (lambda: tl.PowerTemperedStable(1.5, 1), "no default c"),

@@ -190,11 +190,16 @@ def lookback_put(values, highs=None):
 
 @slow
 def test_the_lookback_put_on_daily_closes_and_watched_continuously():
-    """Feng and Linetsky give 13.8600, and Kudryavtsev 14.269 +- 0.002."""
+    """Feng and Linetsky give 13.8600.
+
+    Spitzer's recursion gives that too, and 14.21853, 14.24723 and 14.25531 for 4,000, 16,000 and
+    64,000 dates, whose limit is 14.2583. Kudryavtsev's 14.269 is 0.075% above it.
+    """
     daily = tl.expectation(LOOKBACK, lookback_put, n_steps=252, dt=1 / 252, n_paths=10**6, seed=1)
     always = tl.expectation(LOOKBACK, lookback_put, times=[1], extreme="high", n_paths=8e6, seed=1)
     assert_near(daily, 13.8600)
-    assert_near(always, 14.269, 0.002)
+    assert_near(always, 14.2583, 0.0005)
+    assert always.mean == pytest.approx(14.269, rel=2e-3)
 
 
 @slow
