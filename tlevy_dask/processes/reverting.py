@@ -87,7 +87,7 @@ class Reverting(Definition):
         parts = [self._by_table(smooth, steps, tol / 2)]
         for jumps in sharp:
             own = jump_by_jump(jumps.rate, jumps.sizes, steps.longest, tol / 2 / len(sharp))
-            parts.append(steps.decayed_jumps(DecayedJumpsRange(**vars(own), decay=rate)))
+            parts.append(steps.jumps(DecayedJumpsRange(**vars(own), decay=rate)))
         return steps.linear(parts, np.array([1.0, *(jumps.weight for jumps in sharp)]), 0.0)
 
 

@@ -78,6 +78,8 @@ def _chosen(process: Process, steps: Steps, method: str, tol: float) -> Any:
     except AccuracyError:
         if other := definition.fallback(steps, method, tol):
             return other
+        if method != "rejection" and (parts := definition.in_parts(steps, tol)):
+            return parts
         raise
 
 

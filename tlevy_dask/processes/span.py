@@ -21,7 +21,7 @@ from tlevy_dask.processes.steps import (
     cheapest_pieces,
     tilted_eta,
 )
-from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange
+from tlevy_dask.samplers.decayed import DecayedDriftRange
 from tlevy_dask.samplers.ranges.composite import LinearRange, NormalMixtureRange, SphericalRange
 from tlevy_dask.samplers.ranges.direct import (
     GammaRange,
@@ -29,6 +29,7 @@ from tlevy_dask.samplers.ranges.direct import (
     NormalRange,
     StableRange,
 )
+from tlevy_dask.samplers.ranges.jumps import JumpsRange
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.ranges.rejection import LONGEST_PIECE, RejectionRange, TiltedRange
 from tlevy_dask.samplers.stable import StableSampler
@@ -116,7 +117,7 @@ class Span(Steps):
         require(error + surface.error, tol, WAY_OUT)
         return RejectionRange(ratio.eta, proposal, surface, error + surface.error)
 
-    def decayed_jumps(self, jumps: DecayedJumpsRange) -> DecayedJumpsRange:
+    def jumps(self, jumps: JumpsRange) -> JumpsRange:
         return jumps
 
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> DecayedDriftRange:

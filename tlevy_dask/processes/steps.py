@@ -16,7 +16,6 @@ from tlevy_dask.densities.acceptance import acceptance_grid
 from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.quantiles import quantile_grid, require
 from tlevy_dask.processes.stable_scale import stable_scale
-from tlevy_dask.samplers.decayed import DecayedJumpsRange, DecayedJumpsSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
 from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
@@ -25,6 +24,7 @@ from tlevy_dask.samplers.mixture import NormalMixtureSampler
 from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.direct import StableRange
+from tlevy_dask.samplers.ranges.jumps import JumpsRange, JumpsSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
 
@@ -110,8 +110,8 @@ class Steps(ABC):
         """Algorithm 1 in R^d; ``original`` makes the proposals, which need no grid."""
 
     @abstractmethod
-    def decayed_jumps(self, jumps: DecayedJumpsRange) -> Any:
-        """Compound Poisson jumps, each of which decays until the step ends."""
+    def jumps(self, jumps: JumpsRange) -> Any:
+        """Compound Poisson jumps, one by one."""
 
     @abstractmethod
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> Any:
@@ -188,8 +188,8 @@ class Length(Steps):
         require(pieces * error, tol, WAY_OUT)
         return RadialRejectionSampler(proposal, grid, pieces, eta_t, pieces * error)
 
-    def decayed_jumps(self, jumps: DecayedJumpsRange) -> DecayedJumpsSampler:
-        return DecayedJumpsSampler(jumps, self.t)
+    def jumps(self, jumps: JumpsRange) -> JumpsSampler:
+        return JumpsSampler(jumps, self.t)
 
     def with_decayed_drift(self, quantiles: Any, drift: float, rate: float) -> QuantileSampler:
         location = quantiles.grid.location + drift * (-math.expm1(-rate * self.t) / rate)

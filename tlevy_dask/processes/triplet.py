@@ -133,7 +133,8 @@ class Triplet(Definition):
             return terms
         sources = self._sources()
         if sum(rate for rate, _ in sources) * steps.longest <= _FEW_JUMPS:
-            parts = [jump_by_jump(*source, steps.longest, tol / len(sources)) for source in sources]
+            share = tol / max(len(sources), 1)
+            parts = [steps.jumps(jump_by_jump(*own, steps.longest, share)) for own in sources]
             drift = self.drift + self._from_truncation(0.0)
         elif self.variance:
             parts, drift = [steps.quantiles(partial(self._of_jumps, steps.faint), tol)], 0.0

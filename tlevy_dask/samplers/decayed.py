@@ -2,20 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tlevy_dask import _checks
-from tlevy_dask._types import Floats, Ints
+from tlevy_dask._types import Floats
 from tlevy_dask.kernels.decay import loss_over
-from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.blocks import checked_block, tiles
 from tlevy_dask.samplers.jumps import CompoundPoisson
 from tlevy_dask.samplers.ranges.base import Cells, Costs, RangeSampler
 from tlevy_dask.samplers.ranges.jumps import JumpsRange
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.stream import Stream
-
-_TILE = 2**18  # cells at a time, which bounds the temporaries
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,34 +55,3 @@ class DecayedJumpsRange(JumpsRange):
     @property
     def _jumps(self) -> CompoundPoisson:
         return CompoundPoisson(self.rate, self.sizes, None, self.decay / self.rate)
-
-
-@dataclass(frozen=True, eq=False)
-class DecayedJumpsSampler(Sampler):
-    """The same for steps of the one length ``t``."""
-
-    jumps: DecayedJumpsRange
-    t: float
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.jumps, DecayedJumpsRange):
-            raise TypeError("jumps must be a sampler of decayed jumps.")
-        self._settle(t=_checks.positive("t", self.t))
-
-    @property
-    def method(self) -> str:
-        return "inversion"
-
-    @property
-    def tv_error(self) -> float:
-        return self.jumps.tv_error
-
-    def fill(
-        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
-    ) -> None:
-        checked_block((), out, proposals, stream, first_path, steps)
-        for tile, counts, path, some in tiles(out, proposals, first_path, steps, _TILE):
-            count = tile.shape[1]
-            numbers = np.array(some, np.int64) if np.ndim(some) else some + np.arange(count)
-            cells = Cells(np.full(count, path), numbers, np.full(count, self.t), counts, path)
-            self.jumps.fill(tile, stream, cells)

@@ -19,7 +19,7 @@ from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.base import Sampler, Stored
-from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange, DecayedJumpsSampler
+from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange
 from tlevy_dask.samplers.extremes import BridgeSampler, StickSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
@@ -40,7 +40,7 @@ from tlevy_dask.samplers.ranges.direct import (
     NormalRange,
     StableRange,
 )
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
+from tlevy_dask.samplers.ranges.jumps import JumpsRange, JumpsSampler
 from tlevy_dask.samplers.ranges.quantile import QuantileRange
 from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
@@ -80,7 +80,7 @@ RANGE_KINDS: dict[str, type] = {
     "sticks": StickSampler,
 }
 DECAY_KINDS = {
-    "decayed_jumps": DecayedJumpsSampler,
+    "decayed_jumps": JumpsSampler,  # also of jumps that do not decay
     "decayed_jumps_range": DecayedJumpsRange,
     "decayed_drift_range": DecayedDriftRange,
 }

@@ -171,3 +171,16 @@ def test_the_asian_call_under_merton_has_its_published_price():
 def test_bad_jumps_are_refused_with_their_cause(jumps, error, message):
     with pytest.raises(error, match=message):
         tl.CompoundPoisson(1, jumps)
+
+
+@pytest.mark.slow
+def test_jumps_too_alike_for_a_table_of_their_sum_are_drawn_one_by_one(tmp_path):
+    process = tl.CompoundPoisson(2, stats.uniform(5, 0.001))
+    ds = tl.run(process, tmp_path / "run", n_paths=200_000, times=[1], seed=1)
+    x = ds.value.values[:, 0]
+    counts = np.floor(x / 5)
+    seen = np.bincount(np.minimum(counts, 8).astype(int))
+    expected = x.size * np.append(stats.poisson(2).pmf(np.arange(8)), stats.poisson(2).sf(7))
+    assert stats.chisquare(seen, expected).pvalue > 1e-4
+    assert stats.kstest(x[counts == 1], stats.uniform(5, 0.001).cdf).pvalue > 1e-4
+    assert stats.kstest(x[counts == 2], stats.triang(0.5, 10, 0.002).cdf).pvalue > 1e-4

@@ -250,7 +250,11 @@ def terms_of(construction: Construction) -> tuple[list[tuple[float, Quantiles]],
     """The weighted quantiles and the drift whose sum it is, on the line and with no bridge."""
     if isinstance(construction, Quantiles):
         return [(1.0, construction)], 0.0
-    assert isinstance(construction, Linear)
+    if not isinstance(construction, Linear):
+        raise ValueError(
+            "tail needs a table of the quantiles of a step, but this law has none, and is drawn "
+            "jump by jump. Add a small BrownianMotion, or leave tail out."
+        )
     terms, drift = [], float(construction.drift)
     for loading, part in zip(construction.loadings.tolist(), construction.parts, strict=True):
         own, own_drift = terms_of(part)
