@@ -19,7 +19,7 @@ from tlevy_dask.processes.sampling import sampler_of
 from tlevy_dask.processes.steps import Length, Steps
 from tlevy_dask.processes.triplet import Triplet
 from tlevy_dask.processes.triplets.decayed import clock, fluctuation, plain_drift
-from tlevy_dask.processes.triplets.sharp import SharpJumps, sharp_apart
+from tlevy_dask.processes.triplets.sharp import Apart, sharp_apart
 from tlevy_dask.processes.triplets.stable import StableTriplet
 from tlevy_dask.processes.triplets.sum import SumTriplet
 from tlevy_dask.samplers.decayed import DecayedJumpsRange
@@ -29,6 +29,8 @@ from tlevy_dask.samplers.jumps import MOST_JUMPS
 # closer they are the longer their transform rings, so such jumps are drawn one by one while:
 _CLOSE = 2.0  # rate t is at most this,
 _FEW = 1e3  # and a step has at most this many on average. More smooth one another out.
+# So are any jumps of finite rate that are this rare in a step, whose table is slow to make.
+_RARE = 1e-2
 _FOREVER = 1e100  # times 1 / rate; nothing that floats can hold remembers so long
 
 
@@ -44,19 +46,21 @@ class Reverting(Definition):
         raise TypeError(not_levy("An exponent", "Use marginal(t).cf."))
 
     @cached_property
-    def _apart(self) -> tuple[Triplet, list[SharpJumps]]:
+    def _sharp(self) -> Apart:
         return sharp_apart(self.driver)
 
-    @property
-    def _sharp_rate(self) -> float:
-        return math.fsum(jumps.rate for jumps in self._apart[1])
+    @cached_property
+    def _finite(self) -> Apart:
+        return sharp_apart(self.driver, finite=True)
 
     def sampler(self, steps: Steps, method: str, tol: float) -> Any:
         if method == "rejection":
             raise ValueError(not_levy('method="rejection"', 'Use method="auto".'))
-        rate, sharp = self.reversion.rate, self._sharp_rate
+        rate, sharp, finite = self.reversion.rate, _rate(self._sharp), _rate(self._finite)
+        if finite > sharp and steps.satisfy(lambda t: finite * t <= _RARE):
+            return self._one_by_one(self._finite, steps, tol)
         if sharp and steps.satisfy(lambda t: t <= min(_CLOSE / rate, _FEW / sharp)):
-            return self._one_by_one(steps, tol)
+            return self._one_by_one(self._sharp, steps, tol)
         try:
             return self._by_table(self.driver, steps, tol)
         except AccuracyError:
@@ -67,7 +71,7 @@ class Reverting(Definition):
                 return replace(own, location=own.location + moved)
             if not sharp:
                 raise
-        return self._one_by_one(steps, tol)
+        return self._one_by_one(self._sharp, steps, tol)
 
     def _by_table(self, driver: Triplet, steps: Steps, tol: float) -> Any:
         rate = self.reversion.rate
@@ -77,9 +81,9 @@ class Reverting(Definition):
 
         return steps.with_decayed_drift(steps.quantiles(density, tol), plain_drift(driver), rate)
 
-    def _one_by_one(self, steps: Steps, tol: float) -> Any:
-        (smooth, sharp), rate = self._apart, self.reversion.rate
-        if (count := self._sharp_rate * steps.longest) > MOST_JUMPS:
+    def _one_by_one(self, apart: Apart, steps: Steps, tol: float) -> Any:
+        (smooth, sharp), rate = apart, self.reversion.rate
+        if (count := _rate(apart) * steps.longest) > MOST_JUMPS:
             raise AccuracyError(
                 f"A step has no table, and {count:.3g} jumps to draw one by one, of which the "
                 f"limit is {MOST_JUMPS:.0e}. Use shorter steps."
@@ -89,6 +93,10 @@ class Reverting(Definition):
             own = jump_by_jump(jumps.rate, jumps.sizes, steps.longest, tol / 2 / len(sharp))
             parts.append(steps.jumps(DecayedJumpsRange(**vars(own), decay=rate)))
         return steps.linear(parts, np.array([1.0, *(jumps.weight for jumps in sharp)]), 0.0)
+
+
+def _rate(apart: Apart) -> float:
+    return math.fsum(jumps.rate for jumps in apart[1])
 
 
 @dataclass(frozen=True)

@@ -172,6 +172,20 @@ def test_a_gamma_stationary_law_gives_an_atom_and_a_negative_binomial_mixture(sp
         np.testing.assert_allclose(getattr(law, name)(x), exact, rtol=1e-7)
 
 
+def test_a_laplace_stationary_law_gives_an_atom_and_that_law_again():
+    law, kept = OU(RATE, stationary=tl.VarianceGamma(2**0.5, 1, 0)).marginal(0.1), -math.expm1(-0.4)
+    x = np.array([-20, -1e-100, 1e-12, 0.5])
+    assert law.pmf(0) == pytest.approx(1 - kept, rel=1e-11)
+    np.testing.assert_allclose(law.pdf(x), kept * stats.laplace.pdf(x), rtol=1e-7)
+
+
+def test_rare_jumps_of_a_laplace_stationary_law_have_that_law():
+    process, n = OU(RATE, stationary=tl.VarianceGamma(2**0.5, 1, 0)), 2 * 10**6
+    draws, kept = process.marginal(2e-3).rvs(n, 6), -math.expm1(-8e-3)
+    assert_mean(draws != 0, kept, kept)
+    assert_follows(draws[draws != 0], stats.laplace())
+
+
 def test_exponential_jumps_settle_to_a_gamma_law():
     law, exact = (
         OU(RATE, driver=tl.Tweedie(-1, 15, 3)).marginal(math.inf),

@@ -22,6 +22,7 @@ from tlevy_dask.densities.fourier.routes import (
 from tlevy_dask.densities.fourier.saddle import strip_end, tail_end
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Term, bounded
 from tlevy_dask.densities.fourier.troughs import Troughs
+from tlevy_dask.measures.measure import origin_index
 from tlevy_dask.piecewise.refine import AccuracyError
 
 DEEP_FLOOR = -720.0  # a light tail with a closed form is followed until it underflows
@@ -185,7 +186,8 @@ class FourierInverter:
 
     def _power_law_within(self) -> float:
         """The distance from an atom within which the density is that of one small jump."""
-        if not self._jumped or (len(self.cgf.terms) > 1 and not self.cgf.rough):
+        terms = self.cgf.terms
+        if not (self._jumped and (len(terms) == 1 or self.cgf.rough or _start_alike(terms))):
             return NEAREST
         z = 2.0 ** np.arange(math.log2(1 / _POWER_LAW / self.width), math.log2(1 / NEAREST), 4)
         z = z[z < self._jumped.highest_frequency]
@@ -253,6 +255,14 @@ class FourierInverter:
                 self._counting_helps |= make is counting
                 break
         return best
+
+
+def _start_alike(terms: tuple[Term, ...]) -> bool:
+    """Whether the Lévy densities have one power at 0, which no pair of jumps outweighs there."""
+    if not all(term.by_quadrature for term in terms):
+        return False
+    indices = {origin_index(term.log_jumps) for term in terms}
+    return len(indices) == 1 and min(indices) >= -1
 
 
 def beyond_floats() -> AccuracyError:

@@ -27,10 +27,16 @@ class SharpJumps(NamedTuple):
     weight: float = 1.0
 
 
-def sharp_apart(triplet: Triplet) -> tuple[Triplet, list[SharpJumps]]:
-    """A triplet with a smooth Lévy density, and compound Poisson processes, that add up to it."""
+Apart = tuple[Triplet, list[SharpJumps]]
+
+
+def sharp_apart(triplet: Triplet, finite: bool = False) -> Apart:
+    """A triplet with a smooth Lévy density, and compound Poisson processes, that add up to it.
+
+    With ``finite``, the latter also take the smooth measures of finite mass.
+    """
     if isinstance(triplet, SumTriplet):
-        pairs = [sharp_apart(term) for _, term in triplet._pairs]
+        pairs = [sharp_apart(term, finite) for _, term in triplet._pairs]
         sharp = [
             jumps._replace(weight=weight * jumps.weight)
             for weight, (_, own) in zip(triplet.weights, pairs, strict=True)
@@ -38,17 +44,17 @@ def sharp_apart(triplet: Triplet) -> tuple[Triplet, list[SharpJumps]]:
         ]
         return SumTriplet([rest for rest, _ in pairs], triplet.weights, triplet._shift), sharp
     sharp = [SharpJumps(rate, size) for size, rate in triplet.fixed.items()]
-    if large := each_side(triplet, lambda side: _part(side, 1)):
+    if large := each_side(triplet, lambda side: _part(side, 1, finite)):
         sharp.append(SharpJumps(math.fsum(side.moment(0) for side in large.values()), large))
-    return _Smooth(triplet, large) if sharp else triplet, sharp
+    return _Smooth(triplet, large, finite) if sharp else triplet, sharp
 
 
-def _part(measure: Measure, end: int) -> Measure | None:
+def _part(measure: Measure, end: int, finite: bool) -> Measure | None:
     """The large jumps, from short of the first break on, if ``end`` is 1; the others if -1."""
+    if measure.index < 0 and (finite or measure.breaks.size):
+        return measure if end > 0 else None
     if not measure.breaks.size:
         return measure if end < 0 else None
-    if measure.index < 0:
-        return measure if end > 0 else None
     middle = measure.breaks.min() / _BEFORE
 
     def log_mass(x: Floats) -> Floats:
@@ -64,7 +70,8 @@ def _part(measure: Measure, end: int) -> Measure | None:
 class _Smooth(Triplet):
     """A triplet without its fixed and its ``large`` jumps."""
 
-    def __init__(self, whole: Triplet, large: Measures) -> None:
+    def __init__(self, whole: Triplet, large: Measures, finite: bool) -> None:
+        self._finite = finite
         self._whole, self.variance, self.rough = whole, whole.variance, whole.rough
         self.compensated, self.symmetric = whole.compensated, whole.symmetric
         # The large jumps are drawn as they are, so their compensation stays behind.
@@ -73,4 +80,4 @@ class _Smooth(Triplet):
 
     @cached_property
     def measures(self) -> Measures:
-        return each_side(self._whole, lambda side: _part(side, -1))
+        return each_side(self._whole, lambda side: _part(side, -1, self._finite))
