@@ -44,6 +44,11 @@ def barrier(x):
     return (x.min(axis=1) > -0.1) & (x[:, -1] > 0)
 
 
+def drop(x):
+    """Of single steps, so that a bridge does not help."""
+    return np.diff(x).min(axis=1) < -0.08
+
+
 def runs(process, payoff, steps, seeds, **options):
     """The mean variance of the estimates of some seeds, and their mean time."""
     mesh = {"n_steps": steps, "dt": 1 / steps, "progress": False}
@@ -67,7 +72,7 @@ def gains(quick):
 
 
 def tolerances(quick):
-    cases = [(asian, 250, 0.04), (barrier, 250, 0.003), (digital, 12, 0.001)]
+    cases = [(asian, 250, 0.04), (barrier, 250, 0.003), (digital, 12, 0.001), (drop, 12, 0.001)]
     for name, law in (
         {"CGMY": PRICED["CGMY"]} if quick else {**PRICED, "VG": VARIANCE_GAMMA}
     ).items():
