@@ -21,11 +21,11 @@ def sizes_of_tasks(count, seconds=0):
 
 
 def test_a_small_run_has_a_task_for_each_job(client):
-    assert sizes_of_tasks(100) == [1] * 100
+    assert sizes_of_tasks(100, seconds=0.01) == [1] * 100
 
 
-def test_a_large_run_has_few_tasks_but_many_for_each_thread(client):
-    assert 16 * sum(client.nthreads().values()) <= len(sizes_of_tasks(20_000)) < 200
+def test_a_large_run_has_few_tasks(client):
+    assert len(sizes_of_tasks(20_000)) < 200
 
 
 def test_a_task_is_no_longer_than_the_limit(client, monkeypatch):

@@ -8,6 +8,7 @@ import secrets
 import socket
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
@@ -191,6 +192,8 @@ def _on_cluster(
     """Keep a window of jobs submitted, so that no worker waits for the slowest of a batch."""
     pending: dict[Any, tuple[Job, int]] = {}
     ended = as_completed(loop=client.loop)
+    arrived: deque[Any] = deque()
+    fetched: dict[Any, Any] = {}
     threads, window, counted, glanced = 0, 0, -math.inf, -math.inf
 
     def submit(batch: list[Job], deaths: int) -> None:
@@ -210,13 +213,18 @@ def _on_cluster(
                     submit(batch[start : start + _SUBMITTED_AT_ONCE], 0)
             if not pending:
                 return
-            future = next(ended)
+            if not arrived:
+                arrived.extend(ended.next_batch())
+                # One request for all that have ended, since each has a cost of its own.
+                ready = {f.key: f for f in arrived if results and f.status == "finished"}
+                fetched = client.gather(ready, errors="skip") if ready else {}
+            future = arrived.popleft()
             job, deaths = pending.pop(future)
             try:
-                result = None
+                result = fetched.pop(future.key, None)
                 # A job that ended and then lost its worker has still done its work.
                 if results or future.status not in ("finished", "lost"):
-                    result = future.result()
+                    result = future.result() if result is None else result
                 elif time.monotonic() - glanced >= _GLANCE_SECONDS:
                     with contextlib.suppress(TimeoutError):
                         result = future.result(_GLANCE_SECONDS)
