@@ -130,10 +130,8 @@ class Path(Span):
             tuple(float(f"{math.fsum(part):.{_DIGITS}g}") for part in (shapes[a:b], shapes[b:z]))
             for a, b, z in made.halvings(len(shapes)).T
         ]
-        kinds = list(dict.fromkeys(halves))
-        grids = _gamma(math.fsum(shapes), share), *(_grid(LogOdds(a, b), share) for a, b in kinds)
-        labels = np.array([0.0, *(1 + kinds.index(ab) for ab in halves)])
-        return made.GammaBridge(len(shapes), made.Grids(grids, np.unique(labels)), labels)
+        cuts = (_grid(LogOdds(a, b), share) for a, b in halves)
+        return made.GammaBridge(len(shapes), (_gamma(math.fsum(shapes), share), *cuts))
 
     def _motion(self) -> Any:
         if self.bridges:

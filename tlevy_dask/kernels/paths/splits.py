@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, index
+from tlevy_dask.kernels.batch import Batch, index
 from tlevy_dask.kernels.elementary import exp
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import lanewise, maximum, minimum
 from tlevy_dask.kernels.ranges.sticks import stick_of
 
 _LONGEST_ODDS = 300.0  # their log; the smaller part is then as good as 0
+_SIDE_BY_SIDE = 72  # paths; with a power of two, their rows would compete for the same cache sets
 _odds = lanewise(lambda y: exp(minimum(maximum(y, -_LONGEST_ODDS), _LONGEST_ODDS)))
 
 
@@ -45,22 +46,26 @@ def brownian_bridge(normals: Floats, variances: Floats, starts: Ints, middles: I
 
 @jit
 def gamma_bridge(draws: Floats, starts: Ints, middles: Ints, out: Floats, batch: Batch) -> None:
-    """Write the increments for a total, and the log odds of the earlier part of each cut."""
-    for row in range(len(draws)):
-        out[row, 0] = draws[row, 0]
-    flat = draws.reshape(-1)
-    for start in range(0, len(flat), LANES):
-        some = flat[start : start + LANES]
-        for lane in range(len(some)):
-            batch.values[lane] = some[lane]
-        _odds(len(some), (batch.values,), (batch.values,))
-        for lane in range(len(some)):
-            some[lane] = batch.values[lane]
-    for row in range(len(draws)):
-        parts, odds = out[row], draws[row]
-        for k in range(len(starts)):
-            later = parts[index(starts[k])] * (1 / (1 + odds[k + 1]))
-            parts[index(starts[k])], parts[index(middles[k])] = later * odds[k + 1], later
+    """Write the increments for a total, and the log odds of the earlier part of each cut.
+
+    ``draws`` has a column for each path, so that a cut is made in many paths side by side.
+    """
+    odds, parts = batch.values, np.empty((len(draws), _SIDE_BY_SIDE))
+    for first in range(0, len(out), _SIDE_BY_SIDE):
+        n = min(_SIDE_BY_SIDE, len(out) - first)
+        for k in range(len(draws)):
+            source, target = draws[k][first : first + n], odds[:n] if k else parts[0]
+            for lane in range(n):
+                target[lane] = source[lane]
+            if k:
+                _odds(n, (odds,), (odds,))
+                earlier, later = parts[starts[k - 1]], parts[middles[k - 1]]
+                for lane in range(n):
+                    later[lane] = earlier[lane] / (1 + odds[lane])
+                    earlier[lane] = later[lane] * odds[lane]
+        for lane in range(n):
+            for step in range(len(parts)):
+                out[index(first + lane), step] = parts[step, lane]
 
 
 @jit

@@ -45,22 +45,22 @@ class Quantiles(Construction, ABC):
 
 @dataclass(frozen=True, eq=False)
 class Grids(Quantiles):
-    """A grid for each of some increasing ``labels``, which are lengths where columns are steps."""
+    """A grid for each of some ``lengths``."""
 
     samplers: tuple[QuantileSampler, ...]
-    labels: Floats
+    lengths: Floats
 
     def read(self, coordinates: Floats, lengths: Floats) -> Floats:
         if len(self.samplers) == 1:
             return read_in(self.samplers[0], coordinates)
-        for sampler, label in zip(self.samplers, self.labels, strict=True):
-            columns = np.flatnonzero(lengths == label)
+        for sampler, length in zip(self.samplers, self.lengths, strict=True):
+            columns = np.flatnonzero(lengths == length)
             coordinates[:, columns] = read_in(sampler, coordinates.take(columns, axis=1))
         return coordinates
 
 
 def read_in(sampler: QuantileSampler, coordinates: Floats) -> Floats:
-    """The quantiles of a block, which it may overwrite."""
+    """The quantiles of a block, which take its place if it is contiguous."""
     out = np.ascontiguousarray(coordinates)
     read_grid(sampler.constants, out.reshape(-1), thread_batch())
     return out
@@ -212,14 +212,15 @@ class BrownianBridge(Bridge):
 
 @dataclass(frozen=True, eq=False)
 class GammaBridge(Bridge):
-    """A gamma process. Column j is read in the grid ``labels[j]``, as the kernel needs it."""
+    """A gamma process, with the grid of its total, and then that of the log odds of each cut."""
 
-    grids: Grids
-    labels: Floats
+    grids: tuple[QuantileSampler, ...]
 
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
-        draws = self.grids.read(coordinates.take(self.steps), self.labels)
-        out = np.empty(draws.shape)
+        out = coordinates.take(self.steps)
+        draws = out.T.copy()
+        for grid, row in zip(self.grids, draws, strict=True):
+            read_in(grid, row)
         gamma_bridge(draws, *self.cuts, out, thread_batch())
         return out
 
