@@ -78,8 +78,9 @@ def _chosen(process: Process, steps: Steps, method: str, tol: float) -> Any:
     except AccuracyError:
         if other := definition.fallback(steps, method, tol):
             return other
-        if method != "rejection" and (parts := definition.in_parts(steps, tol)):
-            return parts
+        with suppress(AccuracyError):  # the first failure says more
+            if method != "rejection" and (parts := definition.in_parts(steps, tol)):
+                return parts
         raise
 
 
