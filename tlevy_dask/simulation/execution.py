@@ -35,7 +35,8 @@ AHEAD_PER_THREAD = 8  # tasks that a cluster is given beyond those that it runs
 _LEAST_AHEAD = 32
 _MOST_JOBS, _SUBMITTED_AT_ONCE = 1024, 128  # in a task, and tasks: so messages stay small
 _RECOUNT_SECONDS = 2.0  # between two looks at the size of a cluster
-_GLANCE_SECONDS = 0.25  # between two results that nobody asked for, and the longest wait for one
+_GLANCE_SECONDS = 0.25  # between two results that nobody asked for
+_GLANCE_PATIENCE = 10.0  # seconds; such a result may have gone with its worker
 _SECOND_CHANCES = 3  # for a job that Dask gave up on, because workers died while they held it
 
 
@@ -227,7 +228,7 @@ def _on_cluster(
                     result = future.result() if result is None else result
                 elif time.monotonic() - glanced >= _GLANCE_SECONDS:
                     with contextlib.suppress(TimeoutError):
-                        result = future.result(_GLANCE_SECONDS)
+                        result = future.result(_GLANCE_PATIENCE)
                     glanced = time.monotonic()
                 if report(job, result):
                     return

@@ -1,7 +1,7 @@
 """How much work makes a task: enough to spare the scheduler, and little enough to spread a run."""
 
 TASK_SECONDS = 20.0  # at most
-_SCHEDULER_SECONDS = 0.004  # allowed for each task: twice what a scheduler and its client take
+_SCHEDULER_SECONDS = 0.008  # allowed for each task: a few times what a scheduler and client take
 _TASKS_PER_THREAD = 16  # where there is that much work, so that all end together ...
 _FEWEST_PER_THREAD = 2  # ... or down to this many, where the scheduler could not keep up
 _FEWEST_THREADS = 4  # are planned for, since a cluster may grow
@@ -20,5 +20,6 @@ class Pace:
     def size(self, total: int, threads: int) -> int:
         """The units of one task in a run of ``total``; 1 until a task has been timed."""
         rate, share = self.units / max(self.seconds, 1e-9), total / max(threads, _FEWEST_THREADS)
-        needed = min(rate * threads * _SCHEDULER_SECONDS, share / _FEWEST_PER_THREAD)
+        crowd = threads - _FEWEST_THREADS  # a scheduler always keeps up with so few
+        needed = min(rate * crowd * _SCHEDULER_SECONDS, share / _FEWEST_PER_THREAD)
         return max(int(min(max(share / _TASKS_PER_THREAD, needed), rate * TASK_SECONDS)), 1)
