@@ -4,8 +4,12 @@ The tests stand in for each platform: they expand its variables, and point its h
 loopback and its mounts at a temporary folder.
 """
 
+import os
+import platform
 import re
+import shlex
 import shutil
+import subprocess
 import sys
 import zipfile
 
@@ -154,3 +158,23 @@ def test_the_files_that_the_dockerfile_copies_build_the_whole_package(tmp_path):
         packed = set(archive.namelist())
     modules = {str(file.relative_to(ROOT)) for file in (ROOT / "tlevy_dask").rglob("*.py")}
     assert packed >= modules | {"tlevy_dask/py.typed"}
+
+
+def test_the_image_compiles_all_that_its_run_needs(tmp_path):
+    (step,) = [line for line in dockerfile("RUN") if "precompile" in line]
+    (settings,), (default,) = dockerfile("ENV"), dockerfile("ARG")
+    level = default.removeprefix("CPU=") if platform.machine() == "x86_64" else "generic"
+    env = dict(word.split("=") for word in shlex.split(settings.replace("$CPU", level)))
+    env = os.environ | env | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, *step.split()[1:]], env=env, check=True)
+
+    def cached():
+        return {file.name: file.stat().st_mtime_ns for file in tmp_path.glob("cache/*/*")}
+
+    before, store = cached(), tmp_path / "paths.zarr"
+    run = {"n_paths": 50, "n_steps": 300, "dt": 0.02, "seed": 3}
+    code = f"import tlevy_dask as tl; tl.run(tl.PowerTemperedStable(0.6, 2), '{store}', **{run})"
+    subprocess.run([sys.executable, "-c", code], env=env, check=True)
+    assert before
+    assert cached() == before
+    assert tl.open_run(store).value.equals(tl.simulate(tl.PowerTemperedStable(0.6, 2), **run).value)
