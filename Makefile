@@ -43,6 +43,7 @@ docs: $(VENV)/has-docs
 	@echo "Open build/site/index.html"
 
 bench: $(VENV)/has-plot
+	@$(MAKE) --no-print-directory $(VENV)/has-bench || echo "The peers did not install, and are skipped."
 	$(BIN)/python -m benchmarks
 
 clean:

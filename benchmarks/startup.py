@@ -47,10 +47,12 @@ def rows(quick):
         yield pair("that, and making a process", PAPER, "`import numba, scipy.special`", IMPORTS)
         yield pair("`tlevy --help`", HELP, "`import numpy`", NUMPY)
         empty = "imports and an empty Numba function"
-        for work, code, floor in (("1,000 draws", DRAWS, NUMBA), ("100 paths", PATHS, XARRAY)):
+        firsts = ("1,000 draws", DRAWS, NUMBA, 4), ("100 paths", PATHS, XARRAY, None)
+        for name, code, floor, target in firsts:
             calls = python(code, cold=True), python(code), python(floor)
             for call in calls[1:]:
                 call()
             cold, warm, least = medians(*calls, repeats=1 if quick else 3, warm_up=False)
-            yield Row(f"new process: {work} of the paper's law, cold cache", cold, empty, least)
-            yield Row(f"new process: {work} of the paper's law, warm cache", warm, empty, least)
+            work = f"new process: {name} of the paper's law"
+            yield Row(f"{work}, cold cache", cold, empty, least, at_most=target)
+            yield Row(f"{work}, warm cache", warm, empty, least)

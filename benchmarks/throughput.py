@@ -3,6 +3,7 @@
 import functools
 from types import SimpleNamespace
 
+import dask
 import numpy as np
 from scipy import stats
 from scipy.stats.sampling import NumericalInversePolynomial
@@ -12,12 +13,13 @@ from benchmarks.harness import compare
 
 PAPER = tl.PowerTemperedStable(alpha=0.75, ell=1)
 NORMAL = "`standard_normal`"
+DAY = 1 / 252
 REPEATS = 21  # a call takes milliseconds, so a pause of the machine spoils several in a row
 INVERTED = {
     "the paper's law, t = 1e-6": (PAPER, 1e-6),
     "the paper's law, t = 1000": (PAPER, 1000),
-    "CGMY, Y = 1.5, daily": (tl.CGMY(1, 5, 10, 1.5), 1 / 252),
-    "variance gamma, daily": (tl.CGMY(1, 20, 30, 0), 1 / 252),
+    "CGMY, Y = 1.5, daily": (tl.CGMY(1, 5, 10, 1.5), DAY),
+    "variance gamma, daily": (tl.CGMY(1, 20, 30, 0), DAY),
 }
 
 
@@ -38,7 +40,9 @@ def blocks(n):
 def rows(quick):
     n = 10**5 if quick else 10**6
     yield from rejection(n)
+    yield from daily(n)
     yield from inversion(n)
+    yield whole_paths(10 * n)
     yield from stable(n)
 
 
@@ -47,10 +51,26 @@ def against_normals(work, call, n, at_most):
 
 
 def rejection(n):
-    for t, target in ((0.01, 1.5), (1, 4)):
+    for t, target in ((0.01, 0.9), (1, 2.2)):
         for name, size in blocks(n).items():
             work = f"rejection, the paper's law, eta·dt = {t}{name}"
             yield against_normals(work, draws(PAPER, t, size, "rejection"), n, target)
+
+
+def daily(n):
+    for parameters, target in (((1, 5, 10, 0.5), 1.8), ((5, 18, 37, 0), 2)):
+        call = draws(tl.CGMY(*parameters), DAY, n)
+        yield against_normals(f"daily `CGMY{parameters}`", call, n, target)
+
+
+def whole_paths(n):
+    def values():
+        size = {"n_paths": n // 1000, "n_steps": 1000, "dt": 0.01, "seed": 0}
+        with dask.config.set(scheduler="synchronous"):
+            return tl.simulate(PAPER, method="inversion", **size).value.values
+
+    work = f"a step of `simulate(...).value.values` by inversion, {n:.0e} steps, one thread"
+    return against_normals(work, values, n, 0.7)
 
 
 def inversion(n):
