@@ -66,6 +66,7 @@ def test_a_signal_stops_local_workers_too(tlevy, folder, number, whole_group):
     finish_as_advised(tlevy, folder, line, n_paths=600, n_steps=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", pytest.param("--workers 2", marks=pytest.mark.slow)])
 def test_a_disk_that_takes_no_more_ends_the_run(tlevy, folder, options):
     # A limit on the size of files fails a write half way, as a full disk does, and needs no root.
@@ -78,6 +79,7 @@ def test_a_disk_that_takes_no_more_ends_the_run(tlevy, folder, options):
     finish_as_advised(tlevy, folder, done.stderr, n_paths=45, n_steps=20_000)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_on_standard_error(folder):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))

@@ -39,6 +39,7 @@ def with_tasks(*arguments, **options):
         return estimate(*arguments, **options), [str(x.message) for x in w], len(tasks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -63,6 +63,7 @@ def test_cumulants_are_moments_of_the_levy_density_times_t(name):
     assert not np.isfinite(found[len(expected) :]).any()
 
 
+@pytest.mark.slow
 @every_law
 def test_density_has_the_characteristic_function_and_the_tails_as_integrals(name):
     law, far, z = made(name).marginal(T), 60.0, 1.3
@@ -161,6 +162,7 @@ def test_the_original_has_the_large_jumps_on_top(name):
     assert total - process.eta == pytest.approx(expected, abs=1e-4 * process.eta)
 
 
+@pytest.mark.slow
 @every_law
 def test_the_sum_of_short_steps_follows_the_law_of_a_long_one(name):
     process = made(name)

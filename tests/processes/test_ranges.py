@@ -195,6 +195,7 @@ LAWS = st.one_of(
 )
 
 
+@pytest.mark.slow
 def test_extreme_parameters_give_finite_draws_or_a_message_of_our_own():
     drawn = set()
 

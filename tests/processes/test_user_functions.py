@@ -31,6 +31,7 @@ def test_tempering_by_hand_gives_the_named_family(original, g, named, t):
     assert_same_law(process.marginal(t), named.marginal(t), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [DAY, 0.4, 5])
 def test_a_gamma_process_tempered_exponentially_is_a_gamma_process(t):
     original = tl.LevyProcess(
@@ -47,6 +48,7 @@ def test_a_gamma_process_tempered_exponentially_is_a_gamma_process(t):
     assert_follows(closed.marginal(t).rvs(200_000, random_state=1, method="rejection"), exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [1e-4, DAY, 0.3])
 def test_truncated_subordinator_matches_its_series_across_the_cut(t):
     # Below 2b, at most one removed jump fits: exp(-eta t) f~ = f - t (f * rho).
@@ -79,6 +81,7 @@ def test_jumps_from_a_narrow_range_leave_gaps_between_the_modes(t):
     assert_follows(law.rvs(200_000, random_state=2), law)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [DAY, 1])
 @pytest.mark.parametrize(("mean", "width"), [(-0.1, 0.3), (-0.9, 0.01)])
 def test_merton_is_a_poisson_mixture_of_normals(mean, width, t):
@@ -111,6 +114,7 @@ def test_a_tail_that_is_lost_in_rounding_is_continued(noisy, clean):
     assert ours.sf(x) == pytest.approx(theirs.sf(x), rel=1e-6, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "g",
     [

@@ -85,6 +85,7 @@ def imports_of(path):
             yield from (start + alias.name for alias in node.names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "users"),
     [

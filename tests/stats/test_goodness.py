@@ -91,6 +91,7 @@ def test_one_draw_outside_the_support_fails():
     assert goodness_of_fit(dataset(draws, times), process).pvalue == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "times",
     [np.linspace(0, 1, 41), np.cumsum([0.1, 0.1, 3.0] * 13), np.geomspace(1e-6, 10, 40)],
