@@ -206,3 +206,10 @@ def test_a_wrong_correlation_of_axes_that_are_not_neighbours_fails():
     draws = tl.sample(process(0.5), 2000, seed=3).compute()
     assert goodness_of_fit(draws, process(0.5)).passed
     assert goodness_of_fit(draws, process(-0.5)).pvalue < 1e-6
+
+
+def test_extremes_are_not_taken_for_values():
+    process = tl.BrownianMotion()
+    ds = tl.simulate(process, n_paths=100, n_steps=2, dt=1, extreme="high", seed=1)
+    with pytest.raises(ValueError, match="high holds extremes"):
+        tl.stats.goodness_of_fit(ds.high, process)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from tlevy_dask._types import Floats, Ints
+from tlevy_dask.simulation.layout import EXTREMES
 from tlevy_dask.stats.inputs import labelled
 from tlevy_dask.stats.origin import N_TIMES, SAME_STEP, STEP
 from tlevy_dask.stats.times import gaps, kind_of_times, time_text, times_at
@@ -105,6 +106,11 @@ def _with_error(x: xr.DataArray, share: float) -> tuple[xr.DataArray, xr.DataArr
 
 def _variables(data: Any) -> tuple[Any, Any]:
     if isinstance(data, xr.DataArray):
+        if data.name in EXTREMES:
+            raise ValueError(
+                f"The variable {data.name} holds extremes, which do not have the law of the "
+                "process. Pass the dataset, or its value."
+            )
         pair = (None, data) if data.name == "increment" else (data, None)
     else:
         pair = data.get("value", data.get("tempered")), data.get("increment")
