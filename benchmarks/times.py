@@ -29,7 +29,7 @@ def rows(quick):
         for name, (make, method) in LAWS.items():
             yield from any_mesh(name, make, method, 2000 if quick else 10**5, quick)
         yield from extremes(10**4 if quick else 10**6)
-        yield lookback(quick)
+        yield from lookback(quick)
 
 
 def nudge():
@@ -110,4 +110,7 @@ def lookback(quick):
     theirs = timed(lambda: estimate(**mesh, n_paths=few))[0] * found.n_paths / few
     work = f"the lookback to {share:.1%}: {found.n_paths:,} paths of {n_steps:,} steps"
     work += f", scaled from {few:,} paths"
-    return Row(work, theirs, "one step with its high, with set-up", ours, at_least=50)
+    yield Row(work, theirs, "one step with its high, with set-up", ours, at_least=50)
+    # The default bounds the bias a thousand times more tightly than that mesh does.
+    rough, _ = timed(lambda: estimate(times=[1], extreme="high", rtol=share, tol=1e-5))
+    yield Row("the same", theirs, "one step with its high, and `tol=1e-5`", rough, at_least=50)

@@ -163,7 +163,7 @@ def _array(name: str, given: Any) -> Any:
 def _steps(dt: Any, shape: tuple[int, ...]) -> Any:
     if np.ndim(dt) == 0 and not isinstance(dt, pd.Timedelta | np.timedelta64):
         return np.array(_checks.magnitude("dt", dt))
-    t = _array("dt", np.timedelta64(1) if isinstance(dt, pd.Timedelta) else dt)
+    t = _array("dt", dt.to_numpy() if isinstance(dt, pd.Timedelta) else dt)
     t = t[:, None] if shape == (*t.shape, 1) and t.ndim == 1 else t
     pairs = zip(t.shape[::-1], shape[::-1], strict=False)
     if t.ndim > len(shape) or any(own not in (1, size) for own, size in pairs):

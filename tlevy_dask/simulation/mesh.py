@@ -160,7 +160,8 @@ def _stamped(stamps: Stamps, time_unit: Any) -> Mesh:
         )
     times.flags.writeable = labels.flags.writeable = False
     ends = np.append(clock.zero(labels), labels[times > 0])
-    _, firsts, places = np.unique(np.diff(ends), return_index=True, return_inverse=True)
+    ticks = np.diff(ends.view(np.uint64))  # a step of centuries is too long for a timedelta
+    _, firsts, places = np.unique(ticks, return_index=True, return_inverse=True)
     leads, kinds = _kinds(firsts[places])
     exact = clock.elapsed(ends[1:][leads], since=ends[:-1][leads])
     # Where it does no harm, a step is rounded as between numbers, which then give the same paths.
