@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.fourier.closed import ExponentialJumps
@@ -48,6 +47,8 @@ def far_log_tail(cgf: CumulantFunction, x: Floats, side: int, rough: Floats) -> 
     logs = np.array([_log_tail(cgf, float(point), side) for point in picked])
     known = logs < 0
     if known.sum() > 1:
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
         spline = CubicSpline(
             position(side * picked[known]), np.log(-logs[known]), extrapolate=False
         )

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.paths.tilts import (
@@ -146,6 +145,8 @@ def _ladder(values: Floats, fewest: float, most: float) -> tuple[Floats, Floats]
 
     Each has a depth: its divergence from the plain law, for one step.
     """
+    from scipy import optimize  # slow to import, and every process loads this module
+
     gaps = abs(np.diff(values))
     if not gaps.any():
         return np.zeros(1), np.zeros(1)
