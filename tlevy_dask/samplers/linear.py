@@ -107,3 +107,14 @@ def fill_combination(out: Floats, location: Floats | float, weights: Floats, dra
         draws.reshape(len(draws), cells),
         thread_batch()["spare"],
     )
+
+
+def fill_with_drift(
+    out: Floats, weights: Floats, draws: Floats, drift: Floats, lengths: Floats
+) -> None:
+    """Write ``drift t + weights @ draws`` into ``out``, whose columns have these ``lengths``."""
+    total = out if out.flags.c_contiguous else np.empty(out.shape)
+    fill_combination(total, np.zeros(weights.shape[:-1]), weights, draws)
+    if total is not out or drift.any():
+        moves = np.multiply.outer(lengths, drift)
+        np.add(total, moves.reshape(moves.shape + (1,) * (out.ndim - 1 - moves.ndim)), out=out)

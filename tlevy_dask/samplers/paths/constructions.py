@@ -13,7 +13,7 @@ from tlevy_dask.kernels.paths.points import read_grid
 from tlevy_dask.kernels.paths.splits import brownian_bridge, gamma_bridge
 from tlevy_dask.samplers.base import Stored
 from tlevy_dask.samplers.jump_maps import Uniform
-from tlevy_dask.samplers.linear import fill_combination
+from tlevy_dask.samplers.linear import fill_with_drift
 from tlevy_dask.samplers.paths.points import Coordinates
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.base import RangeSampler
@@ -147,10 +147,7 @@ class Moved(Construction):
 def _combined(weights: Floats, draws: list[Floats], drift: Floats, lengths: Floats) -> Floats:
     out = np.empty(draws[0].shape + weights.shape[:-1])
     stacked = np.stack(draws) if len(draws) > 1 else draws[0][None]
-    fill_combination(out, np.zeros(weights.shape[:-1]), weights, stacked)
-    if drift.any():
-        moves = np.multiply.outer(lengths, drift)
-        out += moves.reshape(moves.shape + (1,) * (out.ndim - 1 - moves.ndim))
+    fill_with_drift(out, weights, stacked, drift, lengths)
     return out
 
 

@@ -11,7 +11,7 @@ from tlevy_dask.kernels.normal import NormalConstants
 from tlevy_dask.samplers.arrays import spread_over
 from tlevy_dask.samplers.isotropic import MAX_DIM
 from tlevy_dask.samplers.jump_maps import Uniform
-from tlevy_dask.samplers.linear import checked_loadings, fill_combination
+from tlevy_dask.samplers.linear import checked_loadings, fill_with_drift
 from tlevy_dask.samplers.mixture import checked_root
 from tlevy_dask.samplers.ranges.base import Cells, Costs, RangeSampler, fill_direct
 from tlevy_dask.samplers.stream import Stream
@@ -20,15 +20,6 @@ from tlevy_dask.samplers.stream import Stream
 def _on_line(name: str, sampler: RangeSampler) -> None:
     if not isinstance(sampler, RangeSampler) or sampler.shape != ():
         raise TypeError(f"{name} must be the sampler of a process on the line.")
-
-
-def _combine(out: Floats, weights: Floats, draws: Floats, drift: Floats, lengths: Floats) -> None:
-    """Write ``drift t + weights @ draws`` into a tile."""
-    total = out if out.flags.c_contiguous else np.empty(out.shape)
-    fill_combination(total, np.zeros(weights.shape[:-1]), weights, draws)
-    if total is not out or drift.any():
-        moves = np.multiply.outer(lengths, drift)
-        np.add(total, moves.reshape(moves.shape + (1,) * (out.ndim - 1 - moves.ndim)), out=out)
 
 
 def _fill_normals(out: Floats, stream: Stream, cells: Cells) -> None:
@@ -74,7 +65,7 @@ class LinearRange(RangeSampler):
             draws = np.empty((len(self.parts), *tile.shape[:2], *self._part_shape))
             for k, part in enumerate(self.parts):
                 part.fill(draws[k], stream.child(k), some)
-            _combine(tile, self.loadings, draws, self.drift, some.lengths)
+            fill_with_drift(tile, self.loadings, draws, self.drift, some.lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +111,7 @@ class NormalMixtureRange(RangeSampler):
             # A quantile can fall a rounding error short of 0.
             np.maximum(draws[0], 0, out=draws[0])
             draws[1:] *= np.sqrt(draws[0])
-            _combine(tile, weights, draws, self.drift, some.lengths)
+            fill_with_drift(tile, weights, draws, self.drift, some.lengths)
 
 
 @dataclass(frozen=True, eq=False)
