@@ -17,7 +17,7 @@ from tlevy_dask.kernels.jit import jit
 
 CALLEE = "from tlevy_dask.kernels.jit import jit\n@jit\ndef callee(x):\n    return x + {}\n"
 CALLER = """
-from tlevy_dask.kernels.callee import callee
+from tlevy_dask.kernels.ranges.callee import callee
 from tlevy_dask.kernels.jit import jit
 @jit
 def caller(x):
@@ -50,7 +50,7 @@ class Install:
         self.root, self.kernels = root, root / "tlevy_dask" / "kernels"
         source = Path(tlevy_dask.__file__).parent
         shutil.copytree(source, self.kernels.parent, ignore=shutil.ignore_patterns("__pycache__"))
-        (self.kernels / "callee.py").write_text(CALLEE.format(1))
+        (self.kernels / "ranges" / "callee.py").write_text(CALLEE.format(1))
         (self.kernels / "caller.py").write_text(CALLER)
         (root / "tmp").mkdir()
         self.environment = {
@@ -83,7 +83,7 @@ def install(tmp_path):
 
 def test_a_kernel_is_compiled_once_and_again_when_its_callee_changes(install):
     assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
-    (install.kernels / "callee.py").write_text(CALLEE.format(2))
+    (install.kernels / "ranges" / "callee.py").write_text(CALLEE.format(2))
     assert install.run() == "6 compiled"
     assert len(install.archives()) == 1
     assert not list((install.root / "tmp").iterdir())

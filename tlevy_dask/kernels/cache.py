@@ -58,7 +58,7 @@ def _shared_folders() -> list[Path]:
 
 def _digest_of_kernels() -> bytes:
     digest = hashlib.sha256()
-    for path in sorted(_KERNELS.glob("*.py")):
+    for path in sorted(_KERNELS.rglob("*.py")):
         with contextlib.suppress(OSError):  # an editor's dangling lock file
             digest.update(path.read_bytes())
     return digest.digest()
