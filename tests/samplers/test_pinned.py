@@ -6,6 +6,7 @@ pass: add entries for new kinds, and raise STREAM_VERSION if draws have to chang
 """
 
 import hashlib
+import itertools
 import json
 import math
 from fractions import Fraction
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 from tests.samplers.examples import QUANTILES, SAMPLERS, draw, evaluate, python
+from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
@@ -109,6 +111,25 @@ def tilted_levy(path, step):
             accepted.append(y)
         attempt += 1
     return sum(accepted), attempt
+
+
+def gamma(shape, path, step):
+    """Marsaglia and Tsang's method as they give it, with no squeeze."""
+    d = shape - 1 / 3 + (shape < 1)
+    for attempt in itertools.count():
+        first, second = words(path, step, attempt)
+        angle, u = uniform(first >> 20, 44), uniform(second >> 20, 44)
+        x = math.sin(math.pi * (angle - 0.5)) * math.sqrt(-2 * math.log(u))
+        v, test = (1 + x / math.sqrt(9 * d)) ** 3, first % 2**20 * 2**20 + second % 2**20
+        if v > 0 and math.log(uniform(test, 40)) < x * x / 2 + d * (1 - v + math.log(v)):
+            lower = uniform(words(path, step, attempt + 2**31)[0] >> 12, 52) ** (1 / shape)
+            return d * v * (lower if shape < 1 else 1)
+
+
+@pytest.mark.parametrize("shape", [0.05, 1, 7])
+def test_the_squeeze_of_gamma_draws_changes_no_decision(shape):
+    x = draw(GammaSampler(shape, 1), 1, 20_000, seed=SEED, first_path=PATH, steps=STEP)[0][0]
+    np.testing.assert_allclose(x, [gamma(shape, PATH, STEP + j) for j in range(x.size)], rtol=1e-9)
 
 
 @pytest.mark.parametrize(

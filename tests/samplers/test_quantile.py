@@ -8,7 +8,7 @@ from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.kernels.quantile import look_up, tail_and_cell
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.blocks import draw_at
@@ -16,9 +16,12 @@ from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
 
-@jit
 def quantiles(law, tails, cells, out):
-    look_up(law, tails, cells, range(len(out)), out, 0, 1)
+    batch = thread_batch()
+    for start in range(0, len(out), LANES):
+        some = slice(start, start + LANES)
+        look_up(law, *(np.resize(x[some], LANES) for x in (tails, cells)), LANES, batch)
+        out[some] = batch["values"][: len(out[some])]
 
 
 def test_draws_follow_a_skewed_law_in_both_tails():

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ from tests.samplers.examples import HUMP, SAMPLERS, draw, evaluate, fit
 from tests.samplers.test_direct import InverseGaussian
 from tests.statistics import assert_follows, assert_independent, assert_mean
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
-from tlevy_dask.kernels.acceptance import judge
-from tlevy_dask.kernels.batch import LANES, thread_batch
+from tlevy_dask.kernels.acceptance import TiltTest, judge
+from tlevy_dask.kernels.batch import LANES, attempt, thread_batch
+from tlevy_dask.kernels.jit import jit
 from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.samplers import blocks
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
 from tlevy_dask.samplers.squeeze import squeeze
@@ -125,6 +128,33 @@ def test_the_squeeze_decides_nearly_every_proposal():
     y, u = draw(CAUCHY, 10**5)[0][:, 0], np.random.default_rng(0).random(10**5)
     always, never = (ratio._replace(coefficients=np.full((96, 1), p)) for p in (1.0, 0.0))
     assert 0 < np.mean(decide(always, y, u) != decide(never, y, u)) < 0.01
+
+
+class Given(NamedTuple):
+    """Proposes what is in the batch."""
+
+    def propose(constants, batch, n, number, key):
+        pass
+
+
+@jit
+def attempt_once(constants, batch):
+    attempt(constants, batch, LANES, 0, 0)
+
+
+@pytest.mark.parametrize(("shift", "accepted"), [(-1e-14, True), (1e-14, False)])
+def test_the_squeeze_of_a_tilt_never_changes_a_decision(shift, accepted):
+    batch, y = thread_batch(), np.geomspace(1e-13, 10, LANES)
+    batch["values"][:LANES], batch["uniforms"][:LANES] = y, np.exp(-3 * y) * (1 + shift)
+    attempt_once(TiltTest(Given(), 3.0), batch)
+    np.testing.assert_array_equal(batch["accepted"][:LANES], accepted)
+
+
+@pytest.mark.parametrize("name", ["gamma", "rejection", "rejection in pieces", "radial"])
+def test_a_block_of_more_cells_than_tickets_count_has_the_same_draws(name, monkeypatch):
+    whole = draw(SAMPLERS[name], 40, 131, first_path=5, steps=9)
+    monkeypatch.setattr(blocks, "MOST_CELLS", 1500)
+    np.testing.assert_equal(draw(SAMPLERS[name], 40, 131, first_path=5, steps=9), whole)
 
 
 def test_a_grid_that_accepts_nothing_is_an_error_and_not_a_hang():

@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import Batch, index, propose
+from tlevy_dask.kernels.batch import Batch, propose
 from tlevy_dask.kernels.elementary import FRACTION_BITS, exp
-from tlevy_dask.kernels.intrinsics import MASK_BITS, fma, trailing_zeros, zeros
+from tlevy_dask.kernels.intrinsics import fma, index
 from tlevy_dask.kernels.jit import jit
-from tlevy_dask.kernels.lanes import Lanes, lanewise, minimum
+from tlevy_dask.kernels.lanes import Lanes, Table, lanewise, minimum, narrow_loop
+from tlevy_dask.kernels.rows import gather
+from tlevy_dask.kernels.sieve import undecided
 
 SQUEEZE_BITS = 6  # cells to an octave, as a power of two: they leave under 1 % of tests undecided
 SQUEEZE_SHIFT = FRACTION_BITS - SQUEEZE_BITS
+_ROUNDING = 2.0**-40  # far more than it can be
 
 
 class Ruler(NamedTuple):
@@ -29,7 +32,7 @@ class Ratio(NamedTuple):
     edges: Floats
     coefficients: Floats
     ruler: Ruler
-    bounds: Ints  # two to a cell, right and left of the centre; each two floats, the lower first
+    bounds: Ints  # by cell, and right or left of the centre; see `_compare`
 
 
 @lanewise
@@ -56,11 +59,15 @@ def evaluate(edges: Floats, coefficients: Floats, y: float) -> float:
     return total
 
 
-@lanewise
-def _compare(bounds: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
-    """Whether ``u`` is below a pair of bounds, and whether it is outside them."""
-    below = u < bounds.singles()
-    return below, below ^ (u < (bounds >> 32).singles()) ^ True
+@narrow_loop
+def _compare(table: Table, cell: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """Whether ``u`` is below a pair of bounds, and whether it is outside them.
+
+    The word is the upper bound, and its low half is the high half of the lower one.
+    """
+    bounds = gather(table, cell)
+    below = u < (bounds << 32).as_float()
+    return below, below | (u > bounds.as_float())
 
 
 @jit
@@ -69,15 +76,11 @@ def judge(ratio: Ratio, batch: Batch, n: int) -> None:
     edges, coefficients, ruler, bounds = ratio
     values, uniforms, slots, accepted = batch.values, batch.uniforms, batch.slots, batch.accepted
     _find_bounds(n, (ruler, values), (slots,))
-    for lane in range(n):
-        slots[lane] = bounds[index(slots[lane])]
-    _compare(n, (slots, uniforms), (accepted, slots))
-    for first in range(0, n, MASK_BITS):
-        undecided = zeros(slots, first, n)
-        while undecided:
-            at = index(first) + trailing_zeros(undecided)
-            undecided &= undecided - index(1)
-            accepted[at] = uniforms[at] < evaluate(edges, coefficients, values[at])
+    _compare(n, (bounds, slots, uniforms), (accepted, batch.decided))
+    count, lanes = undecided(batch.decided, n, batch)
+    for k in range(count):
+        at = index(lanes[k])
+        accepted[at] = uniforms[at] < evaluate(edges, coefficients, values[at])
 
 
 class GridTest(NamedTuple):
@@ -92,6 +95,13 @@ class GridTest(NamedTuple):
 
 
 @lanewise
+def _squeeze_tilt(lam: Lanes, y: Lanes, u: Lanes) -> tuple[Lanes, Lanes]:
+    """As `_compare`, with ``1 - x <= exp(-x) <= 1 / (1 + x)``."""
+    below = u + lam * y < 1 - _ROUNDING
+    return below, below | (u * (lam * y + 1.0) > 1 + _ROUNDING)
+
+
+@narrow_loop
 def _below_tilt(lam: Lanes, y: Lanes, u: Lanes) -> Lanes:
     return u < exp(-lam * y)
 
@@ -104,4 +114,6 @@ class TiltTest(NamedTuple):
 
     def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
         propose(constants.proposal, batch, n, number, key)
-        _below_tilt(n, (constants.lam, batch.values, batch.uniforms), (batch.accepted,))
+        test = constants.lam, batch.values, batch.uniforms
+        _squeeze_tilt(n, test, (batch.accepted, batch.decided))
+        _below_tilt(undecided(batch.decided, n, batch), test, (batch.accepted,))

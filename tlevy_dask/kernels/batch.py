@@ -10,11 +10,12 @@ import threading
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numba.extending import overload
 
 from tlevy_dask._types import Ints
-from tlevy_dask.kernels.elementary import ROUNDER, low_word
-from tlevy_dask.kernels.jit import OPTIONS, jit
+from tlevy_dask.kernels.compiler import Callee
+from tlevy_dask.kernels.elementary import ROUNDER, low_word, whole
+from tlevy_dask.kernels.intrinsics import index
+from tlevy_dask.kernels.jit import inlined
 from tlevy_dask.kernels.lanes import WIDTH, Lanes, fma, lanewise
 
 LANES = 64 * WIDTH  # the three or four arrays that one loop works on fit the first-level cache
@@ -22,8 +23,10 @@ _STAGGER = 72  # arrays a multiple of 4 kB apart would compete for the same cach
 _LINE_BYTES = 64  # a vector that straddles two cache lines is slower to load
 _THREAD = threading.local()
 
-index = np.uint64  # Numba tests a signed index for wrap-around at every use
-
+# A ticket has the number of a cell in its high half, and that of an attempt in its low half. The
+# generator ignores the former, so tickets serve as the numbers of attempts.
+TICKET_SHIFT = 32
+MOST_CELLS = 2**30  # that tickets count in one call of a kernel
 
 # One entry for each lane. In one record, the arrays cost nothing to pass and cannot overlap.
 _BATCH = np.dtype(
@@ -32,14 +35,16 @@ _BATCH = np.dtype(
         for name, kind in (
             ("paths", np.int64),
             ("steps", np.int64),
-            ("cells", np.int64),  # where in the block the lane's increment belongs
+            ("cells", np.int64),  # tickets, as a rule
             ("missing", np.int64),  # the pieces that the increment still lacks
-            ("accepted", np.int64),
             ("slots", np.int64),  # a row of some table
+            ("picked", np.int64),  # the lanes that a sieve has let through, or more rows
             ("values", np.float64),
             ("uniforms", np.float64),  # what a proposal is tested with
             ("spare", np.float64),
-            ("lanes", np.float64),  # 0, 1, 2, ...; never written again
+            ("lanes", np.int64),  # 0, 1, 2, ...; never written again
+            ("accepted", np.int8),
+            ("decided", np.int8),
         )
     ],
     align=True,
@@ -75,23 +80,23 @@ class Block(NamedTuple):
 
 @lanewise
 def _count(
-    lane: Lanes, column: Lanes, columns: Lanes, path: Lanes, first_step: Lanes, cell: Lanes
-) -> tuple[Lanes, ...]:
+    ticket: Lanes, shift: Lanes, column: Lanes, columns: Lanes, path: Lanes, first_step: Lanes
+) -> tuple[Lanes, Lanes]:
     # Integers have no vector division. The quotient lies 1 / (2 columns) or more from where it
     # would round the other way, which is several times its own error.
-    rows = fma(lane + (column - (columns - 1.0) * 0.5), 1.0 / columns, ROUNDER)
-    column = fma(ROUNDER - rows, columns, lane + column) + ROUNDER
-    lane = lane + ROUNDER
-    return path.plus(low_word(rows)), first_step.plus(low_word(column)), cell.plus(low_word(lane))
+    place = whole((ticket >> shift).plus(column))
+    rows = fma(place - (columns - 1.0) * 0.5, 1.0 / columns, ROUNDER)
+    column = fma(ROUNDER - rows, columns, place) + ROUNDER
+    return path.plus(low_word(rows)), first_step.plus(low_word(column))
 
 
-@jit
-def locate(block: Block, start: int, n: int, batch: Batch) -> None:
-    """Write the path, the step and the number of ``n`` cells of the block, from ``start`` on."""
+@inlined
+def locate(block: Block, start: int, cells: Ints, shift: int, n: int, batch: Batch) -> None:
+    """Write the path and the step of the block's cells ``start + (cells >> shift)``."""
     steps, columns = batch.steps, block.columns
     path, column = block.first_path + start // columns, start % columns
-    origin = (batch.lanes, np.float64(column), np.float64(columns), path, block.first_step, start)
-    _count(n, origin, (batch.paths, steps, batch.cells))
+    origin = (cells, shift, column, np.float64(columns), path, block.first_step)
+    _count(n, origin, (batch.paths, steps))
     if len(block.steps):
         for lane in range(n):
             steps[lane] = block.steps[index(steps[lane])]
@@ -99,15 +104,7 @@ def locate(block: Block, start: int, n: int, batch: Batch) -> None:
 
 def _method(name: str) -> Any:
     """Make the function by which a kernel calls the method ``name`` of its constants."""
-
-    def call(constants: Any, batch: Batch, n: int, number: int, key: int) -> None:
-        raise NotImplementedError(f"{name} can only be called from a kernel.")
-
-    def choose(constants, batch, n, number, key):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return getattr(constants.instance_class, name)
-
-    overload(call, jit_options=OPTIONS, strict=False)(choose)
-    return call
+    return Callee(lambda constants, *_: getattr(constants.instance_class, name))
 
 
 draw = _method("draw")  # values

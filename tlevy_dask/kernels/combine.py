@@ -3,7 +3,8 @@
 import sys
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.batch import LANES, index
+from tlevy_dask.kernels.batch import LANES
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import jit
 
 _LARGEST = sys.float_info.max

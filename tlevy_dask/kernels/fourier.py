@@ -13,7 +13,8 @@ ORDER = 20  # on one octave, a function analytic off the axis is then exact to 5
 WIDE = 24.0  # radians a half-panel; above ORDER, the upward Bessel recurrence is stable
 _FLAT = 1e-6  # radians a half-panel below which three terms of the series are exact
 _FIRST_ORDER = 1e-8  # an angle whose square is below rounding
-_MILLER_MARGIN = 16  # orders past 1.3 omega at which j_n(omega) is below rounding
+_MARGIN_OCTAVES = 4
+_MILLER_MARGIN = 2**_MARGIN_OCTAVES  # orders past 1.3 omega at which j_n(omega) is below rounding
 
 
 @inlined
@@ -22,24 +23,33 @@ def _times(z: complex, x: float) -> complex:
     return complex(z.real * x, z.imag * x)
 
 
+@inlined
+def _product(z: complex, w: complex) -> complex:
+    """``z * w``, without the care for infinities, which takes long to compile."""
+    return complex(z.real * w.real - z.imag * w.imag, z.real * w.imag + z.imag * w.real)
+
+
 @jit
 def _narrow(series: Complexes, omega: float) -> complex:
     """``sum(series[n] * j_n(omega))`` by Miller's downward recurrence."""
     if abs(omega) < _FLAT:
         square = omega * omega
-        return series[0] * (1 - square / 6) + series[1] * (omega / 3) + series[2] * (square / 15)
+        total = _times(series[0], 1 - square / 6) + _times(series[1], omega / 3)
+        return total + _times(series[2], square / 15)
     inverse = 1 / omega
     # The start is such that the recurrence ends near 1, and overflows with no series.
-    above, here, total = 0.0, 1e-19 * min(abs(omega), 1.0) ** _MILLER_MARGIN, 0j
-    for n in range(int(1.3 * abs(omega)) + _MILLER_MARGIN, 0, -1):
+    small = omega if abs(omega) < 1 else 1.0
+    for _ in range(_MARGIN_OCTAVES):
+        small *= small
+    above, here, total = 0.0, 1e-19 * small, 0j
+    for n in range(np.int64(1.3 * abs(omega)) + _MILLER_MARGIN, 0, -1):
         if n < ORDER:
             total += _times(series[n], here)
         above, here = here, (2 * n + 1) * inverse * here - above
-    total += series[0] * here
+    total += _times(series[0], here)
     j0 = math.sin(omega) * inverse
-    if abs(here) >= abs(above):
-        return total * (j0 / here)
-    return total * ((j0 - math.cos(omega)) * inverse / above)
+    by_j0 = abs(here) >= abs(above)
+    return _times(total, j0 / here if by_j0 else (j0 - math.cos(omega)) * inverse / above)
 
 
 @jit
@@ -52,7 +62,7 @@ def _edge(series: Complexes, omega: float, side: float) -> complex:
     below, here = complex(0.5 * inverse, 0), complex(0, -0.5 * side * inverse)
     total = 0j
     for n in range(ORDER):
-        total += series[n] * here
+        total += _product(series[n], here)
         step = (2 * n + 1) * inverse
         below, here = here, _times(here, step) - below
     return total
@@ -65,9 +75,8 @@ def _turn(frequency: float, start: float, step: float) -> complex:
     angle = frequency * length
     lost = fma(frequency, length, -angle) + frequency * (start - length + step)
     turn = complex(math.cos(angle), math.sin(angle))
-    if abs(lost) < _FIRST_ORDER:
-        return turn * complex(1.0, lost)
-    return turn * complex(math.cos(lost), math.sin(lost))
+    small = abs(lost) < _FIRST_ORDER
+    return _product(turn, complex(1.0, lost) if small else complex(math.cos(lost), math.sin(lost)))
 
 
 def transform(
@@ -117,19 +126,18 @@ def _transform(
         for k in range(first[i], last + 1):
             omega = (f + slopes[k]) * halves[k]
             if abs(omega) < WIDE:
-                phase = _turn(f, edges[k], halves[k])
-                total += phase * _narrow(series[k], omega)
+                total += _product(_turn(f, edges[k], halves[k]), _narrow(series[k], omega))
                 error += noise[k] * halves[k] / (1 + 0.1 * abs(omega))
                 after_narrow = True
                 continue
-            if after_narrow or breaks[k]:
-                phase = _turn(f, edges[k], 0.0) * _turn(-slopes[k], halves[k], 0.0)
-                total += phase * _edge(series[k], omega, -1.0)
-                error += 4 * noise[k] * halves[k] / abs(omega)
-            if breaks[k + 1] or (k < last and abs((f + slopes[k + 1]) * halves[k + 1]) < WIDE):
-                phase = _turn(f, edges[k + 1], 0.0) * _turn(slopes[k], halves[k], 0.0)
-                total += phase * _edge(series[k], omega, 1.0)
-                error += 4 * noise[k] * halves[k] / abs(omega)
+            before_narrow = k < last and abs((f + slopes[k + 1]) * halves[k + 1]) < WIDE
+            for end in range(2):
+                if breaks[k + end] or (before_narrow if end else after_narrow):
+                    side = 2.0 * end - 1
+                    own = _turn(side * slopes[k], halves[k], 0.0)
+                    phase = _product(_turn(f, edges[k + end], 0.0), own)
+                    total += _product(phase, _edge(series[k], omega, side))
+                    error += 4 * noise[k] * halves[k] / abs(omega)
             after_narrow = False
             if abs(f) > quiet[k + 1]:
                 break

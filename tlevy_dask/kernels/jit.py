@@ -1,46 +1,40 @@
 """The one place that sets Numba's options."""
 
+import contextlib
 import functools
+import gc
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import typeof_impl
 
 from tlevy_dask.kernels.cache import private_folder
+from tlevy_dask.kernels.compiler import OPTIONS, Callee
 
-# No fastmath: every machine must round alike. No parallel: Dask owns the threads.
-# Each way in, from C or from Python, takes as long to compile as a short kernel does.
-OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILING = threading.RLock()
 
 
-class _Kernel:
+class _Kernel(Callee):
     """A function that is compiled, or read from the cache, once for each kind of arguments."""
 
     def __init__(self, function: Callable[..., Any], inline: bool = False) -> None:
+        super().__init__(lambda *_: function, inline)
         functools.update_wrapper(self, function)
-        self.function, self.inline = function, inline
+        self.function = function
         self.compiled: dict[Hashable, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         kinds = tuple(map(_kind, arguments))
         if kinds not in self.compiled:
-            with _COMPILING:
+            with _COMPILING, _no_collection():
                 if kinds not in self.compiled:
                     self.compiled[kinds] = self._compile(tuple(map(numba.typeof, arguments)))
         return self.compiled[kinds](*arguments)
 
     def __reduce__(self) -> str:
         return self.function.__qualname__
-
-    @functools.cached_property
-    def callee(self) -> Any:
-        """What other kernels call; it is cached as a part of them."""
-        options = OPTIONS | {"forceinline": self.inline, "no_cpython_wrapper": True}
-        return numba.njit(**options)(self.function)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         if vars(numba.config)["DISABLE_JIT"]:
@@ -63,9 +57,16 @@ class _Kernel:
             settings["CACHE_DIR"] = usual
 
 
-@typeof_impl.register(_Kernel)
-def _typeof_kernel(kernel: _Kernel, _context: Any) -> Any:
-    return numba.typeof(kernel.callee)
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes so many objects that it would have all others searched again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _kind(value: Any) -> Hashable:

@@ -18,9 +18,7 @@ from numba.extending import intrinsic
 
 WIDTH = 16  # four AVX2 registers: enough independent work to hide the latency of a polynomial
 WIDE = 2 * WIDTH  # for a formula that is one long chain, and works on a batch's arrays
-TERMS = 8  # the polynomials of `collapse`: one cache line for each power
 _FLOAT, _WORD, _TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
-_ITEM_BYTES = 8
 
 
 def _operator(instruction: str, reflected: bool = False) -> Callable[["Lanes", Any], "Lanes"]:
@@ -83,12 +81,6 @@ class Lanes:
         """The floats that these words hold."""
         return Lanes(self.builder, self.builder.bitcast(self.value, self.vector_of(_FLOAT)))
 
-    def singles(self) -> "Lanes":
-        """The 32-bit floats in the low halves of these words."""
-        low = self.builder.trunc(self.value, self.vector_of(ir.IntType(32)))
-        floats = self.builder.bitcast(low, self.vector_of(ir.FloatType()))
-        return Lanes(self.builder, self.builder.fpext(floats, self.vector_of(_FLOAT)))
-
     def vector_of(self, element: Any) -> Any:
         """The LLVM type of as many ``element`` as there are lanes."""
         return ir.VectorType(element, self.value.type.count)
@@ -108,6 +100,15 @@ class Lanes:
         )
         arguments = [self.value, *map(self.like, others)]
         return Lanes(self.builder, self.builder.call(function, arguments))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An array of two or more dimensions, which all lanes share. `rows` has the ways to read it."""
+
+    context: Any
+    array: Any
+    entry: Any  # the LLVM type of one
 
 
 def fma(a: Lanes, b: Any, c: Any) -> Lanes:
@@ -144,79 +145,90 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
     """Make ``loop(n, inputs, outputs)``, which kernels call, from a formula of `Lanes`.
 
-    ``inputs`` is the tuple of the formula's arguments: an array gives each lane its own entry, and
-    a number, or a named tuple of numbers, is the same in every lane. ``outputs`` is a tuple of
-    arrays, one for each result; a truth value is stored as 0 or 1. Entries have 64 bits. The loop
-    rounds ``n`` up to a multiple of ``width``: arrays must be that long.
+    ``inputs`` is the tuple of the formula's arguments: a flat array gives each lane its own entry,
+    and a number, a named tuple of numbers or a `Table` is the same in every lane. ``outputs`` is a
+    tuple of arrays, one for each result; a truth value is stored as 0 or 1. The loop rounds ``n``
+    up to a multiple of ``width``: arrays must be that long.
+
+    With ``(n, lanes)`` in place of ``n``, it works on those lanes alone that ``lanes[:n]`` lists.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def read(kind: Any, value: Any, start: Any) -> Any:
+        def opened(kind: Any, array: Any) -> tuple[Any, Any]:
+            if kind.layout != "C":
+                raise TypeError(f"Lanes need a contiguous array, not {kind}.")
+            made = context.make_array(kind)(context, builder, array)
+            return made, context.get_data_type(kind.dtype)
+
+        def entries(kind: Any, array: Any) -> tuple[Any, Any]:
+            made, entry = opened(kind, array)
+            return made.data, ir.VectorType(entry, width)
+
+        def read(kind: Any, value: Any, places: Any) -> Any:
+            if isinstance(kind, types.Array) and kind.ndim > 1:
+                return Table(context, *opened(kind, value))
             if isinstance(kind, types.Array):
-                return Lanes(builder, builder.load(address(kind, value, start), align=_ITEM_BYTES))
+                return Lanes(builder, _load(builder, *entries(kind, value), places))
             if hasattr(kind, "types"):  # a tuple, named or plain
-                values = _members(builder, value)
-                fields = [read(member, values[k], start) for k, member in enumerate(kind.types)]
+                members = zip(kind.types, _members(builder, value), strict=True)
+                fields = [read(*member, places) for member in members]
                 return getattr(kind, "instance_class", lambda *plain: plain)(*fields)
             return _broadcast(builder, value, width)
 
-        def address(kind: Any, array: Any, start: Any) -> Any:
-            if kind.layout != "C" or kind.dtype.bitwidth != 8 * _ITEM_BYTES:
-                raise TypeError(f"Lanes need a contiguous array of 64-bit entries, not {kind}.")
-            data = context.make_array(kind)(context, builder, array).data
-            vector = ir.VectorType(_FLOAT if kind.dtype == types.float64 else _WORD, width)
-            return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
-
-        n, inputs, outputs = arguments
-        arrays = _members(builder, outputs)
-        with _counting(builder, n, width) as start:
-            results = formula(*read(signature.args[1], inputs, start))
+        (n, inputs, outputs), listed = arguments, None
+        if signature.args[0] != types.intp:
+            n, lanes = _members(builder, n)
+            listed, _ = entries(signature.args[0][1], lanes)
+        arrays = list(map(entries, signature.args[2], _members(builder, outputs)))
+        with counting(builder, n, width) as start:
+            places = [start] if listed is None else _listed(builder, listed, start, n, width)
+            results = formula(*read(signature.args[1], inputs, places))
             results = results if isinstance(results, tuple) else (results,)
-            for kind, array, result in zip(signature.args[2], arrays, results, strict=True):
-                value = result.value
-                if value.type.element == _TRUTH:
-                    value = builder.zext(value, result.vector_of(_WORD))
-                builder.store(value, address(kind, array, start), align=_ITEM_BYTES)
+            for (data, vector), result in zip(arrays, results, strict=True):
+                truth = result.value.type.element == _TRUTH
+                value = builder.zext(result.value, vector) if truth else result.value
+                _store(builder, data, vector, places, value)
 
     def loop(_context: Any, n: Any, inputs: Any, outputs: Any) -> Any:
-        return types.void(types.intp, inputs, outputs), emit
+        return types.void(
+            n if isinstance(n, types.BaseTuple) else types.intp, inputs, outputs
+        ), emit
 
     loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
     return intrinsic(loop)
 
 
 wide_loop = functools.partial(lanewise, width=WIDE)
+narrow_loop = functools.partial(lanewise, width=WIDTH // 2)  # for lanes that are read one by one
 
 
-def collapse(table: Lanes, rows: Lanes, powers: Lanes, tau: Lanes) -> list[Lanes]:
-    """For each of ``TERMS`` lanes, the ``TERMS`` polynomials of its row of a table, at its ``tau``.
+def _listed(builder: Any, lanes: Any, start: Any, stop: Any, width: int) -> list[Any]:
+    """The entries of ``lanes`` from ``start`` on. The first stands in for those past ``stop``."""
+    ats = (builder.add(start, start.type(k)) for k in range(width))
+    inside = (builder.select(builder.icmp_signed("<", at, stop), at, start) for at in ats)
+    return [builder.load(builder.gep(lanes, [at])) for at in inside]
 
-    ``table`` is the address. A row holds the coefficients side by side, for as many ``powers`` as
-    there are, from the highest down. Each lane's are summed as one vector, and then transposed.
-    """
-    builder, vector, small = tau.builder, tau.value.type, ir.IntType(32)
 
-    def shuffle(a: Any, b: Any, places: Sequence[int]) -> Any:
-        return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(small, TERMS), places))
+def _load(builder: Any, data: Any, vector: Any, places: list[Any]) -> Any:
+    """The entries at one place and after it, or at a place for each lane."""
+    if len(places) == 1:
+        return builder.load(
+            builder.bitcast(builder.gep(data, places), vector.as_pointer()), align=1
+        )
+    value = ir.Constant(vector, ir.Undefined)
+    for k, place in enumerate(places):
+        value = builder.insert_element(value, builder.load(builder.gep(data, [place])), _WORD(k))
+    return value
 
-    count = builder.extract_element(powers.value, small(0))
-    firsts = table.plus(rows.times(powers).times(TERMS * _ITEM_BYTES)).value
-    starts = [builder.extract_element(firsts, small(k)) for k in range(TERMS)]
-    taus = [shuffle(tau.value, tau.value, [k] * TERMS) for k in range(TERMS)]
-    with builder.goto_entry_block():
-        totals = [builder.alloca(vector) for _ in range(TERMS)]
-    for total in totals:
-        builder.store(ir.Constant(vector, None), total)
-    with _counting(builder, count, 1) as power:
-        for start, own, total in zip(starts, taus, totals, strict=True):
-            address = builder.gep(builder.inttoptr(start, vector.as_pointer()), [power])
-            operands = builder.load(total), own, builder.load(address, align=_ITEM_BYTES)
-            builder.store(fma(*(Lanes(builder, x) for x in operands)).value, total)
-    out = [builder.load(total) for total in totals]
-    for _ in range(TERMS.bit_length() - 1):
-        pairs = list(zip(out[::2], out[1::2], strict=True))
-        out = [shuffle(*pair, list(range(odd, 2 * TERMS, 2))) for odd in (0, 1) for pair in pairs]
-    return [Lanes(builder, x) for x in out]
+
+def _store(builder: Any, data: Any, vector: Any, places: list[Any], value: Any) -> None:
+    if value.type != vector:
+        raise TypeError(f"An array of {vector.element} cannot hold lanes of {value.type.element}.")
+    if len(places) == 1:
+        builder.store(value, builder.bitcast(builder.gep(data, places), vector.as_pointer()), 1)
+        return
+    for k, place in enumerate(places):
+        builder.store(builder.extract_element(value, _WORD(k)), builder.gep(data, [place]))
 
 
 def _members(builder: Any, aggregate: Any) -> list[Any]:
@@ -224,7 +236,7 @@ def _members(builder: Any, aggregate: Any) -> list[Any]:
 
 
 @contextmanager
-def _counting(builder: Any, stop: Any, step: int) -> Iterator[Any]:
+def counting(builder: Any, stop: Any, step: int) -> Iterator[Any]:
     """Emit ``for start in range(0, stop, step)`` around what is emitted inside."""
     entry = builder.block
     test, body, end = map(builder.append_basic_block, ("test", "body", "end"))

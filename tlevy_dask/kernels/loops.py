@@ -3,9 +3,14 @@
 from typing import Any
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, Block, attempt, draw, index, locate
-from tlevy_dask.kernels.intrinsics import MASK_BITS, trailing_zeros, zeros
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.batch import LANES, TICKET_SHIFT, Batch, Block, attempt, draw, locate
+from tlevy_dask.kernels.intrinsics import index
+from tlevy_dask.kernels.jit import inlined, jit
+from tlevy_dask.kernels.lanes import lanewise
+from tlevy_dask.kernels.sieve import sieve
+
+_ATTEMPT = (1 << TICKET_SHIFT) - 1
+_next_attempt = lanewise(lambda ticket: ticket.plus(1))
 
 
 @jit
@@ -14,7 +19,7 @@ def fill_direct(constants: Any, out: Floats, block: Block, batch: Batch) -> None
     values = batch.values
     for start in range(0, len(out), LANES):
         n = min(LANES, len(out) - start)
-        locate(block, start, n, batch)
+        locate(block, start, batch.lanes, 0, n, batch)
         draw(constants, batch, n, 0, block.key)
         for lane in range(n):
             out[index(start + lane)] = values[lane]
@@ -36,67 +41,99 @@ def fill_scattered(
             out[index(start + lane)] = batch.values[lane]
 
 
+@inlined
+def _refill(start: int, stop: int, left: int, batch: Batch) -> int:
+    """Put new cells from ``start`` on behind the ``left`` that still wait, and count them."""
+    tickets, room = batch.cells, LANES - left
+    fresh = room if room < stop - start else stop - start
+    for lane in range(fresh):
+        tickets[index(left + lane)] = (start + lane) << TICKET_SHIFT
+    return fresh
+
+
 @jit
 def fill_by_rejection(
     constants: Any,
     location: float,
-    pieces: int | None,
     patience: int,
     out: Floats,
-    proposals: Ints,
+    retries: Ints | None,
     block: Block,
+    first: int,
     batch: Batch,
 ) -> bool:
-    """Fill each cell of the flat array ``out`` with the sum of its first accepted proposals.
+    """Fill each cell of the flat array ``out`` with ``location`` plus its first accepted proposal.
 
-    All lanes make the same attempt together, and those that are not done move to the front for the
-    next. Returns False if a cell is not done after ``patience`` attempts. Proposals are finite.
-    ``pieces`` is None for one piece, so that the code for sums is not compiled.
+    ``out`` begins at the block's cell ``first``. Cells that are not done move to the front for
+    their next attempt, and new ones fill the other lanes. Attempts after the first are counted in
+    ``retries``, by path. Returns False if a cell is not done after ``patience`` attempts.
     """
-    paths, steps, cells, missing = batch.paths, batch.steps, batch.cells, batch.missing
-    values, done = batch.values, batch.accepted
-    for row in range(len(proposals)):
-        proposals[row] += block.columns
-    for start in range(0, len(out), LANES):
-        size = n = min(LANES, len(out) - start)
-        locate(block, start, n, batch)
-        if pieces is not None:
-            for lane in range(n):
-                missing[lane] = pieces
-                out[index(start + lane)] = 0.0
-        for number in range(patience):
-            attempt(constants, batch, n, number, block.key)
-            # No branch depends on a single draw: it would be mispredicted too often.
-            if pieces is not None:
-                for lane in range(n):
-                    out[index(cells[lane])] += values[lane] * done[lane]
-                for lane in range(n):
-                    missing[lane] -= done[lane]
-                    done[lane] = missing[lane] == 0
-            elif n == size:
-                for lane in range(n):
-                    out[index(start + lane)] = values[lane] + location
-            else:
-                for lane in range(n):
-                    out[index(cells[lane])] = values[lane] + location
-            left = 0
-            for first in range(0, n, MASK_BITS):
-                waiting = zeros(done, first, n)
-                while waiting:
-                    was, to = index(first) + trailing_zeros(waiting), index(left)
-                    waiting &= waiting - index(1)
-                    path = paths[was]
-                    paths[to], steps[to], cells[to] = path, steps[was], cells[was]
-                    if pieces is not None:
-                        missing[to] = missing[was]
-                    proposals[index(path - block.first_path)] += 1
-                    left += 1
-            n = left
-            if not n:
-                break
-        if n:
+    tickets, values, paths = batch.cells, batch.values, batch.paths
+    start = left = 0
+    while left or start < len(out):
+        fresh = _refill(start, len(out), left, batch)
+        locate(block, first, tickets, TICKET_SHIFT, left + fresh, batch)
+        attempt(constants, batch, left + fresh, tickets, block.key)
+        # Every proposal is written, and a later one takes the place of one that was rejected.
+        for lane in range(left):
+            out[index(tickets[lane] >> TICKET_SHIFT)] = values[lane] + location
+            if retries is not None:
+                retries[index(paths[lane] - block.first_path)] += 1
+        for lane in range(fresh):
+            out[index(start + lane)] = values[index(left + lane)] + location
+        start, left = start + fresh, _again(left + fresh, batch)
+        if left and tickets[0] & _ATTEMPT == patience:
             return False
-        if pieces is not None:
-            for lane in range(size):
-                out[index(start + lane)] += location
     return True
+
+
+@jit
+def add_by_rejection(
+    constants: Any,
+    vectors: Floats | None,
+    pieces: int,
+    patience: int,
+    out: Floats,
+    retries: Ints,
+    block: Block,
+    first: int,
+    batch: Batch,
+) -> bool:
+    """The same, adding to each cell its first ``pieces`` accepted proposals, which are finite.
+
+    Proposals in R^d are left in the first d rows of ``vectors``, which has one more.
+    """
+    tickets, values, paths = batch.cells, batch.values, batch.paths
+    done, missing = batch.accepted, batch.missing
+    dim = 1 if vectors is None else len(vectors) - 1
+    start, left, cells = 0, 0, len(out) // dim
+    while left or start < cells:
+        fresh = _refill(start, cells, left, batch)
+        n = left + fresh
+        locate(block, first, tickets, TICKET_SHIFT, n, batch)
+        attempt(constants, batch, n, tickets, block.key)
+        for lane in range(n):
+            cell = tickets[lane] >> TICKET_SHIFT
+            retries[index(paths[lane] - block.first_path)] += lane < left
+            if vectors is None:
+                out[index(cell)] += values[lane] * done[lane]
+            else:
+                for component in range(dim * done[lane]):
+                    out[index(cell * dim + component)] += vectors[component, lane]
+        for lane in range(n):
+            missing[lane] = (missing[lane] if lane < left else pieces) - done[lane]
+            done[lane] = missing[lane] == 0
+        sieve(done, n, missing, missing)
+        start, left = start + fresh, _again(n, batch)
+        if left and tickets[0] & _ATTEMPT == patience:
+            return False
+    return True
+
+
+@inlined
+def _again(n: int, batch: Batch) -> int:
+    """Move the tickets that were not accepted to the front, the oldest first, and count them."""
+    tickets = batch.cells
+    left = sieve(batch.accepted, n, tickets, tickets)
+    _next_attempt(left, (tickets,), (tickets,))
+    return left

@@ -3,25 +3,36 @@
 from typing import Any, NamedTuple
 
 from numba import types
-from numba.extending import overload
 
 from tlevy_dask.kernels.batch import Batch
+from tlevy_dask.kernels.compiler import Callee
 from tlevy_dask.kernels.elementary import exp, log, saturate, sin_pi
 from tlevy_dask.kernels.lanes import (
     Lanes,
     fma,
     lanewise,
     maximum,
+    minimum,
+    narrow_loop,
     polynomial,
     sqrt,
     where,
     wide_loop,
 )
-from tlevy_dask.kernels.philox import SECOND_BLOCK, draw_three, draw_two
+from tlevy_dask.kernels.philox import (
+    SECOND_BLOCK,
+    draw_three,
+    draw_two,
+    random_words,
+    uniform,
+    uniforms_loop,
+)
+from tlevy_dask.kernels.sieve import undecided
 
 # log(1 + t) less its first three terms, over t**4. Below _SERIES_LIMIT the sum is good to 1e-15.
 _LOG_REMAINDER = tuple((-1) ** (k + 1) / k for k in range(4, 12))
 _SERIES_LIMIT = 2.0**-6
+_SURE = 0.751  # 3/4, with far more room than rounding needs
 _TINY = 2.0**-60  # keeps the logarithm's argument positive in lanes that are rejected anyway
 
 
@@ -42,33 +53,38 @@ class NormalConstants(NamedTuple):
 
 
 @wide_loop
-def _marsaglia_tsang(
-    constants: "GammaConstants", angle: Lanes, u: Lanes, test: Lanes
-) -> tuple[Lanes, Lanes]:
+def _squeeze(constants: "GammaConstants", angle: Lanes, u: Lanes, test: Lanes) -> tuple[Lanes, ...]:
+    """A proposal t, and whether it is sure to pass, as nearly all that pass are.
+
+    The bound is at least ``-3 d t**4 / (4 min(1, 1 + t))``, and ``log(test) <= test - 1``.
+    """
     t = constants.spread * normal(angle, u)
-    root = maximum(1.0 + t, _TINY)
+    return t, (1.0 - test) * minimum(1.0 + t, 1.0) > (t * t) * (t * t) * (constants.mode * _SURE)
+
+
+@narrow_loop
+def _marsaglia_tsang(constants: "GammaConstants", t: Lanes, test: Lanes) -> Lanes:
     # Their x**2 / 2 + d (1 - v + log v), which as written cancels to nothing for a large shape.
-    direct = log(root) - t * polynomial(t, (1.0, -1 / 2, 1 / 3))
+    direct = log(maximum(1.0 + t, _TINY)) - t * polynomial(t, (1.0, -1 / 2, 1 / 3))
     series = (t * t) * (t * t) * polynomial(t, _LOG_REMAINDER)
     bound = 3.0 * (constants.mode * where(abs(t) < _SERIES_LIMIT, series, direct))
-    return root * root * root, (t > -1.0) & (log(test) < bound)
+    return (t > -1.0) & (log(test) < bound)
+
+
+@uniforms_loop
+def _one_more(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> Lanes:
+    return uniform(random_words(path, step, attempt.plus(SECOND_BLOCK), key)[0])
 
 
 @wide_loop
-def _rescale(constants: "GammaConstants", cube: Lanes, u: Lanes) -> Lanes:
+def _rescale(constants: "GammaConstants", t: Lanes, u: Lanes) -> Lanes:
+    root = maximum(1.0 + t, _TINY)
+    cube = root * root * root
     return saturate(exp(constants.power * log(u), cube * constants.factor, constants.octaves))
 
 
-def _any(numbers: Any) -> bool:
-    raise NotImplementedError("_any can only be called from a kernel.")
-
-
-@overload(_any)
-def _any_of(numbers):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    """Whether a number is other than 0; for one number a lane, whether any may be."""
-    return (
-        (lambda numbers: True) if isinstance(numbers, types.Array) else lambda numbers: numbers != 0
-    )
+# Whether a number is other than 0; for one number a lane, whether any may be.
+_any: Any = Callee(lambda of: (lambda _: True) if isinstance(of, types.Array) else lambda x: x != 0)
 
 
 class GammaConstants(NamedTuple):
@@ -83,9 +99,11 @@ class GammaConstants(NamedTuple):
     def attempt(constants, batch: Batch, n: int, number: int, key: int) -> None:
         values, spare, uniforms = batch.values, batch.spare, batch.uniforms
         draw_three(n, (batch.paths, batch.steps, number, key), (values, spare, uniforms))
-        _marsaglia_tsang(n, (constants, values, spare, uniforms), (values, batch.accepted))
+        _squeeze(n, (constants, values, spare, uniforms), (values, batch.accepted))
+        unsure = undecided(batch.accepted, n, batch)
+        _marsaglia_tsang(unsure, (constants, values, uniforms), (batch.accepted,))
         if _any(constants.power):
-            draw_two(n, (batch.paths, batch.steps, number + SECOND_BLOCK, key), (uniforms, spare))
+            _one_more(n, (batch.paths, batch.steps, number, key), (uniforms,))
         _rescale(n, (constants, values, uniforms), (values,))
 
 

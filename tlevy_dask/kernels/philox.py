@@ -6,6 +6,7 @@ The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random 
 
 import functools
 
+from tlevy_dask.kernels.compiler import HAS_AVX512
 from tlevy_dask.kernels.elementary import FRACTION_BITS, ONE_BITS
 from tlevy_dask.kernels.lanes import WIDTH, Lanes, lanewise
 
@@ -18,8 +19,11 @@ _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _LOW = 0xFFFF_FFFF
 _SPARE_BITS = 20  # taken from each word for a third uniform, which leaves 44, 44 and 40
 
-# For formulas that do more than `draw_three`: the generator's state leaves them few registers.
-bitwise_loop = functools.partial(lanewise, width=WIDTH // 2)
+# A round is one chain of slow steps, so many lanes must be in flight: as many as fit the registers.
+# Formulas that do more than cut uniforms leave few of them.
+_ROOM = 2 if HAS_AVX512 else 1
+uniforms_loop = functools.partial(lanewise, width=WIDTH * _ROOM)
+bitwise_loop = functools.partial(lanewise, width=WIDTH // 2 * _ROOM**2)
 
 
 def philox(counter: tuple[Lanes, ...], key: Lanes) -> tuple[Lanes, Lanes]:
@@ -54,12 +58,12 @@ def three_uniforms(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     return uniform(first, kept), uniform(second, kept), uniform(spare, 2 * _SPARE_BITS)
 
 
-@lanewise
+@uniforms_loop
 def draw_two(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, Lanes]:
     first, second = random_words(path, step, attempt, key)
     return uniform(first), uniform(second)
 
 
-@lanewise
+@uniforms_loop
 def draw_three(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
     return three_uniforms(*random_words(path, step, attempt, key))

@@ -5,8 +5,7 @@ import sys
 from typing import Any, NamedTuple
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.acceptance import Ratio, judge
-from tlevy_dask.kernels.batch import LANES, Batch, Block, draw, index, locate, propose
+from tlevy_dask.kernels.batch import Batch, draw, propose
 from tlevy_dask.kernels.jit import jit
 
 _LARGEST = sys.float_info.max
@@ -23,7 +22,9 @@ class Mixture(NamedTuple):
 
 
 @jit
-def propose_vectors(constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats) -> None:
+def _propose_vectors(
+    constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats
+) -> None:
     """Write proposals into the columns of ``vectors``, and their lengths into the batch."""
     dim, parts = constants.weights.shape
     values, root, largest = batch.values, vectors[dim], batch.spare
@@ -61,44 +62,11 @@ def propose_vectors(constants: Mixture, batch: Batch, n: int, number: int, vecto
         values[lane] = length if length < _LARGEST else _LARGEST
 
 
-@jit
-def fill_radial(
-    constants: Mixture,
-    ratio: Ratio,
-    pieces: int,
-    patience: int,
-    out: Floats,
-    proposals: Ints,
-    block: Block,
-    batch: Batch,
-    vectors: Floats,
-) -> bool:
-    """Add to each row of ``out`` its first accepted proposals, as `loops.fill_by_rejection` does.
+class Radii(NamedTuple):
+    """Proposes the lengths of vectors, which it leaves in ``vectors``, of ``d + 1`` rows."""
 
-    ``vectors`` is scratch of shape ``(d + 1, LANES)``.
-    """
-    paths, steps, cells, missing = batch.paths, batch.steps, batch.cells, batch.missing
-    for start in range(0, len(out), LANES):
-        n = min(LANES, len(out) - start)
-        locate(block, start, n, batch)
-        for lane in range(n):
-            missing[lane] = pieces
-        number = 0
-        while n:
-            if number == patience:
-                return False
-            propose_vectors(constants, batch, n, number, vectors)
-            judge(ratio, batch, n)
-            number += 1
-            left = 0
-            for lane in range(n):
-                cell, lack = cells[lane], missing[lane] - batch.accepted[lane]
-                proposals[index(paths[lane] - block.first_path)] += 1
-                if batch.accepted[lane]:
-                    for component in range(out.shape[1]):
-                        out[index(cell), component] += vectors[component, lane]
-                to = index(left)
-                paths[to], steps[to], cells[to], missing[to] = paths[lane], steps[lane], cell, lack
-                left += lack > 0
-            n = left
-    return True
+    mixture: Mixture
+    vectors: Floats
+
+    def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
+        _propose_vectors(constants.mixture, batch, n, number, constants.vectors)

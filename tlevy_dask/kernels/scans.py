@@ -18,6 +18,8 @@ CELLS_PER_BANDWIDTH, TAYLOR_TERMS = 4, 6
 # Past this many bandwidths the Gaussian is under 2e-14 of its height.
 KERNEL_REACH = 8
 
+Places = NDArray[np.uint64]
+
 
 def plain(array: Any, dtype: Any = float) -> NDArray[Any]:
     """Return an input in the one form that these loops are compiled for."""
@@ -27,7 +29,7 @@ def plain(array: Any, dtype: Any = float) -> NDArray[Any]:
 
 
 @inlined
-def _locate(column: Floats, edges: Floats, values: Floats, places: NDArray[np.uint64]) -> None:
+def _locate(column: Floats, edges: Floats, values: Floats, places: Places) -> None:
     """Copy a batch, and find the first edge at or over each value. NaN is past every edge."""
     n = len(column)
     for i in range(n):
@@ -41,14 +43,19 @@ def _locate(column: Floats, edges: Floats, values: Floats, places: NDArray[np.ui
         size -= half
 
 
-@jit
 def count(block: Floats, edges: Floats, spans: Ints, counts: Ints) -> None:
     """Count the values of each column at or under each of its ascending edges.
 
     Column ``j`` has ``size`` edges from ``first`` on, and its counts go to ``place`` onwards, where
     ``first, size, place = spans[j]``. ``counts`` must start as zeros.
     """
-    values, places = np.empty(BATCH), np.empty(BATCH, np.uint64)
+    _count(block, edges, spans, counts, np.empty(BATCH), np.empty(BATCH, np.uint64))
+
+
+@jit
+def _count(
+    block: Floats, edges: Floats, spans: Ints, counts: Ints, values: Floats, places: Places
+) -> None:
     for line in range(0, block.shape[1], LINE):
         for top in range(0, block.shape[0], BATCH):
             for j in range(line, min(line + LINE, block.shape[1])):
@@ -64,7 +71,6 @@ def count(block: Floats, edges: Floats, spans: Ints, counts: Ints) -> None:
             counts[k] += counts[k - 1]
 
 
-@jit
 def gather(
     block: Floats, low: Floats, high: Floats, bounds: Ints, found: Floats, cells: NDArray[np.int32]
 ) -> int:
@@ -72,7 +78,22 @@ def gather(
 
     Column ``j`` has the disjoint, ascending intervals from ``bounds[j]`` up to ``bounds[j + 1]``.
     """
-    values, places, n = np.empty(BATCH), np.empty(BATCH, np.uint64), 0
+    scratch = np.empty(BATCH), np.empty(BATCH, np.uint64)
+    return _gather(block, low, high, bounds, found, cells, *scratch)
+
+
+@jit
+def _gather(
+    block: Floats,
+    low: Floats,
+    high: Floats,
+    bounds: Ints,
+    found: Floats,
+    cells: NDArray[np.int32],
+    values: Floats,
+    places: Places,
+) -> int:
+    n = 0
     for line in range(0, block.shape[1], LINE):
         for top in range(0, block.shape[0], BATCH):
             for j in range(line, min(line + LINE, block.shape[1])):
@@ -105,10 +126,16 @@ def drawdown(paths: Floats, relative: bool, out: Floats) -> None:
         out[2, row] = fall
 
 
-@jit
 def gaussian_sums(values: Floats, width: float, points: Floats, sums: Floats) -> None:
     """Add exp(-((point - value) / width)^2 / 2) to the sum of each point. Both inputs ascend."""
-    terms, reach = np.empty(TAYLOR_TERMS), KERNEL_REACH * width
+    _gaussian_sums(values, width, points, sums, np.empty(TAYLOR_TERMS))
+
+
+@jit
+def _gaussian_sums(
+    values: Floats, width: float, points: Floats, sums: Floats, terms: Floats
+) -> None:
+    reach = KERNEL_REACH * width
     half_cell = width / (2 * CELLS_PER_BANDWIDTH)
     start, near = 0, 0
     while start < len(values):

@@ -34,7 +34,8 @@ def _evaluate(edges: Floats, coefficients: Floats, x: Floats, out: Floats) -> No
     top = coefficients.shape[1] - 1
     for i in range(x.size):
         k = _piece(edges, x[i])
-        v = min(max((x[i] - edges[k]) / (edges[k + 1] - edges[k]), 0.0), 1.0)
+        v = (x[i] - edges[k]) / (edges[k + 1] - edges[k])
+        v = 0.0 if v < 0 else 1.0 if v > 1 else v
         # Even and odd powers apart: two short chains of dependent operations, not one long one.
         square, even, odd = v * v, 0.0, 0.0
         for n in range(top, 0, -2):

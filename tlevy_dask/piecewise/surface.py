@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.lanes import TERMS
+from tlevy_dask.kernels.rows import TERMS
 from tlevy_dask.piecewise.refine import (
     EPS,
     AccuracyError,

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels import loops
-from tlevy_dask.kernels.batch import Block, thread_batch
+from tlevy_dask.kernels.batch import MOST_CELLS, Block, thread_batch
 from tlevy_dask.kernels.philox import SECOND_BLOCK
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS, Stream
 
@@ -83,18 +83,31 @@ def draw_at(
 def fill_by_rejection(
     constants: Any,
     out: Floats,
-    proposals: Ints,
+    proposals: Ints | None,
     block: Block,
     expected: float,
     pieces: int = 1,
     location: float = 0.0,
+    vectors: Floats | None = None,
 ) -> None:
-    """Fill ``out`` with sums of accepted proposals, which take ``expected`` attempts on average."""
-    task = location, pieces if pieces > 1 else None, patience(expected)
-    if not loops.fill_by_rejection(
-        constants, *task, out.reshape(-1), proposals, block, thread_batch()
-    ):
-        raise stalled(expected)
+    """Fill ``out`` with sums of accepted proposals, which take ``expected`` attempts on average.
+
+    In R^d the constants leave their proposals in ``vectors``, which hold any location.
+    """
+    cells, single = out.reshape(-1, *out.shape[2:]), pieces == 1 and vectors is None
+    if proposals is not None:
+        proposals += block.columns
+    for first in range(0, len(cells), MOST_CELLS):
+        part = cells[first : first + MOST_CELLS].reshape(-1)
+        task = patience(expected), part, proposals, block, first, thread_batch()
+        if single:
+            done = loops.fill_by_rejection(constants, location, *task)
+        else:
+            part.fill(0.0)
+            done = loops.add_by_rejection(constants, vectors, pieces, *task)
+            part += location
+        if not done:
+            raise stalled(expected)
 
 
 def patience(expected: float) -> int:

@@ -5,8 +5,6 @@ import sys
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.normal import GammaConstants
@@ -50,4 +48,4 @@ class GammaSampler(Sampler):
     ) -> None:
         block = checked_block((), out, proposals, stream, first_path, steps)
         # These attempts are not the proposals of Algorithm 1, so they are not counted.
-        fill_by_rejection(self.constants, out, np.zeros_like(proposals), block, ATTEMPTS)
+        fill_by_rejection(self.constants, out, None, block, ATTEMPTS)

@@ -8,14 +8,14 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.acceptance import Ratio
-from tlevy_dask.kernels.batch import LANES, thread_batch
+from tlevy_dask.kernels.acceptance import GridTest, Ratio
+from tlevy_dask.kernels.batch import LANES
 from tlevy_dask.kernels.normal import NormalConstants
-from tlevy_dask.kernels.radial_rejection import Mixture, fill_radial
+from tlevy_dask.kernels.radial_rejection import Mixture, Radii
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.blocks import checked_block, patience, stalled, tiles
+from tlevy_dask.samplers.blocks import checked_block, fill_by_rejection, tiles
 from tlevy_dask.samplers.jump_maps import Uniform
 from tlevy_dask.samplers.linear import tile_cells
 from tlevy_dask.samplers.mixture import NormalMixtureSampler, fill_normals
@@ -79,14 +79,12 @@ class RadialRejectionSampler(PiecewiseRejection):
         dim, parts = weights.shape
         keys = np.array([stream.child(part).key for part in range(parts)], np.int64)
         location = np.array(self.proposal.location).reshape(dim)
-        constants = Mixture(
+        mixture = Mixture(
             self._subordinator().constants, NormalConstants(), weights, location, keys
         )
-        out.fill(0.0)
-        task = (self.pieces, patience(self.expected_proposals), out.reshape(-1, dim), proposals)
-        scratch = (thread_batch(), np.empty((dim + 1, LANES)))
-        if not fill_radial(constants, self._ratio, *task, block, *scratch):
-            raise stalled(self.expected_proposals)
+        radii = Radii(mixture, np.empty((dim + 1, LANES)))
+        task = out, proposals, block, self.expected_proposals, self.pieces
+        fill_by_rejection(GridTest(radii, self._ratio), *task, vectors=radii.vectors)
 
 
 @dataclass(frozen=True, eq=False)

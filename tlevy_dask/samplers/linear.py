@@ -14,7 +14,7 @@ from tlevy_dask.samplers.base import Sampler, Stored
 from tlevy_dask.samplers.blocks import checked_block, tiles
 from tlevy_dask.samplers.stream import Stream
 
-_TILE_CELLS = 32 * LANES  # enough that a call's fixed cost is a small part of it
+_TILE_CELLS = 64 * LANES  # enough that a call's fixed cost is a small part of it
 _TILE_VALUES = 2**21  # 16 MB of scratch at most, however many parts there are
 
 

@@ -8,16 +8,17 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.densities.grids import QuantileGrid
-from tlevy_dask.kernels.batch import thread_batch
+from tlevy_dask.kernels.batch import aligned, thread_batch
 from tlevy_dask.kernels.quantile import (
     CELLS,
     FIRST_CELL,
     GUIDE_SHIFT,
-    TERMS,
+    ROW,
     QuantileConstants,
     fill_by_columns,
     fill_by_rows,
 )
+from tlevy_dask.kernels.rows import TERMS
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.arrays import check_grid
 from tlevy_dask.samplers.base import Sampler
@@ -68,12 +69,12 @@ class QuantileSampler(Sampler):
         """The tables that kernels read."""
         lower, upper = _rows(self.grid.lower), _rows(self.grid.upper)
         slope, starts = _cells(np.append(self.grid.lower.edges, self.grid.upper.edges))
-        small = len(lower) + len(upper) < 2**16
-        guide = np.empty((len(starts), 2), np.uint16 if small else np.uint32)
+        guide = np.empty((len(starts), 2), np.uint32)
         guide[:, 0] = np.searchsorted(lower[:, 0], starts, side="right")
         guide[:, 1] = np.searchsorted(upper[:, 0], starts, side="right") + len(lower)
-        pieces = np.concatenate([lower, upper], axis=None)
-        return QuantileConstants(guide.ravel(), pieces, float(self.grid.location), slope)
+        pieces = aligned((len(lower) + len(upper), ROW))
+        pieces[:, : 3 + TERMS] = np.concatenate([lower, upper])
+        return QuantileConstants(guide, pieces, float(self.grid.location), slope)
 
     @property
     def bulk(self) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Bounds on an acceptance grid, which decide most proposals and cannot change a decision."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def squeeze(grid: Grid, centre: float, width: float) -> Ratio:
         ends = np.stack([centre + far, centre - near], axis=1).ravel()
         lower, upper = _bounds(edges, coefficients, starts, ends)
         # A bound that overflowed says nothing, and uniforms lie between 0 and 1.
-        lower = np.nan_to_num(lower, nan=-1).clip(-1, 2).astype(np.float32)
-        upper = np.nan_to_num(upper, nan=2).clip(-1, 2).astype(np.float32)
-        bounds = np.stack([np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)], axis=1)
-    return Ratio(edges, coefficients, ruler, bounds.ravel().view(np.int64))
+        lower = np.where(lower > 0, np.minimum(lower, 2), 0.0)
+        upper = np.where(upper < 2, np.maximum(upper, sys.float_info.min), 2.0)
+    bounds = ((upper.view(np.int64) >> 32) + 1) << 32 | lower.view(np.int64) >> 32
+    return Ratio(edges, coefficients, ruler, bounds.reshape(-1, 2))
 
 
 def _ruler(centre: float, width: float, extent: float) -> tuple[Ruler, Floats]:

@@ -219,8 +219,8 @@ def _gather(block: NDArray[Any], columns: slice, shared: Any) -> tuple[Floats, N
     low, high, owners = shared
     # Room for the whole block costs nothing: memory is only taken where it is written.
     values, cells = np.empty(block.size), np.empty(block.size, np.int32)
-    inputs = *map(scans.plain, (block, low, high)), scans.plain(owned(owners, columns), np.int64)
-    n = scans.gather(*inputs, values, cells)
+    bounds = scans.plain(owned(owners, columns), np.int64)
+    n = scans.gather(scans.plain(block), scans.plain(low), scans.plain(high), bounds, values, cells)
     return values[:n].copy(), cells[:n].copy()
 
 

@@ -67,14 +67,26 @@ def _scrambled(digits: Any, shift: Any, factor: Any) -> float:
     return np.float64(np.int64(_reversed(digits))) * (2 * LEAST_TAIL) + LEAST_TAIL
 
 
-@jit
 def fill_sobol(directions: Words, shifts: Words, factors: Words, first: int, out: Floats) -> None:
     """Write the points from number ``first`` on, in Gray's order, one to a row of ``out``.
 
     ``directions`` is bits by dimensions. A row has each scrambling in turn, as the keys do.
     """
-    size = directions.shape[1]
-    point, copies = np.zeros(size, np.uint64), np.empty(len(shifts), np.uint64)
+    scratch = np.zeros(directions.shape[1], np.uint64), np.empty(len(shifts), np.uint64)
+    _fill_sobol(directions, shifts, factors, first, out, *scratch)
+
+
+@jit
+def _fill_sobol(
+    directions: Words,
+    shifts: Words,
+    factors: Words,
+    first: int,
+    out: Floats,
+    point: Words,
+    copies: Words,
+) -> None:
+    size = len(point)
     changed = first ^ (first >> 1)
     for row in range(len(out)):
         while changed:
@@ -104,7 +116,10 @@ def read_grid(constants: QuantileConstants, coordinates: Floats, batch: Batch) -
     """Replace each coordinate by its quantile."""
     for start in range(0, len(coordinates), LANES):
         some = coordinates[start : start + LANES]
-        for lane in range(len(some)):
-            batch.values[lane] = some[lane]
-        _tails(len(some), (batch.values, constants.slope), (batch.values, batch.slots))
-        look_up(constants, batch.values, batch.slots, range(len(some)), some, 0, 1)
+        n, tails, values = len(some), batch.spare, batch.values
+        for lane in range(n):
+            tails[lane] = some[lane]
+        _tails(n, (tails, constants.slope), (tails, batch.slots))
+        look_up(constants, tails, batch.slots, n, batch)
+        for lane in range(n):
+            some[lane] = values[lane]

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import Batch, index
+from tlevy_dask.kernels.batch import Batch
 from tlevy_dask.kernels.elementary import exp
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import lanewise, maximum, minimum
 from tlevy_dask.kernels.ranges.sticks import stick_of
@@ -20,11 +21,18 @@ _SIDE_BY_SIDE = 72  # paths; with a power of two, their rows would compete for t
 _odds = lanewise(lambda y: exp(minimum(maximum(y, -_LONGEST_ODDS), _LONGEST_ODDS)))
 
 
-@jit
 def brownian_bridge(normals: Floats, variances: Floats, starts: Ints, middles: Ints) -> None:
     """Replace normals by increments, whose ``variances`` have one row, or one for each path."""
     steps = normals.shape[1]
-    sums, parts, shares = np.empty(steps), np.empty(steps), np.empty((steps, 3))
+    scratch = np.empty(steps), np.empty(steps), np.empty((steps, 3))
+    _brownian_bridge(normals, variances, starts, middles, scratch)
+
+
+@jit
+def _brownian_bridge(
+    normals: Floats, variances: Floats, starts: Ints, middles: Ints, scratch: tuple[Floats, ...]
+) -> None:
+    steps, (sums, parts, shares) = normals.shape[1], scratch
     for row in range(len(normals)):
         if row < len(variances):
             for step in range(steps):
@@ -44,13 +52,19 @@ def brownian_bridge(normals: Floats, variances: Floats, starts: Ints, middles: I
             draws[step] = parts[step]
 
 
-@jit
 def gamma_bridge(draws: Floats, starts: Ints, middles: Ints, out: Floats, batch: Batch) -> None:
     """Write the increments for a total, and the log odds of the earlier part of each cut.
 
     ``draws`` has a column for each path, so that a cut is made in many paths side by side.
     """
-    odds, parts = batch.values, np.empty((len(draws), _SIDE_BY_SIDE))
+    parts = np.empty((len(draws), _SIDE_BY_SIDE))
+    _gamma_bridge(draws, starts, middles, out, batch["values"], parts)
+
+
+@jit
+def _gamma_bridge(
+    draws: Floats, starts: Ints, middles: Ints, out: Floats, odds: Floats, parts: Floats
+) -> None:
     for first in range(0, len(out), _SIDE_BY_SIDE):
         n = min(_SIDE_BY_SIDE, len(out) - first)
         for k in range(len(draws)):

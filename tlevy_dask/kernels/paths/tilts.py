@@ -72,7 +72,6 @@ def _search(sums: Floats, start: int, u: float) -> tuple[Any, float]:
     return np.int64(at) - start, (u - sums[at]) / (sums[at + np.uint64(1)] - sums[at])
 
 
-@jit
 def propose(
     proposals: Proposals,
     chances: Floats,
@@ -88,11 +87,32 @@ def propose(
     A band moves the piece that holds the path's spot, in (0, 1). If ``kept`` has a row for each
     path, it gets the density of every proposal there, over the plain one.
     """
+    stretches, tilts = len(proposals.horizons), len(proposals.tilts)
+    scratch = (
+        np.zeros(stretches),
+        np.zeros((stretches, tilts)),
+        np.zeros(len(chances) + WIDTH),
+        np.zeros((proposals.lifts.shape[3], BANDS)),
+    )
+    _propose(proposals, chances, pieces, chosen, spots, coordinates, weights, kept, scratch)
+
+
+@jit
+def _propose(
+    proposals: Proposals,
+    chances: Floats,
+    pieces: Pieces,
+    chosen: Ints,
+    spots: Floats,
+    coordinates: Floats,
+    weights: Floats,
+    kept: Floats,
+    scratch: tuple[Floats, ...],
+) -> None:
     parts, marks, tilts = proposals.sums.shape[:3]
     sums, pairs, horizons = proposals.sums.reshape(-1), proposals.pairs, proposals.horizons
     alike = len(pieces.steps) < coordinates.shape[1]
-    totals, levels = np.zeros(len(horizons)), np.zeros((len(horizons), tilts))
-    ratios, lifts = np.zeros(len(chances) + WIDTH), np.zeros((proposals.lifts.shape[3], BANDS))
+    totals, levels, ratios, lifts = scratch
     for path in range(len(weights)):
         first, pair, band, spot = pieces.firsts[path], chosen[path], 0, np.inf
         if pair >= len(pairs):

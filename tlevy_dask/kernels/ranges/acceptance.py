@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.batch import Batch, index, propose
+from tlevy_dask.kernels.batch import Batch, propose
 from tlevy_dask.kernels.elementary import ROUNDER, log, low_word
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
-from tlevy_dask.kernels.radial_rejection import Mixture, propose_vectors
 from tlevy_dask.kernels.ranges.surface import Sheets, look_up
 
 
@@ -52,13 +52,3 @@ class SurfaceTest(NamedTuple):
         for k in range(left):
             was = index(lanes[k])
             accepted[was] = uniforms[was] < (v[k] if values[was] else constants.at_zero[was])
-
-
-class Radii(NamedTuple):
-    """Proposes the lengths of vectors, which it leaves in ``vectors``."""
-
-    mixture: Mixture
-    vectors: Floats
-
-    def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        propose_vectors(constants.mixture, batch, n, number, constants.vectors)

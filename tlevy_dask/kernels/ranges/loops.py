@@ -7,9 +7,10 @@ keep in each lane of ``own`` the column of ``table`` that belongs to the lane's 
 from typing import Any, NamedTuple
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, attempt, draw, index
-from tlevy_dask.kernels.intrinsics import MASK_BITS, trailing_zeros, zeros
+from tlevy_dask.kernels.batch import LANES, Batch, attempt, draw
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import inlined, jit
+from tlevy_dask.kernels.sieve import sieve
 
 
 class Columns(NamedTuple):
@@ -103,17 +104,11 @@ def fill_by_rejection(
                 for lane in range(n):
                     missing[lane] -= done[lane]
                     done[lane] = missing[lane] == 0
-                left = 0
-                for first in range(0, n, MASK_BITS):
-                    waiting = zeros(done, first, n)
-                    while waiting:
-                        was, to = index(first) + trailing_zeros(waiting), index(left)
-                        waiting &= waiting - index(1)
-                        proposals[index(paths[was] - first_path)] += 1
-                        paths[to], steps[to], cells[to] = paths[was], steps[was], cells[was]
-                        missing[to] = missing[was]
-                        left += 1
+                for own_lanes in (paths, steps, cells, missing):
+                    left = sieve(done, n, own_lanes, own_lanes)
                 n, moved = left, max(moved, left)
+                for lane in range(n):
+                    proposals[index(paths[lane] - first_path)] += 1
                 if not n:
                     break
                 for k in range(len(table)):

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, index, transform
+from tlevy_dask.kernels.batch import LANES, Batch, transform
 from tlevy_dask.kernels.elementary import ROUNDER, exp, log, low_word, saturate
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
 from tlevy_dask.kernels.philox import bitwise_loop
@@ -81,7 +82,7 @@ def _solve(constants: "SurfaceConstants", holds_tails: Ints | None, batch: Batch
     if holds_tails is None:
         return
     sheets, frame, scratch = constants.sheets, constants.frame, constants.scratch
-    found, tails, sides, which = scratch[0], batch.spare, batch.slots, batch.accepted
+    found, tails, sides, which = scratch[0], batch.spare, batch.slots, batch.picked
     for lane in range(n):
         sides[lane] &= 1
         which[lane] = sheets.firsts[index(np.int64(frame.sheet[lane]) + sides[lane])]
@@ -118,7 +119,7 @@ class SurfaceConstants(NamedTuple):
 
     def transform(constants, batch: Batch, n: int, number: int, key: int) -> None:
         """From the tails in ``spare``, and their halves in the lowest bit of ``slots``."""
-        frame, values, which = constants.frame, batch.values, batch.accepted
+        frame, values, which = constants.frame, batch.values, batch.picked
         _log_odds(n, (frame, batch.spare, batch.slots), (values, which))
         look_up(constants.sheets, which, values, frame.tau, n)
         _offset(n, (frame, batch.spare, batch.slots, values), (values,))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, index
+from tlevy_dask.kernels.batch import LANES, Batch
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import inlined, jit
 from tlevy_dask.kernels.philox import draw_two
 

@@ -1,16 +1,16 @@
 """Look-up in piecewise polynomials of two variables: some v, and the place tau of log t."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import index
 from tlevy_dask.kernels.elementary import ROUNDER, log, low_word, saturate
+from tlevy_dask.kernels.intrinsics import index
 from tlevy_dask.kernels.jit import inlined, jit
-from tlevy_dask.kernels.lanes import TERMS, Lanes, collapse, fma, lanewise, maximum, minimum, where
+from tlevy_dask.kernels.lanes import Lanes, Table, fma, lanewise, maximum, minimum, where
+from tlevy_dask.kernels.rows import TERMS, collapse, row_loop
 
 # The guide has this many cells to a unit of v, out to this v. Few draws lie beyond, or in a cell
 # with an edge, and those walk from piece to piece.
@@ -19,14 +19,11 @@ GUIDE_CELLS = 2 * GUIDE_REACH * GUIDE_DENSITY + 2
 # Bisection first, since Newton's method is slow where a density falls to 0.
 _BISECTIONS, _NEWTON_STEPS = 6, 5
 
-_collapsing = functools.partial(lanewise, width=TERMS)
-
 
 class Sheets(NamedTuple):
     """The pieces of all panels. Panel k has sheet 2 k below its centre, and sheet 2 k + 1 above."""
 
     cuts: Floats  # the ends of the panels, in log t
-    powers: int  # of tau
     scalars: Floats  # by panel, power of tau from the highest down, and scalar
     coefficients: Floats  # by piece, power of tau from the highest down, and power of v
     pieces: Floats  # four for each: start, 1 / width, end (inf at that of a sheet), and its mark
@@ -49,20 +46,20 @@ def _cells(sheet: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
     return sheet.times(GUIDE_CELLS).plus(cell), saturate(v)
 
 
-@_collapsing
-def _values(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes, x: Lanes) -> Lanes:
-    return _estrin(collapse(table, piece, powers, tau), minimum(maximum(x, 0.0), 1.0))
+@row_loop
+def _values(table: Table, piece: Lanes, tau: Lanes, x: Lanes) -> Lanes:
+    return _estrin(collapse(table, piece, tau), minimum(maximum(x, 0.0), 1.0))
 
 
-@_collapsing
-def _starts(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes) -> Lanes:
-    return collapse(table, piece, powers, tau)[0]
+@row_loop
+def _starts(table: Table, piece: Lanes, tau: Lanes) -> Lanes:
+    return collapse(table, piece, tau)[0]
 
 
-@_collapsing
-def _roots(table: Lanes, powers: Lanes, piece: Lanes, tau: Lanes, target: Lanes) -> Lanes:
+@row_loop
+def _roots(table: Table, piece: Lanes, tau: Lanes, target: Lanes) -> Lanes:
     """The fraction at which a falling piece passes the target; 1 if it does not."""
-    c = collapse(table, piece, powers, tau)
+    c = collapse(table, piece, tau)
     c[0] = c[0] - target
     slopes, low = [float(k) * c[k] for k in range(1, TERMS)], tau * 0.0
     for k in range(1, _BISECTIONS + 1):
@@ -94,14 +91,14 @@ def look_up(sheets: Sheets, which: Ints, v: Floats, tau: Floats, n: int) -> None
             at += index(4)
         which[lane], v[lane] = at >> index(2), (x - pieces[at]) * pieces[at + index(1)]
     _pad(which, n)
-    _values(n, (sheets.coefficients.ctypes.data, sheets.powers, which, tau, v), (v,))
+    _values(n, (sheets.coefficients, which, tau, v), (v,))
 
 
 @jit
 def read_starts(sheets: Sheets, pieces: Ints, tau: Floats, out: Floats, n: int) -> None:
     """The values at which the lanes' pieces start."""
     _pad(pieces, n)
-    _starts(n, (sheets.coefficients.ctypes.data, sheets.powers, pieces, tau), (out,))
+    _starts(n, (sheets.coefficients, pieces, tau), (out,))
 
 
 @jit
@@ -128,14 +125,14 @@ def descend(
     read_starts(sheets, which, tau, x, n)
     for lane in range(n):
         probes[lane] = x[lane] > targets[lane]
-    _roots(n, (sheets.coefficients.ctypes.data, sheets.powers, which, tau, targets), (x,))
+    _roots(n, (sheets.coefficients, which, tau, targets), (x,))
     for lane in range(n):
         which[lane] = which[lane] if probes[lane] else -1
 
 
-@_collapsing
-def _scalars(table: Lanes, powers: Lanes, panel: Lanes, tau: Lanes) -> tuple[Lanes, ...]:
-    return tuple(collapse(table, panel, powers, tau)[:6])
+@row_loop
+def _scalars(table: Table, panel: Lanes, tau: Lanes) -> tuple[Lanes, ...]:
+    return tuple(collapse(table, panel, tau)[:6])
 
 
 _logs = lanewise(log)
@@ -161,4 +158,4 @@ def place(sheets: Sheets, lengths: Floats, out: Floats) -> None:
         firsts[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
     _pad(panels, n)
     found = out[2], out[3], out[4], out[5], out[6], out[7]
-    _scalars(n, (sheets.scalars.ctypes.data, sheets.powers, panels, taus), found)
+    _scalars(n, (sheets.scalars, panels, taus), found)

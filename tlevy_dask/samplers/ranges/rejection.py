@@ -12,8 +12,8 @@ from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.acceptance import TiltTest
 from tlevy_dask.kernels.batch import LANES
 from tlevy_dask.kernels.normal import NormalConstants
-from tlevy_dask.kernels.radial_rejection import Mixture
-from tlevy_dask.kernels.ranges.acceptance import Radii, SurfaceTest
+from tlevy_dask.kernels.radial_rejection import Mixture, Radii
+from tlevy_dask.kernels.ranges.acceptance import SurfaceTest
 from tlevy_dask.kernels.ranges.powers import logs_of
 from tlevy_dask.kernels.ranges.surface import Sheets, place
 from tlevy_dask.piecewise.surface import Surface

@@ -8,8 +8,9 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.batch import aligned
-from tlevy_dask.kernels.lanes import TERMS, WIDTH
+from tlevy_dask.kernels.lanes import WIDTH
 from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, GUIDE_DENSITY, GUIDE_REACH, Sheets
+from tlevy_dask.kernels.rows import TERMS
 from tlevy_dask.piecewise.surface import Surface
 
 _ROWS = 8
@@ -40,10 +41,10 @@ def check_surface(name: str, surface: Surface) -> None:
 
 
 def _from_the_highest(coefficients: Floats) -> Floats:
-    """Each power of tau on a cache line of its own, flat."""
+    """Each power of tau on a cache line of its own."""
     out = aligned(coefficients.shape)
     out[...] = coefficients[:, ::-1]
-    return out.reshape(-1)
+    return out
 
 
 def sheets_of(surface: Surface) -> Sheets:
@@ -58,7 +59,6 @@ def sheets_of(surface: Surface) -> Sheets:
     guide = [a + pieces[a:b, 2].searchsorted(cells, "right") for a, b in pairwise(firsts)]
     return Sheets(
         np.array(surface.cuts),
-        surface.scalars.shape[1],
         _from_the_highest(surface.scalars),
         _from_the_highest(surface.coefficients),
         pieces.ravel(),
