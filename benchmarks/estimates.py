@@ -18,6 +18,11 @@ SEMI_HEAVY = tl.CGMY(0.0244, 0.0765, 7.5515, 1.2945)
 MERTON = tl.Merton(0.126349, 0.174814, -0.390078, 0.338796)
 VARIANCE_GAMMA = tl.VarianceGamma(0.12136, 0.3, -0.1436)
 PRICED = {"NIG": NIG, "CGMY": tl.CGMY(1, 5, 5, 0.5), "Merton": MERTON}
+BRIDGED = {
+    "Brownian motion": tl.BrownianMotion(1),
+    "VG in R^2": tl.NormalTemperedStable(0, 1, 1, [1, 0], [[1, 0.5], [0.5, 2]]),
+    "isotropic stable in R^3": tl.IsotropicStable(1.5, 3),
+}
 RARE = {
     "`CGMY(1, 5, 10, 0.5)`": tl.CGMY(1, 5, 10, 0.5),
     "NIG": NIG,
@@ -49,6 +54,12 @@ def drop(x):
     return np.diff(x).min(axis=1) < -0.08
 
 
+def noise(x):
+    """No points are better than random ones for this, so it shows what they cost."""
+    x = x.reshape(len(x), -1)
+    return np.sin(1e5 * (x[:, -2] + x[:, x.shape[1] * 2 // 3])) > 0
+
+
 def runs(process, payoff, steps, seeds, **options):
     """The mean variance of the estimates of some seeds, and their mean time."""
     mesh = {"n_steps": steps, "dt": 1 / steps, "progress": False}
@@ -73,11 +84,12 @@ def gains(quick):
 
 def tolerances(quick):
     cases = [(asian, 250, 0.04), (barrier, 250, 0.003), (digital, 12, 0.001), (drop, 12, 0.001)]
-    for name, law in (
-        {"CGMY": PRICED["CGMY"]} if quick else {**PRICED, "VG": VARIANCE_GAMMA}
-    ).items():
-        for payoff, steps, atol in cases:
-            task = law.risk_neutral(RATE), payoff, steps, [1] if quick else range(3)
+    rough = [(noise, 12, 0.001), (noise, 250, 0.003)]
+    priced = {"CGMY": PRICED["CGMY"]} if quick else {**PRICED, "VG": VARIANCE_GAMMA}
+    tasks = [(name, law.risk_neutral(RATE), cases + rough) for name, law in priced.items()]
+    for name, law, own in tasks + [(*item, rough) for item in BRIDGED.items() if not quick]:
+        for payoff, steps, atol in own:
+            task = law, payoff, steps, [1] if quick else range(8)
             plain, sobol = (
                 runs(*task, atol=atol * (5 if quick else 1), sampling=way)[1]
                 for way in ("random", "sobol")

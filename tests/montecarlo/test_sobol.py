@@ -1,11 +1,17 @@
 """Estimates from Sobol points. Five standard errors of 16 scramblings are a chance of 2e-4."""
 
+from functools import partial
+
 import dask
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import tlevy_dask as tl
+from tlevy_dask.montecarlo import pilots
+from tlevy_dask.montecarlo.pilots import fitted
+from tlevy_dask.montecarlo.sources import make_source
+from tlevy_dask.simulation.layout import make_layout
 
 slow = pytest.mark.slow
 GAMMA = tl.Tweedie(0, c=3, lam=2)
@@ -42,6 +48,33 @@ def test_bridges_give_lecuyers_variance_gamma_call_with_a_far_smaller_variance()
     assert 29.89 / 2**18 / found.stderr**2 > 200
 
 
+def bridging(process, payoff, steps=12):
+    layout = make_layout(process, n_paths=1, n_steps=steps, dt=1 / steps)
+    options = {"seed": 1, "method": "auto", "tol": None, "sampling": "sobol", "tail": None}
+    return fitted(partial(make_source, process, layout, **options), payoff).construction.bridging
+
+
+def test_a_dear_bridge_is_kept_only_for_a_payoff_that_repays_it():
+    def fall(x):
+        return np.diff(x).min(axis=1) < -0.08
+
+    def both(x):
+        return np.column_stack([variance_gamma_call(x), fall(x), np.ones(len(x))])
+
+    assert bridging(VARIANCE_GAMMA, variance_gamma_call)
+    assert not bridging(VARIANCE_GAMMA, fall)
+    assert not bridging(VARIANCE_GAMMA, both)
+    assert not bridging(VARIANCE_GAMMA, lambda x: x[:, -1] > 9)
+
+
+@pytest.fixture(params=[0, np.inf], ids=["bridged", "plain"])
+def either_way(request, monkeypatch):
+    """Whatever a pilot finds, bridges are kept, or dropped."""
+    monkeypatch.setattr(pilots, "_CHEAP", 0)
+    monkeypatch.setattr(pilots, "_MARGIN", request.param)
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize(
     "process",
     [
@@ -67,7 +100,7 @@ def test_paths_have_the_joint_characteristic_function(process):
 
     z = np.multiply.outer(np.cumsum(weights[::-1])[-2::-1], direction)
     exact = np.exp(np.diff(times) @ process.exponent(z) - 0.7j).real
-    assert_near(sobol(process, wave, times=times, n_paths=2**16), exact, 0.002)
+    assert_near(sobol(process, wave, times=times, n_paths=2**17), exact, 0.002)
 
 
 @slow

@@ -1,11 +1,13 @@
 """Importance sampling of rare events. Each check has a false-alarm rate under 1e-4."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import tlevy_dask as tl
-from tlevy_dask.montecarlo.schedule import tuned
+from tlevy_dask.montecarlo.pilots import fitted
 from tlevy_dask.montecarlo.sources import make_source
 from tlevy_dask.simulation.layout import make_layout
 
@@ -75,7 +77,7 @@ def test_the_weights_are_right_for_payoffs_that_are_not_rare():
 def test_no_weight_is_above_ten():
     layout = make_layout(CAUCHY, n_paths=1, n_steps=3, dt=1)
     options = {"seed": 1, "method": "auto", "tol": None, "sampling": "random", "tail": "upper"}
-    source = tuned(make_source(CAUCHY, layout, **options), beyond(1e9))
+    source = fitted(partial(make_source, CAUCHY, layout, **options), beyond(1e9))
     assert 5 < source.draw(range(10**4)).weights.max() <= 10
 
 

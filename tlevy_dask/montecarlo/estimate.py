@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from tlevy_dask._types import Floats
 from tlevy_dask.montecarlo.goal import doubts, make_goal
 from tlevy_dask.montecarlo.payoff import check_arguments
-from tlevy_dask.montecarlo.schedule import Job, Run, tuned
+from tlevy_dask.montecarlo.pilots import fitted
+from tlevy_dask.montecarlo.schedule import Job, Run
 from tlevy_dask.montecarlo.sources import make_source
 from tlevy_dask.processes import Process, check_process, shape_of
 from tlevy_dask.samplers.stream import resolve_seed
@@ -179,7 +181,7 @@ def expectation(
     check_arguments(payoff, extreme)
     seed = resolve_seed(seed)
     options: Any = {"method": method, "tol": tol, "sampling": sampling, "tail": tail}
-    source = tuned(make_source(process, layout, seed=seed, **options), payoff)
+    source = fitted(partial(make_source, process, layout, seed=seed, **options), payoff)
     with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
         tally = Run(Job(source, payoff, goal.most), goal, bar).finish()
     converged = goal.fixed or goal.within_tolerance(tally)

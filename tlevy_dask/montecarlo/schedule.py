@@ -8,17 +8,15 @@ import math
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask.montecarlo.goal import FEWEST_PATHS, Goal
 from tlevy_dask.montecarlo.payoff import payoffs_of
-from tlevy_dask.montecarlo.sources import Constructed, Source
-from tlevy_dask.montecarlo.tally import Ledger, Tally, check_same
-from tlevy_dask.simulation.execution import check_wanted, execute, feed
+from tlevy_dask.montecarlo.sources import Source
+from tlevy_dask.montecarlo.tally import Ledger, Tally
+from tlevy_dask.simulation.execution import check_wanted, feed
 from tlevy_dask.simulation.pace import Pace
 
 _GROWTH = 8  # work is handed out up to this multiple of the paths that have been merged
@@ -26,8 +24,6 @@ _HELD_BYTES = 2**27  # of tallies that wait for an earlier one ...
 _HELD_PER_THREAD = 4  # ... unless that is fewer than this many
 _LEDGER_BYTES = 2**22  # of one task
 _PARTS = 16  # into which a task is cut, if it is done again
-_PILOT_PATHS = 2**14
-_PILOT_NUMBERS = 2**24  # at most, since a pilot is one task
 _TIMED_BLOCKS = 8  # a run of a fixed length is all handed out once it has timed this many
 
 
@@ -63,32 +59,6 @@ def _tally(paths: tuple[int, int], shared: Job) -> tuple[Ledger, float]:
         for block in shared.blocks(*paths)
     )
     return ledger, time.perf_counter() - began
-
-
-def _tune(paths: tuple[int, int], shared: Job) -> Any:
-    source, payoffs, densities = shared.source, [], []
-    assert isinstance(source, Constructed)
-    assert source.tilts
-    for block in shared.blocks(*paths):
-        own, drawn = payoffs_of(shared.payoff, source, block)
-        payoffs.append(own)
-        check_same(payoffs[0].shape[1:], own.shape[1:])
-        densities.append(np.asarray(drawn.densities))
-    sizes = abs(np.concatenate(payoffs).reshape(shared.most, -1))
-    # Each component counts by its relative error.
-    with np.errstate(under="ignore"):
-        sizes = np.hypot.reduce(sizes / np.where(sizes.any(axis=0), sizes.sum(axis=0), 1), axis=1)
-    return source.tilts.tuned(sizes, np.concatenate(densities)).chances
-
-
-def tuned(source: Source, payoff: Callable[..., ArrayLike]) -> Source:
-    """The source with its proposals weighed for this payoff, by a pilot that is then dropped."""
-    if not (isinstance(source, Constructed) and source.tilts):
-        return source
-    paths = min(_PILOT_PATHS, max(_PILOT_NUMBERS // source.dimensions, 1))
-    job, found = Job(source.pilot(), payoff, paths), []
-    execute("pilot", _tune, [(0, paths)], lambda _, chances: found.append(chances), True, job)
-    return replace(source, tilts=replace(source.tilts, chances=found[0]))
 
 
 class Run:

@@ -142,17 +142,17 @@ class Constructed(Source):
     def largest_block(self) -> int:
         # All the scramblings of a point are made together.
         fitting = min(SCRAMBLINGS, _BLOCK_SHARE * _LARGEST_BLOCK // self.dimensions)
-        return _power_of_two(max(_LARGEST_BUILT // max(self.dimensions, self.width), fitting, 1))
+        return power_of_two(max(_LARGEST_BUILT // max(self.dimensions, self.width), fitting, 1))
 
     def _end_of_block(self, start: int) -> int:
         # Sobol points are most even in whole runs of a power of two.
-        size = _power_of_two(self._size_of_block(start))
+        size = power_of_two(self._size_of_block(start))
         return (start // size + 1) * size
 
-    def pilot(self) -> "Constructed":
-        """The same, with random points of its own."""
-        points = Points.of(self.points.stream.child(*_PILOT), 0)
-        return replace(self, points=points, groups=0, is_pilot=True)
+    def pilot(self, groups: int) -> "Constructed":
+        """The same with points of its own: Sobol points if there are ``groups``, else random."""
+        points = Points.of(self.points.stream.child(*_PILOT), self.dimensions if groups else 0)
+        return replace(self, points=points, groups=groups, is_pilot=True)
 
     def draw(self, paths: range) -> Paths:
         check_version(self.client_version)
@@ -220,7 +220,8 @@ class Constructed(Source):
         return values.take(lasts, axis=1), outer.reduceat(extremes[0], self.firsts, axis=1)
 
 
-def _power_of_two(size: int) -> int:
+def power_of_two(size: int) -> int:
+    """The largest that is at most ``size``."""
     return 1 << (size.bit_length() - 1)
 
 
@@ -248,6 +249,7 @@ def make_source(
     tol: float | None,
     sampling: Any,
     tail: Any,
+    bridges: bool,
 ) -> Source:
     """Check the arguments, and build and check the grids."""
     sobol = _checks.one_of("sampling", sampling, SAMPLINGS) == "sobol"
@@ -259,9 +261,9 @@ def make_source(
     if (reversion := reversion_of(process)) and isinstance(reversion.start, Process):
         origin = build_construction(reversion.start, np.ones(1), tol, bridges=False)
     if layout.extreme:
-        construction, peaks = build_sticks(process, lengths, tol, bridges=not tail)
+        construction, peaks = build_sticks(process, lengths, tol, bridges and not tail)
     else:
-        construction = build_construction(process, lengths, tol, bridges=not tail)
+        construction = build_construction(process, lengths, tol, bridges and not tail)
     if tail:
         shortest = (peaks.floors if isinstance(peaks, Sticks) else lengths).min()
         tilts = Tilts.of(terms_of(construction)[0], SIDES[tail], lengths, float(shortest))

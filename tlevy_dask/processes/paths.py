@@ -37,8 +37,7 @@ from tlevy_dask.samplers.quantile import QuantileSampler
 
 _OWN_GRIDS = 48  # lengths that take less time in grids of their own than in one surface
 _MOST_OWN_GRIDS = 1_000  # where a surface cannot reach the tolerance
-# A gamma bridge makes a step three times as dear, which a rough payoff of more steps may not repay.
-_MOST_BRIDGED = 64
+_MOST_BRIDGED = 64  # steps; on an uneven mesh, each cut of a gamma bridge has a grid of its own
 _DIGITS = 13  # to which two shapes of a bridge agree if they share a grid
 
 

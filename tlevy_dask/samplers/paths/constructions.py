@@ -27,6 +27,11 @@ class Construction(Stored):
     def takers(self) -> int:
         return 1
 
+    @property
+    def bridging(self) -> float:
+        """What a step of its bridges costs, in steps that are read from a grid."""
+        return 0
+
     @abstractmethod
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         """The increments, as paths by steps (by components)."""
@@ -102,6 +107,10 @@ class Normals(Quantiles):
     def read(self, coordinates: Floats, lengths: Floats) -> Floats:
         return read_in(self.standard, coordinates) * np.sqrt(lengths)
 
+    def on_clock(self, coordinates: Coordinates, times: Floats) -> Floats:
+        """As `BrownianBridge.on_clock`."""
+        return self.read(coordinates.take(times.shape[1]), times)
+
 
 @dataclass(frozen=True, eq=False)
 class Drawn(Construction):
@@ -127,6 +136,10 @@ class Linear(Construction):
     @property
     def takers(self) -> int:
         return sum(part.takers for part in self.parts)
+
+    @property
+    def bridging(self) -> float:
+        return sum(part.bridging for part in self.parts)
 
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         draws = [part.build(coordinates, lengths) for part in self.parts]
@@ -163,6 +176,10 @@ class Spherical(Construction):
     def takers(self) -> int:
         return self.radius.takers + self.dim
 
+    @property
+    def bridging(self) -> float:
+        return self.radius.bridging
+
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         radii = self.radius.build(coordinates, lengths)
         normals = [read_in(self.standard, coordinates.take(len(lengths))) for _ in range(self.dim)]
@@ -197,6 +214,10 @@ class BrownianBridge(Bridge):
 
     standard: QuantileSampler
 
+    @property
+    def bridging(self) -> float:
+        return float(self.steps > 1)
+
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         return self.on_clock(coordinates, np.array([lengths]))
 
@@ -213,6 +234,10 @@ class GammaBridge(Bridge):
 
     grids: tuple[QuantileSampler, ...]
 
+    @property
+    def bridging(self) -> float:
+        return 2
+
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         out = coordinates.take(self.steps)
         draws = out.T.copy()
@@ -227,7 +252,7 @@ class Mixture(Construction):
     """``drift t + skew S + root @ W(S)``, as `NormalMixtureSampler` has it."""
 
     clock: Construction
-    motion: BrownianBridge
+    motion: BrownianBridge | Normals
     skew: Floats
     root: Floats
     drift: Floats
@@ -235,6 +260,11 @@ class Mixture(Construction):
     @property
     def takers(self) -> int:
         return self.clock.takers + math.prod(self.root.shape[1:])
+
+    @property
+    def bridging(self) -> float:
+        # On a clock, each path has its own shares to work out.
+        return self.clock.bridging + 2 * self.motion.bridging
 
     def build(self, coordinates: Coordinates, lengths: Floats) -> Floats:
         # A quantile can fall a rounding error short of 0.
