@@ -93,7 +93,6 @@ def _number(keys: Ints, shift: int, fractions: Floats) -> Floats:
     return np.where(np.isfinite(low), low + fractions * np.spacing(low) * 2.0**shift, low)
 
 
-@jit
 def _accumulate(
     x: Floats, t: Floats, centre: float, shift: int, start: int, keys: Ints, sums: Floats
 ) -> int:
@@ -101,13 +100,28 @@ def _accumulate(
 
     A row of ``sums`` is the count, the first point, and moments about that point.
     """
-    y, steps, a, b = np.empty(_BATCH), np.full(_BATCH, t[0]), np.empty(_BATCH), np.zeros(_BATCH)
-    own, slots = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
+    floats = np.empty(_BATCH), np.full(_BATCH, t[0]), np.empty(_BATCH), np.empty(_BATCH)
+    words = np.empty(_BATCH, np.int64), np.empty(_BATCH, np.uint64)
+    return _add_batches(x, t, centre, shift, start, keys, sums, floats + words)
+
+
+@jit
+def _add_batches(
+    x: Floats,
+    t: Floats,
+    centre: float,
+    shift: int,
+    start: int,
+    keys: Ints,
+    sums: Floats,
+    scratch: tuple[np.ndarray, ...],
+) -> int:
+    y, steps, a, b, own, slots = scratch
     offsets, lengths, width, used = y.view(np.int64), steps.view(np.int64), 2.0**-shift, 0
     while start < x.size and used < _SLOTS // 2:
         batch = x[start : start + _BATCH]
-        if t.size > 1:
-            steps[: batch.size] = t[start : start + _BATCH]
+        for i in range(batch.size if t.size > 1 else 0):
+            steps[i] = t[start + i]
         # These two loops are apart from the third so that they run in vector lanes.
         for i in range(batch.size):
             y[i] = batch[i] - centre * steps[i] + 0.0  # the sum turns -0.0 into 0.0
