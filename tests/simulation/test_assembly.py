@@ -55,5 +55,6 @@ def test_the_array_mixes_with_plain_ones_and_keeps_changes_made_in_place():
         np.testing.assert_array_equal(found, expected + 1)
     np.testing.assert_array_equal(xr.where(ones > 0, value, ones), expected)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(x)), expected)
+    np.testing.assert_array_equal(xr.Dataset({"a": value, "b": -value}).compute().a, expected)
     value[0, 0] = expected[0, 0] = 5
     np.testing.assert_array_equal(value.values, expected)

@@ -1,6 +1,7 @@
-"""A Dask array that becomes a NumPy one without holding every number twice."""
+"""From a Dask array to a NumPy one, without holding every number twice."""
 
 import secrets
+from functools import partial
 from typing import Any
 
 import dask
@@ -11,34 +12,34 @@ import numpy as np
 from dask.base import get_scheduler
 
 
-class Assembled(da.Array):
-    """Dask keeps all chunks until the last is done, and then copies them together.
+def assembling(array: da.Array) -> da.Array:
+    """``array``, which `numpy.asarray` will now put together chunk by chunk.
 
-    Touching that much fresh memory costs as much as drawing does. Here each chunk is put in its
-    place at once, and its memory serves the next. What is made from this array is a plain one.
+    Dask keeps all chunks until the last is done, and then copies them. Touching that much fresh
+    memory costs as much as drawing does. What is made from this array goes Dask's way.
     """
+    # NumPy looks on the instance. A subclass would not do: xarray refuses to mix two types.
+    vars(array)["__array__"] = partial(_assembled, array)
+    return array
 
-    __slots__ = ()
 
-    @classmethod
-    def of(cls, array: da.Array) -> "Assembled":
-        return cls(array.dask, array.name, array.chunks, array.dtype)
+def _assembled(
+    array: da.Array, dtype: Any = None, copy: bool | None = None, **options: Any
+) -> np.ndarray:
+    if options or copy is False or array.npartitions == 1 or not _runs_here(array):
+        return da.Array.__array__(array, dtype, copy, **options)
+    out = np.empty(array.shape, array.dtype)
+    starts = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None, **options: Any) -> np.ndarray:
-        if options or copy is False or self.npartitions == 1 or not _runs_here(self):
-            return super().__array__(dtype, copy, **options)
-        out = np.empty(self.shape, self.dtype)
-        starts = [np.cumsum((0, *sizes)).tolist() for sizes in self.chunks]
+    def put(chunk: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
+        places = zip(starts, block_id, strict=True)
+        out[tuple(slice(own[k], own[k + 1]) for own, k in places)] = chunk
+        return np.empty((0,) * chunk.ndim)
 
-        def put(chunk: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
-            places = zip(starts, block_id, strict=True)
-            out[tuple(slice(own[k], own[k + 1]) for own, k in places)] = chunk
-            return np.empty((0,) * chunk.ndim)
-
-        # Never the same name twice: a cache that remembered the tasks would leave `out` empty.
-        name, nothing = f"put-{secrets.token_hex(16)}", np.empty((0,) * self.ndim)
-        da.map_blocks(put, self, name=name, meta=nothing).persist()
-        return np.asarray(out, dtype)
+    # Never the same name twice: a cache that remembered the tasks would leave `out` empty.
+    name, nothing = f"put-{secrets.token_hex(16)}", np.empty((0,) * array.ndim)
+    da.map_blocks(put, array, name=name, meta=nothing).persist()
+    return np.asarray(out, dtype)
 
 
 def _runs_here(array: da.Array) -> bool:

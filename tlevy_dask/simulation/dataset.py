@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask.processes import Process
-from tlevy_dask.simulation.assembly import Assembled
+from tlevy_dask.simulation.assembly import assembling
 from tlevy_dask.simulation.coordinates import coordinates
 from tlevy_dask.simulation.graph import lazy_paths
 from tlevy_dask.simulation.layout import Layout, make_layout
@@ -126,7 +126,7 @@ def as_dataset(
     if layout.rate:
         encoding["tlevy_start"] = math.nan if layout.start is None else layout.start
     variables = {
-        name: xr.Variable(layout.dims, Assembled.of(array), encoding=encoding)
+        name: xr.Variable(layout.dims, assembling(array), encoding=encoding)
         if array.ndim > 1
         else xr.Variable("path", array)
         for name, array in arrays.items()
