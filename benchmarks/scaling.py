@@ -1,6 +1,9 @@
 """Runs on worker processes: the gain from a second one, and how many cores a scheduler can feed."""
 
 import bisect
+import contextlib
+import functools
+import importlib
 import math
 import tempfile
 import time
@@ -14,7 +17,7 @@ from distributed import Client
 import tlevy_dask as tl
 from benchmarks.harness import Row, medians
 from benchmarks.paths import stores
-from tlevy_dask.montecarlo import sources
+from tlevy_dask.montecarlo import sources, tally
 from tlevy_dask.simulation import execution, pace
 
 PROCESS = tl.PowerTemperedStable(alpha=0.75, ell=1.0)
@@ -25,8 +28,10 @@ LOOPBACK = {
     "dashboard_address": None,
     "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
 }
-# Cores, by the number of paths. On 5,000 cores the two smaller runs would last under a minute.
-TARGETS = {10**9: None, 10**10: None, 5 * 10**10: 5000}
+# Cores, by the number of paths. On 5,000 cores the smaller run would last some three seconds, in
+# which a scheduler cannot give each of them one task.
+TARGETS = {10**9: None, 10**10: 5000}
+FULL_TALLY = 2 * tally._MOST_KEPT  # paths, enough for a task to hold as many extremes as a long one
 NAP = 0.16  # seconds: about as long as a block of a large run takes
 
 
@@ -49,8 +54,9 @@ def rows(quick):
 
         (alone,) = medians(lambda: on_one(estimate), repeats=repeats)
         block = sources._LARGEST_BLOCK // STEPS
-        with mock.patch.object(sources, "_LARGEST_BLOCK", STEPS):
-            yield from cores_fed("`expectation`", estimate, tasks, alone / n_paths, lambda _: block)
+        with tiny_blocks(client):
+            task = estimate_tiny_blocks, tasks, alone / n_paths, lambda _: block
+            yield from cores_fed("`expectation`", *task)
     yield from sleepers(*((20, 5) if quick else (400, 200)))
 
 
@@ -67,6 +73,26 @@ def estimate(n_paths):
     tl.expectation(PROCESS, lambda x: x[:, -1] > 0, n_paths=n_paths, progress=False, **MESH)
 
 
+@contextlib.contextmanager
+def tiny_blocks(client):
+    """The client and the workers must agree on where an estimate's blocks end."""
+
+    def resize(numbers):
+        importlib.import_module("tlevy_dask.montecarlo.sources")._LARGEST_BLOCK = numbers
+
+    usual = sources._LARGEST_BLOCK
+    client.run(resize, FULL_TALLY)
+    with mock.patch.object(sources, "_LARGEST_BLOCK", FULL_TALLY):
+        yield
+    client.run(resize, usual)
+
+
+def estimate_tiny_blocks(blocks):
+    size = {"n_paths": blocks * FULL_TALLY, "times": [0.01], "seed": 1}
+    found = tl.expectation(PROCESS, lambda x: np.tanh(x[:, -1]), progress=False, **size)
+    assert found.n_paths == size["n_paths"]
+
+
 def paths_of_a_chunk(n_paths):
     return tl.simulate(PROCESS, n_paths=n_paths, **MESH).value.data.chunksize[0]
 
@@ -77,24 +103,37 @@ def traffic():
 
 
 def cost_of_feeding(call, blocks):
-    """For each block, while tasks are handed out: the process's CPU, this thread's, and bytes."""
-    feed, spent = execution._on_cluster, np.zeros(3)
+    """While tasks are handed out: the process's CPU time, its bytes, the tasks, and the CPU time
+    of making those and of taking in their results, which is all that sees a single block."""
+    feed, spent = execution.feed_cluster, np.zeros(4)
 
-    def metered(*arguments):
-        spent[:] -= time.process_time(), time.thread_time(), traffic()
-        feed(*arguments)
-        spent[:] += time.process_time(), time.thread_time(), traffic()
+    def timed(step, *arguments):
+        began = time.thread_time()
+        result = step(*arguments)
+        spent[3] += time.thread_time() - began
+        return result
 
-    with mock.patch.object(execution, "_on_cluster", metered):
+    def metered(client, work, take, keys, report, *rest):
+        def counted(*room):
+            spent[2] += len(tasks := timed(take, *room))
+            return tasks
+
+        spent[:2] -= time.process_time(), traffic()
+        feed(client, work, counted, keys, functools.partial(timed, report), *rest)
+        spent[:2] += time.process_time(), traffic()
+
+    with mock.patch.object(execution, "feed_cluster", metered):
         call(blocks)
-    return spent / blocks
+    return spent
 
 
 def cores_fed(name, call, tasks, per_path, paths_of_a_block):
-    """``call(n)`` draws n blocks of one path. The scheduler is a thread of this process."""
+    """``call(n)`` draws n tiny blocks. The scheduler is a thread of this process."""
     with mock.patch.object(pace, "TASK_SECONDS", 0):  # a task for each block
-        per_task, _, sent = cost_of_feeding(call, tasks)
-    _, per_block, _ = cost_of_feeding(call, 20 * tasks)
+        costs = np.median([cost_of_feeding(call, tasks) for _ in range(3)], axis=0)
+    per_task, sent, _, own = costs / costs[2]
+    *_, few, in_all = cost_of_feeding(call, 20 * tasks)
+    per_block = max(in_all - few * own, 0) / (20 * tasks - few)
     yield Row(f"{name}: CPU time of scheduler and client together, per task", per_task)
     yield Row(f"{name}: CPU time of the client, per block of a long task", per_block)
     yield Row(f"{name}: traffic between client, scheduler and workers, per task", sent, unit="B")
@@ -108,10 +147,10 @@ def cores_fed(name, call, tasks, per_path, paths_of_a_block):
 def most_cores(blocks, seconds, per_task, per_block):
     """The most cores that take longer over the blocks than the scheduler does to hand them out."""
     timed = pace.Pace()
-    timed.note(1, seconds)
+    timed.note(pace.Timing(1, 1, seconds))
 
     def starved(cores):
-        tasks = cores + blocks / timed.size(blocks, cores)  # each core's first task is one block
+        tasks = pace.probes(blocks, cores)[0] + blocks / timed.size(blocks, cores)
         return tasks * per_task + blocks * per_block > blocks * seconds / cores
 
     return bisect.bisect(range(1, 10**6), False, key=starved)

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -10,7 +11,11 @@ from distributed import Client, Event, get_worker
 
 import tlevy_dask as tl
 from tlevy_dask.montecarlo import sources
+from tlevy_dask.montecarlo.goal import Goal
+from tlevy_dask.montecarlo.schedule import Job, Run, _tally
 from tlevy_dask.simulation import pace
+from tlevy_dask.simulation.layout import make_layout
+from tlevy_dask.simulation.progress import progress_bar
 
 PROCESS = tl.BrownianMotion()
 
@@ -56,6 +61,48 @@ def test_the_length_of_tasks_changes_no_figure(arguments, small_blocks, monkeypa
     *short, many = with_tasks(**arguments)
     assert long == short
     assert few < many or "atol" in arguments
+
+
+class Given(sources.Simulated):
+    def __init__(self, values):
+        self.values, self.layout = values, make_layout(PROCESS, n_paths=1, n_steps=8, dt=1)
+
+    def draw(self, paths):
+        return sources.Paths((self.values[paths.start : paths.stop],))
+
+
+@pytest.mark.parametrize("drift", [0, 1e-3, -1e-3])  # with one, late paths hold all of one end
+def test_tasks_that_send_few_extremes_lose_none(drift):
+    values = np.random.default_rng(0).standard_normal((200_000, 2)).round(2)
+    values[:, 1] += drift * np.arange(len(values))
+
+    job, goal = Job(Given(values), lambda x: x, len(values)), Goal(len(values), 0, 0, 0.95)
+    with dask.config.set(scheduler="synchronous"), progress_bar(False, total=1) as bar:
+        found = Run(job, goal, bar).finish()
+    ordered, kept = np.sort(values, axis=0), len(found.extremes) // 2
+    np.testing.assert_array_equal(found.extremes, np.concatenate([ordered[:kept], ordered[-kept:]]))
+    assert (kept, found.count) == (4096, len(values))
+
+
+def test_cold_workers_do_not_shrink_the_tasks_of_a_large_cluster(monkeypatch):
+    clock, rng = [0.0], np.random.default_rng(0)
+    monkeypatch.setattr(pace, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+
+    class Cold(Given):
+        def draw(self, paths):
+            clock[0] += 1e-5 * len(paths) + 5 * (
+                paths.start == task[0]
+            )  # each task's worker is new
+            return sources.Paths((rng.random(len(paths)),))
+
+    job = Job(Cold(None), lambda x: x, 10**12)
+    with progress_bar(False, total=1) as bar:
+        run = Run(job, Goal(10**12, 0, 0, 0.95), bar)
+        while len(tasks := run._take(5000, 5000)) < 5000:
+            for task in tasks:
+                run._report(task, _tally(task, job))
+    seconds = [1e-5 * (stop - start) for start, stop, _ in tasks]
+    assert np.median(seconds) == pytest.approx(pace.TASK_SECONDS, rel=0.15)
 
 
 def test_a_large_run_has_few_tasks_and_a_small_one_is_still_spread(small_blocks, monkeypatch):

@@ -48,7 +48,7 @@ def test_the_scheduler_holds_a_bounded_number_of_tasks_and_no_paths(store, clien
     finally:
         cluster.scheduler.remove_plugin(tally.name)
     assert 16 <= tally.most < 100
-    assert 0 < tally.largest < 100
+    assert 0 < tally.largest < 200  # bytes, where a path has 800
     assert not client.futures
 
 

@@ -6,11 +6,8 @@ import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
-from dask.system import CPU_COUNT
-from distributed import get_client
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
@@ -23,11 +20,11 @@ from tlevy_dask.fitting.solve import Solution, solve
 from tlevy_dask.processes import build_sampler
 from tlevy_dask.samplers.base import Sampler
 from tlevy_dask.samplers.stream import Stream, resolve_seed
+from tlevy_dask.simulation.execution import execute
 from tlevy_dask.simulation.progress import progress_bar
 
 _BLOCK = 2**21  # draws in memory at a time
 _CLASS = 0.25  # the range of the log step in a class, within which the information hardly differs
-_PER_THREAD = 4  # fits in a batch, after which the bar moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,32 +105,25 @@ class _Job:
 def bootstrap(
     solution: Solution, model: Model, sample: Sample, n: int, seed: Any, progress: bool | None
 ) -> Bootstrap:
-    """Sample i rests on the seed and i alone, so the scheduler and the batches change nothing."""
+    """Sample i rests on the seed and i alone, so the scheduler changes nothing."""
     seed, process = resolve_seed(seed), solution.process
     steps = [(t, count, build_sampler(process, t)) for t, count in _classes(sample)]
     start = {name: getattr(process, name) for name in model.free}
     job = _Job(model, start, steps, centre_of(sample), Stream.from_seed(seed))
-    shared = dask.delayed(job, name=f"bootstrap-{job.token}", traverse=False)
-    rows, size = list[Floats](), _PER_THREAD * _threads()
+    table = np.empty((n, 1 + len(start)))
     with progress_bar(progress, total=n, unit=" fits") as bar:
-        for first in range(0, n, size):
-            batch = range(first, min(first + size, n))
-            rows += dask.compute(*(dask.delayed(_refit)(shared, i) for i in batch))
-            bar.update(len(batch))
-    table = np.array(rows)
+
+        def ended(index: int, row: Floats) -> None:
+            table[index] = row
+            bar.update()
+
+        execute("bootstrap", _refit, range(n), ended, results=True, shared=job, count=n)
     misfits = table[~np.isnan(table[:, 0]), 0]
     if misfits.size < n:
         message = f"{n - misfits.size} of the {n} samples could not be fitted, and are left out."
         warnings.warn(message, UserWarning, stacklevel=3)
     pvalue = (1 + (misfits >= _misfit(solution, sample)).sum()) / (1 + misfits.size)
     return Bootstrap(pd.DataFrame(table[:, 1:], columns=list(start)), float(pvalue), seed)
-
-
-def _threads() -> int:
-    try:
-        return sum(get_client().nthreads().values()) or CPU_COUNT
-    except ValueError:  # there is no cluster
-        return CPU_COUNT
 
 
 def _classes(sample: Sample) -> list[tuple[float, int]]:
@@ -149,9 +139,9 @@ def _classes(sample: Sample) -> list[tuple[float, int]]:
     return [(float(t), round(count)) for t, count in zip(steps, counts.tolist(), strict=True)]
 
 
-def _refit(job: _Job, index: int) -> Floats:
+def _refit(index: int, shared: _Job) -> Floats:
     """The misfit of one sample, and then its parameters."""
-    sample = job.sample(index)
+    job, sample = shared, shared.sample(index)
     try:
         solution = solve(job.model, sample, job.start)
     except ValueError:

@@ -5,7 +5,6 @@ How blocks are grouped into tasks depends on the clock and on the cluster. The r
 
 import itertools
 import math
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,7 +16,7 @@ from tlevy_dask.montecarlo.payoff import payoffs_of
 from tlevy_dask.montecarlo.sources import Source
 from tlevy_dask.montecarlo.tally import Ledger, Tally
 from tlevy_dask.simulation.execution import check_wanted, feed
-from tlevy_dask.simulation.pace import Pace
+from tlevy_dask.simulation.pace import Pace, Timing, is_long
 
 _GROWTH = 8  # work is handed out up to this multiple of the paths that have been merged
 _HELD_BYTES = 2**27  # of tallies that wait for an earlier one ...
@@ -25,6 +24,8 @@ _HELD_PER_THREAD = 4  # ... unless that is fewer than this many
 _LEDGER_BYTES = 2**22  # of one task
 _PARTS = 16  # into which a task is cut, if it is done again
 _TIMED_BLOCKS = 8  # a run of a fixed length is all handed out once it has timed this many
+
+Task = tuple[int, int, bool]  # its first path, its end, and whether it may thin its extremes
 
 
 class Job:
@@ -52,13 +53,13 @@ class Job:
         return stop
 
 
-def _tally(paths: tuple[int, int], shared: Job) -> tuple[Ledger, float]:
-    began, source = time.perf_counter(), shared.source
+def _tally(task: Task, shared: Job) -> tuple[Ledger, Timing]:
+    timing, source, (start, stop, thin) = Timing(), shared.source, task
     ledger = Ledger.of(
         Tally.of(payoffs_of(shared.payoff, source, block)[0], source.groups, block.start)
-        for block in shared.blocks(*paths)
+        for block in timing.of(shared.blocks(start, stop), len)
     )
-    return ledger, time.perf_counter() - began
+    return ledger.thinned(start) if thin else ledger, timing
 
 
 class Run:
@@ -70,7 +71,7 @@ class Run:
         self.handed = self.unmerged = self.timed = 0  # paths, tasks and blocks
         self.waiting: dict[int, Ledger] = {}  # by their first paths
         self.pace = Pace()
-        self.again: list[tuple[int, int]] = []  # the parts of tasks within which the goal may lie
+        self.again: list[Task] = []
         self.met = False
 
     def finish(self) -> Tally:
@@ -82,24 +83,28 @@ class Run:
     def _merged(self) -> int:
         return self.total.count if self.total else 0
 
-    def _take(self, room: int, threads: int) -> list[tuple[int, int]]:
+    def _take(self, room: int, threads: int) -> list[Task]:
         if self.met:
             return []
         goal, total = self.goal, self.total
         tasks, self.again = self.again[:room], self.again[room:]
         if total is None:
-            reach, size = 1, 1
+            reach, size, in_pairs = 1, 1, False
         else:
             reach = goal.forecast(total) if total.count > 1 else goal.most
             self.bar.total = max(reach, self.handed)
-            if not goal.fixed or self.timed < _TIMED_BLOCKS:
+            blocks = reach / self.job.source.largest_block
+            in_pairs = not self.pace.is_warm and is_long(blocks, threads)
+            if not goal.fixed or self.timed < _TIMED_BLOCKS or in_pairs:
                 reach = min(reach, max(_GROWTH * total.count, FEWEST_PATHS))
             size = self._size(total, reach, threads)
             held = max(_HELD_BYTES // total.most_bytes, _HELD_PER_THREAD * threads, 1)
             room = min(room, held - self.unmerged)
         while self.handed < reach and len(tasks) < room:
             stop = self.job.end_near(self.handed, min(size, reach - self.handed))
-            tasks.append((self.handed, stop))
+            if in_pairs:  # a task times only what follows its first block
+                stop = self.job.end_near(stop, 1)
+            tasks.append((self.handed, stop, True))
             self.handed = stop
         self.unmerged += len(tasks)
         return tasks
@@ -109,19 +114,21 @@ class Run:
         blocks = _LEDGER_BYTES // (2 * total.mean.nbytes + total.sums.nbytes)
         return min(self.pace.size(reach, threads), blocks * self.job.source.largest_block)
 
-    def _report(self, paths: tuple[int, int], result: tuple[Ledger, float]) -> bool:
-        ledger, seconds = result
-        self.pace.note(paths[1] - paths[0], seconds)
+    def _report(self, task: Task, result: tuple[Ledger, Timing]) -> bool:
+        (start, stop, _), (ledger, timing) = task, result
+        self.pace.note(timing)
         self.timed += len(ledger.counts)
-        self.bar.update(paths[1] - paths[0])
-        self.waiting[paths[0]] = ledger
+        self.bar.update(stop - start)
+        self.waiting[start] = ledger
         while not self.met and (start := self._merged) in self.waiting:
-            running = self.waiting.pop(start).after(self.total)
+            ledger = self.waiting.pop(start)
+            running = ledger.after(self.total)
             self.unmerged -= 1
-            if len(running.counts) > 1 and self.goal.may_be_met(running):
-                # The goal and the warnings look at extremes, which a task gives only for its end.
+            # The goal and the warnings look at extremes, which a task gives only for its end.
+            within = len(running.counts) > 1 and self.goal.may_be_met(running)
+            if within or ledger.lacks(running):
                 ends = [start, *running.counts[:: -math.ceil(len(running.counts) / _PARTS)][::-1]]
-                self.again += itertools.pairwise(map(int, ends))
+                self.again += [(a, b, False) for a, b in itertools.pairwise(map(int, ends))]
                 self.bar.update(start - ends[-1])
             else:
                 self.total = running[-1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -13,6 +13,7 @@ from tlevy_dask.kernels.moments import merge_down
 _MOST_KEPT = 4096  # extremes kept at each end: enough to know a tail's index to a few percent
 _FEWEST_KEPT = 128
 _KEPT_IN_ALL = 2**17  # over all components of a payoff, unless that leaves each too few
+_SPARE_EXTREMES = 32  # beyond twice those expected to count; more do so once in 1e9 tasks or so
 _FEWEST_IN_TAIL = 10  # fewer values than this say nothing of a tail's shape
 _WELL_SHARED = 200  # paths; a variance that rests on this many is known to 7%
 _INFINITE_VARIANCE = 0.5  # the Pareto shape, or 1 / tail index, from which there is no variance
@@ -106,6 +107,7 @@ class Ledger:
     spreads: Floats
     extremes: Floats
     sums: Floats
+    is_thinned: bool = False
 
     @classmethod
     def of(cls, tallies: Iterable[Tally]) -> "Ledger":
@@ -115,10 +117,26 @@ class Ledger:
                 shape, extremes = tally.shape, tally.extremes
             else:
                 check_same(shape, tally.shape)
-                extremes = _extremes(np.concatenate([extremes, tally.extremes]))
+                extremes = _extremes(extremes, tally.extremes)
             rows.append((tally.count, tally.mean, tally.spread, tally.sums))
         counts, means, spreads, sums = map(np.array, zip(*rows, strict=True))
         return cls(shape, counts, means, spreads, extremes, sums)
+
+    def thinned(self, before: int) -> "Ledger":
+        """With only the extremes that are likely to count among those of ``before`` more paths."""
+        own = int(self.counts.sum())
+        kept = 2 * _kept(self.means.shape[1]) * own // (before + own) + _SPARE_EXTREMES
+        if len(self.extremes) <= 2 * kept:
+            return self
+        ends = np.concatenate([self.extremes[:kept], self.extremes[-kept:]])
+        return replace(self, extremes=ends, is_thinned=True)
+
+    def lacks(self, merged: "Ledger") -> bool:
+        """Whether it may have been thinned of an extreme that belongs in ``merged``."""
+        if not self.is_thinned:
+            return False
+        own, joint = (x.extremes[len(x.extremes) // 2 - 1 :] for x in (self, merged))
+        return bool((own[0] < joint[0]).any() or (own[1] > joint[1]).any())
 
     def after(self, before: Tally | None) -> "Ledger":
         """The running tallies, merged one by one, so that no grouping changes their rounding."""
@@ -135,7 +153,7 @@ class Ledger:
             )
         )
         merge_down(counts, means, spreads)
-        extremes = _extremes(np.concatenate([before.extremes, self.extremes]))
+        extremes = _extremes(before.extremes, self.extremes)
         return Ledger(self.shape, counts[1:], means[1:], spreads[1:], extremes, sums.cumsum(0)[1:])
 
     def __getitem__(self, row: int) -> Tally:
@@ -181,9 +199,12 @@ def _kept(components: int) -> int:
     return min(max(_KEPT_IN_ALL // components, _FEWEST_KEPT), _MOST_KEPT)
 
 
-def _extremes(values: Floats) -> Floats:
+def _extremes(*parts: Floats) -> Floats:
+    """Of one block of values, or of several that are each in order."""
+    values = np.concatenate(parts)
     count, kept = len(values), _kept(values.shape[1])
-    ordered = np.sort(values, axis=0)
+    # A stable sort merges runs that are in order, in a small part of the time.
+    ordered = np.sort(values, axis=0, kind="stable" if len(parts) > 1 else None)
     return ordered if count <= 2 * kept else np.concatenate([ordered[:kept], ordered[-kept:]])
 
 
