@@ -1,4 +1,4 @@
-"""The one place that sets Numba's options."""
+"""Kernels: functions that are compiled when they are first called, and then kept on disk."""
 
 import contextlib
 import functools
@@ -90,7 +90,8 @@ def _kind(value: Any) -> Hashable:
 def jit(function: Callable[..., Any]) -> Any:
     """Compile ``function`` on first use: serial, without the GIL, and with IEEE arithmetic.
 
-    The result takes its arguments by position, from Python or from another kernel.
+    The result takes its arguments by position, from Python or from another kernel. It cannot make
+    arrays, nor assign one to a slice of another.
     """
     return _Kernel(function)
 

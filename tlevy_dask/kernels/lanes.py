@@ -190,9 +190,8 @@ def lanewise(formula: Callable[..., Any], width: int = WIDTH) -> Any:
                 _store(builder, data, vector, places, value)
 
     def loop(_context: Any, n: Any, inputs: Any, outputs: Any) -> Any:
-        return types.void(
-            n if isinstance(n, types.BaseTuple) else types.intp, inputs, outputs
-        ), emit
+        lanes = n if isinstance(n, types.BaseTuple) else types.intp
+        return types.void(lanes, inputs, outputs), emit
 
     loop.__name__, loop.__doc__ = formula.__name__, formula.__doc__
     return intrinsic(loop)
@@ -212,9 +211,8 @@ def _listed(builder: Any, lanes: Any, start: Any, stop: Any, width: int) -> list
 def _load(builder: Any, data: Any, vector: Any, places: list[Any]) -> Any:
     """The entries at one place and after it, or at a place for each lane."""
     if len(places) == 1:
-        return builder.load(
-            builder.bitcast(builder.gep(data, places), vector.as_pointer()), align=1
-        )
+        address = builder.bitcast(builder.gep(data, places), vector.as_pointer())
+        return builder.load(address, align=1)
     value = ir.Constant(vector, ir.Undefined)
     for k, place in enumerate(places):
         value = builder.insert_element(value, builder.load(builder.gep(data, [place])), _WORD(k))
