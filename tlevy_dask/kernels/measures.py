@@ -7,50 +7,12 @@ import math
 
 import numpy as np
 
-from tlevy_dask._types import Complexes, Floats, Ints
+from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.jit import jit
 
 _SERIES_BELOW = 0.01  # where seven terms of exp are exact, and expm1(v) - v would cancel
 _NEGLIGIBLE = 41.0  # exp(-41) is below rounding
 _BURIED = 1500.0  # no ratio of two floats can make up for a factor of exp(-1500)
-
-
-def running_moments(edges: Floats, nodes: Floats, weights: Floats, start: Floats) -> Floats:
-    """Row p, column n: the integral of ``(x / edges[p])**(n + 1)`` up to ``edges[p]``."""
-    out = np.zeros((edges.size, start.size))
-    out[0] = start
-    _running_moments(edges, nodes, weights, out)
-    return out
-
-
-@jit
-def _running_moments(edges: Floats, nodes: Floats, weights: Floats, out: Floats) -> None:
-    for p in range(edges.size - 1):
-        power = 1.0
-        for n in range(out.shape[1]):
-            power *= edges[p] / edges[p + 1]
-            out[p + 1, n] = out[p, n] * power
-        for j in range(nodes.shape[1]):
-            power, ratio = weights[p, j], nodes[p, j] / edges[p + 1]
-            for n in range(out.shape[1]):
-                power *= ratio
-                out[p + 1, n] += power
-
-
-def row_series(table: Floats, rows: Ints, angles: Floats) -> Complexes:
-    """The sum of ``table[row, n] * (i angle)**(n + 1)``, for each row and its angle."""
-    out = np.empty(rows.size, complex)
-    _row_series(table, rows, angles, out)
-    return out
-
-
-@jit
-def _row_series(table: Floats, rows: Ints, angles: Floats, out: Complexes) -> None:
-    for i in range(rows.size):
-        real, imaginary = 0.0, 0.0
-        for n in range(table.shape[1] - 1, -1, -1):
-            real, imaginary = -imaginary * angles[i], (real + table[rows[i], n]) * angles[i]
-        out[i] = complex(real, imaginary)
 
 
 def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) -> Floats:

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
+from tlevy_dask.densities.fourier.moments import row_series, running_moments
 from tlevy_dask.densities.fourier.terms import Exponent, Term, Tilted
 from tlevy_dask.densities.fourier.valleys import cut_at_valleys
 from tlevy_dask.kernels.fourier import WIDE, transform
-from tlevy_dask.kernels.measures import laplace_sum, row_series, running_moments
+from tlevy_dask.kernels.measures import laplace_sum
 from tlevy_dask.measures.exponential_moments import Tail
 from tlevy_dask.measures.measure import Measure, Panels
 
