@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from tlevy_dask.kernels.jit import OPTIONS
+from tlevy_dask.kernels.compiler import OPTIONS
 from tlevy_dask.kernels.lanes import WIDTH, lanewise
 
 

@@ -9,7 +9,7 @@ import pytest
 from tests.kernels.formulas import compiled
 from tests.samplers.examples import SAMPLERS
 from tlevy_dask.kernels.batch import attempt, thread_batch
-from tlevy_dask.kernels.jit import OPTIONS
+from tlevy_dask.kernels.compiler import OPTIONS
 from tlevy_dask.kernels.lanes import fma
 
 HAS_AVX2 = platform.machine() == "x86_64" and llvmlite.binding.get_host_cpu_features().get("avx2")

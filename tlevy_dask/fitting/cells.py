@@ -21,6 +21,7 @@ _STEP_KEY = 12 + _STEP_BITS  # bits of a key that name the step; the others name
 _SLOTS = 2**15  # of the hash table, which is emptied when half full
 _SCATTER = 2531  # keeps the cells of different steps apart in it
 _BATCH = 2**8  # values whose keys are made at a time, in the first cache
+_STEP_WIDTH = 2.0**-_STEP_SHIFT
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def _add_batches(
             offset, of_step = offsets[i], lengths[i] >> _STEP_SHIFT
             of_value = (offset >> shift) & ((1 << (64 - shift)) - 1)
             a[i] = (offset & ((1 << shift) - 1)) * width
-            b[i] = (lengths[i] & ((1 << _STEP_SHIFT) - 1)) * 2.0**-_STEP_SHIFT
+            b[i] = (lengths[i] & ((1 << _STEP_SHIFT) - 1)) * _STEP_WIDTH
             own[i] = (of_value << _STEP_KEY) | of_step
             slots[i] = (of_value + (of_step + (offset >> 63) * 7) * _SCATTER) & (_SLOTS - 1)
         for i in range(batch.size):

@@ -27,13 +27,15 @@ HAS_AVX512 = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _F
 class _Whole(JITCodeLibrary):
     """The code of a kernel. The passes that are left out serve only to prune reference counts."""
 
+    is_brisk = False
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
 
     def _optimize_final_module(self) -> None:
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2 if self.is_brisk else 3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
-        tuning.loop_unrolling = False  # it gains little, and takes a third of the time
+        tuning.loop_unrolling = not self.is_brisk
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)  # noqa: SLF001
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -49,9 +51,12 @@ class _Part(_Whole):
 
 
 class _Pipeline(compiler.Compiler):
+    is_brisk = False
+
     def define_pipelines(self) -> Any:
         if self.state.library is None:
             self.state.library = _Whole(self.state.targetctx.codegen(), "kernel")
+            self.state.library.is_brisk = self.is_brisk
             self.state.library.enable_object_caching()
         (passes,) = super().define_pipelines()
         passes.passes = [entry for entry in passes.passes if entry[0].__name__ not in _IDLE]
@@ -59,7 +64,12 @@ class _Pipeline(compiler.Compiler):
         return [passes]
 
 
+class _BriskPipeline(_Pipeline):
+    is_brisk = True
+
+
 OPTIONS: Any = _SHARED | {"nogil": True, "pipeline_class": _Pipeline}
+BRISK_OPTIONS: Any = OPTIONS | {"pipeline_class": _BriskPipeline}
 
 
 class Callee:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.kernels.intrinsics import fma
-from tlevy_dask.kernels.jit import inlined, jit
+from tlevy_dask.kernels.jit import brisk, inlined, jit
 
 ORDER = 20  # on one octave, a function analytic off the axis is then exact to 5.8**-20
 WIDE = 24.0  # radians a half-panel; above ORDER, the upward Bessel recurrence is stable
@@ -106,7 +106,7 @@ def transform(
     return values, errors
 
 
-@jit
+@brisk
 def _transform(
     edges: Floats,
     halves: Floats,

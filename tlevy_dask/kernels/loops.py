@@ -5,7 +5,7 @@ from typing import Any
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import LANES, TICKET_SHIFT, Batch, Block, attempt, draw, locate
 from tlevy_dask.kernels.intrinsics import index
-from tlevy_dask.kernels.jit import inlined, jit
+from tlevy_dask.kernels.jit import brisk, inlined, jit
 from tlevy_dask.kernels.lanes import lanewise
 from tlevy_dask.kernels.sieve import sieve
 
@@ -51,7 +51,7 @@ def _refill(start: int, stop: int, left: int, batch: Batch) -> int:
     return fresh
 
 
-@jit
+@brisk
 def fill_by_rejection(
     constants: Any,
     location: float,

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.jit import brisk, jit
 
 _SERIES_BELOW = 0.01  # where seven terms of exp are exact, and expm1(v) - v would cancel
 _NEGLIGIBLE = 41.0  # exp(-41) is below rounding
@@ -23,7 +23,7 @@ def laplace_sum(nodes: Floats, log_weights: Floats, cutoff: float, s: Floats) ->
     return out
 
 
-@jit
+@brisk
 def _laplace_sum(
     nodes: Floats, log_weights: Floats, weights: Floats, cutoff: float, s: Floats, out: Floats
 ) -> None:
@@ -56,7 +56,7 @@ def log_mixture(log_scales: Floats, log_weights: Floats, log_rests: Floats, u: F
     return out
 
 
-@jit
+@brisk
 def _log_mixture(
     log_scales: Floats, log_weights: Floats, log_rests: Floats, u: Floats, first: Ints, out: Floats
 ) -> None:

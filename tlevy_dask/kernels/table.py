@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.jit import brisk, jit
 
 _NEWTON_STEPS = 60  # enough for pure bisection to reach the last bit
 _NEWTON_DONE = 1e-9  # the step after one this small would be below rounding
@@ -29,7 +29,7 @@ def evaluate(edges: Floats, coefficients: Floats, x: Floats) -> Floats:
     return out
 
 
-@jit
+@brisk
 def _evaluate(edges: Floats, coefficients: Floats, x: Floats, out: Floats) -> None:
     top = coefficients.shape[1] - 1
     for i in range(x.size):
@@ -51,7 +51,7 @@ def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
     return out
 
 
-@jit
+@brisk
 def _solve(edges: Floats, coefficients: Floats, starts: Floats, y: Floats, out: Floats) -> None:
     for i in range(y.size):
         k = _piece(starts, y[i])
