@@ -52,7 +52,7 @@ def rows(quick):
             calls = python(code, cold=True), python(code), python(floor)
             for call in calls[1:]:
                 call()
-            cold, warm, least = medians(*calls, repeats=1 if quick else 3, warm_up=False)
+            cold, warm, least = medians(*calls, repeats=1 if quick else 7, warm_up=False)
             work = f"new process: {name} of the paper's law"
             yield Row(f"{work}, cold cache", cold, empty, least, at_most=target)
             yield Row(f"{work}, warm cache", warm, empty, least)
