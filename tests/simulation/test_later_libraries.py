@@ -1,4 +1,4 @@
-"""A run does without whatever pandas and xarray may change, and imports no internals."""
+"""A run does without whatever pandas and xarray may change, and internals are fenced off."""
 
 import ast
 import sys
@@ -89,9 +89,10 @@ def imports_of(path):
 @pytest.mark.parametrize(
     ("start", "users"),
     [
-        (("numba.core", "pandas.core", "xarray.core"), set()),
+        (("pandas.core", "xarray.core"), set()),
+        ("numba.core", {"compiler.py"}),  # pyproject.toml bounds Numba, and says why
         ("xarray.indexes.CoordinateTransform", {"lazy_index.py"}),
-        ("llvmlite", {"lanes.py", "intrinsics.py"}),
+        ("llvmlite", {"compiler.py", "intrinsics.py", "lanes.py", "rows.py", "sieve.py"}),
         (("tlevy_dask.simulation.lazy_index", "tlevy_dask.simulation.forgiving_index"), set()),
     ],
 )

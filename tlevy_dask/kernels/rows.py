@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from tlevy_dask.kernels.lanes import Lanes, Table, counting, fma, lanewise
 
@@ -29,7 +28,8 @@ def _load(builder: Any, table: Table, at: Any, count: int = 0) -> Any:
     """The entry at a flat place, or a vector of ``count`` from there on."""
     if table.context.enable_boundscheck:
         for place in (at, builder.add(at, _WORD(max(count - 1, 0)))):
-            cgutils.do_boundscheck(table.context, builder, place, table.array.nitems)
+            with builder.if_then(builder.icmp_unsigned(">=", place, table.array.nitems)):
+                table.context.call_conv.return_user_exc(builder, IndexError, ("outside a table",))
     kind = ir.VectorType(table.entry, count) if count else table.entry
     address = builder.bitcast(builder.gep(table.array.data, [at]), kind.as_pointer())
     return builder.load(address, align=1)
