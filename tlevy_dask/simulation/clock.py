@@ -93,7 +93,9 @@ class Clock:
         index: Any = pd.Index(labels)
         if self.zone is None or labels.dtype.kind != "M":
             return index
-        return index.tz_localize("UTC").tz_convert(time_zone(self.zone))
+        # By name, pandas takes the class of zones that its user's own dates have.
+        zone = time_zone(self.zone)
+        return index.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
 
     def text(self, label: Any) -> str:
         """One label, for a reader."""

@@ -93,7 +93,11 @@ def _from_items(values: np.ndarray, name: str) -> Any:
             f"{items[zoned]} and {name}[{bare}]={items[bare]}."
         )
     if not any(zones.values()):
-        return pd.DatetimeIndex(items)
+        try:
+            return pd.DatetimeIndex(items)
+        except pd.errors.OutOfBoundsDatetime:  # pandas 2 tries nanoseconds alone
+            ticks = [item.as_unit("us", round_ok=False).to_datetime64() for item in items]
+            return pd.DatetimeIndex(np.array(ticks, "M8[us]"))
     # Offsets that change, as they do in text across a change of the clock, name no zone.
     shared = len(set(map(zone_name, {id(zone): zone for zone in zones.values()}.values()))) == 1
     return pd.to_datetime(items, utc=True).tz_convert(zones[min(zones)] if shared else "UTC")
