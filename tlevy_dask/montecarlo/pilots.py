@@ -34,11 +34,13 @@ def fitted(make: Callable[..., Source], payoff: Callable[..., ArrayLike]) -> Sou
         return source
     most = min(_PATHS, max(_NUMBERS // source.dimensions, 1))
     if source.tilts:
-        chances = _run(_chances, Job(source.pilot(0), payoff, most))
+        chances = _run(_chances, Job(source.pilot(), payoff, most))
         return replace(source, tilts=replace(source.tilts, chances=chances))
     paths = max(min(most, power_of_two(_TRIAL_NUMBERS // source.dimensions + 1)), _FEWEST_TRIED)
-    cost, trial = source.construction.bridging, Job(source.pilot(source.groups), payoff, paths)
-    if cost > _CHEAP and paths <= most and _run(_gain, trial) < _MARGIN * cost:
+    cost = source.construction.bridging
+    if cost <= _CHEAP or paths > most:
+        return source
+    if _run(_gain, Job(source.pilot(), payoff, paths)) < _MARGIN * cost:
         with contextlib.suppress(AccuracyError):  # a bridge may do without a grid that is refused
             return make(bridges=False)
     return source

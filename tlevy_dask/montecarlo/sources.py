@@ -149,8 +149,9 @@ class Constructed(Source):
         size = power_of_two(self._size_of_block(start))
         return (start // size + 1) * size
 
-    def pilot(self, groups: int) -> "Constructed":
-        """The same with points of its own: Sobol points if there are ``groups``, else random."""
+    def pilot(self) -> "Constructed":
+        """The same with points of its own, which are random if they are to weigh the tilts."""
+        groups = 0 if self.tilts else self.groups
         points = Points.of(self.points.stream.child(*_PILOT), self.dimensions if groups else 0)
         return replace(self, points=points, groups=groups, is_pilot=True)
 
