@@ -72,33 +72,19 @@ def _search(sums: Floats, start: int, u: float) -> tuple[Any, float]:
     return np.int64(at) - start, (u - sums[at]) / (sums[at + np.uint64(1)] - sums[at])
 
 
-def propose(
-    proposals: Proposals,
-    chances: Floats,
-    pieces: Pieces,
-    chosen: Ints,
-    spots: Floats,
-    coordinates: Floats,
-    weights: Floats,
-    kept: Floats,
-) -> None:
-    """Move ``coordinates``, of parts by pieces, by each path's ``chosen`` proposal, and weigh it.
-
-    A band moves the piece that holds the path's spot, in (0, 1). If ``kept`` has a row for each
-    path, it gets the density of every proposal there, over the plain one.
-    """
+def scratch_for(proposals: Proposals, chances: Floats) -> tuple[Floats, ...]:
+    """The arrays that `propose` works in."""
     stretches, tilts = len(proposals.horizons), len(proposals.tilts)
-    scratch = (
+    return (
         np.zeros(stretches),
         np.zeros((stretches, tilts)),
         np.zeros(len(chances) + WIDTH),
         np.zeros((proposals.lifts.shape[3], BANDS)),
     )
-    _propose(proposals, chances, pieces, chosen, spots, coordinates, weights, kept, scratch)
 
 
 @jit
-def _propose(
+def propose(
     proposals: Proposals,
     chances: Floats,
     pieces: Pieces,
@@ -109,6 +95,11 @@ def _propose(
     kept: Floats,
     scratch: tuple[Floats, ...],
 ) -> None:
+    """Move ``coordinates``, of parts by pieces, by each path's ``chosen`` proposal, and weigh it.
+
+    A band moves the piece that holds the path's spot, in (0, 1). If ``kept`` has a row for each
+    path, it gets the density of every proposal there, over the plain one.
+    """
     parts, marks, tilts = proposals.sums.shape[:3]
     sums, pairs, horizons = proposals.sums.reshape(-1), proposals.pairs, proposals.horizons
     alike = len(pieces.steps) < coordinates.shape[1]

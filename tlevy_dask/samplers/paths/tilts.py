@@ -23,6 +23,7 @@ from tlevy_dask.kernels.paths.tilts import (
     Pieces,
     Proposals,
     propose,
+    scratch_for,
 )
 from tlevy_dask.kernels.quantile import LEAST_TAIL
 from tlevy_dask.samplers.paths.constructions import Quantiles
@@ -107,7 +108,8 @@ class Tilts:
         picks, spots = np.ascontiguousarray((choices + (choices < 0)).T)
         chosen = np.searchsorted(np.cumsum(self.chances)[:-1], picks)
         weights, kept = np.empty(len(picks)), np.empty((len(picks) * keep, len(self.chances)))
-        propose(self.proposals, self.chances, pieces, chosen, spots, coordinates, weights, kept)
+        tables = self.proposals, self.chances
+        propose(*tables, pieces, chosen, spots, coordinates, weights, kept, scratch_for(*tables))
         return weights, kept
 
     @np.errstate(under="ignore")
