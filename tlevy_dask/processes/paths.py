@@ -155,14 +155,21 @@ class Path(Span):
         return made.Moved(quantiles, drift * (loss_over(rate * self.lengths) / rate))
 
     def linear(self, parts: Sequence[Any], loadings: Floats, drift: Any) -> Any:
-        own = (part if isinstance(part, Construction) else made.Drawn(part) for part in parts)
-        return made.Linear(tuple(own), np.array(loadings, float), np.array(drift, float))
+        own = tuple(map(_constructed, parts))
+        return made.Linear(own, np.array(loadings, float), np.array(drift, float))
 
     def normal_mixture(self, clock: Any, skew: Any, root: Any, drift: Any) -> Any:
-        return made.Mixture(clock, self._motion(), *map(np.array, (skew, root, drift)))
+        return made.Mixture(
+            _constructed(clock), self._motion(), *map(np.array, (skew, root, drift))
+        )
 
     def spherical(self, radius: Any, dim: int) -> Any:
-        return made.Spherical(radius, _normal(), dim)
+        return made.Spherical(_constructed(radius), _normal(), dim)
+
+
+def _constructed(part: Any) -> Construction:
+    """A part that has no table of quantiles is drawn with pseudo-random numbers."""
+    return part if isinstance(part, Construction) else made.Drawn(part)
 
 
 def _simplest(term: Term) -> Iterator[tuple[float, float | None]]:
