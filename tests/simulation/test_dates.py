@@ -82,7 +82,10 @@ def test_durations_count_from_time_0(times):
         (np.timedelta64(30, "D"), 30),
         ("365.25D", 365.25),
         ("1h", 1 / 24),
-        ("90min", 1 / 16),
+        *((unit, 1 / 16) for unit in ("90min", "1h 30min", "PT1.5H", "PT90M", "PT1H30M", "P1H30M")),
+        *((unit, 365.25) for unit in ("P365.25D", "P365,25D", "P365DT6H", "365 days, 6:00:00")),
+        *((unit, 0.5) for unit in ("P0.5D", "PT720M", "P0Y0M0DT12H0M0S", "PT43200.0S")),
+        ("P1.5W", 10.5),
     ],
 )
 def test_the_unit_is_any_duration(unit, days):
@@ -113,6 +116,30 @@ def test_the_hour_that_comes_twice_is_no_repeat():
     ds = paths(["2024-10-27T02:30+02:00", "2024-10-27T02:30+01:00"], "1h")
     assert (ds.dt, ds.time_zone) == (1, "UTC")
     assert paths(["2024-01-01T00:00-03:30", "2024-01-02T00:00-03:30"], "D").time_zone == "UTC-03:30"
+
+
+@pytest.mark.parametrize(
+    ("text", "utc"),
+    [
+        *(
+            (f"09:30{zone}", "07:30")
+            for zone in (" UTC+02:00", " GMT+0200", " UTC+2", " UTC +02:00", "utc+200", " +02:00")
+        ),
+        ("09:30:00 GMT+0200 (Central European Summer Time)", "07:30"),
+        ("09:30 UTC-3", "12:30"),
+        ("09:30 GMT+5:45", "03:45"),
+        ("09:30 PM UTC+2", "19:30"),
+        ("09:30 PM +02:00", "19:30"),
+        ("UTC-03:30", "03:30"),
+    ],
+)
+def test_an_offset_after_utc_or_gmt_is_ahead_if_it_is_positive(text, utc):
+    ds = paths([f"2024-01-02 {text}", "2024-01-03 00:00Z"], "1h")
+    assert ds.time_origin == f"2024-01-02T{utc}"
+
+
+def test_iso_durations_count_from_time_0():
+    assert_allclose(lengths(["PT30M", "PT1.5H", "P0.5D"], "1h"), [0.5, 1, 10.5])
 
 
 def test_months_have_their_own_lengths():
@@ -155,6 +182,19 @@ def test_a_longer_run_begins_with_the_shorter():
         (DATES, pd.DateOffset(years=1), "fixed length"),
         (DATES, pd.offsets.BDay(252), "fixed length"),
         *((DATES, unit, "must be a duration") for unit in (365, "365", 1 / 252, "1e3")),
+        *((DATES, unit, "fixed length") for unit in ("P1Y", "P0.5Y", "P1Y2M", "P1M15D", "P1MT1M")),
+        *(
+            (DATES, unit, 'inside a number.*"365.25D"')
+            for unit in ("365,25D", "1,000s", "1 2D", "01:30:00,5")
+        ),
+        *((DATES, unit, "no duration") for unit in ("1.5.2D", "1+2D", "P", "PT", "P1D1M", "P1.D")),
+        (["P1M", "P3M"], "D", r"times\[0\] must have a fixed length.*'P1M'"),
+        (["7D", "3M"], "D", r"times\[1\] must have a fixed length"),
+        (["1h", "1,5h"], "D", r"times\[1\] must have no comma"),
+        *(
+            ([f"2024-01-02 09:30 {zone}"], "D", r"times\[0\] must give its offset")
+            for zone in ("CET+1", "EST -5", "Z+02", "UTC+5.5", "+01:00 UTC+2")
+        ),
         (DATES, "fortnight", "no duration"),
         (DATES, "NaT", "no duration"),
         (DATES, "-1D", "longer than 0"),

@@ -5,34 +5,16 @@ import re
 import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tlevy_dask._types import Floats
+from tlevy_dask.simulation.durations import NANOSECONDS_IN, nanoseconds, unit_text
 
-# Nanoseconds in each unit, under the name that pandas gives it.
-_UNITS = {
-    "D": 86_400 * 10**9,
-    "h": 3_600 * 10**9,
-    "min": 60 * 10**9,
-    "s": 10**9,
-    "ms": 10**6,
-    "us": 10**3,
-    "ns": 1,
-}
-_DAY_PARTS = 100  # a unit of 365.25 days is written so, and not as 8766 hours
-# pandas has dropped some of these spellings, or warns of them.
-_RESPELLED = {"d": "D", "w": "W", "H": "h", "S": "s", "T": "min", "MIN": "min", "Min": "min"}
-_WORD = re.compile(r"[A-Za-zµ]+")
-_OF_CALENDAR = re.compile(
-    r"[0-9.\s]*(?:B?[YAQM][SE]?(?:-[A-Z]+)?|[BC]|(?i:y|yrs?|years?|mo|months?|quarters?))"
-)
 _OFFSET = re.compile(r"UTC[+-][0-9]{2}:[0-9]{2}")
 _MIDNIGHT = re.compile(r" 00:00:00(?:[+-][0-9:]+)?\Z")
-_EXAMPLE = 'Give the length of one unit of the process\'s time, as in time_unit="365D" or "1h".'
 
 
 @dataclass(frozen=True)
@@ -104,7 +86,7 @@ class Clock:
 
 
 def _tick(dtype: np.dtype) -> int:
-    return _UNITS[np.datetime_data(dtype)[0]]
+    return NANOSECONDS_IN[np.datetime_data(dtype)[0]]
 
 
 def time_zone(name: str) -> datetime.tzinfo:
@@ -122,54 +104,3 @@ def zone_name(zone: datetime.tzinfo) -> str:
     if (offset := zone.utcoffset(None)) is not None:
         return str(time_zone(str(datetime.timezone(offset))))
     return str(time_zone(str(zone).rpartition("zoneinfo/")[2].removesuffix("')")))
-
-
-def unit_text(unit: int) -> str:
-    """A number of nanoseconds, as pandas reads it back."""
-    days = Fraction(unit, _UNITS["D"])
-    if days > 1 and _DAY_PARTS % days.denominator == 0:
-        return f"{float(days):.15g}D"
-    return next(f"{unit // size}{name}" for name, size in _UNITS.items() if unit % size == 0)
-
-
-def nanoseconds(time_unit: Any) -> int:
-    """Check the argument ``time_unit``, and return its length."""
-    unit = time_unit
-    if isinstance(unit, pd.offsets.BaseOffset):
-        unit = unit.kwds if type(unit) is pd.DateOffset else unit.freqstr.partition("-")[0]
-        if isinstance(unit, dict):
-            unit = " ".join(f"{time_unit.n * count} {name}" for name, count in unit.items())
-    elif isinstance(unit, np.timedelta64) and np.datetime_data(unit.dtype)[0] in ("Y", "M"):
-        unit = "Y"
-    if isinstance(unit, str) and _OF_CALENDAR.fullmatch(unit.strip().removeprefix("P")):
-        raise ValueError(
-            f"time_unit must have a fixed length, which years, months and business days lack, but "
-            f'{time_unit=}. Give it in days: "365D" or "365.25D" for a year, "30D" for a month.'
-        )
-    if not is_duration(unit):
-        raise TypeError(f"time_unit must be a duration, but {time_unit=}. {_EXAMPLE}")
-    try:
-        duration = as_duration(unit)
-        length = int(duration.asm8.view(np.int64)) * _UNITS[duration.unit]
-    except (ValueError, OverflowError, AttributeError):
-        raise ValueError(f"{time_unit=} is no duration that pandas can hold. {_EXAMPLE}") from None
-    if length <= 0:
-        raise ValueError(f"time_unit must be longer than 0, but {time_unit=}.")
-    return length
-
-
-def is_duration(value: Any) -> bool:
-    """Whether it names its unit. pandas would take a bare number for nanoseconds."""
-    if isinstance(value, np.timedelta64):
-        return np.datetime_data(value.dtype)[0] != "generic"
-    if isinstance(value, str):
-        return bool(re.search(r"[A-Za-z:]", re.sub(r"[0-9.][eE][+-]?[0-9]", "", value)))
-    return isinstance(value, datetime.timedelta)
-
-
-def as_duration(value: Any) -> pd.Timedelta:
-    """Read a duration, where "D" stands for "1D"."""
-    if isinstance(value, str) and not (value := value.strip()).startswith("P"):
-        value = _WORD.sub(lambda word: _RESPELLED.get(word[0], word[0]), value)
-        value = f"1{value}" if value[:1].isalpha() else value
-    return pd.Timedelta(value)

@@ -8,12 +8,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tlevy_dask.simulation.clock import as_duration, is_duration, zone_name
+from tlevy_dask.simulation.clock import zone_name
+from tlevy_dask.simulation.durations import SpellingError, as_duration, is_duration
 
 # A date begins with its year. In any other spelling, the day and the month could be swapped.
 ISO_DATE = re.compile(r"\s*[0-9]{4}(?:-[0-9]{2}(?![0-9])|[0-9]{4}T|/[0-9]{1,2}/)")
 _OTHER_DATE = re.compile(r"\s*[0-9]{1,2}[-/. ]+\w+[-/., ]+[0-9]{2}|\s*[A-Za-z]{3,}[-., ]+[0-9]")
 _DURATION = re.compile(r"\s*(?:[0-9]|P)")
+# A word other than AM or PM before a signed number, as in "UTC+02:00" or "CET+1".
+_NAMED_OFFSET = re.compile(r"(?<![A-Z])(?![AP]M\b)[A-Z]+\s*[+-]\s*[0-9]", re.IGNORECASE)
+# JavaScript adds the zone's name in brackets: "GMT+0200 (Central European Summer Time)".
+_UTC_OFFSET = re.compile(
+    r"(?:UTC?|GMT)\s*(?P<sign>[+-])\s*(?P<hours>[0-9]{1,2})(?::?(?P<minutes>[0-5][0-9]))?"
+    r"\s*(?:\([^()]*\)\s*)?",
+    re.IGNORECASE,
+)
 _TICKS = "ns", "us"
 STAMP_TYPES = [f"{kind}64[{tick}]" for kind in ("datetime", "timedelta") for tick in _TICKS]
 
@@ -78,6 +87,8 @@ def _from_items(values: np.ndarray, name: str) -> Any:
             if own != kind and not pd.isna(item):
                 raise ValueError
             items[j] = pd.NaT if own is None else _READERS[kind](item)
+        except SpellingError as error:
+            raise error.naming(f"{name}[{j}]", item) from None
         except (ValueError, OverflowError):
             raise ValueError(
                 f"{name} must be all numbers, all dates or all durations, but {name}[{j}]={item!r} "
@@ -118,7 +129,24 @@ def _kind(item: Any) -> str | None:
 
 
 def _as_date(item: Any) -> pd.Timestamp:
-    return item.start_time if isinstance(item, pd.Period) else pd.Timestamp(item)
+    """Read one date.
+
+    pandas reads "UTC+02:00" by the rule of POSIX, as two hours behind UTC, and drops the offset of
+    "UTC +02:00". People mean two hours ahead, so such an offset is read here.
+    """
+    if isinstance(item, pd.Period):
+        return item.start_time
+    if not isinstance(item, str) or not (named := _NAMED_OFFSET.search(item)):
+        return pd.Timestamp(item)
+    offset = _UTC_OFFSET.fullmatch(item, named.start())
+    local = pd.Timestamp(item[: named.start()].strip())
+    if offset is None or local.tzinfo is not None:
+        raise SpellingError(
+            "must give its offset in hours and minutes from UTC",
+            'Write it as in "2024-01-31 09:30+02:00".',
+        )
+    ahead = datetime.timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+    return local.tz_localize(datetime.timezone(ahead if offset["sign"] == "+" else -ahead))
 
 
 _READERS = {"date": _as_date, "duration": as_duration}

@@ -11,8 +11,9 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.samplers.stream import MAX_STEPS
-from tlevy_dask.simulation.clock import Clock, nanoseconds
+from tlevy_dask.simulation.clock import Clock
 from tlevy_dask.simulation.dates import Stamps, read_stamps
+from tlevy_dask.simulation.durations import nanoseconds
 
 _ROUNDING = 2  # a step inherits up to this many epsilons of its end from two rounded times
 _WIDEST_MATCH = 1e-3  # steps further apart than this share differ, however coarse the times are
