@@ -166,8 +166,8 @@ def test_a_stored_run_is_the_lazy_one_to_the_bit(chunks, variables, tmp_path):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: tl.simulate(STABLE, **SMALL, extreme="both"), "a run for each"),
-        (lambda: tl.simulate(STABLE, **SMALL, extreme=["high", "low"]), "a run for each"),
+        (lambda: tl.simulate(STABLE, **SMALL, extreme="both"), "values on a fine mesh"),
+        (lambda: tl.simulate(STABLE, **SMALL, extreme=["high", "low"]), "values on a fine mesh"),
         (lambda: tl.simulate(tl.IsotropicStable(1, 2), **SMALL, extreme="low"), "project"),
         (lambda: tl.simulate(STABLE, n_paths=1, n_steps=2**41, dt=1, extreme="low"), "at most"),
         (lambda: tl.create_run(STABLE, "unmade", **SMALL, variables="low"), 'needs extreme="low"'),

@@ -137,7 +137,9 @@ def _check_extreme(extreme: Any, process: Process, mesh: Mesh) -> None:
     if not isinstance(extreme, str) or extreme not in EXTREMES:
         raise ValueError(
             f'extreme must be "high", "low" or None, but {extreme=}. The two cannot be drawn '
-            "together, so make a run for each."
+            "together, and those of two runs do not have the right joint law. For an event that "
+            "needs both, such as a double barrier, leave extreme out and use the values on a fine "
+            "mesh."
         )
     check_on_line(process, extreme)
     if mesh.size > MAX_EXTREME_STEPS:
