@@ -1,13 +1,18 @@
 """Tasks of many jobs, on a real cluster."""
 
+import io
 import pickle
 import time
 from collections import Counter
 from functools import partial
 from types import SimpleNamespace
 
+import dask
 import pytest
+from dask.callbacks import Callback
+from dask.diagnostics import Profiler, ProgressBar
 
+import tlevy_dask as tl
 from tests.simulation.workloads import task_of, touch
 from tlevy_dask.simulation import execution, pace
 from tlevy_dask.simulation.execution import execute
@@ -80,3 +85,26 @@ def test_thousands_of_threads_get_tasks_that_a_scheduler_can_keep_up_with():
     assert timed.size(1000 * threads, threads) == 160
     assert timed.size(100 * threads, threads) == 50
     assert timed.size(1000 * 10, 10) == 62
+
+
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
+def test_a_profiler_sees_each_job_and_no_task_nested_in_one(scheduler):
+    def work(job):
+        return dask.delayed(abs)(-job).compute(scheduler="synchronous")
+
+    reports = {}
+    with dask.config.set(scheduler=scheduler, num_workers=1), Profiler() as profiler:
+        execute("job", work, range(100), reports.__setitem__, True)
+    assert reports == {job: job for job in range(100)}
+    assert len(profiler.results) == 100
+    assert not Callback.active
+
+
+@pytest.mark.parametrize("call", ["run", "expectation"])
+def test_dasks_diagnostics_see_the_tasks_of_a_call(call, tmp_path):
+    second = tmp_path / "run.zarr" if call == "run" else lambda paths: paths[:, -1]
+    out = io.StringIO()
+    with dask.config.set(scheduler="threads"), Profiler() as profiler, ProgressBar(out=out):
+        getattr(tl, call)(tl.BrownianMotion(1.0), second, n_paths=100, times=[1], seed=1)
+    assert profiler.results
+    assert "100% Completed" in out.getvalue()

@@ -11,6 +11,7 @@ from typing import Any
 import dask
 import dask.threaded
 from dask.base import get_scheduler
+from dask.callbacks import local_callbacks
 from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, Task, TaskRef
 from distributed import Client, Worker, get_worker
@@ -156,6 +157,8 @@ def _in_batches(
         graph: Any = {key: Task(key, work, job, **sent) for key, job in batch.items()}
         graph |= {common: DataNode(common, shared)} if sent else {}
         # The fourth of Dask's callbacks follows each task. Other schedulers report at the end.
-        outcomes = get(graph, list(batch), callbacks=[(None, None, None, ended, None)])
+        # Passing callbacks displaces the user's own, such as a Profiler, so those are passed too.
+        with local_callbacks() as active:
+            outcomes = get(graph, list(batch), callbacks=[*active, (None, None, None, ended, None)])
         for key, result in zip(batch, outcomes, strict=True):
             ended(key, result)
