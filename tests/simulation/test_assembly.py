@@ -1,8 +1,9 @@
 import pickle
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
+from tlevy_dask.simulation import assembly
 
 MOTION = tl.BrownianMotion(1.0)
 SIZE = {"n_paths": 7, "n_steps": 11, "dt": 0.1, "seed": 1, "chunks": {"path": 3, "time": 4}}
@@ -33,6 +35,29 @@ def test_values_arrive_from_other_processes():
         np.testing.assert_array_equal(value.values, expected)
     with ProcessPoolExecutor(1, get_context("spawn")) as pool, dask.config.set(pool=pool):
         np.testing.assert_array_equal(value.values, expected)
+
+
+class CopyingPool(ThreadPoolExecutor):
+    """Its tasks work on copies, as those of other processes do."""
+
+    def submit(self, function, *arguments):
+        return super().submit(function, *cloudpickle.loads(cloudpickle.dumps(arguments)))
+
+
+@pytest.mark.parametrize("setting", ["scheduler", "pool"])
+def test_values_survive_a_change_of_scheduler_by_another_thread(setting, monkeypatch):
+    value = tl.simulate(MOTION, **SIZE | {"seed": len(setting)}).value
+    shares_memory = assembly._shares_memory
+
+    def switch_afterwards(scheduler):
+        answer = shares_memory(scheduler)
+        dask.config.set({setting: pool})
+        return answer
+
+    monkeypatch.setattr(assembly, "_shares_memory", switch_afterwards)
+    with CopyingPool(1) as pool, dask.config.set(scheduler="threads", pool=None):
+        found = value.values
+    np.testing.assert_array_equal(found, value.data.compute())
 
 
 def test_values_take_their_own_memory_and_little_more():

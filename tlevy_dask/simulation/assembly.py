@@ -26,24 +26,32 @@ def assembling(array: da.Array) -> da.Array:
 def _assembled(
     array: da.Array, dtype: Any = None, copy: bool | None = None, **options: Any
 ) -> np.ndarray:
-    if options or copy is False or array.npartitions == 1 or not _runs_here(array):
+    """Compute ``array`` by tasks that each copy their chunk into one NumPy array.
+
+    That needs tasks that share this process's memory. Dask's settings are global, and another
+    thread may change them at any moment. So the scheduler is chosen once, and the result is used
+    only if every chunk is known to have arrived.
+    """
+    scheduler = get_scheduler(collections=[array])
+    if options or copy is False or array.npartitions == 1 or not _shares_memory(scheduler):
         return da.Array.__array__(array, dtype, copy, **options)
     out = np.empty(array.shape, array.dtype)
-    starts = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
+    arrived = np.zeros(array.numblocks, bool)
+    edges = [np.cumsum((0, *sizes)).tolist() for sizes in array.chunks]
 
     def put(chunk: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
-        places = zip(starts, block_id, strict=True)
-        out[tuple(slice(own[k], own[k + 1]) for own, k in places)] = chunk
+        region = (slice(axis[k], axis[k + 1]) for axis, k in zip(edges, block_id, strict=True))
+        out[tuple(region)] = chunk
+        arrived[block_id] = True
         return np.empty((0,) * chunk.ndim)
 
     # Never the same name twice: a cache that remembered the tasks would leave `out` empty.
     name, nothing = f"put-{secrets.token_hex(16)}", np.empty((0,) * array.ndim)
-    da.map_blocks(put, array, name=name, meta=nothing).persist()
-    return np.asarray(out, dtype)
+    da.map_blocks(put, array, name=name, meta=nothing).persist(scheduler=scheduler)
+    return np.asarray(out, dtype) if arrived.all() else da.Array.__array__(array, dtype, copy)
 
 
-def _runs_here(array: da.Array) -> bool:
-    """Whether tasks share this process's memory. A pool of the user's own may not."""
-    scheduler = get_scheduler(collections=[array])
-    local = scheduler in (dask.local.get_sync, dask.threaded.get)
-    return local and dask.config.get("pool", None) is None
+def _shares_memory(scheduler: object) -> bool:
+    """Tell whether tasks run in this process. Those of a pool of the user's own may not."""
+    is_local = scheduler in (dask.local.get_sync, dask.threaded.get)
+    return is_local and dask.config.get("pool", None) is None
