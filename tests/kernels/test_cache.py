@@ -5,11 +5,12 @@ import pickle
 import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 import tlevy_dask
 from tlevy_dask.kernels import cache, loops
@@ -28,6 +29,19 @@ from numba.core import event
 from tlevy_dask.kernels.caller import caller
 with event.install_recorder("numba:compile") as compiles:
     print(caller(1), "compiled" if compiles.buffer else "cached")
+"""
+# The host reports another model, with no setting of Numba's to show it.
+OTHER_PROCESSOR = """
+import llvmlite.binding
+llvmlite.binding.get_host_cpu_name = lambda: "generic"
+"""
+# Permissions would not stop root from writing to the package.
+READ_ONLY = """
+import sys
+def refuse(event, arguments):
+    if event == "open" and "__pycache__" in str(arguments[0]) and "w" in (arguments[1] or ""):
+        raise PermissionError(arguments[0])
+sys.addaudithook(refuse)
 """
 CLUSTER = """
 import pathlib
@@ -73,7 +87,7 @@ class Install:
         return self.start(prelude).communicate(timeout=300)[0].strip()
 
     def archives(self):
-        return list(self.root.rglob("*.zip"))
+        return list(self.root.rglob("*.kernel"))
 
 
 @pytest.fixture
@@ -99,16 +113,83 @@ def test_a_damaged_cache_is_replaced(install):
     assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
 
 
-def test_no_damage_to_an_archive_gets_a_wrong_byte_past_it(tmp_path):
-    archive, files = tmp_path / "kernel.zip", {"a/index": b"some index", "a/code": b"some code"}
-    assert cache._publish(archive, b"stamp", files)
-    data = archive.read_bytes()
+def test_no_damage_to_a_file_gets_a_wrong_byte_past_it(tmp_path):
+    path = tmp_path / "some.kernel"
+    cache._write(path, b"stamp", b"some code")
+    assert cache._read(path, b"stamp") == b"some code"
+    data = path.read_bytes()
     flipped = [data[:i] + bytes([data[i] ^ 4]) + data[i + 1 :] for i in range(len(data))]
-    for i, damaged in enumerate(flipped + [data[:i] for i in range(0, len(data), 7)]):
-        archive.write_bytes(damaged)
-        folder = tmp_path / str(i)
-        cache._unpack(archive, b"stamp", folder)
-        assert cache._contents(folder).items() <= files.items()
+    for damaged in flipped + [data[:i] for i in range(len(data))]:
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match="damaged"):
+            cache._read(path, b"stamp")
+
+
+def test_a_read_only_cache_for_another_processor_does_not_hide_the_users_own(install):
+    assert install.run(OTHER_PROCESSOR) == "4 compiled"
+    (foreign,) = install.archives()
+    assert [install.run(READ_ONLY), install.run(READ_ONLY)] == ["4 compiled", "4 cached"]
+    (own,) = set(install.archives()) - {foreign}
+    assert own.parent == install.root / "user" / "tlevy_dask"
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """The folder that NUMBA_CACHE_DIR selects, and the user's own."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "chosen"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
+    return tmp_path / "chosen" / "tlevy_dask", tmp_path / "user" / "tlevy_dask"
+
+
+def first(x):
+    return x[0]
+
+
+def is_compiled_afresh(function, argument):
+    with event.install_recorder("numba:compile") as compiles:
+        assert jit(function)(argument) == argument[0]
+    return bool(compiles.buffer)
+
+
+def test_the_users_folder_serves_if_the_chosen_one_cannot_be_written(folders):
+    chosen, user = folders
+    chosen.parent.touch()
+    assert [is_compiled_afresh(first, (1.5,)) for _ in range(2)] == [True, False]
+    assert len(list(user.iterdir())) == 1
+
+
+def test_a_sound_file_that_numba_cannot_use_does_not_hide_the_next_folder(folders, monkeypatch):
+    chosen, user = folders
+    monkeypatch.setattr(cache, "_folders", lambda: [user])
+    assert is_compiled_afresh(first, (1.5,))
+    (own,) = user.iterdir()
+    cache._write(chosen / own.name, cache._source_stamp(first), b"no machine code")
+    monkeypatch.setattr(cache, "_folders", lambda: [chosen, user])
+    assert not is_compiled_afresh(first, (1.5,))
+
+
+@pytest.mark.usefixtures("folders")
+def test_closures_of_one_source_do_not_share_code():
+    def adder(term):
+        return jit(lambda x: x + term)
+
+    assert [adder(1)(1), adder(2)(1)] == [2, 3]
+
+
+@pytest.mark.usefixtures("folders")
+def test_numbas_settings_stay_as_they_are_at_every_moment_of_making_a_kernel():
+    numba.njit(first)((1,))  # Numba reads its settings from the environment again as it compiles
+    before, seen = numba.config.CACHE_DIR, set()
+    settings = dict(vars(numba.config))
+    # Another thread may run between any two calls, so the setting is read at each of them.
+    sys.setprofile(lambda *_: seen.add(numba.config.CACHE_DIR))
+    try:
+        compiled = [is_compiled_afresh(first, (1.5,)) for _ in range(2)]
+    finally:
+        sys.setprofile(None)
+    assert compiled == [True, False]
+    assert seen == {before}
+    assert vars(numba.config) == settings
 
 
 def test_a_read_only_install_caches_in_the_users_folder(install):
@@ -133,7 +214,7 @@ def test_workers_that_start_at_once_leave_one_sound_archive(install):
     workers = [install.start() for _ in range(8)]
     assert [worker.communicate(timeout=600)[0].split()[0] for worker in workers] == ["4"] * 8
     (archive,) = (install.root / "shared" / "tlevy_dask").iterdir()
-    assert zipfile.is_zipfile(archive)
+    assert archive.suffix == ".kernel"
     assert install.run() == "4 cached"
 
 

@@ -1,62 +1,87 @@
 """A disk cache of compiled code whose every failure ends in compiling afresh.
 
-Numba's own cache is several files without checksums, which processes can race for, and it does not
-notice a change in a callee's file. So Numba only ever sees a private temporary folder. What it
-writes there is shared as one archive, which has checksums, is replaced atomically, and is stamped
-with the source of every kernel.
+Numba's own cache is several files without checksums, which processes can race for. It does not
+notice a change in a callee's file, and its folder can be chosen only by a setting that all threads
+share. So each kernel is kept here instead, in one file that is replaced atomically.
+
+The name of a file says what the code was compiled for: the argument types, the processor and the
+versions of the compiler. So caches for different machines do not displace or hide each other. A
+file begins with a SHA-256 checksum of its contents and of the source of every kernel, which reveals
+both damage and outdated code.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import sys
-import tempfile
 import uuid
-import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 
-_KERNELS = Path(__file__).parent
+from tlevy_dask.kernels.compiler import describe_target, deserialize, serialize
+
+_KERNELS = Path(__file__).parents[0]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-@contextlib.contextmanager
-def private_folder(function: Callable[..., Any], signature: tuple[Any, ...]) -> Iterator[str]:
-    """Yield a folder that holds what is cached for this kernel, and share what is added to it."""
-    source = Path(function.__code__.co_filename)
-    # Numba's index tells processors apart, but one archive that is read-only would hide the others.
-    settings = [vars(numba.config)[name] for name in ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES")]
-    identity = (source, signature, numba.__version__, sys.version, *settings)
-    name = f"{function.__name__}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:20]}.zip"
-    archives = [folder / name for folder in _shared_folders()]
-    stamp = hashlib.sha256(_KERNELS_DIGEST + source.read_bytes()).hexdigest().encode()
-    with tempfile.TemporaryDirectory(prefix="tlevy_dask-", ignore_cleanup_errors=True) as folder:
-        for archive in archives:
-            if _unpack(archive, stamp, folder):
-                break
-        before = _contents(folder)
-        yield folder
-        after = _contents(folder)
-    if after != before:
-        for archive in archives:
-            if _publish(archive, stamp, after):
-                break
+def load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Give a Numba dispatcher its cached code for these argument types. Return whether any was."""
+    for folder in _folders():
+        # A file that is missing, or that Numba cannot use, must not hide the next folder's.
+        with contextlib.suppress(Exception):
+            path = folder / _file_name(dispatcher, signature)
+            code = _read(path, _source_stamp(dispatcher.py_func))
+            deserialize(code, dispatcher, signature)
+            return True
+    return False
 
 
-@functools.cache
-def _shared_folders() -> list[Path]:
-    """Where archives may be, in the order in which Numba would look."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, "tlevy_dask")]
+def save(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Keep the code that a dispatcher has compiled, in the first folder that takes it."""
+    for folder in _folders():
+        with contextlib.suppress(Exception):  # such as a full disk, or a missing source file
+            path = folder / _file_name(dispatcher, signature)
+            _write(path, _source_stamp(dispatcher.py_func), serialize(dispatcher, signature))
+            return
+
+
+def _folders() -> list[Path]:
+    """Return the folders of the cache, in the order in which they are tried."""
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "tlevy_dask")
     # A user with no home keeps the "~", which must not become a folder where the run started.
-    return [_KERNELS / "__pycache__", *([user] if user.is_absolute() else [])]
+    fallback = [user] if user.is_absolute() else []
+    if setting := os.environ.get("NUMBA_CACHE_DIR"):
+        chosen = Path(setting, "tlevy_dask")
+        return [chosen] if _is_writable(chosen) else [chosen, *fallback]
+    return [_KERNELS / "__pycache__", *fallback]
+
+
+def _is_writable(folder: Path) -> bool:
+    """Make the folder if it is missing, and return whether files can be added to it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK)
+
+
+def _file_name(dispatcher: Any, signature: tuple[Any, ...]) -> str:
+    """Return a name that differs between any two builds of a kernel that may be used side by side.
+
+    The source code is left out, so that a new build replaces the outdated one.
+    """
+    function = dispatcher.py_func
+    kernel = function.__code__.co_filename, function.__qualname__, signature
+    compiler = numba.__version__, sys.version, describe_target(dispatcher)
+    digest = hashlib.sha256(repr((kernel, compiler)).encode()).hexdigest()
+    return f"{function.__name__}-{digest[:20]}.kernel"
 
 
 def _digest_of_kernels() -> bytes:
+    """Return a hash of every source file of `tlevy_dask.kernels`."""
     digest = hashlib.sha256()
     for path in sorted(_KERNELS.rglob("*.py")):
         with contextlib.suppress(OSError):  # an editor's dangling lock file
@@ -68,33 +93,29 @@ def _digest_of_kernels() -> bytes:
 _KERNELS_DIGEST = _digest_of_kernels()
 
 
-def _contents(folder: str) -> dict[str, bytes]:
-    files = (path for path in Path(folder).rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+def _source_stamp(function: Callable[..., Any]) -> bytes:
+    """Return bytes that change whenever the source of ``function`` or of any kernel changes."""
+    code = function.__code__
+    if code.co_freevars:
+        raise ValueError("A closure is not cached, since its source does not determine its code.")
+    return _KERNELS_DIGEST + Path(code.co_filename).read_bytes() + b"%d" % code.co_firstlineno
 
 
-def _unpack(archive: Path, stamp: bytes, folder: str) -> bool:
+def _read(path: Path, stamp: bytes) -> bytes:
+    """Return the code in a file. Raise ValueError if it is damaged or has another source stamp."""
+    contents = path.read_bytes()
+    checksum, code = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
+    if checksum != hashlib.sha256(stamp + code).digest():
+        raise ValueError(f"{path} is damaged or outdated.")
+    return code
+
+
+def _write(path: Path, stamp: bytes, code: bytes) -> None:
+    """Write a checksum and the code under a temporary name, then rename the file to ``path``."""
+    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with zipfile.ZipFile(archive) as opened:
-            if opened.comment != stamp or opened.testzip() is not None:
-                return False
-            opened.extractall(folder)
-    except Exception:  # damage shows as any of half a dozen kinds of error
-        return False
-    return True
-
-
-def _publish(archive: Path, stamp: bytes, files: dict[str, bytes]) -> bool:
-    partial = archive.with_suffix(f".{uuid.uuid4().hex}.partial")
-    try:
-        archive.parent.mkdir(parents=True, exist_ok=True)
-        with zipfile.ZipFile(partial, "w") as opened:
-            opened.comment = stamp
-            for name, data in files.items():
-                opened.writestr(name, data)
-        partial.replace(archive)
-    except OSError:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        return False
-    return True
+        partial.write_bytes(hashlib.sha256(stamp + code).digest() + code)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -5,14 +5,18 @@ again in every caller. Here a kernel and all that it calls are optimised togethe
 """
 
 import functools
+import pickle
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 from numba import types
 from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary, get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.core.typing.templates import AbstractTemplate
 
 # No fastmath: every machine must round alike. No parallel: Dask owns the threads.
@@ -98,3 +102,29 @@ def _compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], inline: 
     contexts = cpu_target.typing_context, cpu_target.target_context
     library = _Part(contexts[1].codegen(), function.__qualname__)
     return compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library, _Pipeline)
+
+
+def describe_target(dispatcher: Any) -> tuple[Any, ...]:
+    """Return what the machine code depends on beside the source: the processor and LLVM."""
+    processor = dispatcher.targetctx.codegen().magic_tuple()  # the system, the model, its features
+    return processor, llvmlite.__version__, vars(config)["BOUNDSCHECK"]
+
+
+def serialize(dispatcher: Any, signature: tuple[Any, ...]) -> bytes:
+    """Return as bytes the machine code that a dispatcher has compiled for these argument types."""
+    result = dispatcher.overloads[signature]
+    with global_compiler_lock:
+        if result.library.has_dynamic_globals:
+            raise ValueError("The code holds addresses that are valid in this process alone.")
+        return dumps((signature, result._reduce()))  # noqa: SLF001
+
+
+def deserialize(code: bytes, dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Add to a dispatcher the machine code that `serialize` returned for these argument types."""
+    stored_signature, fields = pickle.loads(code)
+    if stored_signature != signature:  # two classes of one name give types that print alike
+        raise ValueError(f"The code was compiled for other types than {signature}.")
+    with global_compiler_lock:
+        dispatcher.targetctx.refresh()
+        result = compiler.CompileResult._rebuild(dispatcher.targetctx, *fields)  # noqa: SLF001
+        dispatcher.add_overload(result)

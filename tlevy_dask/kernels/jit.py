@@ -10,7 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from tlevy_dask.kernels.cache import private_folder
+from tlevy_dask.kernels import cache
 from tlevy_dask.kernels.compiler import BRISK_OPTIONS, OPTIONS, Callee
 
 _COMPILING = threading.RLock()
@@ -41,22 +41,12 @@ class _Kernel(Callee):
     def _compile(self, signature: tuple[Any, ...]) -> Any:
         if vars(numba.config)["DISABLE_JIT"]:
             raise RuntimeError("tlevy_dask needs Numba's compiler. Unset NUMBA_DISABLE_JIT.")
-        try:
-            with private_folder(self.function, signature) as folder:
-                compiled = self._cached_in(folder)
-                compiled.compile(signature)
-        except OSError:  # no temporary folder, a full disk, or no source file
-            return numba.njit(**self.options)(self.function)
-        compiled.disable_compile()
-        return compiled
-
-    def _cached_in(self, folder: str) -> Any:
-        settings = vars(numba.config)
-        usual, settings["CACHE_DIR"] = settings["CACHE_DIR"], folder
-        try:
-            return numba.njit(cache=True, **self.options)(self.function)
-        finally:
-            settings["CACHE_DIR"] = usual
+        dispatcher = numba.njit(**self.options)(self.function)
+        if not cache.load(dispatcher, signature):
+            dispatcher.compile(signature)
+            cache.save(dispatcher, signature)
+        dispatcher.disable_compile()
+        return dispatcher
 
 
 @contextlib.contextmanager
