@@ -32,6 +32,7 @@ def histogram(
     range: tuple[float, float] | None = None,
     *,
     dim: Dims = "path",
+    skipna: bool = True,
 ) -> xr.Dataset:
     """Counts across paths in fixed bins, with the counts below and above them.
 
@@ -48,6 +49,9 @@ def histogram(
         of all of ``x``, and no further than the data. Finding it takes two more passes.
     dim : str or list of str
         The dimensions to reduce; None for all.
+    skipna : bool
+        Leave NaN out, which is the default here, since ``missing`` counts them. Otherwise a sample
+        that holds NaN has a density of NaN. The counts are the same either way.
 
     Returns
     -------
@@ -70,6 +74,8 @@ def histogram(
     count, size = np.diff(totals[..., :-1]), totals[..., -1]
     with np.errstate(all="ignore"):
         density = count / size[..., None] / np.diff(edges)
+    if not skipna:
+        density[size < table.rows] = np.nan
     return xr.Dataset(
         {
             "count": table.label(count, "bin"),
