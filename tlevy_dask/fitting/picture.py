@@ -23,7 +23,7 @@ _FARTHEST = 1e-12  # the smallest tail that a datum is moved to
 
 def picture(process: Any, data: Data, sample: Sample, atom: Mask) -> "Figure":
     """Three panels, on the law of the median step."""
-    pyplot = canvas.require_matplotlib("matplotlib.pyplot")
+    canvas.require_matplotlib()
     law, x = process.marginal(sample.step), data.x
     title = f"{type(process).__name__} fitted to {sample.n:,} increments"
     if atom.any():
@@ -35,7 +35,8 @@ def picture(process: Any, data: Data, sample: Sample, atom: Mask) -> "Figure":
         title += f"; the first {_SHOWN:,} at most are shown" * (sample.n > _SHOWN)
     x = xr.DataArray(x.reshape(x.shape if x.ndim == 2 else (-1, 1)), dims=("path", "time"))
     x = x.rename("increment").assign_attrs(dt=sample.step)
-    figure, axes = pyplot.subplots(1, 3, figsize=(13, 4), layout="constrained")
+    figure = canvas.new_figure((13, 4))
+    axes = figure.subplots(1, 3)
     for draw, ax in zip((plot.density, plot.tails, plot.qq), axes, strict=True):
         draw(x, law, t=sample.step, ax=ax)
         for text in ax.get_legend().get_texts():

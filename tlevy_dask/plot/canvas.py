@@ -1,5 +1,6 @@
 """What the pictures share: the axes, their scales, and one series for each component."""
 
+import functools
 import math
 from importlib import import_module
 from types import ModuleType
@@ -10,6 +11,7 @@ import xarray as xr
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # An axis turns logarithmic away from 0 when the whole is this many times as wide as the body.
 STRETCH = 25.0
@@ -43,9 +45,29 @@ def require_matplotlib(module: str = "matplotlib") -> ModuleType:
 
 def axes(ax: "Axes | None") -> "Axes":
     """Return ``ax``, or the axes of a new figure."""
-    if ax is None:
-        return require_matplotlib("matplotlib.pyplot").subplots(layout="constrained")[1]
-    return ax
+    return new_figure().subplots() if ax is None else ax
+
+
+def new_figure(size: tuple[float, float] | None = None) -> "Figure":
+    """Return a new pyplot figure, which a notebook shows once even if it is a cell's result.
+
+    A notebook shows the result of a cell, and then every figure that pyplot still has open. So the
+    figure closes itself when IPython asks for its representation. Closing it at once instead would
+    hide it from ``pyplot.show()``, and from a cell that only assigns it to a name.
+    """
+    figure = require_matplotlib("matplotlib.pyplot").figure(figsize=size, layout="constrained")
+    figure._repr_mimebundle_ = functools.partial(_close_if_inline, figure)
+    return figure
+
+
+def _close_if_inline(figure: "Figure", **options: Any) -> None:
+    """Close a figure that the inline backend would show again, and close, at the end of the cell.
+
+    Returning None leaves the drawing to IPython's usual formatters.
+    """
+    pyplot = require_matplotlib("matplotlib.pyplot")
+    if pyplot.get_backend().endswith("inline"):
+        pyplot.close(figure)
 
 
 def variable(x: Any) -> Any:
