@@ -165,3 +165,12 @@ def test_the_labels_of_short_tails_stand_apart(ax, reach):
     boxes = [label.get_window_extent() for label in labels if label.get_text()]
     assert len(boxes) >= 2
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.parametrize("draw", [tl.plot.density, tl.plot.tails, tl.plot.qq])
+def test_extremes_beside_the_law_of_the_process_warn(draw, ax):
+    process = tl.BrownianMotion(1)
+    ds = tl.simulate(process, n_paths=100, n_steps=1, dt=1, extreme="high", seed=1)
+    draw(ds.high, stats.halfnorm(), ax=ax)
+    with pytest.warns(UserWarning, match="holds extremes"):
+        draw(ds.high, process, ax=ax)

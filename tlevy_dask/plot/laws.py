@@ -1,5 +1,6 @@
 """Pictures of a sample beside its exact law."""
 
+import warnings
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tlevy_dask.plot import atoms, canvas
 from tlevy_dask.plot.pooled import Pooled
 from tlevy_dask.processes import Process, reversion_of, shape_of
 from tlevy_dask.simulation.coordinates import same_time
+from tlevy_dask.simulation.layout import EXTREMES
 from tlevy_dask.stats import histogram
 from tlevy_dask.stats.draws import draws_in, warn_if_only_named
 from tlevy_dask.stats.inputs import labelled
@@ -283,6 +285,13 @@ def _samples(x: Any, process: Any, t: Any, color: Any, label: Any) -> list[_Samp
     pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
     x = labelled(x, "time" if pooled else "path")
     t = None if t is None else _checks.positive("t", as_time(x, "t", t))
+    if x.name in EXTREMES and isinstance(process, Process):
+        warnings.warn(
+            f"x is named {x.name!r}, so it holds extremes, which do not have the law of the "
+            "process that is drawn beside them. Pass value, or leave the process out.",
+            UserWarning,
+            stacklevel=3,
+        )
     steps = None
     if x.name == "increment":
         if isinstance(process, Process) and reversion_of(process):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
+from tlevy_dask.stats import extremes
 from tlevy_dask.stats.inputs import labelled, numbers
 from tlevy_dask.stats.origin import find_origin, known_start, operand
 from tlevy_dask.stats.table import coords_without
@@ -27,7 +28,8 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
     """The greatest value so far, the start included.
 
     A path may go higher between two times of the mesh; ``ds.high``, from ``extreme="high"``, gives
-    the true running supremum. For the least value, take ``-running_max(-x, start=0)``.
+    the true running supremum. For the least value, take ``-running_max(-x, start=0)``, where ``x``
+    is ``ds.value`` or ``ds.low``.
 
     Parameters
     ----------
@@ -44,6 +46,11 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
     DataArray
         Shaped like ``x``, and lazy if it is. From a NaN on, it is NaN.
 
+    Warns
+    -----
+    UserWarning
+        If ``x`` holds the infimum of each step, as ``ds.low`` does.
+
     Examples
     --------
     >>> import xarray as xr, tlevy_dask as tl
@@ -53,6 +60,9 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
     """
     paths = _paths(x)
     origin = find_origin(paths, start)
+    extremes.warn_if_steps_are_skipped(paths)
+    needed = xr.Variable((), extremes.SUPREMA)
+    initial = extremes.checked_for_side(origin.value, paths, origin, needed, "the running maximum")
     data = paths.data
     if not isinstance(data, da.Array):
         peaks = _peaks(data)
@@ -62,7 +72,7 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
         peaks = da.reductions.cumreduction(
             _peaks, np.maximum, -np.inf, data, axis=data.ndim - 1, dtype=data.dtype
         )
-    result = np.maximum(xr.Variable(paths.dims, peaks), origin.value.astype(data.dtype))
+    result = np.maximum(xr.Variable(paths.dims, peaks), initial.astype(data.dtype))
     named = xr.DataArray(result, coords=paths.coords, name="running_max")
     return named.transpose(*getattr(x, "dims", paths.dims))
 
@@ -84,6 +94,11 @@ def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False
     DataArray
         0 or more, without ``time``, and lazy if ``x`` is. A path that holds NaN gives NaN.
 
+    Warns
+    -----
+    UserWarning
+        If ``x`` is ``high`` or ``low``, or is derived from one. A drawdown needs both sides.
+
     Examples
     --------
     >>> import xarray as xr, tlevy_dask as tl
@@ -100,6 +115,7 @@ def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False
             "relative=True needs positive paths, but these start from 0. Pass prices, as in "
             "max_drawdown(100 * np.exp(ds.value), start=100, relative=True)."
         )
+    extremes.warn_if_drawdown_of_extremes(paths)
     stretches = _reduce(
         paths.data, functools.partial(_stretch, relative), functools.partial(_chain, relative)
     )
@@ -139,6 +155,11 @@ def first_passage(
         that never gets there, and NaN for one that holds NaN before it does. Among dates or
         durations, they are those too, with NaT for both; dates of a time zone are given in UTC.
 
+    Warns
+    -----
+    UserWarning
+        If an upward passage is sought in ``low``, or a downward one in ``high``.
+
     Examples
     --------
     >>> import xarray as xr, tlevy_dask as tl
@@ -161,6 +182,10 @@ def first_passage(
     events = _apply(_events, np.int8, upward, paths.variable, barrier).transpose(..., "time")
     stretches = xr.Variable(events.dims[:-1], _reduce(events.data, _first_event, _earliest))
     at_start = _apply(_events, np.int8, upward, origin.value, opening)
+    extremes.warn_if_steps_are_skipped(paths)
+    # A path that starts at or past the level has its answer, whichever extremes it holds.
+    needed = (upward * extremes.SUPREMA + ~upward * extremes.INFIMA) * (at_start == NOTHING)
+    at_start = extremes.checked_for_side(at_start, paths, origin, needed, "the time of passage")
     begins = zero_label(paths) if origin.at_zero else labels_at(paths, 0)
     times = _event_times(stretches, paths["time"], begins.dtype)
     result = _apply(functools.partial(_settle, begins), begins.dtype, times, at_start)
