@@ -8,6 +8,7 @@ from pathlib import Path
 from types import FunctionType
 
 import numpy as np
+import pytest
 
 import tlevy_dask as tl
 
@@ -62,9 +63,10 @@ def signatures(file):
     return {name: [list(filter(None, part)) for part in both] for name, both in found.items()}
 
 
-def test_every_call_of_the_first_release_is_still_valid():
+@pytest.mark.parametrize("record", ["public.txt", "v1_1/public.txt"], ids=["1.0.0", "1.1.0"])
+def test_every_call_of_a_release_is_still_valid(record):
     today = signatures(ROOT / "tests" / "public.txt")
-    for name, (positional, keywords) in signatures(ROOT / "tests/release/public.txt").items():
+    for name, (positional, keywords) in signatures(ROOT / "tests/release" / record).items():
         first, named = today[name]
         assert first[: len(positional)] == positional, name
         assert set(keywords) <= set(named), name

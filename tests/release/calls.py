@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 import tlevy_dask as tl
+from tests.release.processes import PROCESSES
 
 SHORT, LONG = 0.05, 6.0  # on either side of the eta * dt at which "auto" turns to inversion
 FREQUENCIES = np.array([0.3, -2.0, 11.0, 1 - 0.25j])
@@ -16,7 +17,17 @@ def plain(values):
     values = np.asarray(values)
     if values.dtype.kind == "c":
         return {"real": values.real.tolist(), "imag": values.imag.tolist()}
+    if values.dtype.kind == "M":
+        return np.datetime_as_string(values, "s").tolist()
     return values.tolist()
+
+
+def with_plain_times(ds):
+    """The dataset with any dates or durations as text, which JSON can hold."""
+    if ds["time"].dtype.kind == "f":
+        return ds
+    labels = [label.isoformat() for label in ds["time"].to_index()]
+    return ds.assign_coords(time=("time", labels, ds["time"].attrs))
 
 
 def contents(ds):
@@ -100,5 +111,8 @@ FOR_ALL = {
     "sample": sample,
     "decompose": decompose,
 }
-CALLS = FOR_ALL | {"expectation": expectation}
 ESTIMATED = "cgmy, risk-neutral", "power", "factors"  # the processes whose expectation is pinned
+
+# For each call: its function, and the names of the processes.
+ASKED = {call: (function, PROCESSES) for call, function in FOR_ALL.items()}
+ASKED["expectation"] = expectation, ESTIMATED

@@ -6,6 +6,18 @@ import tlevy_dask as tl
 from tests.release import processes
 from tests.release.processes import PROCESSES
 
+MODELS = {
+    *("Stable", "Tweedie", "CGMY", "ClassicalTemperedStable", "RapidlyDecreasingTemperedStable"),
+    *("PTemperedStable", "PowerTemperedStable", "NormalInverseGaussian", "NormalTemperedStable"),
+    *("LevyProcess", "FactorProcess", "MultivariateTemperedStable", "IsotropicStable"),
+    *("RelativisticStable", "Tempered", "RadiallyTempered", "Coordinate", "Combination"),
+    *("StableClockLine", "StableClockMotion"),
+}
+KINDS = {
+    *("grid", "quantile_grid", "stable", "gamma", "inverse_gaussian", "inversion", "rejection"),
+    *("tilted", "radial_rejection", "spherical", "linear", "normal_mixture"),
+}
+
 # A loose tolerance makes smaller grids.
 SMALL = {"n_paths": 4, "n_steps": 3, "dt": 0.05, "seed": 42, "tol": 1e-3, "chunks": {"path": 2}}
 SPLIT = {"chunks": {"path": 2, "time": 2}}
@@ -38,14 +50,3 @@ RUNS = {
     "radial": (processes.radial, LISTED),
     "coordinate": (PROCESSES["radial, projected"], {"method": "inversion"}),
 }
-
-
-def arguments_of(name):
-    """The arguments of `tl.run`, with a process that is made afresh."""
-    make, arguments = RUNS[name]
-    return SMALL | arguments | {"process": make()}
-
-
-def files_in(store):
-    files = (path for path in sorted(store.rglob("*")) if path.is_file())
-    return {path.relative_to(store).as_posix(): path.read_bytes() for path in files}
