@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import tlevy_dask as tl
-from tlevy_dask.plot.pooled import Pooled
+from tlevy_dask.plot.increment_mixture import IncrementMixture
 
 MOTION = tl.BrownianMotion()
 HOURS = pd.date_range("2024-03-01 09:00", periods=9, freq="h", tz="Asia/Tokyo")
@@ -68,8 +68,8 @@ def test_increments_over_exponential_gaps_are_drawn_under_laplaces_law(ax):
 
 def test_the_quantiles_of_a_mixture_invert_it_and_land_on_its_atoms():
     q = np.array([1e-6, 0.2, 0.7])
-    law = Pooled(MOTION.marginal, np.array([1.0, 1, 9]))
+    law = IncrementMixture(MOTION.marginal, np.array([1.0, 1, 9]))
     for x in law.ppf(q), -law.isf(q):
         assert_allclose((2 * stats.norm.cdf(x) + stats.norm.cdf(x / 3)) / 3, q, rtol=1e-6)
-    counts = Pooled(tl.CompoundPoisson(1, 1.0).marginal, np.array([1.0, 3]))
+    counts = IncrementMixture(tl.CompoundPoisson(1, 1.0).marginal, np.array([1.0, 3]))
     assert_array_equal(counts.ppf(q), [0, 0, 3])

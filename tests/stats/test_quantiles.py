@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_array_equal
 
 from tests.stats.arrays import CHUNKINGS, counted, heavy, paths
-from tlevy_dask.stats import quantile, selection, table
+from tlevy_dask.stats import quantile, sample_matrix, selection
 
 Q = np.array([0, 1e-4, 0.013, 0.25, 0.5, 0.77, 0.999, 1])
 RNG = np.random.default_rng(1)
@@ -50,7 +50,7 @@ def test_quantiles_of_hard_data_equal_numpys(kind, little_memory):
 
 
 def test_data_outside_dask_is_streamed_too(little_memory, monkeypatch, no_compute):
-    monkeypatch.setattr(table, "BLOCK_VALUES", 1000)
+    monkeypatch.setattr(sample_matrix, "BLOCK_VALUES", 1000)
     values = heavy(2000, 40)
     before = values.copy()
     assert_array_equal(quantile(paths(values), Q), np.quantile(before, Q, axis=0))
@@ -60,8 +60,8 @@ def test_data_outside_dask_is_streamed_too(little_memory, monkeypatch, no_comput
 @given(arrays(float, st.integers(1, 60), elements=st.floats(-1e300, 1e300)), st.floats(0, 1))
 def test_any_floats_give_numpys_quantile(values, q):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(selection, "HELD_VALUES", 2)
-        patch.setattr(table, "BLOCK_VALUES", 7)
+        patch.setattr(selection, "MAX_VALUES_IN_MEMORY", 2)
+        patch.setattr(sample_matrix, "BLOCK_VALUES", 7)
         assert quantile(values, q) == np.quantile(values, q)
 
 
@@ -109,7 +109,7 @@ def test_no_dimension_stands_for_all_as_in_xarray(dim):
 @pytest.mark.parametrize("shape", [(400_000,), (8_000, 50)])
 @pytest.mark.parametrize("ties", [False, True])
 def test_the_data_is_read_little_more_than_twice(shape, ties, monkeypatch):
-    monkeypatch.setattr(selection, "HELD_VALUES", 20_000)
+    monkeypatch.setattr(selection, "MAX_VALUES_IN_MEMORY", 20_000)
     values = heavy(*shape).round() if ties else heavy(*shape) ** 5
     x, reads = counted(values, {"path": shape[0] // 40})
     assert_array_equal(quantile(x, Q), np.quantile(values, Q, axis=0))

@@ -14,7 +14,7 @@ from scipy import stats
 from tlevy_dask import _checks
 from tlevy_dask.fitting.cells import Cells
 from tlevy_dask.fitting.sample import Sample, even_steps
-from tlevy_dask.stats.origin import FIRST_TIME
+from tlevy_dask.stats.initial_value import FIRST_TIME_KEY
 
 FEW_STEPS = 32  # distinct steps, of which each can have a table of its own
 FEWEST = 10  # data, for any family
@@ -121,8 +121,8 @@ def _of_data_array(x: xr.DataArray, dt: Any) -> tuple[Any, Any]:
     if isinstance(dt, xr.DataArray):
         dt = dt.variable.set_dims(x.dims).data if dt.ndim else dt.data
     # A mesh that starts at time 0 has a first increment of 0, over no time.
-    simulated = FIRST_TIME in x.encoding and x.name == "increment" and "time" in x.indexes
-    if simulated and x.encoding[FIRST_TIME] == 0 == x["time"].values[0]:
+    simulated = FIRST_TIME_KEY in x.encoding and x.name == "increment" and "time" in x.indexes
+    if simulated and x.encoding[FIRST_TIME_KEY] == 0 == x["time"].values[0]:
         if np.shape(dt)[-1:] == (x.sizes["time"],):
             dt = (dt if hasattr(dt, "dtype") else np.asarray(dt))[..., 1:]
         x = x.isel(time=slice(1, None))

@@ -41,7 +41,7 @@ def picture(process: Any, data: Data, sample: Sample, atom: Mask) -> "Figure":
         draw(x, law, t=sample.step, ax=ax)
         for text in ax.get_legend().get_texts():
             text.set_text(text.get_text().replace("exact", "fitted").replace("sample", "data"))
-    canvas.note(axes[0], axes[0].get_title("right").replace("draws", "data"))
+    canvas.corner_note(axes[0], axes[0].get_title("right").replace("draws", "data"))
     for ax in (ax for ax in axes if ax.get_xscale() == "linear"):
         ax.locator_params("x", nbins=_TICKS)
     axes[2].set_xlabel("fitted quantile")

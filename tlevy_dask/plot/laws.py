@@ -1,49 +1,51 @@
-"""Pictures of a sample beside its exact law."""
+"""The public pictures of a sample beside its exact law: the density, the tails and a Q-Q plot.
 
-import warnings
+`sample_and_law` prepares the draws and the law. The sample may be larger than memory, so only a
+histogram or about a hundred exact order statistics are computed from it. The confidence bands use
+the fact that the cdf at the k-th smallest of n draws has the law Beta(k, n - k + 1).
+"""
+
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.plot import atoms, canvas
-from tlevy_dask.plot.pooled import Pooled
-from tlevy_dask.processes import Process, reversion_of, shape_of
-from tlevy_dask.simulation.coordinates import same_time
-from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.plot import canvas
+from tlevy_dask.plot.atoms import draw_atoms, split_atoms
+from tlevy_dask.plot.sample_and_law import SampleAndLaw, samples_and_laws
 from tlevy_dask.stats import histogram
-from tlevy_dask.stats.draws import draws_in, warn_if_only_named
-from tlevy_dask.stats.inputs import labelled
-from tlevy_dask.stats.origin import STEP
+from tlevy_dask.stats.sample_matrix import SampleMatrix
 from tlevy_dask.stats.selection import order_statistics
-from tlevy_dask.stats.table import Table, coords_without
-from tlevy_dask.stats.times import as_time, kind_of_times, tells_times, time_text, times_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Order statistics on each side of the median: spread over the tail, and evenly over the body.
-TAIL_RANKS, BODY_RANKS = 40, 8
+# The numbers of order statistics on each side of the median. The first are spaced geometrically in
+# rank, from the extreme to the median, and the second evenly, from the quartile to the median.
+N_TAIL_RANKS, N_BODY_RANKS = 40, 8
+# An exact curve is drawn through this many points, which is about one for each pixel.
 CURVE_POINTS = 601
-# The probability of the band around an exact law, at each point apart.
-BAND = 0.95
-# Nearer to the median than this, points would only stretch a logarithmic axis to the left.
-TAIL_SHARE = 0.45
-# The exact tail goes on by this share past the last draw, to show the drop if that is on an atom.
-PAST_AN_ATOM = 1e-9
-# An exact pdf is cut off at this many times the tallest bar, since it may have a pole.
-HEADROOM = 2.5
-# Powers of ten up to this one, and their inverses, are normal floats.
-LAST_DECADE = 307
+# The pointwise coverage of the band around an exact law.
+BAND_COVERAGE = 0.95
+# Points with a larger tail probability are so near the median that they would only stretch the
+# logarithmic axis of distance to the left.
+MAX_TAIL_PROBABILITY = 0.45
+# The exact tail extends by this fraction past the last draw, to show the drop if that is an atom.
+CURVE_EXTENSION = 1e-9
+# The view ends at this many times the tallest bar, since an exact pdf may have a pole.
+MAX_PDF_TO_BAR_RATIO = 2.5
+# Powers of ten up to this exponent, and their inverses, are normal floats.
+MAX_EXPONENT = 307
 
 
-class _Sample(NamedTuple):
-    part: canvas.Series
-    law: Any
-    name: str
+class _PlottedPoints(NamedTuple):
+    """Some order statistics of a sample of size ``n``, and their ascending ranks from 0."""
+
+    values: Floats
+    ranks: Ints
+    n: int
 
 
 def density(
@@ -90,32 +92,30 @@ def density(
     >>> tl.plot.density(tl.sample(process, 1000, seed=1), process).get_ylabel()
     'density'
     """
-    samples = _samples(x, process, t, color, label)
-    parted = [(sample, atoms.parted(sample.part.x, sample.law)) for sample in samples]
-    dense = [(sample, own) for sample, own in parted if own.rest is not None]
-    found = [histogram(own.rest, bins, range, dim=own.rest.dims) for _, own in dense]
-    ax = canvas.axes(ax)
-    peak = 0.0
-    for ((part, law, _), own), counts in zip(dense, found, strict=True):
-        counts["density"] *= 1 - own.observed.sum()
-        edges = np.append(counts.left, counts.right[-1])
-        name = f"{part.prefix}sample"
-        ax.stairs(counts.density, edges, fill=True, color=part.color, alpha=0.45, label=name)
-        if law is not None:
-            grid = np.linspace(edges[0], edges[-1], CURVE_POINTS)
-            pdf = law.pdf(grid)
-            peak = max(peak, canvas.finite([pdf]).max(initial=0))
-            ax.plot(grid, pdf, **_exact_style(ax, part, "exact pdf"))
-    tallest = canvas.finite([counts.density for counts in found]).max(initial=0) if found else 0
-    if peak > HEADROOM * tallest > 0:
-        ax.set_ylim(0, HEADROOM * tallest)
-    outside = sum(int(counts.below + counts.above) for counts in found)
-    if outside:
-        size = outside + sum(int(counts["count"].sum()) for counts in found)
-        canvas.note(ax, f"out of view: {outside:,} of {size:,} draws")
-    ax.set(xlabel=samples[0].name, ylabel="density", xmargin=0)
-    atoms.draw(ax, [(sample.part, own) for sample, own in parted])
-    canvas.legend(ax)
+    samples = samples_and_laws(x, process, t, color, label)
+    splits = [(sample, split_atoms(sample.series.x, sample.law)) for sample in samples]
+    drawn, histograms = [], []
+    for sample, split in splits:
+        if split.continuous is not None:
+            counts = histogram(split.continuous, bins, range, dim=split.continuous.dims)
+            counts["density"] *= 1 - split.frequencies.sum()  # relative to all draws, as the pdf is
+            drawn.append(sample)
+            histograms.append(counts)
+    ax = canvas.axes_or_new(ax)
+    pdf_peak = 0.0
+    for sample, counts in zip(drawn, histograms, strict=True):
+        pdf_peak = max(pdf_peak, _draw_histogram_and_pdf(ax, sample, counts))
+    if histograms:
+        tallest_bar = canvas.finite_values(counts.density for counts in histograms).max(initial=0)
+        if pdf_peak > MAX_PDF_TO_BAR_RATIO * tallest_bar > 0:
+            ax.set_ylim(0, MAX_PDF_TO_BAR_RATIO * tallest_bar)
+    n_outside = sum(int(counts.below + counts.above) for counts in histograms)
+    if n_outside:
+        size = n_outside + sum(int(counts["count"].sum()) for counts in histograms)
+        canvas.corner_note(ax, f"out of view: {n_outside:,} of {size:,} draws")
+    ax.set(xlabel=samples[0].axis_label, ylabel="density", xmargin=0)
+    draw_atoms(ax, [(sample.series, split) for sample, split in splits])
+    canvas.draw_legend(ax)
     return ax
 
 
@@ -149,39 +149,21 @@ def tails(
     >>> tl.plot.tails(tl.sample(process, 1000, seed=1), process).get_yscale()
     'log'
     """
-    samples = _samples(x, process, t, color, label)
-    found = [_ordered(sample.part.x) for sample in samples]
-    ax = canvas.axes(ax)
-    for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
-        median = values[ranks.searchsorted((n - 1) // 2)]
-        for sign, beyond, side, marker in (
-            (1, n - ranks, "upper", "^"),
-            (-1, ranks + 1, "lower", "v"),
-        ):
-            with np.errstate(invalid="ignore"):
-                distance = sign * (values - median)
-            shown = np.isfinite(distance) & (distance > 0) & (beyond <= max(TAIL_SHARE * n, 1))
-            if not shown.any():
-                continue
-            shade = "C1" if sign < 0 and part.axis is None and color is None else part.color
-            style: dict[str, Any] = {"color": shade, "markersize": 4, "alpha": 0.7}
-            ax.plot(distance[shown], beyond[shown] / n, marker, label=part.prefix + side, **style)
-            if law is not None:
-                grid = np.geomspace(distance[shown].min(), distance[shown].max(), CURVE_POINTS)
-                grid[-1] *= 1 + PAST_AN_ATOM
-                exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
-                exact = np.maximum(exact, 0.01 / n)  # below the axes
-                ax.plot(grid, exact, **_exact_style(ax, part, "exact" if sign < 0 else ""))
-                quantile = law.isf if sign > 0 else law.ppf
-                near, far = (sign * (quantile(p) - median) for p in _band(beyond[shown], n)[::-1])
-                near = np.maximum(near, grid[0])
-                ax.fill_betweenx(beyond[shown] / n, near, np.maximum(far, near), **_band_style(ax))
+    samples = samples_and_laws(x, process, t, color, label)
+    all_points = [_plotted_points(sample.series.x) for sample in samples]
+    ax = canvas.axes_or_new(ax)
+    for sample, points in zip(samples, all_points, strict=True):
+        # The two tails get different colours, unless colour already names a component or a run.
+        colour_is_free = sample.series.component is None and color is None
+        _draw_tail(ax, sample, points, 1, sample.series.color)
+        _draw_tail(ax, sample, points, -1, "C1" if colour_is_free else sample.series.color)
     if not ax.lines:
         ax.set_xlim(0.1, 10)
-    ax.set(ylim=(0.3 / max(n for _, _, n in found), 1), xscale="log", yscale="log")
-    _label_decades(ax)
-    ax.set(xlabel=f"{samples[0].name}: distance from the median", ylabel="tail probability")
-    canvas.legend(ax, "lower left")
+    largest_n = max(points.n for points in all_points)
+    ax.set(ylim=(0.3 / largest_n, 1), xscale="log", yscale="log")
+    _label_only_decades(ax)
+    ax.set(xlabel=f"{samples[0].axis_label}: distance from the median", ylabel="tail probability")
+    canvas.draw_legend(ax, "lower left")
     return ax
 
 
@@ -217,151 +199,123 @@ def qq(
     """
     if process is None:
         raise TypeError("process must be the law to compare with, but process=None.")
-    samples = _samples(x, process, t, color, label)
-    found = [_ordered(sample.part.x) for sample in samples]
-    ax = canvas.axes(ax)
-    body, whole = [], []
-    for (part, law, _), (values, ranks, n) in zip(samples, found, strict=True):
-        middle = law.ppf(stats.beta.median(ranks + 1, n - ranks))
-        low, high = map(law.ppf, _band(ranks + 1, n))
-        ax.fill_between(middle, low, high, **_band_style(ax))
-        ax.plot(middle, middle, color="0.15", linewidth=0.8)
-        ax.plot(middle, values, "o", color=part.color, markersize=3, label=f"{part.prefix}sample")
-        body.append(law.ppf([0.25, 0.75]))
-        whole += [values, low, high]
-    canvas.compress(ax, "xy", body, whole)
-    ax.set(xlabel="exact quantile", ylabel=samples[0].name)
-    canvas.legend(ax, "upper left")
+    samples = samples_and_laws(x, process, t, color, label)
+    all_points = [_plotted_points(sample.series.x) for sample in samples]
+    ax = canvas.axes_or_new(ax)
+    quartiles, everything = [], []
+    for (series, law, _), (values, ranks, n) in zip(samples, all_points, strict=True):
+        exact = law.ppf(stats.beta.median(ranks + 1, n - ranks))  # each order statistic's median
+        low, high = map(law.ppf, _probability_band(ranks + 1, n))
+        ax.fill_between(exact, low, high, **_band_style(ax))
+        ax.plot(exact, exact, color="0.15", linewidth=0.8)
+        name = f"{series.label_prefix}sample"
+        ax.plot(exact, values, "o", color=series.color, markersize=3, label=name)
+        quartiles.append(law.ppf([0.25, 0.75]))
+        everything += [values, low, high]
+    canvas.use_symlog_if_needed(ax, "xy", quartiles, everything)
+    ax.set(xlabel="exact quantile", ylabel=samples[0].axis_label)
+    canvas.draw_legend(ax, "upper left")
     return ax
 
 
-def _label_decades(ax: "Axes") -> None:
-    """Label only the powers of ten across, and show at least two: other labels would overprint."""
+def _draw_histogram_and_pdf(ax: "Axes", sample: SampleAndLaw, counts: xr.Dataset) -> float:
+    """Draw a histogram and the exact pdf, if any. Return the pdf's largest finite value, or 0."""
+    series, law, _ = sample
+    edges = np.append(counts.left, counts.right[-1])
+    name = f"{series.label_prefix}sample"
+    ax.stairs(counts.density, edges, fill=True, color=series.color, alpha=0.45, label=name)
+    if law is None:
+        return 0.0
+    grid = np.linspace(edges[0], edges[-1], CURVE_POINTS)
+    pdf = law.pdf(grid)
+    ax.plot(grid, pdf, **_exact_curve_style(ax, series, "exact pdf"))
+    return canvas.finite_values([pdf]).max(initial=0)
+
+
+def _draw_tail(
+    ax: "Axes", sample: SampleAndLaw, points: _PlottedPoints, sign: int, color: Any
+) -> None:
+    """Draw the upper (``sign=1``) or lower (``sign=-1``) tail of a sample.
+
+    Each order statistic is drawn at its distance from the sample median, against the fraction of
+    the draws that are at least as far out. A law adds its exact tail, and a horizontal band in
+    which each order statistic falls with the probability `BAND_COVERAGE`.
+    """
+    series, law, _ = sample
+    values, ranks, n = points
+    median = values[ranks.searchsorted((n - 1) // 2)]
+    n_beyond, side, marker = (n - ranks, "upper", "^") if sign > 0 else (ranks + 1, "lower", "v")
+    with np.errstate(invalid="ignore"):
+        distance = sign * (values - median)
+    shown = np.isfinite(distance) & (distance > 0) & (n_beyond <= max(MAX_TAIL_PROBABILITY * n, 1))
+    if not shown.any():
+        return
+    distance, n_beyond = distance[shown], n_beyond[shown]
+    name = series.label_prefix + side
+    ax.plot(distance, n_beyond / n, marker, label=name, color=color, markersize=4, alpha=0.7)
+    if law is None:
+        return
+    grid = np.geomspace(distance.min(), distance.max(), CURVE_POINTS)
+    grid[-1] *= 1 + CURVE_EXTENSION
+    exact = law.sf(median + grid) if sign > 0 else law.cdf(median - grid)
+    exact = np.maximum(exact, 0.01 / n)  # a logarithmic axis has no 0, and this is below the view
+    ax.plot(grid, exact, **_exact_curve_style(ax, series, "exact" if sign < 0 else ""))
+    tail_quantile = law.isf if sign > 0 else law.ppf
+    p_low, p_high = _probability_band(n_beyond, n)
+    near = np.maximum(sign * (tail_quantile(p_high) - median), grid[0])
+    far = np.maximum(sign * (tail_quantile(p_low) - median), near)
+    ax.fill_betweenx(n_beyond / n, near, far, **_band_style(ax))
+
+
+def _label_only_decades(ax: "Axes") -> None:
+    """Label only powers of ten on the logarithmic x axis, since other labels would overlap.
+
+    If the data spans fewer than two powers of ten, the axis is widened to show two.
+    """
     ax.xaxis.set_minor_formatter(canvas.require_matplotlib("matplotlib.ticker").NullFormatter())
     if ax.lines:
         low, high = np.log10([ax.dataLim.minposx, ax.dataLim.x1])
         if np.floor(high) <= np.ceil(low):
-            powers = np.clip([np.floor(low), np.floor(high) + 1], -LAST_DECADE, LAST_DECADE)
-            ax.update_datalim([(10**power, 1) for power in powers], updatey=False)
+            exponents = np.clip([np.floor(low), np.floor(high) + 1], -MAX_EXPONENT, MAX_EXPONENT)
+            ax.update_datalim([(10**exponent, 1) for exponent in exponents], updatey=False)
             ax.autoscale_view(scaley=False)
 
 
-def _band(k: Ints, n: int) -> tuple[Floats, Floats]:
-    """Bound the exact probability out to the ``k``-th of ``n`` draws, which has a beta law."""
-    return stats.beta.interval(BAND, k, n - k + 1)
+def _probability_band(k: Ints, n: int) -> tuple[Floats, Floats]:
+    """Return a central interval for the exact tail probability at the k-th most extreme of n draws.
+
+    For any continuous law, that probability has the distribution Beta(k, n - k + 1).
+    """
+    return stats.beta.interval(BAND_COVERAGE, k, n - k + 1)
 
 
 def _band_style(ax: "Axes") -> dict[str, Any]:
-    label = canvas.once(ax, f"{BAND:.0%} band")
+    """Return matplotlib's options for a confidence band, which has one entry in the legend."""
+    label = canvas.label_if_new(ax, f"{BAND_COVERAGE:.0%} band")
     return {"color": "0.87", "linewidth": 0, "zorder": 0, "label": label}
 
 
-def _exact_style(ax: "Axes", part: canvas.Series, label: str) -> dict[str, Any]:
-    color = "0.15" if part.axis is None else part.color
-    return {"color": color, "linewidth": 1.1, "label": canvas.once(ax, label)}
+def _exact_curve_style(ax: "Axes", series: canvas.PlotSeries, label: str) -> dict[str, Any]:
+    """Return matplotlib's options for an exact curve: dark grey, or its component's colour."""
+    color = "0.15" if series.component is None else series.color
+    return {"color": color, "linewidth": 1.1, "label": canvas.label_if_new(ax, label)}
 
 
-def _ordered(x: xr.DataArray) -> tuple[Floats, Ints, int]:
-    """Return order statistics spread evenly in the logarithm of each tail, their ranks, and n."""
+def _plotted_points(x: xr.DataArray) -> _PlottedPoints:
+    """Return the order statistics of ``x`` to draw, leaving out NaN.
+
+    Their ranks are symmetric, dense in both tails, and include the extremes and the median.
+    """
 
     def ranks(sizes: Ints) -> Ints:
-        half = np.maximum(sizes - 1, 0) // 2
-        tail = (half + 1) ** np.linspace(0, 1, TAIL_RANKS) - 1
-        body = half * np.linspace(0.5, 1, BODY_RANKS, endpoint=False)
-        lower = np.round(np.hstack([tail, body])).astype(np.int64)
-        return np.hstack([lower, sizes - 1 - lower])
+        median_rank = np.maximum(sizes - 1, 0) // 2
+        tail = (median_rank + 1) ** np.linspace(0, 1, N_TAIL_RANKS) - 1
+        body = median_rank * np.linspace(0.5, 1, N_BODY_RANKS, endpoint=False)
+        lower_half = np.round(np.hstack([tail, body])).astype(np.int64)
+        return np.hstack([lower_half, sizes - 1 - lower_half])
 
-    values, n = order_statistics(Table(x, x.dims), ranks, True)
+    values, n = order_statistics(SampleMatrix(x, x.dims), ranks, True)
     if not n:
         raise ValueError("x must hold some numbers, but is all NaN.")
-    distinct, first = np.unique(ranks(n.reshape(1, 1))[0], return_index=True)
-    return values[first], distinct, int(n)
-
-
-def _samples(x: Any, process: Any, t: Any, color: Any, label: Any) -> list[_Sample]:
-    canvas.require_matplotlib()
-    x = canvas.variable(x)
-    warn_if_only_named(x, stacklevel=3)
-    pooled = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
-    x = labelled(x, "time" if pooled else "path")
-    t = None if t is None else _checks.positive("t", as_time(x, "t", t))
-    if x.name in EXTREMES and isinstance(process, Process):
-        warnings.warn(
-            f"x is named {x.name!r}, so it holds extremes, which do not have the law of the "
-            "process that is drawn beside them. Pass value, or leave the process out.",
-            UserWarning,
-            stacklevel=3,
-        )
-    steps = None
-    if x.name == "increment":
-        if isinstance(process, Process) and reversion_of(process):
-            raise ValueError(
-                "The increments of an Ornstein–Uhlenbeck process depend on its values, so they "
-                "have no one law to be compared with. Pass ds.value, or leave the process out."
-            )
-        if process is not None and t is None:
-            x, t, steps = _increments(x)
-        name = "increment" if t is None else f"increment over {t:g}"
-    else:
-        x, t, when = _at_one_time(x, t, needed=hasattr(process, "marginal"))
-        name = canvas.literal(x.name or "value") + when
-    if t == 0 and process is not None:
-        raise ValueError(
-            "x must be at a time after 0 to have a law, since X_0 = 0. Select another."
-        )
-    t = 1.0 if t is None else t
-    parts = canvas.series(x, ("path", "time"), color, label)
-    return [_Sample(part, _law(process, part.axis, len(parts), t, steps), name) for part in parts]
-
-
-def _increments(x: xr.DataArray) -> tuple[xr.DataArray, float | None, Floats | None]:
-    """Return the increments, and their one length or else that of each step."""
-    if not ("time" in x.dims or STEP in x.encoding or "dt" in x.attrs):
-        raise ValueError(
-            "These increments must have a known step length to be compared with a law. Pass it "
-            "as t. If x holds values, pass x.rename('value')."
-        )
-    draws = draws_in(x)[0]
-    t = float(draws.lengths[0]) if draws.steps is None else None
-    return draws.x.assign_coords(coords_without(x, "path", "time")), t, draws.steps
-
-
-def _at_one_time(
-    x: xr.DataArray, t: float | None, needed: bool
-) -> tuple[xr.DataArray, float | None, str]:
-    """Return the draws, their time if it is ``needed`` or known, and the words for it."""
-    if "time" in x.dims:
-        x, t = x.isel(time=-1) if t is None else _select(x, t), None
-    if t is not None or "time" not in x.coords:
-        return x, t, "" if t is None else f" at t = {t:g}"
-    t = float(times_at(x, ())) if needed or tells_times(x) else None
-    return x, t, f" at {time_text(x, ())}"
-
-
-def _select(x: xr.DataArray, t: float) -> xr.DataArray:
-    try:
-        if kind_of_times(x) == "f":
-            return x.sel(time=t)
-        misses = np.abs(times_at(x, slice(None)) - t)
-        if same_time(t, t + misses.min()):
-            return x.isel(time=misses.argmin())
-    except KeyError:
-        pass
-    raise ValueError(
-        f"t must be one of the times of x, which run from {time_text(x, 0)} to "
-        f"{time_text(x, -1)}, but t={t!r}."
-    )
-
-
-def _law(process: Any, axis: int | None, dim: int, t: float, steps: Floats | None) -> Any:
-    if process is None or hasattr(process, "ppf"):
-        return process
-    if not hasattr(process, "marginal"):
-        raise TypeError(f"process must be a process or a frozen distribution, but is {process!r}.")
-    if shape_of(process) != (() if axis is None else (dim,)):
-        raise ValueError(
-            f"x and process must have the same dimension, but x has {dim} and a value of the "
-            f"process has the shape {shape_of(process)}. For one component, use process.project(u)."
-        )
-    line = process if axis is None else process.project(np.eye(dim)[axis])
-    return line.marginal(t) if steps is None else Pooled(line.marginal, steps)
+    distinct_ranks, first = np.unique(ranks(n.reshape(1, 1))[0], return_index=True)
+    return _PlottedPoints(values[first], distinct_ranks, int(n))

@@ -23,3 +23,8 @@ __all__ = [
     "summary",
     "value_at_risk",
 ]
+
+
+def __dir__() -> list[str]:
+    """Offer only the public functions for completion, and not the modules that hold them."""
+    return sorted(__all__)

@@ -1,4 +1,9 @@
-"""Histograms and kernel density estimates that outliers do not wreck."""
+"""Histograms and Gaussian kernel density estimates of each sample in a ``DataArray``.
+
+Both add up a result from each chunk, in one pass. Their default range and bandwidth come from
+quantiles, so that the outliers of a heavy-tailed sample do not move them. Both functions are
+public, and `tlevy_dask.plot.density` calls `histogram`.
+"""
 
 import math
 import operator
@@ -9,20 +14,24 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from tlevy_dask import _checks
-from tlevy_dask._types import Floats
+from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels import scans
-from tlevy_dask.stats.bins import bins_by_rule, check_rule
-from tlevy_dask.stats.counting import count_up_to
-from tlevy_dask.stats.inputs import Dims, numbers
-from tlevy_dask.stats.moments import describe
-from tlevy_dask.stats.quantiles import quantiles_of
-from tlevy_dask.stats.selection import neighbour, order_statistics
-from tlevy_dask.stats.table import Table, sorted_columns
+from tlevy_dask.stats.bin_rules import bins_by_rule, check_rule
+from tlevy_dask.stats.counting import cumulative_counts
+from tlevy_dask.stats.inputs import Dims, check_numbers
+from tlevy_dask.stats.moments import describe_columns
+from tlevy_dask.stats.quantiles import sample_quantiles
+from tlevy_dask.stats.sample_matrix import SampleMatrix, sorted_columns
+from tlevy_dask.stats.selection import next_float, order_statistics
 
-# The default window reaches this many interquartile ranges past the quartiles: 6 sigma of a normal.
-WINDOW_REACH = 4.0
-# Tail probabilities that stand in for the quartiles, in turn, where ties make these equal.
-WINDOW_LEVELS = np.array([0.25, 0.05, 0.01, 1e-3, 1e-5, 0.0])
+# The default range extends this many interquartile ranges past the quartiles, which is 6 standard
+# deviations from the mean of a normal law.
+RANGE_IQRS = 4.0
+# The tail probabilities that are tried in turn: the quartiles, and others if ties make those equal.
+RANGE_TAIL_LEVELS = np.array([0.25, 0.05, 0.01, 1e-3, 1e-5, 0.0])
+# For its bins to have distinct edges, a range must span this many floats, and a width that is far
+# from the subnormal numbers.
+MIN_RANGE_ULPS, MIN_RANGE_WIDTH = 2**20, 1e-290
 DEFAULT_POINTS = 512
 
 
@@ -67,22 +76,23 @@ def histogram(
     >>> counts["count"].values, int(counts.above)
     (array([2, 1]), 1)
     """
-    table = Table(x, dim)
-    edges = _bin_edges(table, bins, range)
-    up_to = np.concatenate([neighbour(edges[:-1], -np.inf), [edges[-1], np.inf]])
-    totals = table.unfold(count_up_to(table, up_to))
-    count, size = np.diff(totals[..., :-1]), totals[..., -1]
+    samples = SampleMatrix(x, dim)
+    edges = _bin_edges(samples, bins, range)
+    # Count the values strictly below each left edge, those up to the last edge, and all values.
+    thresholds = np.concatenate([next_float(edges[:-1], -np.inf), [edges[-1], np.inf]])
+    cumulative = samples.to_kept_dims(cumulative_counts(samples, thresholds))
+    count, size = np.diff(cumulative[..., :-1]), cumulative[..., -1]
     with np.errstate(all="ignore"):
         density = count / size[..., None] / np.diff(edges)
     if not skipna:
-        density[size < table.rows] = np.nan
+        density[size < samples.n_rows] = np.nan
     return xr.Dataset(
         {
-            "count": table.label(count, "bin"),
-            "density": table.label(density, "bin"),
-            "below": table.label(totals[..., 0]),
-            "above": table.label(size - totals[..., -2]),
-            "missing": table.label(table.rows - size),
+            "count": samples.label(count, "bin"),
+            "density": samples.label(density, "bin"),
+            "below": samples.label(cumulative[..., 0]),
+            "above": samples.label(size - cumulative[..., -2]),
+            "missing": samples.label(samples.n_rows - size),
         }
     ).assign_coords(
         bin=edges[:-1] / 2 + edges[1:] / 2, left=("bin", edges[:-1]), right=("bin", edges[1:])
@@ -126,82 +136,104 @@ def kde(
     >>> tl.stats.kde([0.0, 1e15], [0.0, 1.0], bandwidth=1.0).values.round(4)
     array([0.1995, 0.121 ])
     """
-    table = Table(x, dim)
-    width = None if bandwidth is None else _checks.positive("bandwidth", bandwidth)
+    samples = SampleMatrix(x, dim)
+    if bandwidth is not None:
+        bandwidth = _checks.positive("bandwidth", bandwidth)
     if np.ndim(points) == 0:
         n_points = _checks.count("points", points, 2)
-        table.check_result(n_points)
-        grid = np.linspace(*window(table.x), n_points)
+        samples.check_result_size(n_points)
+        grid = np.linspace(*_default_range(samples.x), n_points)
     else:
-        grid = numbers("points", points)
-        table.check_result(len(grid))
-    widths = _silverman(table, skipna) if width is None else np.full(table.columns, width)
-    ascending, places = np.unique(grid, return_inverse=True)
-    sums = np.concatenate(table.fold(_kernel_sums, operator.add, (ascending, widths)))
+        grid = check_numbers("points", points)
+        samples.check_result_size(len(grid))
+    if bandwidth is None:
+        bandwidths = _silverman_bandwidths(samples, skipna)
+    else:
+        bandwidths = np.full(samples.n_columns, bandwidth)
+    sorted_grid, grid_order = np.unique(grid, return_inverse=True)
+    sums = np.concatenate(samples.reduce(_kernel_sums, operator.add, (sorted_grid, bandwidths)))
     sizes = sums[:, -1:]
     with np.errstate(all="ignore"):
-        density = sums[:, places] / (sizes * widths[:, None] * math.sqrt(2 * math.pi))
-    density[sizes[:, 0] < (1 if skipna else table.rows)] = np.nan
-    result = table.label(table.unfold(density), "x").rename("density")
-    return result.assign_coords(x=grid, bandwidth=(table.kept, table.unfold(widths)))
-
-
-def window(x: xr.DataArray) -> tuple[float, float]:
-    """Return an interval that holds the body of all the values, whatever their tails."""
-    levels = np.concatenate([WINDOW_LEVELS, 1 - WINDOW_LEVELS])
-    values, _ = order_statistics(
-        Table(x, x.dims), lambda sizes: np.round((sizes - 1) * levels).astype(np.int64), True
+        density = sums[:, grid_order] / (sizes * bandwidths[:, None] * math.sqrt(2 * math.pi))
+    density[sizes[:, 0] < (1 if skipna else samples.n_rows)] = np.nan
+    result = samples.label(samples.to_kept_dims(density), "x").rename("density")
+    return result.assign_coords(
+        x=grid, bandwidth=(samples.kept_dims, samples.to_kept_dims(bandwidths))
     )
-    lows, highs = (part.tolist() for part in np.split(values, 2))
-    finite = values[np.isfinite(values)].tolist() or [0.0]
+
+
+def _default_range(x: xr.DataArray) -> tuple[float, float]:
+    """Return an interval that holds the bulk of all the values, however heavy their tails.
+
+    The interval between the quartiles is widened by `RANGE_IQRS` times its length on each side,
+    but not past the data. If ties make the quartiles equal, quantiles further out take their
+    place. Constant data get an interval of length 1 around their value, or more if that is huge.
+    """
+    levels = np.concatenate([RANGE_TAIL_LEVELS, 1 - RANGE_TAIL_LEVELS])
+
+    def ranks(sizes: Ints) -> Ints:
+        return np.round((sizes - 1) * levels).astype(np.int64)
+
+    quantiles, _ = order_statistics(SampleMatrix(x, x.dims), ranks, True)
+    lows, highs = (part.tolist() for part in np.split(quantiles, 2))
+    finite = quantiles[np.isfinite(quantiles)].tolist() or [0.0]
+    smallest, largest = min(finite), max(finite)
     for low, high in zip(lows, highs, strict=True):
-        low, high = max(low, min(finite)), min(high, max(finite))
-        reach = WINDOW_REACH * (high - low)
-        # Bins need room between floats: this leaves 2**20 of them, and no denormal ones.
-        if reach > max(2**20 * math.ulp(high), 1e-290):
-            return max(low - reach, min(finite)), min(high + reach, max(finite))
-    half = max(0.5, 2**20 * math.ulp(finite[0]))
-    return finite[0] - half, finite[0] + half
+        low, high = max(low, smallest), min(high, largest)
+        margin = RANGE_IQRS * (high - low)
+        if margin > max(MIN_RANGE_ULPS * math.ulp(high), MIN_RANGE_WIDTH):
+            return max(low - margin, smallest), min(high + margin, largest)
+    half_width = max(0.5, MIN_RANGE_ULPS * math.ulp(finite[0]))
+    return finite[0] - half_width, finite[0] + half_width
 
 
-def _bin_edges(table: Table, bins: Any, span: Any) -> Floats:
+def _bin_edges(samples: SampleMatrix, bins: Any, span: tuple[float, float] | None) -> Floats:
+    """Check the arguments ``bins`` and ``range`` (``span``) of `histogram`; return the edges."""
     if np.ndim(bins) == 0:
         count = check_rule(bins) if isinstance(bins, str) else _checks.count("bins", bins)
-        table.check_result(1 if isinstance(count, str) else count)
-        ends = np.array(window(table.x)) if span is None else numbers("range", span)
+        samples.check_result_size(1 if isinstance(count, str) else count)
+        ends = np.array(_default_range(samples.x)) if span is None else check_numbers("range", span)
         if ends.shape != (2,) or ends[0] >= ends[1]:
             raise ValueError(f"range must be (low, high) with low < high, but range={span!r}.")
         if isinstance(count, str):
-            count = bins_by_rule(table, count, ends[0], ends[1])
-            table.check_result(count)
+            count = bins_by_rule(samples, count, ends[0], ends[1])
+            samples.check_result_size(count)
         edges = np.linspace(ends[0], ends[1], count + 1)
     elif span is not None:
         raise ValueError(f"bins gives the edges, so range must be left out, but range={span!r}.")
     else:
-        edges = numbers("bins", bins)
-        table.check_result(len(edges))
+        edges = check_numbers("bins", bins)
+        samples.check_result_size(len(edges))
     if len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
         raise ValueError(f"bins must give two or more increasing edges, but they are {edges}.")
     return edges
 
 
-def _silverman(table: Table, skipna: bool) -> Floats:
-    quartiles = table.by_column(quantiles_of(table, np.array([0.25, 0.75]), skipna))
-    found = describe(table, skipna)
+def _silverman_bandwidths(samples: SampleMatrix, skipna: bool) -> Floats:
+    """Return Silverman's bandwidth 0.9 min(std, IQR / 1.34) n**-0.2 for each column.
+
+    An interquartile range of 0 is ignored. A column with no positive, finite bandwidth gets NaN.
+    """
+    quartiles = samples.to_columns(sample_quantiles(samples, np.array([0.25, 0.75]), skipna))
+    summary = describe_columns(samples, skipna)
     with np.errstate(all="ignore"):
-        robust = (quartiles[:, 1] - quartiles[:, 0]) / 1.34
-        spread = np.fmin(np.sqrt(found["variance"]), np.where(robust > 0, robust, np.nan))
-        width = 0.9 * spread * found["count"] ** -0.2
-    return np.where((width > 0) & np.isfinite(width), width, np.nan)
+        robust_std = (quartiles[:, 1] - quartiles[:, 0]) / 1.34
+        scale = np.fmin(np.sqrt(summary["variance"]), np.where(robust_std > 0, robust_std, np.nan))
+        bandwidth = 0.9 * scale * summary["count"] ** -0.2
+    return np.where((bandwidth > 0) & np.isfinite(bandwidth), bandwidth, np.nan)
 
 
 def _kernel_sums(block: NDArray[Any], columns: slice, shared: tuple[Floats, Floats]) -> Floats:
-    """Sum the kernels at each point; the last entry of a row is the size of its sample."""
-    points, widths = shared
+    """Return, for each column of a block, the sum of exp(-((point - x) / h)**2 / 2) at each point.
+
+    The sum runs over the column's finite values x, and h is the column's bandwidth. Each row of the
+    result has one more entry at its end: the number of the column's values that are not NaN.
+    """
+    points, bandwidths = shared
     sums = np.zeros((block.shape[1], len(points) + 1))
-    for row, column, width in zip(sums, sorted_columns(block), widths[columns], strict=True):
+    for row, column, h in zip(sums, sorted_columns(block), bandwidths[columns], strict=True):
         row[-1] = column.searchsorted(np.inf, "right")
         finite = column[column.searchsorted(-np.inf, "right") : column.searchsorted(np.inf)]
-        if width > 0:
-            scans.gaussian_sums(scans.plain(finite), float(width), scans.plain(points), row[:-1])
+        if h > 0:
+            scans.gaussian_sums(scans.plain(finite), float(h), scans.plain(points), row[:-1])
     return sums

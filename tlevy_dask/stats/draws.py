@@ -1,78 +1,101 @@
-"""The sets of independent draws that a dataset of paths holds, each with its length of time."""
+"""Extraction of independent draws with a known marginal law from a dataset of paths.
+
+A dataset gives two such sets: all its increments, and its values at the last time. If it stores no
+increments, they are recovered as differences of values. Each set comes with the time t of its law
+X_t, and with a bound on the rounding error of its draws, so that a test does not mistake rounding
+for a wrong law. `goodness` tests these sets, and `tlevy_dask.plot.laws` draws them.
+"""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.simulation.layout import EXTREMES
-from tlevy_dask.stats.inputs import labelled
-from tlevy_dask.stats.origin import N_TIMES, SAME_STEP, STEP
-from tlevy_dask.stats.times import gaps, kind_of_times, time_text, times_at
+from tlevy_dask.stats.initial_value import DT_KEY, N_TIMES_KEY, STEP_RTOL
+from tlevy_dask.stats.inputs import as_data_array
+from tlevy_dask.stats.times import label_kind, time_gaps, time_text, times_at
 
 EPSILON = float(np.finfo(float).eps)
-# Each step length needs a marginal of its own, so only this many are used, spread over the mesh.
-MAX_LENGTHS = 16
-# A longer mesh is first probed for even steps, at this many places, so that it need not be loaded.
-LOADED_TIMES, PROBES = 10**6, 4097
-# Steps this close, as a share, are taken for one length: rounding on a mesh of 1e8 times.
-ONE_LENGTH = 1e-7
-# Neighbouring values differ by the rounding of one chunk's additions at most.
-LONGEST_SUM = 2**23
+# Each step length needs a marginal of its own, so at most this many lengths are used.
+MAX_TESTED_LENGTHS = 16
+# A mesh of more times than this is first checked for even steps, at `N_PROBED_TIMES` of its times,
+# so that an even mesh need not be loaded.
+MAX_LOADED_TIMES, N_PROBED_TIMES = 10**6, 4097
+# Steps within this relative difference count as one length. It covers the rounding of differences
+# of times on a mesh of 1e8 steps.
+SAME_LENGTH_RTOL = 1e-7
+# The difference of neighbouring values carries at most the rounding of the additions in one chunk
+# of time, which are at most this many.
+MAX_ADDITIONS = 2**23
 INNOVATIONS = "innovations"
 
 
-class Draws(NamedTuple):
-    """Independent draws of X_t, where the column ``j`` has ``t = lengths[groups[j]]``.
+class MarginalDraws(NamedTuple):
+    """Independent draws along ``path`` and ``time``, where each time has the law of some X_t.
 
-    ``groups`` is None if there is one length, and -1 for a column that is not used. Each draw may
-    be off by ``error``, and besides by the share ``rounding`` of itself. If there are several
-    lengths, ``steps`` has that of every column.
+    Attributes
+    ----------
+    name
+        What the draws are, as the result of the test shows it.
+    x
+        The draws.
+    lengths
+        The distinct values of t that are used.
+    length_index
+        For each time, the position of its t in ``lengths``, or -1 if that t is not used. None if
+        all times have the same t.
+    rel_error, abs_error
+        Rounding may have moved a draw by ``rel_error * abs(x) + abs_error``. None stands for 0.
+    steps
+        The t of every time, used or not. None if all times have the same t.
     """
 
     name: str
     x: xr.DataArray
     lengths: Floats
-    groups: Ints | None
-    rounding: float
-    error: xr.DataArray | None = None
+    length_index: Ints | None
+    rel_error: float
+    abs_error: xr.DataArray | None = None
     steps: Floats | None = None
 
 
-def draws_in(data: xr.Dataset | xr.DataArray, rate: float = 0.0) -> list[Draws]:
-    """Return the increments, and the values at the last time, as far as ``data`` has them.
+def extract_draws(data: xr.Dataset | xr.DataArray, rate: float = 0.0) -> list[MarginalDraws]:
+    """Return the increments, and then the values at the last time, as far as ``data`` has them.
 
-    For paths that revert at a ``rate``, the innovations take the place of the increments.
+    For Ornstein–Uhlenbeck paths with a mean-reversion ``rate``, the innovations
+    X(t + dt) - exp(-rate dt) X(t) take the place of the increments.
     """
-    value, increment = _variables(data)
-    found = []
+    value, increment = _value_and_increment(data)
     if rate and value is None:
         raise ValueError(
             "ds must hold value, since the increments of an Ornstein–Uhlenbeck process depend on "
             'it. From a fixed start, it is (start + ds.increment.cumsum("time")).rename("value").'
         )
+    step_draws = last_values = None
     if increment is not None and not rate:
-        found.append(_stored_increments(increment, data.attrs.get("dt")))
-    if value is not None and not any(found):
-        found.append(_differences(value, rate))
+        step_draws = _stored_increments(increment, data.attrs.get("dt"))
     if value is not None:
-        found.append(_last_values(value))
-    if not any(found):
+        if step_draws is None:
+            step_draws = _differences_of_values(value, rate)
+        last_values = _last_values(value)
+    if step_draws is None and last_values is None:
         raise ValueError(
             "ds must hold draws over a known, positive length of time, but has only the time 0, "
             "or increments whose steps its times do not tell. Pass all the times, or include "
             'value. For one column x of increments, pass x.drop_vars("time").squeeze(), and the '
             'length of their step as t. If x holds values, pass x.rename("value").'
         )
-    return [draws for draws in found if draws]
+    return [draws for draws in (step_draws, last_values) if draws is not None]
 
 
-def warn_if_only_named(x: Any, stacklevel: int) -> None:
-    """Warn if nothing but its name says that ``x`` holds increments, since their sums keep it."""
-    named = isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims
-    if named and N_TIMES not in x.encoding and "dt" not in x.attrs:
+def warn_if_increments_by_name_only(x: object, stacklevel: int) -> None:
+    """Warn if only its name says that ``x`` holds increments, since ``cumsum`` keeps the name."""
+    if not (isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims):
+        return
+    if N_TIMES_KEY not in x.encoding and "dt" not in x.attrs:
         warnings.warn(
             "x is taken for increments by its name alone, which cumsum keeps too. If it holds "
             'values, pass x.rename("value"). If it holds increments, give their step with '
@@ -82,29 +105,45 @@ def warn_if_only_named(x: Any, stacklevel: int) -> None:
         )
 
 
-def project(draws: Draws, u: Floats) -> Draws:
-    """Return the inner products of draws in R^d with ``u``."""
+def project_draws(draws: MarginalDraws, u: Floats) -> MarginalDraws:
+    """Return the inner products of draws in R^d with ``u``, and the bound on their error."""
     used = np.flatnonzero(u)
     weights = xr.DataArray(u[used], dims="component")
     x = draws.x.isel(component=used)
-    error = None if draws.error is None else draws.error.isel(component=used)
+    abs_error = None if draws.abs_error is None else draws.abs_error.isel(component=used)
     if len(used) > 1:
-        # Terms may cancel, which leaves their rounding behind.
-        x, rounded = _with_error(x, draws.rounding)
-        error = rounded if error is None else error + rounded
-    if error is not None:
-        error = (error * abs(weights)).sum("component", skipna=False)
-    return draws._replace(x=(x * weights).sum("component", skipna=False), error=error)
+        # Components may cancel, so their rounding errors are not small relative to their sum.
+        x, component_error = _float64_with_error(x, draws.rel_error)
+        abs_error = component_error if abs_error is None else abs_error + component_error
+    if abs_error is not None:
+        abs_error = (abs_error * abs(weights)).sum("component", skipna=False)
+    return draws._replace(x=(x * weights).sum("component", skipna=False), abs_error=abs_error)
 
 
-def _with_error(x: xr.DataArray, share: float) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return ``x`` in float64 and a bound on its error. What has overflowed may be anything."""
-    tiny = float(np.finfo(np.result_type(x.dtype, np.float32)).tiny)
-    wide = x.astype(float)
-    return wide.where(~np.isinf(wide), 0), share * abs(wide) + tiny
+def float_info(dtype: np.dtype) -> np.finfo:
+    """Return the limits of the float type that holds ``dtype``, which is float32 at the least."""
+    return np.finfo(np.result_type(dtype, np.float32))
 
 
-def _variables(data: Any) -> tuple[Any, Any]:
+def _float64_with_error(x: xr.DataArray, rel_error: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return ``x`` in float64, and a bound on its absolute error that includes underflow.
+
+    A value that overflowed becomes 0 with an infinite error, so that sums with it give no NaN.
+    """
+    tiny = float(float_info(x.dtype).tiny)
+    x = x.astype(float)
+    return x.where(~np.isinf(x), 0), rel_error * abs(x) + tiny
+
+
+def _value_and_increment(
+    data: xr.Dataset | xr.DataArray,
+) -> tuple[xr.DataArray | None, xr.DataArray | None]:
+    """Return the checked values and increments in ``data``, with None for any that is absent.
+
+    A lone ``DataArray`` holds values unless it is named ``increment``. In the result of
+    `decompose`, the values are the variable ``tempered``.
+    """
+    pair: tuple[xr.DataArray | None, xr.DataArray | None]
     if isinstance(data, xr.DataArray):
         if data.name in EXTREMES:
             raise ValueError(
@@ -121,99 +160,131 @@ def _variables(data: Any) -> tuple[Any, Any]:
             f"ds must have the coordinate time, but has only {list(data.coords)}. For draws at one "
             "time, pass it as t."
         )
-    value, increment = (None if x is None else _paths(x) for x in pair)
+    value, increment = (None if x is None else _with_path_and_time(x) for x in pair)
     return value, increment
 
 
-def _paths(x: xr.DataArray) -> xr.DataArray:
-    x = labelled(x.expand_dims([dim for dim in ("path", "time") if dim not in x.dims]))
+def _with_path_and_time(x: xr.DataArray) -> xr.DataArray:
+    """Return ``x`` with the dimensions (path, time), and then component if it has one."""
+    x = as_data_array(x.expand_dims([dim for dim in ("path", "time") if dim not in x.dims]))
     if extra := set(x.dims) - {"path", "time", "component"}:
         raise ValueError(f"ds must hold one process, but also varies along {extra}. Select one.")
     return x.transpose("path", "time", ...)
 
 
-def _bare(x: xr.DataArray) -> xr.DataArray:
+def _without_coords(x: xr.DataArray) -> xr.DataArray:
+    """Drop all coordinates, so that arithmetic pairs entries by position and loads no labels."""
     return x.drop_vars(list(x.coords))
 
 
-def _rounding(x: xr.DataArray) -> float:
-    """Allow for the stored type, and for a drift times a step that is itself rounded."""
-    return 4 * float(np.finfo(np.result_type(x.dtype, np.float32)).eps) + SAME_STEP
+def _stored_rel_error(x: xr.DataArray) -> float:
+    """Bound the relative error of a stored draw.
+
+    The bound allows four roundings in the stored type, and `STEP_RTOL` for a drift that was
+    multiplied by a rounded step length.
+    """
+    return 4 * float(float_info(x.dtype).eps) + STEP_RTOL
 
 
-def _last_values(value: xr.DataArray) -> Draws | None:
+def _last_values(value: xr.DataArray) -> MarginalDraws | None:
+    """Return the values at the last time, or None if that time is not positive.
+
+    Each value is a sum over all steps, so its error bound grows with the number of steps.
+    """
     t = float(times_at(value, -1))
-    additions = max(value.sizes["time"], value.encoding.get(N_TIMES, 0))
-    last = _bare(value).isel(time=[-1])
-    rounding = _rounding(value) + additions * EPSILON
+    n_additions = max(value.sizes["time"], value.encoding.get(N_TIMES_KEY, 0))
+    last = _without_coords(value).isel(time=[-1])
+    rel_error = _stored_rel_error(value) + n_additions * EPSILON
     name = f"value at {time_text(value, -1)}"
-    return Draws(name, last, np.array([t]), None, rounding) if t > 0 else None
+    return MarginalDraws(name, last, np.array([t]), None, rel_error) if t > 0 else None
 
 
-def _stored_increments(x: xr.DataArray, dt: float | None) -> Draws | None:
-    skip = int(times_at(x, 0) == 0)
-    rest = _bare(x).isel(time=slice(skip, None))
-    if not rest.size:
+def _stored_increments(x: xr.DataArray, dt: float | None) -> MarginalDraws | None:
+    """Pair the increments ``x`` with the lengths of their steps, or return None if none is known.
+
+    The step of an even mesh comes from the encoding, or else from the attribute ``dt``. On any
+    other mesh the steps are the gaps between the times. A column at time 0 is left out.
+    """
+    first_column = int(times_at(x, 0) == 0)
+    increments = _without_coords(x).isel(time=slice(first_column, None))
+    if not increments.size:
         return None
-    if (dt := x.encoding.get(STEP, dt)) is not None:
-        return Draws("increments", rest, np.array([dt], float), None, _rounding(x))
-    if N_TIMES not in x.encoding:
-        # This may be a later stretch of the mesh, so the first step has no known start.
-        later = _bare(x).isel(time=slice(1, None))
-        return _grouped(later, _gaps(x), _rounding(x)) if later.size else None
-    if x.encoding[N_TIMES] != x.sizes["time"]:
-        # The times were thinned, so the gaps between them are not the steps of the increments.
+    rel_error = _stored_rel_error(x)
+    if (dt := x.encoding.get(DT_KEY, dt)) is not None:
+        return MarginalDraws("increments", increments, np.array([dt], float), None, rel_error)
+    if N_TIMES_KEY not in x.encoding:
+        # This may be a later part of the mesh, so the length of the first step is unknown.
+        later = _without_coords(x).isel(time=slice(1, None))
+        return _group_by_length(later, _step_lengths(x), rel_error) if later.size else None
+    if x.encoding[N_TIMES_KEY] != x.sizes["time"]:
+        # Some times were dropped, so the gaps between the others need not be the steps.
         return None
-    return _grouped(rest, np.append(times_at(x, 0), gaps(x))[skip:], _rounding(x))
+    steps = np.append(times_at(x, 0), time_gaps(x))[first_column:]
+    return _group_by_length(increments, steps, rel_error)
 
 
-def _differences(value: xr.DataArray, rate: float) -> Draws | None:
+def _differences_of_values(value: xr.DataArray, rate: float) -> MarginalDraws | None:
+    """Return X(t + dt) - exp(-rate dt) X(t) for consecutive times, or None if there is one time.
+
+    These are the increments if ``rate`` is 0, and else the Ornstein–Uhlenbeck innovations. Each
+    value is rounded relative to its own size, which may be far larger than the difference. So the
+    difference gets an absolute error bound, which is the sum of the bounds of the two values.
+    """
     n = value.sizes["time"]
     if n < 2:
         return None
-    # Each value is rounded at its own size, which may be far above that of the increment.
-    additions = min(value.encoding.get(N_TIMES, n), LONGEST_SUM)
-    wide, error = _with_error(_bare(value), _rounding(value) - SAME_STEP + additions * EPSILON)
+    n_additions = min(value.encoding.get(N_TIMES_KEY, n), MAX_ADDITIONS)
+    rel_error = _stored_rel_error(value) - STEP_RTOL + n_additions * EPSILON
+    x, abs_error = _float64_with_error(_without_coords(value), rel_error)
     later, earlier = {"time": slice(1, None)}, {"time": slice(-1)}
-    gaps, before, doubt = _gaps(value), wide[earlier], error[earlier]
-    draws = _grouped(wide[later], gaps, SAME_STEP)
+    steps = _step_lengths(value)
+    previous, previous_error = x[earlier], abs_error[earlier]
+    draws = _group_by_length(x[later], steps, STEP_RTOL)
     if rate:
-        spans = xr.DataArray(rate * gaps, dims="time").squeeze()
+        decay_exponent = xr.DataArray(rate * steps, dims="time").squeeze()
         with np.errstate(under="ignore"):
-            before = before * np.exp(-spans)
-        doubt = doubt + abs(before) * (spans * draws.rounding)  # the steps are rounded too
+            previous = previous * np.exp(-decay_exponent)
+        # A relative error r in a step changes the decay factor by the fraction rate * dt * r.
+        previous_error = previous_error + abs(previous) * (decay_exponent * draws.rel_error)
     name = INNOVATIONS if rate else draws.name
-    return draws._replace(name=name, x=draws.x - before, error=error[later] + doubt)
+    return draws._replace(
+        name=name, x=draws.x - previous, abs_error=abs_error[later] + previous_error
+    )
 
 
-def _gaps(x: xr.DataArray) -> Floats:
-    """Return the steps between the times, or the one step of a long even mesh."""
+def _step_lengths(x: xr.DataArray) -> Floats:
+    """Return the gaps between the times of ``x``, or a single gap if the mesh is long and even."""
     n = x.sizes["time"]
-    if n > LOADED_TIMES and kind_of_times(x) == "f":
-        places = np.linspace(0, n - 1, PROBES).astype(np.int64)
-        times = times_at(x, places)
+    if n > MAX_LOADED_TIMES and label_kind(x) == "f":
+        positions = np.linspace(0, n - 1, N_PROBED_TIMES).astype(np.int64)
+        times = times_at(x, positions)
         step = (times[-1] - times[0]) / (n - 1)
-        if np.allclose(times, times[0] + step * places, rtol=8 * EPSILON, atol=0):
+        if np.allclose(times, times[0] + step * positions, rtol=8 * EPSILON, atol=0):
             return np.array([step])
-    return gaps(x)
+    return time_gaps(x)
 
 
-def _grouped(x: xr.DataArray, steps: Floats, rounding: float) -> Draws:
+def _group_by_length(x: xr.DataArray, steps: Floats, rel_error: float) -> MarginalDraws:
+    """Return the increments ``x``, grouped by the lengths ``steps`` of their columns.
+
+    Lengths that differ only by rounding are replaced by the smallest of them, and ``rel_error``
+    grows by the largest such change. If more than `MAX_TESTED_LENGTHS` lengths remain, some are
+    picked, and the columns of the others are marked as unused.
+    """
     if not (steps > 0).all():
         raise ValueError(f"The times of ds must increase, but one step is {steps.min():g}.")
-    distinct, which = np.unique(steps, return_inverse=True)
-    opens = np.concatenate([[True], distinct[1:] > distinct[:-1] * (1 + ONE_LENGTH)])
-    lengths, groups = distinct[opens], (np.cumsum(opens) - 1)[which]
-    rounding += float(np.max(steps / lengths[groups] - 1))
-    steps = lengths[groups]
+    distinct, distinct_index = np.unique(steps, return_inverse=True)
+    starts_group = np.concatenate([[True], distinct[1:] > distinct[:-1] * (1 + SAME_LENGTH_RTOL)])
+    lengths = distinct[starts_group]
+    length_index = (np.cumsum(starts_group) - 1)[distinct_index]
+    rel_error += float(np.max(steps / lengths[length_index] - 1))
+    steps = lengths[length_index]
     if len(lengths) == 1:
-        return Draws("increments", x, lengths, None, rounding)
-    if len(lengths) > MAX_LENGTHS:
-        # Evenly spaced among the sorted steps, so that a common length is never left out.
-        picks = np.linspace(0, len(steps) - 1, MAX_LENGTHS).astype(int)
-        used = np.unique(np.sort(groups)[picks])
-        lengths, groups = (
-            lengths[used],
-            np.where(np.isin(groups, used), used.searchsorted(groups), -1),
-        )
-    return Draws("increments", x, lengths, groups, rounding, steps=steps)
+        return MarginalDraws("increments", x, lengths, None, rel_error)
+    if len(lengths) > MAX_TESTED_LENGTHS:
+        # Pick evenly among the sorted steps, with repeats, so that a common length is always used.
+        picks = np.linspace(0, len(steps) - 1, MAX_TESTED_LENGTHS).astype(int)
+        used = np.unique(np.sort(length_index)[picks])
+        lengths = lengths[used]
+        length_index = np.where(np.isin(length_index, used), used.searchsorted(length_index), -1)
+    return MarginalDraws("increments", x, lengths, length_index, rel_error, steps=steps)

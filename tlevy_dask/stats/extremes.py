@@ -20,8 +20,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tlevy_dask.simulation.layout import EXTREMES
-from tlevy_dask.stats.origin import FIRST_TIME, SAME_STEP, STEP, Origin
-from tlevy_dask.stats.times import tells_times, times_at
+from tlevy_dask.stats.initial_value import DT_KEY, FIRST_TIME_KEY, STEP_RTOL, InitialValue
+from tlevy_dask.stats.times import has_process_times, times_at
 
 SUPREMA, INFIMA, UNKNOWN = 1, -1, 0
 # A first step within this many rounding errors of the start says nothing about the side.
@@ -45,10 +45,10 @@ def warn_if_steps_are_skipped(x: xr.DataArray) -> None:
 
     This can be known only for an even mesh, and for an array straight from a dataset.
     """
-    if x.name not in EXTREMES or STEP not in x.encoding or not _has_times(x):
+    if x.name not in EXTREMES or DT_KEY not in x.encoding or not _has_times(x):
         return
     first, last = times_at(x, [0, -1])
-    steps_spanned = round((last - first) / x.encoding[STEP]) + 1
+    steps_spanned = round((last - first) / x.encoding[DT_KEY]) + 1
     if steps_spanned > x.sizes["time"]:
         warnings.warn(
             f"x holds the {x.name} of only {x.sizes['time']:,} of the {steps_spanned:,} steps that "
@@ -60,7 +60,7 @@ def warn_if_steps_are_skipped(x: xr.DataArray) -> None:
 
 
 def checked_for_side(
-    result: xr.Variable, x: xr.DataArray, origin: Origin, needed: xr.Variable, statistic: str
+    result: xr.Variable, x: xr.DataArray, initial: InitialValue, needed: xr.Variable, statistic: str
 ) -> xr.Variable:
     """Return ``result``, and warn if ``x`` holds the extremes opposite to those ``needed``.
 
@@ -69,9 +69,9 @@ def checked_for_side(
     """
     if x.name not in EXTREMES:
         return result
-    side = _side(x, origin)
+    side = _detect_side(x, initial)
     if side.chunks is None and needed.chunks is None:
-        if message := _complaint(statistic, side.values, (side * needed).values):
+        if message := _wrong_side_message(statistic, side.values, (side * needed).values):
             warnings.warn(message, UserWarning, stacklevel=3)
         return result
     check = functools.partial(_warn_if_opposite, statistic)
@@ -81,34 +81,39 @@ def checked_for_side(
 
 
 def _has_times(x: xr.DataArray) -> bool:
-    return "time" in x.coords and tells_times(x)
+    """Tell whether ``x`` has a coordinate ``time`` that gives times of the process."""
+    return "time" in x.coords and has_process_times(x)
 
 
-def _side(x: xr.DataArray, origin: Origin) -> xr.Variable:
-    """Return `SUPREMA`, `INFIMA` or `UNKNOWN`, for the whole of ``x`` or for each path."""
-    if FIRST_TIME in x.encoding:
+def _detect_side(x: xr.DataArray, initial: InitialValue) -> xr.Variable:
+    """Return `SUPREMA`, `INFIMA` or `UNKNOWN`, for the whole of ``x`` or for each path.
+
+    An array with the simulation's encoding is unchanged, so its name gives the side. Any other
+    holds suprema if its first step lies above the initial value, and infima if below.
+    """
+    if FIRST_TIME_KEY in x.encoding:
         return xr.Variable((), SUPREMA if x.name == "high" else INFIMA)
-    column = _column_of_first_step(x, origin)
+    column = _column_of_first_step(x, initial)
     if column is None:
         return xr.Variable((), UNKNOWN)
-    rise = x.variable.isel(time=column) - origin.value
-    tolerance = _START_ROUNDINGS * np.finfo(x.dtype).eps * abs(origin.value)
+    rise = x.variable.isel(time=column) - initial.value
+    tolerance = _START_ROUNDINGS * np.finfo(x.dtype).eps * abs(initial.value)
     return (rise > tolerance) * SUPREMA + (rise < -tolerance) * INFIMA
 
 
-def _column_of_first_step(x: xr.DataArray, origin: Origin) -> int | None:
-    """Return the column whose step begins at ``origin``, or None if no column is known to."""
+def _column_of_first_step(x: xr.DataArray, initial: InitialValue) -> int | None:
+    """Return the column whose step begins at ``initial``, or None if no column is known to."""
     if not _has_times(x):
         return None
     first, *later = times_at(x, slice(2))
     if first == 0:
         return 1 if later else None
     # A first time that is further from 0 than from the second may open a later part of the mesh.
-    begins_at_zero = not later or first <= (later[0] - first) * (1 + SAME_STEP)
-    return 0 if origin.at_zero and begins_at_zero else None
+    begins_at_zero = not later or first <= (later[0] - first) * (1 + STEP_RTOL)
+    return 0 if initial.at_time_zero and begins_at_zero else None
 
 
-def _complaint(statistic: str, side: NDArray[Any], agreement: NDArray[Any]) -> str | None:
+def _wrong_side_message(statistic: str, side: NDArray[Any], agreement: NDArray[Any]) -> str | None:
     """Return the warning, if ``agreement``, which is the side times the side needed, is negative.
 
     Paths that begin on both sides of the start are not the extremes of a first step, and so give
@@ -131,7 +136,7 @@ def _warn_if_opposite(
     statistic: str, result: NDArray[Any], side: NDArray[Any], needed: NDArray[Any]
 ) -> NDArray[Any]:
     """Check one block inside a Dask task, and pass ``result`` on, broadcast against the others."""
-    if message := _complaint(statistic, side, side * needed):
+    if message := _wrong_side_message(statistic, side, side * needed):
         # On a worker, `distributed.warn` also sends the warning to the client.
         sys.modules.get("distributed", warnings).warn(message, UserWarning)
     return np.broadcast_arrays(result, side, needed)[0]

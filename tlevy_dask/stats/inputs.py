@@ -1,4 +1,7 @@
-"""Checks of the arguments that the statistics and the pictures share."""
+"""Checks of the arguments that the public statistics and pictures share.
+
+Each check returns its argument in a standard form, or raises an error that names the argument.
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -14,8 +17,8 @@ Dims = Hashable | Sequence[Hashable]
 EVERY_DIM = (None, ...)
 
 
-def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
-    """Return ``x`` as a real ``DataArray`` that has ``dim``; a bare vector is a set of draws."""
+def as_data_array(x: Any, dim: Dims = "path") -> xr.DataArray:
+    """Return ``x`` as a real ``DataArray`` that has ``dim``; a plain vector lies along ``dim``."""
     if isinstance(x, xr.Dataset):
         names = ", ".join(map(str, x.data_vars))
         raise TypeError(f"x must be one variable, such as ds.value, but is a Dataset of {names}.")
@@ -27,7 +30,7 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
                 f"x must be a DataArray or a vector, but is a {type(x).__name__} of shape "
                 f'{data.shape}. Name its axes: xarray.DataArray(x, dims=("path", "time")).'
             )
-        if np.isnan(data.size):  # a Dask vector that was filtered by a condition
+        if np.isnan(data.size):  # a Dask vector that was filtered by a condition has no known size
             data = data.copy().compute_chunk_sizes()
         x = xr.DataArray(data, dims=dim).rename(None)
     if x.dtype.kind not in "biuf":
@@ -41,7 +44,7 @@ def labelled(x: Any, dim: Dims = "path") -> xr.DataArray:
 
 
 def dim_names(x: xr.DataArray, dim: Dims) -> tuple[Hashable, ...]:
-    """Return one name, or several, as a tuple."""
+    """Return the argument ``dim`` as a tuple of distinct names of dimensions."""
     dim = x.dims if dim in EVERY_DIM else dim
     names = tuple(dim) if isinstance(dim, list | tuple) else (dim,)
     if not names or len(set(names)) < len(names):
@@ -49,7 +52,7 @@ def dim_names(x: xr.DataArray, dim: Dims) -> tuple[Hashable, ...]:
     return names
 
 
-def numbers(name: str, value: Any) -> Floats:
+def check_numbers(name: str, value: Any) -> Floats:
     """Return a finite number, or a sequence of them, as an array."""
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
@@ -61,22 +64,22 @@ def numbers(name: str, value: Any) -> Floats:
     return array.astype(float)
 
 
-def probabilities(name: str, value: Any, *, ends: bool) -> Floats:
-    """Return a probability, or a sequence of them, as an array; ``ends`` admits 0 and 1."""
-    array = numbers(name, value)
-    inside = (array >= 0) & (array <= 1) if ends else (array > 0) & (array < 1)
+def check_probabilities(name: str, value: Any, *, closed: bool) -> Floats:
+    """Return a probability, or a sequence of them, as an array; ``closed`` admits 0 and 1."""
+    array = check_numbers(name, value)
+    inside = (array >= 0) & (array <= 1) if closed else (array > 0) & (array < 1)
     if not inside.all():
         raise ValueError(
-            f"{name} must lie in {'[0, 1]' if ends else '(0, 1)'}, but {name}={value!r}. "
+            f"{name} must lie in {'[0, 1]' if closed else '(0, 1)'}, but {name}={value!r}. "
             "Write 99% as 0.99."
         )
     return array
 
 
-def refuse_missing(count: int) -> None:
-    """Raise if there is NaN where no answer could show it."""
-    if count:
+def check_no_nan(nan_count: int) -> None:
+    """Raise if NaN was found by a caller whose result has no way to show NaN, such as a p-value."""
+    if nan_count:
         raise ValueError(
-            f"The data must not hold NaN, but {count:,} of the values read are. If this is an "
+            f"The data must not hold NaN, but {nan_count:,} of the values read are. If this is an "
             "unfinished run, finish it with tl.resume, or select the paths that are there."
         )

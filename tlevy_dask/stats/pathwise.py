@@ -1,27 +1,39 @@
-"""Statistics of each path, as observed on the mesh and carried across chunks of time."""
+"""The running maximum, the maximum drawdown and the first passage time of each path.
+
+These public functions take paths along ``time``, and are lazy if the paths are. A path may be split
+into several chunks of time. The drawdown and the passage time then use an associative reduction:
+each chunk is a *segment* of the path, which is summarised in a small NumPy record, and the records
+of consecutive segments are combined in order. The value at time 0 is not stored, so it is combined
+with the result last.
+"""
 
 import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels import scans
 from tlevy_dask.stats import extremes
-from tlevy_dask.stats.inputs import labelled, numbers
-from tlevy_dask.stats.origin import find_origin, known_start, operand
-from tlevy_dask.stats.table import coords_without
+from tlevy_dask.stats.initial_value import Start, as_aligned_variable, known_start, resolve_start
+from tlevy_dask.stats.inputs import as_data_array, check_numbers
+from tlevy_dask.stats.sample_matrix import coords_without
 from tlevy_dask.stats.times import labels_at, zero_label
 
-Start = float | xr.DataArray | Literal["first"] | None
+# A structured array, with one record for each path and segment.
+Records = NDArray[Any]
+Summarize = Callable[[NDArray[Any]], Records]
+Combine = Callable[[Records, Records], Records]
 
-# What a stretch of path does next, as the search for a passage sees it. PASSAGE is True.
-NOTHING, PASSAGE, MISSING = 0, 1, 2
+# What the search for a passage finds at one time. The first two are the bytes of False and True,
+# so that a comparison can write them directly. MISSING means that the value or the level is NaN.
+NO_EVENT, PASSAGE, MISSING = 0, 1, 2
 
 
 def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
@@ -58,23 +70,23 @@ def running_max(x: xr.DataArray, *, start: Start = None) -> xr.DataArray:
     >>> tl.stats.running_max(x, start=0).values
     array([0., 2., 2.])
     """
-    paths = _paths(x)
-    origin = find_origin(paths, start)
+    paths = _as_paths(x)
+    initial = resolve_start(paths, start)
     extremes.warn_if_steps_are_skipped(paths)
     needed = xr.Variable((), extremes.SUPREMA)
-    initial = extremes.checked_for_side(origin.value, paths, origin, needed, "the running maximum")
+    floor = extremes.checked_for_side(initial.value, paths, initial, needed, "the running maximum")
     data = paths.data
     if not isinstance(data, da.Array):
-        peaks = _peaks(data)
+        maxima = _cumulative_max(data)
     elif data.numblocks[-1] == 1:
-        peaks = da.map_blocks(_peaks, data, meta=np.empty((0,) * data.ndim, data.dtype))
+        maxima = da.map_blocks(_cumulative_max, data, meta=np.empty((0,) * data.ndim, data.dtype))
     else:
-        peaks = da.reductions.cumreduction(
-            _peaks, np.maximum, -np.inf, data, axis=data.ndim - 1, dtype=data.dtype
+        maxima = da.reductions.cumreduction(
+            _cumulative_max, np.maximum, -np.inf, data, axis=data.ndim - 1, dtype=data.dtype
         )
-    result = np.maximum(xr.Variable(paths.dims, peaks), initial.astype(data.dtype))
-    named = xr.DataArray(result, coords=paths.coords, name="running_max")
-    return named.transpose(*getattr(x, "dims", paths.dims))
+    result = np.maximum(xr.Variable(paths.dims, maxima), floor.astype(data.dtype))
+    labelled = xr.DataArray(result, coords=paths.coords, name="running_max")
+    return labelled.transpose(*getattr(x, "dims", paths.dims))
 
 
 def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False) -> xr.DataArray:
@@ -106,8 +118,8 @@ def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False
     >>> float(tl.stats.max_drawdown(price, start=100))
     20.0
     """
-    paths = _paths(x)
-    origin = find_origin(paths, start)
+    paths = _as_paths(x)
+    initial = resolve_start(paths, start)
     if relative and not isinstance(start, xr.DataArray | str | None):
         _checks.positive("start", start)
     if relative and start is None and known_start(paths) == 0:
@@ -116,11 +128,14 @@ def max_drawdown(x: xr.DataArray, *, start: Start = None, relative: bool = False
             "max_drawdown(100 * np.exp(ds.value), start=100, relative=True)."
         )
     extremes.warn_if_drawdown_of_extremes(paths)
-    stretches = _reduce(
-        paths.data, functools.partial(_stretch, relative), functools.partial(_chain, relative)
+    records = _reduce_over_time(
+        paths.data,
+        functools.partial(_summarize_drawdown, relative),
+        functools.partial(_combine_drawdowns, relative),
     )
-    whole = [xr.Variable(paths.dims[:-1], stretches[key]) for key in ("peak", "trough", "fall")]
-    result = _apply(functools.partial(_from_start, relative), float, *whole, origin.value)
+    fields = [xr.Variable(paths.dims[:-1], records[key]) for key in ("peak", "trough", "drawdown")]
+    finalize = functools.partial(_drawdown_from_start, relative)
+    result = _apply_elementwise(finalize, float, *fields, initial.value)
     return xr.DataArray(result, coords=coords_without(paths, "time"), name="max_drawdown")
 
 
@@ -167,38 +182,45 @@ def first_passage(
     >>> tl.stats.first_passage(x, [-1, 2, 9], start=0).values
     array([1. , 1.5, inf])
     """
-    paths = _paths(x)
+    paths = _as_paths(x)
     _checks.one_of("direction", direction, ["auto", "up", "down"])
-    origin = find_origin(paths, start)
+    initial = resolve_start(paths, start)
     if not isinstance(level, xr.DataArray) and np.ndim(level) > 0:
-        level = xr.DataArray(numbers("level", level), coords={"level": numbers("level", level)})
-    barrier = operand("level", level, paths).astype(float)
-    opening = barrier.isel(time=0, missing_dims="ignore")
+        levels = check_numbers("level", level)
+        level = xr.DataArray(levels, coords={"level": levels})
+    barrier = as_aligned_variable("level", level, paths).astype(float)
+    first_barrier = barrier.isel(time=0, missing_dims="ignore")
     if direction == "auto":
-        upward = opening > origin.value
+        upward = first_barrier > initial.value
     else:
-        upward = xr.full_like(opening, direction == "up", bool)
-    # The first argument's dimensions come first, which keeps time as the fast axis.
-    events = _apply(_events, np.int8, upward, paths.variable, barrier).transpose(..., "time")
-    stretches = xr.Variable(events.dims[:-1], _reduce(events.data, _first_event, _earliest))
-    at_start = _apply(_events, np.int8, upward, origin.value, opening)
+        upward = xr.full_like(first_barrier, direction == "up", bool)
+
+    # The first argument's dimensions come first, which keeps time as the contiguous axis.
+    events = _apply_elementwise(_classify_events, np.int8, upward, paths.variable, barrier)
+    events = events.transpose(..., "time")
+    records = _reduce_over_time(events.data, _summarize_first_event, _combine_first_events)
+    first_events = xr.Variable(events.dims[:-1], records)
+
+    at_start = _apply_elementwise(_classify_events, np.int8, upward, initial.value, first_barrier)
     extremes.warn_if_steps_are_skipped(paths)
     # A path that starts at or past the level has its answer, whichever extremes it holds.
-    needed = (upward * extremes.SUPREMA + ~upward * extremes.INFIMA) * (at_start == NOTHING)
-    at_start = extremes.checked_for_side(at_start, paths, origin, needed, "the time of passage")
-    begins = zero_label(paths) if origin.at_zero else labels_at(paths, 0)
-    times = _event_times(stretches, paths["time"], begins.dtype)
-    result = _apply(functools.partial(_settle, begins), begins.dtype, times, at_start)
-    result = result.transpose(*dict.fromkeys([*paths.dims[:-1], *opening.dims]), ...)
+    needed = (upward * extremes.SUPREMA + ~upward * extremes.INFIMA) * (at_start == NO_EVENT)
+    at_start = extremes.checked_for_side(at_start, paths, initial, needed, "the time of passage")
+
+    start_label = zero_label(paths) if initial.at_time_zero else labels_at(paths, 0)
+    times = _event_times(first_events, paths["time"], start_label.dtype)
+    finalize = functools.partial(_passage_time_from_start, start_label)
+    result = _apply_elementwise(finalize, start_label.dtype, times, at_start)
+    result = result.transpose(*dict.fromkeys([*paths.dims[:-1], *first_barrier.dims]), ...)
     coords = coords_without(paths, "time")
     if isinstance(level, xr.DataArray):
         coords = coords.assign({k: level[k].variable for k in level.indexes if k not in paths.dims})
     return xr.DataArray(result, coords=coords, name="first_passage")
 
 
-def _paths(x: Any) -> xr.DataArray:
-    """Return ``x`` as floats with time last, and with no empty chunk to break a carry."""
-    paths = labelled(x, "time").transpose(..., "time")
+def _as_paths(x: object) -> xr.DataArray:
+    """Return ``x`` as floats with ``time`` last. Empty chunks have no summary, so they go."""
+    paths = as_data_array(x, "time").transpose(..., "time")
     if paths.dtype.kind != "f":
         paths = paths.astype(float)
     if paths.chunks is not None and 0 in paths.chunks[-1]:
@@ -206,88 +228,117 @@ def _paths(x: Any) -> xr.DataArray:
     return paths
 
 
-def _apply(function: Any, dtype: Any, *arguments: xr.Variable) -> xr.Variable:
+def _apply_elementwise(
+    function: Callable[..., NDArray[Any]], dtype: DTypeLike, *arguments: xr.Variable
+) -> xr.Variable:
+    """Apply a NumPy function to variables that broadcast by name, lazily if any of them is lazy."""
     return xr.apply_ufunc(function, *arguments, dask="parallelized", output_dtypes=[dtype])
 
 
-def _reduce(data: Any, summarise: Any, chain: Any) -> Any:
-    """Summarise each stretch of the last axis as a record, and chain the records in order."""
-    if not isinstance(data, da.Array):
-        return _summarise_whole(summarise, data)
-    meta = summarise(np.zeros((1,) * data.ndim, data.dtype))
-    empty = np.empty((0,) * (data.ndim - 1), meta.dtype)
-    if data.numblocks[-1] == 1:
-        # One blockwise layer: it fuses with the read, and costs nothing for chunks never asked for.
-        whole = functools.partial(_summarise_whole, summarise)
-        return da.map_blocks(whole, data, drop_axis=data.ndim - 1, meta=empty)
-    records = da.map_blocks(
-        summarise, data, chunks=(*data.chunks[:-1], (1,) * data.numblocks[-1]), meta=meta[:0]
-    )
-    join = functools.partial(_chain_block, chain)
-    return da.reduction(records, join, join, axis=-1, dtype=meta.dtype, meta=empty)
-
-
-def _summarise_whole(summarise: Any, block: NDArray[Any]) -> NDArray[Any]:
-    return summarise(block)[..., 0]
-
-
-def _chain_block(chain: Any, records: NDArray[Any], axis: Any, keepdims: bool) -> NDArray[Any]:
-    if records.size == 0:
-        return np.zeros(records.shape[:-1] + (1,) * keepdims, records.dtype)
-    whole = functools.reduce(chain, np.split(records, records.shape[-1], axis=-1))
-    return whole if keepdims else whole[..., 0]
-
-
-def _record(**fields: Any) -> NDArray[Any]:
-    arrays = np.broadcast_arrays(*fields.values())
-    record = np.empty(arrays[0].shape, [(k, a.dtype) for k, a in zip(fields, arrays, strict=True)])
-    for name, array in zip(fields, arrays, strict=True):
-        record[name] = array
-    return record
-
-
-def _peaks(block: NDArray[Any], axis: int = -1, dtype: Any = None) -> NDArray[Any]:
+def _cumulative_max(block: NDArray[Any], axis: int = -1, dtype: DTypeLike | None = None) -> Any:
+    """Return the running maximum of a block. Dask passes ``dtype``, which is not needed."""
     return np.maximum.accumulate(block, axis=axis)
 
 
-def _fall(relative: bool, peak: Any, value: Any) -> Floats:
-    """Return the fall from ``peak`` to ``value``; NaN passes through the extremes instead."""
+def _reduce_over_time(data: Any, summarize: Summarize, combine: Combine) -> Any:
+    """Reduce the last axis of a NumPy or Dask array to one record for each path.
+
+    ``summarize(block)`` returns the records of one segment, with a last axis of length 1.
+    ``combine(earlier, later)`` returns the records of two consecutive segments together.
+    """
+    if not isinstance(data, da.Array):
+        return _summarize_whole_paths(summarize, data)
+    example = summarize(np.zeros((1,) * data.ndim, data.dtype))
+    meta = np.empty((0,) * (data.ndim - 1), example.dtype)
+    if data.numblocks[-1] == 1:
+        # A single blockwise layer fuses with the read, and costs nothing for chunks that are
+        # never computed.
+        summarize_whole = functools.partial(_summarize_whole_paths, summarize)
+        return da.map_blocks(summarize_whole, data, drop_axis=data.ndim - 1, meta=meta)
+    one_record_each = (*data.chunks[:-1], (1,) * data.numblocks[-1])
+    records = da.map_blocks(summarize, data, chunks=one_record_each, meta=example[:0])
+    combine_all = functools.partial(_combine_in_order, combine)
+    return da.reduction(records, combine_all, combine_all, axis=-1, dtype=meta.dtype, meta=meta)
+
+
+def _summarize_whole_paths(summarize: Summarize, block: NDArray[Any]) -> Records:
+    """Summarise a block that holds all the times, and drop the axis of time."""
+    return summarize(block)[..., 0]
+
+
+def _combine_in_order(combine: Combine, records: Records, axis: Any, keepdims: bool) -> Records:
+    """Combine records along the last axis, from first to last, with the signature Dask calls."""
+    if records.size == 0:  # as when Dask infers the output type
+        return np.zeros(records.shape[:-1] + (1,) * keepdims, records.dtype)
+    combined = functools.reduce(combine, np.split(records, records.shape[-1], axis=-1))
+    return combined if keepdims else combined[..., 0]
+
+
+def _make_records(**fields: ArrayLike) -> Records:
+    """Broadcast the named arrays, and pack them into one structured array."""
+    arrays = dict(zip(fields, np.broadcast_arrays(*fields.values()), strict=True))
+    shape = next(iter(arrays.values())).shape
+    records = np.empty(shape, [(name, array.dtype) for name, array in arrays.items()])
+    for name, array in arrays.items():
+        records[name] = array
+    return records
+
+
+def _summarize_drawdown(relative: bool, block: NDArray[Any]) -> Records:
+    """Return the maximum (peak), the minimum (trough) and the maximum drawdown of each segment.
+
+    A segment that holds NaN has NaN for its peak and its trough.
+    """
+    segments = scans.plain(block).reshape(-1, block.shape[-1])
+    out = np.empty((3, len(segments)))
+    scans.drawdown(segments, bool(relative), out)
+    peak, trough, drawdown = out.reshape(3, *block.shape[:-1], 1)
+    return _make_records(peak=peak, trough=trough, drawdown=drawdown)
+
+
+def _combine_drawdowns(relative: bool, earlier: Records, later: Records) -> Records:
+    """Return the records of `_summarize_drawdown` for two consecutive segments together.
+
+    The largest fall lies within one of the segments, or runs from the peak of the earlier segment
+    to the trough of the later one. NaN is carried in the peak and the trough, not the drawdown.
+    """
+    peak, trough = earlier["peak"], later["trough"]
     with np.errstate(all="ignore"):
-        return 1 - value / peak if relative else peak - value
-
-
-def _stretch(relative: bool, block: NDArray[Any]) -> NDArray[Any]:
-    rows = scans.plain(block).reshape(-1, block.shape[-1])
-    found = np.empty((3, len(rows)))
-    scans.drawdown(rows, bool(relative), found)
-    peak, trough, fall = found.reshape(3, *block.shape[:-1], 1)
-    return _record(peak=peak, trough=trough, fall=fall)
-
-
-def _chain(relative: bool, a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
-    across = _fall(relative, a["peak"], b["trough"])
-    return _record(
-        peak=np.maximum(a["peak"], b["peak"]),
-        trough=np.minimum(a["trough"], b["trough"]),
-        fall=np.fmax(np.fmax(a["fall"], b["fall"]), across),
+        across = 1 - trough / peak if relative else peak - trough
+    return _make_records(
+        peak=np.maximum(earlier["peak"], later["peak"]),
+        trough=np.minimum(earlier["trough"], later["trough"]),
+        drawdown=np.fmax(np.fmax(earlier["drawdown"], later["drawdown"]), across),
     )
 
 
-def _from_start(
-    relative: bool, peak: Floats, trough: Floats, fall: Floats, start: Floats
+def _drawdown_from_start(
+    relative: bool, peak: Floats, trough: Floats, drawdown: Floats, start: Floats
 ) -> Floats:
+    """Put the initial value before the stored path, and return the drawdown of the whole.
+
+    The result is NaN if the path holds NaN. A relative drawdown is also NaN if the start is not
+    positive or the path goes below 0.
+    """
     start = np.asarray(start, float)
-    rest = _record(peak=peak, trough=trough, fall=fall)
-    path = _chain(relative, _record(peak=start, trough=start, fall=0.0), rest)
-    void = np.isnan(path["peak"]) | (relative & ((start <= 0) | (path["trough"] < 0)))
-    return np.where(void, np.nan, path["fall"])
+    initial = _make_records(peak=start, trough=start, drawdown=0.0)
+    stored = _make_records(peak=peak, trough=trough, drawdown=drawdown)
+    whole = _combine_drawdowns(relative, initial, stored)
+    not_a_price = (start <= 0) | (whole["trough"] < 0)
+    undefined = np.isnan(whole["peak"]) | (relative & not_a_price)
+    return np.where(undefined, np.nan, whole["drawdown"])
 
 
-def _events(upward: NDArray[np.bool_], x: NDArray[Any], level: Floats) -> NDArray[np.int8]:
-    level = np.asarray(level)  # as an array it is not rounded to the float32 of x
+def _classify_events(upward: NDArray[np.bool_], x: NDArray[Any], level: Floats) -> NDArray[np.int8]:
+    """Return PASSAGE, MISSING or NO_EVENT for each value of ``x``; the arguments broadcast.
+
+    A passage is ``x >= level`` where ``upward`` holds, and ``x <= level`` elsewhere.
+    """
+    level = np.asarray(level)  # NumPy would round a Python float to the float32 of x
     events = np.zeros(np.broadcast_shapes(*map(np.shape, (upward, x, level))), np.int8)
     for compare, where in (np.greater_equal, upward), (np.less_equal, np.logical_not(upward)):
         if np.any(where):
+            # A comparison without a mask is faster.
             compare(x, level, out=events.view(bool), where=True if np.all(where) else where)
     for missing in np.isnan(x), np.isnan(level):
         if missing.any():
@@ -295,41 +346,64 @@ def _events(upward: NDArray[np.bool_], x: NDArray[Any], level: Floats) -> NDArra
     return events
 
 
-def _first_event(events: NDArray[np.int8]) -> NDArray[Any]:
-    step = np.argmax(events != NOTHING, axis=-1, keepdims=True)
+def _summarize_first_event(events: NDArray[np.int8]) -> Records:
+    """Return the ``kind`` of each segment's first event, and its position ``step`` in the segment.
+
+    A segment without an event has the kind NO_EVENT, and its length as the step.
+    """
+    step = np.argmax(events != NO_EVENT, axis=-1, keepdims=True)
     kind = np.take_along_axis(events, step, axis=-1)
-    return _record(kind=kind, step=np.where(kind == NOTHING, events.shape[-1], step))
+    return _make_records(kind=kind, step=np.where(kind == NO_EVENT, events.shape[-1], step))
 
 
-def _earliest(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
-    """Chain two stretches; the ``step`` of one without an event is its length."""
-    later = a["kind"] == NOTHING
-    return _record(kind=np.where(later, b["kind"], a["kind"]), step=a["step"] + later * b["step"])
+def _combine_first_events(earlier: Records, later: Records) -> Records:
+    """Return the first event of two consecutive segments together.
+
+    If the earlier segment has no event, its ``step`` is its length, to which the later step adds.
+    """
+    use_later = earlier["kind"] == NO_EVENT
+    return _make_records(
+        kind=np.where(use_later, later["kind"], earlier["kind"]),
+        step=earlier["step"] + use_later * later["step"],
+    )
 
 
-def _event_times(events: xr.Variable, time: xr.DataArray, dtype: np.dtype) -> xr.Variable:
-    times = [time.reset_coords(drop=True).coords.to_dataset()]
-    if events.chunks is None:
-        return xr.Variable(events.dims, _look_up(events.data, times))
-    shared, meta = dask.delayed(times, traverse=False), np.empty((0,) * events.ndim, dtype)
-    return xr.Variable(events.dims, events.data.map_blocks(_look_up, shared, meta=meta))
+def _event_times(first_events: xr.Variable, time: xr.DataArray, dtype: np.dtype) -> xr.Variable:
+    """Turn the records of first events into labels of ``time``, lazily if the records are lazy.
+
+    The coordinate goes to the tasks with its index, so a range of times is never expanded. It is
+    wrapped in a list, which Dask passes on without looking inside.
+    """
+    wrapped_time = [time.reset_coords(drop=True).coords.to_dataset()]
+    if first_events.chunks is None:
+        return xr.Variable(first_events.dims, _look_up_times(first_events.data, wrapped_time))
+    shared = dask.delayed(wrapped_time, traverse=False)
+    meta = np.empty((0,) * first_events.ndim, dtype)
+    times = first_events.data.map_blocks(_look_up_times, shared, meta=meta)
+    return xr.Variable(first_events.dims, times)
 
 
-def _look_up(events: NDArray[Any], times: list[xr.Dataset]) -> NDArray[Any]:
-    events = np.asarray(events)
-    never, unknown = _no_times(labels_at(times[0], 0).dtype)
-    found = np.where(events["kind"] == MISSING, unknown, never)
-    passed = events["kind"] == PASSAGE
+def _look_up_times(first_events: Records, wrapped_time: list[xr.Dataset]) -> NDArray[Any]:
+    """Return the time label of each passage, and "never" or "unknown" for the other records."""
+    first_events = np.asarray(first_events)
+    (time,) = wrapped_time
+    never, unknown = _never_and_unknown(labels_at(time, 0).dtype)
+    labels = np.where(first_events["kind"] == MISSING, unknown, never)
+    passed = first_events["kind"] == PASSAGE
     if passed.any():
-        found[passed] = labels_at(times[0], events["step"][passed])
-    return found
+        labels[passed] = labels_at(time, first_events["step"][passed])
+    return labels
 
 
-def _no_times(dtype: np.dtype) -> NDArray[Any]:
-    """What stands for "never", and for "unknown"."""
+def _never_and_unknown(dtype: np.dtype) -> NDArray[Any]:
+    """Return the passage times of a path that never passes, and of a path that meets NaN first."""
     return np.array([np.inf, np.nan] if dtype.kind == "f" else ["NaT", "NaT"], dtype)
 
 
-def _settle(begins: NDArray[Any], later: NDArray[Any], at_start: NDArray[np.int8]) -> NDArray[Any]:
-    _, unknown = _no_times(begins.dtype)
-    return np.where(at_start == NOTHING, later, np.where(at_start == PASSAGE, begins, unknown))
+def _passage_time_from_start(
+    start_label: NDArray[Any], stored_passage: NDArray[Any], at_start: NDArray[np.int8]
+) -> NDArray[Any]:
+    """Return the passage time in the stored path, unless the initial value already is an event."""
+    _, unknown = _never_and_unknown(start_label.dtype)
+    time_at_start = np.where(at_start == PASSAGE, start_label, unknown)
+    return np.where(at_start == NO_EVENT, stored_passage, time_at_start)

@@ -1,15 +1,22 @@
-"""Exact quantiles."""
+"""Exact quantiles of each sample in a ``DataArray``.
 
-from typing import Any
+`selection` finds the two order statistics around each quantile, and this module interpolates
+linearly between them, as NumPy's default method does. `risk`, `distribution` and `bin_rules` use
+the helpers here too.
+"""
+
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.stats.inputs import Dims, probabilities
+from tlevy_dask.stats.inputs import Dims, check_probabilities
+from tlevy_dask.stats.sample_matrix import SampleMatrix
 from tlevy_dask.stats.selection import order_statistics
-from tlevy_dask.stats.table import Table
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 def quantile(
@@ -43,36 +50,40 @@ def quantile(
     >>> tl.stats.quantile(x, [0.25, 0.995]).values
     array([25. , 99.5])
     """
-    q = probabilities("q", q, ends=True)
-    table = Table(x, dim)
-    values = quantiles_of(table, q.ravel(), skipna)
-    return along(table.label(values, "quantile"), "quantile", q).rename(table.x.name)
+    q = check_probabilities("q", q, closed=True)
+    samples = SampleMatrix(x, dim)
+    result = samples.label(sample_quantiles(samples, q.ravel(), skipna), "quantile")
+    return with_leading_coordinate(result, "quantile", q).rename(samples.x.name)
 
 
-def quantiles_of(table: Table, q: Floats, skipna: bool) -> Floats:
-    """Return the quantiles, with the kept dimensions and then one for ``q``."""
-    pairs, sizes = order_statistics(table, lambda sizes: straddle(sizes, q), skipna)
-    return interpolate(pairs, sizes[..., None], q, table.dtype)
+def sample_quantiles(samples: SampleMatrix, q: Floats, skipna: bool) -> Floats:
+    """Return the quantiles, with the kept dimensions and then an axis for ``q``."""
+    neighbours, sizes = order_statistics(samples, lambda n: neighbouring_ranks(n, q), skipna)
+    return interpolate_quantiles(neighbours, sizes[..., None], q, samples.dtype)
 
 
-def straddle(sizes: Ints, q: Floats) -> Ints:
-    """Return the ranks just under each quantile, and then those just over."""
-    place = (sizes - 1) * q
-    return np.hstack([np.floor(place), np.ceil(place)]).astype(np.int64)
+def neighbouring_ranks(sizes: Ints, q: Floats) -> Ints:
+    """Return the ranks floor((n - 1) q) for every q, followed by the ranks ceil((n - 1) q)."""
+    fractional_rank = (sizes - 1) * q
+    return np.hstack([np.floor(fractional_rank), np.ceil(fractional_rank)]).astype(np.int64)
 
 
-def interpolate(pairs: Floats, sizes: Ints, q: Floats, dtype: Any) -> Floats:
-    """Interpolate between the values at the ranks of `straddle`, rounding as NumPy does."""
-    under, over = np.split(pairs.astype(dtype), 2, axis=-1)
+def interpolate_quantiles(neighbours: Floats, sizes: Ints, q: Floats, dtype: np.dtype) -> Floats:
+    """Interpolate linearly between the order statistics at the `neighbouring_ranks`.
+
+    The step is taken from the nearer neighbour, which gives NumPy's result to the bit. Where the
+    gap between the neighbours is not finite, a weighted mean is used, which keeps an infinity.
+    """
+    lower, upper = np.split(neighbours.astype(dtype), 2, axis=-1)
     weight = ((sizes - 1) * q) % 1
     with np.errstate(all="ignore"):
-        gap = over - under
-        inner = np.where(weight < 0.5, under + gap * weight, over - gap * (1 - weight))
-        unbounded = np.where(weight == 0, under, under * (1 - weight) + over * weight)
-    return np.where(np.isfinite(gap), inner, unbounded)
+        gap = upper - lower
+        from_nearer = np.where(weight < 0.5, lower + gap * weight, upper - gap * (1 - weight))
+        weighted_mean = np.where(weight == 0, lower, lower * (1 - weight) + upper * weight)
+    return np.where(np.isfinite(gap), from_nearer, weighted_mean)
 
 
-def along(result: Any, name: str, labels: Floats) -> Any:
-    """Label the dimension ``name`` and put it first, or drop it if the label is one number."""
+def with_leading_coordinate(result: Labelled, name: str, labels: Floats) -> Labelled:
+    """Label the dimension ``name`` and put it first, or drop it if ``labels`` is a scalar."""
     result = result.assign_coords({name: labels.ravel()}).transpose(name, ...)
     return result if labels.ndim else result.isel({name: 0})

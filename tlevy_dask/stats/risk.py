@@ -1,4 +1,9 @@
-"""Value at risk and expected shortfall, with confidence intervals."""
+"""Value at risk and expected shortfall of samples of profit and loss, with confidence intervals.
+
+The value at risk is an exact sample quantile, and its interval is the distribution-free one between
+two order statistics. The expected shortfall is a mean of excesses over a quantile, and its interval
+is the normal one with Hall's correction for skewness. Both functions are public.
+"""
 
 import operator
 import warnings
@@ -11,14 +16,19 @@ from scipy import stats
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.stats.inputs import Dims, probabilities
-from tlevy_dask.stats.quantiles import along, interpolate, straddle
+from tlevy_dask.stats.inputs import Dims, check_probabilities
+from tlevy_dask.stats.quantiles import (
+    interpolate_quantiles,
+    neighbouring_ranks,
+    with_leading_coordinate,
+)
+from tlevy_dask.stats.sample_matrix import SampleMatrix
 from tlevy_dask.stats.selection import order_statistics
-from tlevy_dask.stats.table import Table
 
-# A variance that rests on fewer values than this, in effect, gives no usable interval. The count
-# is (sum e^2)^2 / sum e^4 over the excesses e. It stays small at any size if they have no variance.
-FEWEST_EFFECTIVE_LOSSES = 5
+# A variance that is estimated from fewer losses than this gives no usable interval. The effective
+# number of losses is (sum e**2)**2 / sum e**4 over the excesses e. If the excesses have infinite
+# variance, that number stays small however large the sample.
+MIN_EFFECTIVE_LOSSES = 5
 
 
 def value_at_risk(
@@ -59,23 +69,27 @@ def value_at_risk(
     >>> float(risk.lower), float(risk.estimate), float(risk.upper)
     (223.0, 250.0, 277.0)
     """
-    level = probabilities("level", level, ends=False)
-    miss = (1 - _checks.within("confidence", confidence, 0, 1)) / 2
-    table, tail = Table(x, dim), 1 - level.ravel()
+    level = check_probabilities("level", level, closed=False)
+    half_alpha = (1 - _checks.within("confidence", confidence, 0, 1)) / 2
+    samples = SampleMatrix(x, dim)
+    tail = 1 - level.ravel()
 
     def ranks(sizes: Ints) -> Ints:
-        # The number of values under the true quantile is binomial.
-        distinct, which = np.unique(sizes, return_inverse=True)
-        below = stats.binom(distinct[:, None], tail)
-        ends = np.hstack([below.ppf(miss) - 1, below.isf(miss)]).astype(np.int64)
-        return np.hstack([straddle(sizes, tail), ends[which.ravel()]])
+        """Return the two ranks around each quantile, and then the two ends of its interval."""
+        distinct_sizes, size_index = np.unique(sizes, return_inverse=True)
+        # The number of values below the true quantile is binomial, whatever the law.
+        n_below = stats.binom(distinct_sizes[:, None], tail)
+        ends = np.hstack([n_below.ppf(half_alpha) - 1, n_below.isf(half_alpha)]).astype(np.int64)
+        return np.hstack([neighbouring_ranks(sizes, tail), ends[size_index.ravel()]])
 
-    values, sizes = order_statistics(table, ranks, skipna)
-    pairs, ends = np.split(values, 2, axis=-1)
-    under, over = np.split(ends, 2, axis=-1)
-    gains = interpolate(pairs, sizes[..., None], tail, table.dtype), over, under
-    estimate, lower, upper = (0 - gain for gain in gains)  # -gain would show no loss as -0.0
-    return _result(table, level, confidence, estimate=estimate, lower=lower, upper=upper)
+    values, sizes = order_statistics(samples, ranks, skipna)
+    neighbours, interval_ends = np.split(values, 2, axis=-1)
+    low_gain, high_gain = np.split(interval_ends, 2, axis=-1)
+    gain = interpolate_quantiles(neighbours, sizes[..., None], tail, samples.dtype)
+    # Subtract from 0, since negation would turn a gain of 0 into a loss of -0.0.
+    return _as_dataset(
+        samples, level, confidence, estimate=0 - gain, lower=0 - high_gain, upper=0 - low_gain
+    )
 
 
 def expected_shortfall(
@@ -121,64 +135,76 @@ def expected_shortfall(
     >>> float(tl.stats.expected_shortfall(-np.arange(1.0, 1001.0), 0.75).estimate)
     875.5
     """
-    level = probabilities("level", level, ends=False)
+    level = check_probabilities("level", level, closed=False)
     z = stats.norm.isf((1 - _checks.within("confidence", confidence, 0, 1)) / 2)
-    table, tail = Table(x, dim), 1 - level.ravel()
-    cut, sizes = order_statistics(
-        table, lambda sizes: np.ceil(sizes * tail).astype(np.int64) - 1, skipna
+    samples = SampleMatrix(x, dim)
+    tail = 1 - level.ravel()
+    threshold, sizes = order_statistics(
+        samples, lambda sizes: np.ceil(sizes * tail).astype(np.int64) - 1, skipna
     )
-    sums = table.unfold(np.concatenate(table.fold(_excesses, operator.add, table.by_column(cut))))
-    s1, s2, s3, s4 = np.moveaxis(sums, -1, 0)
+    parts = samples.reduce(_excess_power_sums, operator.add, samples.to_columns(threshold))
+    s1, s2, s3, s4 = np.moveaxis(samples.to_kept_dims(np.concatenate(parts)), -1, 0)
     n = sizes[..., None].astype(float)
+    undefined = np.isnan(threshold)
     with np.errstate(all="ignore"):
-        # With the excess e = max(cut - x, 0), the shortfall is -cut + E e / tail. An error in the
-        # cut changes that only to second order, so the interval is that of a mean.
+        # With the excess e = max(threshold - x, 0), the shortfall is E[e] / tail - threshold. An
+        # error in the threshold changes that only to second order, so the interval for the
+        # shortfall follows from the interval for the mean of e.
         mean = s1 / n
         variance = np.maximum(s2 / n - mean**2, 0)
-        skew = np.where(variance > 0, (s3 / n - 3 * mean * variance - mean**3) / variance**1.5, 0)
-        estimate = np.where(np.isnan(cut), np.nan, mean / tail - cut)
-        stderr = np.where(np.isnan(cut), np.nan, np.sqrt(variance / (n - 1)) / tail)
-        lower, upper = (estimate - stderr * _pivot(end, skew / np.sqrt(n)) for end in (z, -z))
-        few = (s2 > 0) & ~(s2**2 / s4 >= FEWEST_EFFECTIVE_LOSSES)
-    _warn_if(few | (n * tail < FEWEST_EFFECTIVE_LOSSES) & ~np.isnan(cut))
-    return _result(
-        table, level, confidence, estimate=estimate, stderr=stderr, lower=lower, upper=upper
+        third_moment = s3 / n - 3 * mean * variance - mean**3
+        skewness = np.where(variance > 0, third_moment / variance**1.5, 0)
+        estimate = np.where(undefined, np.nan, mean / tail - threshold)
+        stderr = np.where(undefined, np.nan, np.sqrt(variance / (n - 1)) / tail)
+        skewness_of_mean = skewness / np.sqrt(n)
+        lower = estimate - stderr * _studentized_quantile(z, skewness_of_mean)
+        upper = estimate - stderr * _studentized_quantile(-z, skewness_of_mean)
+        few_effective_losses = (s2 > 0) & ~(s2**2 / s4 >= MIN_EFFECTIVE_LOSSES)
+    few_losses = (n * tail < MIN_EFFECTIVE_LOSSES) & ~undefined
+    _warn_of_unreliable_intervals(few_effective_losses | few_losses)
+    return _as_dataset(
+        samples, level, confidence, estimate=estimate, stderr=stderr, lower=lower, upper=upper
     )
 
 
-def _excesses(block: NDArray[Any], columns: slice, cuts: Floats) -> Floats:
-    """Sum the first four powers of the excess over each cut."""
-    sums = np.empty((*cuts[columns].shape, 4))
-    for k, cut in enumerate(cuts[columns].T):
-        row, column = np.nonzero(block < cut)
-        excess = cut[column] - block[row, column]
-        for power in range(4):
-            sums[:, k, power] = np.bincount(column, excess ** (power + 1), minlength=len(cut))
+def _excess_power_sums(block: NDArray[Any], columns: slice, thresholds: Floats) -> Floats:
+    """Sum max(threshold - x, 0)**k for k = 1 to 4, with the axes (column, threshold, k)."""
+    sums = np.empty((*thresholds[columns].shape, 4))
+    for i, threshold in enumerate(thresholds[columns].T):
+        row, column = np.nonzero(block < threshold)
+        excess = threshold[column] - block[row, column]
+        for k in range(1, 5):
+            sums[:, i, k - 1] = np.bincount(column, excess**k, minlength=len(threshold))
     return sums
 
 
-def _pivot(z: float, skew: Floats) -> Floats:
-    """Return the quantile of a studentised mean that matches the normal quantile ``z``.
+def _studentized_quantile(z: float, skewness: Floats) -> Floats:
+    """Return the quantile of t = (estimate - truth) / stderr that matches the normal quantile z.
 
-    This inverts Hall's monotone transformation t + s t^2 / 3 + s^2 t^3 / 27 + s / 6, which removes
-    the skewness s of the mean. It is written so that nothing cancels at s = 0.
+    If the estimate is a mean with the skewness s, Hall's monotone transformation
+    t + s t**2 / 3 + s**2 t**3 / 27 + s / 6 is nearly standard normal. This function inverts that
+    cubic at z, in a form in which nothing cancels as s tends to 0.
     """
-    root = np.cbrt(1 + skew * (z - skew / 6))
-    return 3 * (z - skew / 6) / (root**2 + root + 1)
+    root = np.cbrt(1 + skewness * (z - skewness / 6))
+    return 3 * (z - skewness / 6) / (root**2 + root + 1)
 
 
-def _warn_if(unsafe: NDArray[np.bool_]) -> None:
-    if unsafe.any():
+def _warn_of_unreliable_intervals(unreliable: NDArray[np.bool_]) -> None:
+    if unreliable.any():
         warnings.warn(
-            f"In {unsafe.sum():,} of {unsafe.size:,} expected shortfalls, a few losses carry the "
-            "variance, so the interval cannot be trusted. Use more paths or a lower level. If the "
-            "losses have no variance, no number of paths will do; value_at_risk needs none.",
+            f"In {unreliable.sum():,} of {unreliable.size:,} expected shortfalls, a few losses "
+            "carry the variance, so the interval cannot be trusted. Use more paths or a lower "
+            "level. If the losses have no variance, no number of paths will do; value_at_risk "
+            "needs none.",
             RuntimeWarning,
             stacklevel=3,
         )
 
 
-def _result(table: Table, level: Floats, confidence: float, **found: Floats) -> xr.Dataset:
-    variables = {name: table.label(values, "level") for name, values in found.items()}
+def _as_dataset(
+    samples: SampleMatrix, level: Floats, confidence: float, **arrays: Floats
+) -> xr.Dataset:
+    """Label ``arrays``, which have the kept dimensions and then an axis for the levels."""
+    variables = {name: samples.label(values, "level") for name, values in arrays.items()}
     attrs = {"confidence": float(confidence), "sign": "a loss is positive"}
-    return along(xr.Dataset(variables, attrs=attrs), "level", level)
+    return with_leading_coordinate(xr.Dataset(variables, attrs=attrs), "level", level)

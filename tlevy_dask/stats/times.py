@@ -1,4 +1,10 @@
-"""The coordinate ``time`` of an array, whether it holds numbers, dates or durations."""
+"""Reading the coordinate ``time`` of an array, which may hold numbers, dates or durations.
+
+A *label* is an entry of the coordinate. A *time* is a float in the unit of the process. Numeric
+labels are times already. Dates and durations are converted by the unit and the origin in the
+attributes of the coordinate. Labels are read by position, so that the coordinate of a very long
+mesh is never loaded. The statistics, the pictures and the HTML report all read times through here.
+"""
 
 import numbers
 from typing import Any
@@ -11,32 +17,34 @@ from tlevy_dask._types import Floats
 from tlevy_dask.simulation.clock import Clock, time_zone
 from tlevy_dask.simulation.dates import in_utc, read_stamps
 
-Timed = xr.DataArray | xr.Dataset
+HasTime = xr.DataArray | xr.Dataset
 
 
-def kind_of_times(x: Timed) -> str:
-    """NumPy's letter for the labels: "f" for any numbers, "M" for dates and "m" for durations."""
+def label_kind(x: HasTime) -> str:
+    """Return NumPy's kind of the labels: "f" for any numbers, "M" for dates, "m" for durations."""
     time = x["time"].variable
     if time.dtype.kind == "O" and all(isinstance(t, numbers.Real) for t in time.values.flat):
         return "f"
     return "f" if time.dtype.kind in "iu" else time.dtype.kind
 
 
-def clock_of(x: Timed) -> Clock | None:
-    """What the dates or durations mean, if the attributes of the coordinate still tell."""
-    kind = kind_of_times(x)
+def clock_of(x: HasTime) -> Clock | None:
+    """Return the conversion of dates or durations to times, or None if the attributes lack one."""
+    kind = label_kind(x)
     clock = Clock.of(x["time"].attrs) if kind in "mM" else None
-    return None if clock is None or (kind == "M" and clock.origin is None) else clock
+    if clock is None or (kind == "M" and clock.origin is None):  # dates need an origin too
+        return None
+    return clock
 
 
-def tells_times(x: Timed) -> bool:
-    """Whether `times_at` can answer."""
-    return kind_of_times(x) == "f" or clock_of(x) is not None
+def has_process_times(x: HasTime) -> bool:
+    """Tell whether the labels are times of the process, or can be converted to such times."""
+    return label_kind(x) == "f" or clock_of(x) is not None
 
 
-def labels_at(x: Timed, places: Any) -> np.ndarray:
-    """Some of the labels, without loading the others. Dates of a time zone come in UTC."""
-    time, kind = x["time"].variable[places], kind_of_times(x)
+def labels_at(x: HasTime, positions: Any) -> np.ndarray:
+    """Return the labels at ``positions``, and load no others. Dates with a zone come in UTC."""
+    time, kind = x["time"].variable[positions], label_kind(x)
     if kind not in "fmM":
         raise TypeError(
             "The coordinate time must hold numbers, NumPy's dates or durations, but its dtype is "
@@ -47,51 +55,55 @@ def labels_at(x: Timed, places: Any) -> np.ndarray:
     return np.asarray(time.values, float if kind == "f" else None)
 
 
-def zero_label(x: Timed) -> Any:
-    """The label of time 0. Among dates that do not tell it, that is the first."""
+def zero_label(x: HasTime) -> Any:
+    """Return the label of time 0. For dates with no known origin, that is the first label."""
     if (first := labels_at(x, 0)).dtype.kind != "M":
         return np.zeros_like(first)
     clock = clock_of(x)
     return first if clock is None else np.asarray(clock.origin, first.dtype)
 
 
-def times_at(x: Timed, places: Any) -> np.ndarray:
-    """Some of the times, in the unit of the process."""
-    labels = labels_at(x, places)
-    return labels if labels.dtype.kind == "f" else _known_clock(x).elapsed(labels)
+def times_at(x: HasTime, positions: Any) -> np.ndarray:
+    """Return the times at ``positions``, in the unit of the process."""
+    labels = labels_at(x, positions)
+    return labels if labels.dtype.kind == "f" else _require_clock(x).elapsed(labels)
 
 
-def gaps(x: Timed) -> Floats:
-    """The time from each label to the next."""
+def time_gaps(x: HasTime) -> Floats:
+    """Return the time from each label to the next, in the unit of the process."""
     labels = labels_at(x, slice(None))
     if labels.dtype.kind == "f":
         return np.diff(labels)
-    return _known_clock(x).elapsed(labels[1:], since=labels[:-1])
+    return _require_clock(x).elapsed(labels[1:], since=labels[:-1])
 
 
-def as_time(x: Timed, name: str, value: Any) -> Any:
-    """Turn an argument that is a date or a duration into a time; leave any other as it is."""
-    single = value.values[()] if isinstance(value, xr.DataArray) and not value.ndim else value
-    if (stamps := read_stamps([single], name)) is None:
+def to_process_time(x: HasTime, name: str, value: Any) -> Any:
+    """Convert the argument ``name`` to a time if it is a date or a duration, else return it as is.
+
+    A date without a time zone is read in the zone of ``x``, but a NumPy date is always UTC.
+    """
+    scalar = value.values[()] if isinstance(value, xr.DataArray) and not value.ndim else value
+    if (stamps := read_stamps([scalar], name)) is None:
         return value
-    if "time" not in x.coords or kind_of_times(x) not in ("M", stamps.labels.dtype.kind):
+    if "time" not in x.coords or label_kind(x) not in ("M", stamps.labels.dtype.kind):
         raise TypeError(f"{name} must be a number, since x has no dates, but {name}={value!r}.")
-    clock, labels = _known_clock(x), stamps.labels
-    absolute = stamps.zone or isinstance(single, np.datetime64)
-    if labels.dtype.kind == "M" and clock.zone and not absolute:
+    clock, labels = _require_clock(x), stamps.labels
+    is_absolute = stamps.zone or isinstance(scalar, np.datetime64)
+    if labels.dtype.kind == "M" and clock.zone and not is_absolute:
         labels = in_utc(pd.DatetimeIndex(labels).tz_localize(time_zone(clock.zone)))
     return float(clock.elapsed(labels)[0])
 
 
-def time_text(x: Timed, place: Any) -> str:
-    """One label, for a reader: "t = 0.5", or a date."""
-    label = labels_at(x, place)
+def time_text(x: HasTime, position: Any) -> str:
+    """Format the label at ``position`` for a message or a title: as "t = 0.5", or as a date."""
+    label = labels_at(x, position)
     if label.dtype.kind == "f":
         return f"t = {label:g}"
     return (clock_of(x) or Clock(1)).text(label[()])
 
 
-def _known_clock(x: Timed) -> Clock:
+def _require_clock(x: HasTime) -> Clock:
+    """Return the conversion of dates or durations to times, or raise if there is none."""
     if (clock := clock_of(x)) is None:
         raise TypeError(
             f"The coordinate time holds {x['time'].dtype}, but lacks the attributes time_unit and "
