@@ -4,6 +4,7 @@ Every function takes a ``DataArray``: lazy, stored, in memory, or derived from o
 Statistics across paths are computed at once. Statistics of each path are as lazy as their input.
 """
 
+from tlevy_dask._signatures import plain_signature
 from tlevy_dask.stats.distribution import histogram, kde
 from tlevy_dask.stats.goodness import goodness_of_fit
 from tlevy_dask.stats.moments import summary
@@ -23,6 +24,9 @@ __all__ = [
     "summary",
     "value_at_risk",
 ]
+
+for _name in __all__:
+    plain_signature(globals()[_name])
 
 
 def __dir__() -> list[str]:
