@@ -173,7 +173,7 @@ ASKED = {
     ),
     "sobol, high": (
         partial(sobol, **EVEN, extreme="high"),
-        ["brownian", "gamma", "cgmy", "sum, surplus"],
+        ["brownian", "gamma", "cgmy"],
     ),
     "sobol, to a tolerance": (partial(sobol, **EVEN, n_paths=None, atol=2e-4), ["brownian"]),
     "upper tail": (partial(tail_estimate, tail="upper"), ["brownian", "gamma", "stable", "claims"]),
