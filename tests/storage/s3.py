@@ -9,6 +9,7 @@ import logging
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 # Every fourth request to a bucket named "flaky..." meets the next of these.
@@ -28,6 +29,7 @@ def serving(log):
 
 def misbehaving(s3, log):
     requests, faults = itertools.count(1), itertools.cycle(FAULTS)
+    in_turn = threading.Lock()  # a conditional put is atomic on S3, but not in moto
 
     def application(environ, start_response):
         bucket, _, key = environ["PATH_INFO"][1:].partition("/")
@@ -38,6 +40,8 @@ def misbehaving(s3, log):
             fault = "403" if bucket.startswith("denied") else "503"
         elif bucket.startswith("unlisted") and environ["REQUEST_METHOD"] == "GET":
             fault = "" if key else "403"
+        elif bucket.startswith("unconditional") and environ.get("HTTP_IF_NONE_MATCH"):
+            fault = "501"
         elif environ.get("HTTP_X_AMZ_SECURITY_TOKEN") == "expired":
             fault = "403"
         print(bucket, environ["REQUEST_METHOD"], key, fault, sep="\t", file=log, flush=True)
@@ -45,11 +49,12 @@ def misbehaving(s3, log):
             environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
             # As real servers may, it quotes the credentials that it was sent.
             sent = environ.get("HTTP_AUTHORIZATION"), environ.get("HTTP_X_AMZ_SECURITY_TOKEN")
-            code = "AccessDenied" if fault == "403" else "InternalError"
+            code = {"403": "AccessDenied", "501": "NotImplemented"}.get(fault, "InternalError")
             start_response(f"{fault} Fault", [("Content-Type", "application/xml")])
             yield f"<Error><Code>{code}</Code><Message>No: {sent}</Message></Error>".encode()
             return
-        body = b"" if fault == "drop" else b"".join(s3(environ, start_response))
+        with in_turn if environ.get("HTTP_IF_NONE_MATCH") else contextlib.nullcontext():
+            body = b"" if fault == "drop" else b"".join(s3(environ, start_response))
         if not fault:
             yield body
             return

@@ -1,10 +1,13 @@
 """Small runs that the tests of stores share, and ways to compare them."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
 import tlevy_dask as tl
+from tlevy_dask.storage import creation
 
 PAPER = tl.PowerTemperedStable(0.75, 1.0)
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
@@ -50,6 +53,22 @@ def stamps(store):
         path.relative_to(store).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns)
         for path in files
     }
+
+
+def race(calls, monkeypatch, **shared):
+    """Create these runs at once, each ready to write before any does. Return those that won."""
+    ready, initialize = threading.Barrier(len(calls), timeout=120), creation.initialize
+
+    def together(*arguments, **keywords):
+        ready.wait()
+        return initialize(*arguments, **keywords)
+
+    with monkeypatch.context() as patch, ThreadPoolExecutor(len(calls)) as pool:
+        patch.setattr(creation, "initialize", together)
+        futures = [pool.submit(tl.create_run, **call, **shared) for call in calls]
+        errors = [future.exception() for future in futures]
+    assert all("holds another run" in str(error) for error in errors if error), errors
+    return [call for call, error in zip(calls, errors, strict=True) if error is None]
 
 
 def flip_a_bit(path):

@@ -12,13 +12,14 @@ import s3fs
 import xarray as xr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from obstore.store import S3Store
-from zarr.storage import FsspecStore, ObjectStore
+from zarr.storage import FsspecStore, LoggingStore, ObjectStore
 
 import tlevy_dask as tl
 from tests.storage.s3 import FAULTS, serving
-from tests.storage.stores import SPLIT, TWEEDIE, WHOLE, simulated
+from tests.storage.stores import SPLIT, TWEEDIE, WHOLE, contents, race, simulated
 from tlevy_dask import storage
-from tlevy_dask.storage import claim, remote
+from tlevy_dask.storage import claim, remote, removal
+from tlevy_dask.storage.address import locate
 
 CREDENTIALS = {"key": "AKIADUMMYKEYID", "secret": "dummy/secret+1", "token": "dummy-session-token"}
 ONE_CHUNK = WHOLE | {"process": TWEEDIE, "chunks": "auto", "variables": "value"}
@@ -32,6 +33,13 @@ def server(tmp_path_factory):
         yield endpoint, log
 
 
+class Subclassed(FsspecStore):
+    pass
+
+
+each_kind = pytest.mark.parametrize("kind", ["url", "wrapped", "subclassed"])
+
+
 class Bucket:
     def __init__(self, server, kind="sound"):
         endpoint, self.log = server
@@ -40,12 +48,22 @@ class Bucket:
         self.options = CREDENTIALS | {"endpoint_url": endpoint}
         self.fs = fsspec.filesystem("s3", use_listings_cache=False, **self.options)
         self.at = {"store": self.url, "storage_options": self.options}
-        if kind in ("sound", "flaky"):
+        if kind in ("sound", "flaky", "unconditional"):
             self.fs.mkdir(self.name)
 
     def contents(self):
         keys = self.fs.find(self.root)
         return {key.removeprefix(f"{self.root}/"): self.fs.cat_file(key, start=0) for key in keys}
+
+    def given_as(self, kind, name="run.zarr"):
+        """The arguments that name a store in this bucket, as a URL or as an object."""
+        root = self.root.replace("run.zarr", name)
+        if kind == "url":
+            return self.at | {"store": f"s3://{root}"}
+        fs = AsyncFileSystemWrapper(self.fs, asynchronous=True)
+        if kind == "subclassed":
+            return {"store": Subclassed(fs, path=root)}
+        return {"store": LoggingStore(FsspecStore(fs, path=root), log_level="ERROR")}
 
     def requests(self):
         lines = (line.split("\t") for line in self.log.read_text().splitlines())
@@ -75,14 +93,45 @@ def test_workers_write_and_repair_a_bucket(server, undisturbed, client):
     assert bucket.contents() == undisturbed("whole")
 
 
-def test_a_name_that_looks_like_a_pattern_removes_no_neighbour(server):
+@each_kind
+@pytest.mark.parametrize("name", ["[r]un.zarr", "ru*.zarr", "paths[sigma=0.2].zarr"])
+def test_a_name_that_looks_like_a_pattern_is_replaced_and_no_neighbour_is(name, kind, server):
     bucket = Bucket(server)
-    bucket.fs.pipe_file(f"{bucket.root}/value/c/0/0", b"mine")
-    at = bucket.at | {"store": bucket.url.replace("run", "[r]un")}
+    keys = "value/c/0/0", "zarr.json", "tlevy/zarr.json", "tlevy/lock"
+    neighbour = dict.fromkeys(keys, b"mine")
+    bucket.fs.pipe({f"{bucket.root}/{key}": content for key, content in neighbour.items()})
+    at, other = bucket.given_as(kind, name), ONE_CHUNK | {"seed": 8, "variables": ["value"]}
     tl.run(**at, **ONE_CHUNK)
-    tl.create_run(**at, **ONE_CHUNK | {"seed": 8}, overwrite=True)
-    assert storage.describe(**at)["chunks_done"] == 0
-    assert bucket.contents() == {"value/c/0/0": b"mine"}
+    xr.testing.assert_identical(tl.run(**at, **other, overwrite=True), simulated(other))
+    assert bucket.contents() == neighbour
+
+
+@each_kind
+def test_exactly_one_of_many_callers_wins_a_bucket(kind, server, store, monkeypatch):
+    bucket = Bucket(server)
+    calls = [ONE_CHUNK | {"seed": k, "n_steps": 5 + k} for k in range(3)]
+    (winner,) = race(calls, monkeypatch, **bucket.given_as(kind))
+    tl.create_run(store=store, **winner)
+    assert bucket.contents() == contents(store)
+
+
+@each_kind
+def test_a_file_is_created_by_a_put_that_the_server_itself_refuses(kind, server):
+    bucket = Bucket(server)
+    given = bucket.given_as(kind)
+    location = locate(given["store"], given.get("storage_options"))
+    assert location.create("a", b"first")
+    seen = len(bucket.requests())
+    assert not location.create("a", b"second")
+    assert bucket.requests()[seen][0] == "PUT"  # and no look before it
+    assert bucket.contents() == {"a": b"first"}
+
+
+def test_a_server_without_conditional_puts_will_do(server, undisturbed):
+    bucket = Bucket(server, "unconditional")
+    tl.run(**bucket.at, **WHOLE)
+    assert "501" in {fault for *_, fault in bucket.requests()}
+    assert bucket.contents() == undisturbed("whole")
 
 
 def test_chunks_that_a_deletion_passed_over_never_join_the_next_run(server, monkeypatch):
@@ -159,7 +208,8 @@ def test_a_listing_and_a_removal_take_one_request_for_each_page(server, monkeypa
     monkeypatch.setattr(s3fs.S3FileSystem, "_find", None)  # it is quadratic in folders
     location, seen = remote.Remote(bucket.url, bucket.options), len(bucket.requests())
     assert len(list(location.files("value/c"))) == 23
-    location.remove_folder("value/c")
+    monkeypatch.setattr(removal, "_KEYS_AT_ONCE", 5)
+    removal.remove_array(location, "value", lambda: None)
     methods = [method for method, *_ in bucket.requests()[seen:]]
     assert methods == ["GET"] * 5 + ["GET", "POST"] * 5 + ["GET"]
 

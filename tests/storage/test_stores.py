@@ -1,5 +1,6 @@
 """Runs in Zarr's own store objects."""
 
+import io
 import pickle
 
 import dask
@@ -7,6 +8,8 @@ import fsspec
 import obstore.store
 import pytest
 import xarray as xr
+import zarr
+from packaging.version import Version
 from zarr.experimental.cache_store import CacheStore
 from zarr.storage import FsspecStore, LocalStore, MemoryStore, ObjectStore, WrapperStore, ZipStore
 
@@ -80,6 +83,19 @@ def test_a_zip_is_written_in_two_sittings_and_read_once_closed(tmp_path):
     with pytest.raises(FileNotFoundError, match="no run"):
         tl.open_run(ZipStore(path, mode="w"))
     assert path.read_bytes() == before
+
+
+@pytest.mark.skipif(Version(zarr.__version__) < Version("3.4"), reason="it needs a path")
+@pytest.mark.parametrize("mode", ["w", "x", "a"])
+def test_a_zip_in_an_open_file_is_read_once_closed(mode):
+    file = io.BytesIO()
+    with ZipStore(file, mode=mode) as store:
+        ds = tl.run(store=store, **SPLIT)
+    before = file.getvalue()
+    for found in ds, tl.open_run(store), tl.open_run(ZipStore(io.BytesIO(before))):
+        xr.testing.assert_identical(found, simulated(SPLIT))
+    assert not storage.verify(store).damaged
+    assert file.getvalue() == before
 
 
 def test_a_read_only_store_is_read_and_never_written(store):

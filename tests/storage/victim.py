@@ -21,7 +21,7 @@ from tlevy_dask.storage import claim
 OLD = WHOLE | {"seed": 1, "chunks": {"path": 12}}
 SHORT = SPLIT | {"chunks": {"time": 6}}
 LONG = SPLIT | {"n_paths": 40, "n_steps": 20_000, "chunks": {"path": 10, "time": 2000}}
-_CHANGES = ("os.rename", "os.remove")
+_CHANGES = ("os.rename", "os.link", "os.remove")
 
 
 def child(work):

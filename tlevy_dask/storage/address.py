@@ -17,7 +17,8 @@ from tlevy_dask._urls import without_credentials
 from tlevy_dask.storage.local import Folder
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.remote import Remote
-from tlevy_dask.storage.special import Archive, Objects
+from tlevy_dask.storage.special import Archive, IcechunkSession, Objects
+from tlevy_dask.storage.wrappers import innermost_stores
 
 Store = str | os.PathLike[str] | zarr.abc.store.Store | FSMap | Location
 Options = Mapping[str, Any] | None
@@ -72,6 +73,8 @@ def _from_object(store: Any) -> Location:
         return Folder(store.path, store.read_only) if local else Remote(store, {})
     if isinstance(store, ZipStore):
         return Archive(store)
+    if any(type(inner).__name__ == "IcechunkStore" for inner in innermost_stores(store)):
+        return IcechunkSession(store)
     return Objects(store) if type(store) is ObjectStore else Location(store)
 
 

@@ -49,12 +49,24 @@ class Array:
         return math.prod(self.chunk) * np.dtype(self.dtype).itemsize + _CHECKSUM_BYTES
 
     def files(self, values: np.ndarray | None = None) -> Files:
-        """The array's metadata, and its chunks if it is given values."""
+        """Return the array's metadata, and then its chunks if it is given values.
+
+        The order matters to Icechunk, which takes no chunk of an array that it does not know.
+        """
         made: dict[str, Any] = {}
         array = self._created(made)
         if values is not None:
             array[...] = values
-        return {f"{self.path}/{key}": made[key].to_bytes() for key in sorted(made)}
+        keys = [METADATA, *sorted(made.keys() - {METADATA})]
+        return {f"{self.path}/{key}": made[key].to_bytes() for key in keys}
+
+    def difference_from(self, found: Mapping[str, Any]) -> str | None:
+        """Say how the array with the `parsed` metadata ``found`` differs in layout, if it does."""
+        own = self._zarr.metadata.to_dict()
+        if found["shape"] != own["shape"]:
+            return f"has the shape {found['shape']} where the run has {own['shape']}"
+        encoding = ("data_type", "chunk_grid", "chunk_key_encoding", "codecs")
+        return next((f"has another {name}" for name in encoding if found[name] != own[name]), None)
 
     def key(self, index: Index) -> str:
         """The file of one chunk."""

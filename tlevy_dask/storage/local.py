@@ -7,7 +7,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from posixpath import join
 from typing import Any
@@ -54,14 +54,27 @@ class Folder(Location):
     def write(self, key: str, *parts: Bytes) -> None:
         self._try(f"write {key} to", _write, os.path.join(self.name, key), parts)
 
+    def _create_atomically(self, key: str, content: bytes) -> None:
+        self._try(f"write {key} to", _create, os.path.join(self.name, key), content)
+
     def remove(self, key: str) -> None:
         self._find(f"remove {key} from", os.remove, key)
 
-    def remove_folder(self, folder: str) -> None:
+    def remove_empty_folders(self, folder: str) -> None:
+        for path, _, _ in os.walk(os.path.join(self.name, folder), topdown=False):
+            with contextlib.suppress(OSError):  # it is not empty
+                os.rmdir(path)
+
+    def keys(self, folder: str) -> Iterator[str]:
+        """Yield a symbolic link as one key, since what it leads to may be another run's."""
         path = os.path.join(self.name, folder)
-        while self._find("list", os.lstat, folder):  # again, if a file vanished under `rmtree`
-            whole = os.path.isdir(path) and not os.path.islink(path)
-            self._find(f"remove {folder} from", shutil.rmtree if whole else os.remove, folder)
+        if os.path.islink(path) or os.path.isfile(path):
+            yield folder
+            return
+        with self._scan(folder) as entries:
+            for entry in entries:
+                key = f"{folder}/{entry.name}"
+                yield from self.keys(key) if entry.is_dir(follow_symlinks=False) else [key]
 
     def entries(self, folder: str = "") -> set[str]:
         if any(os.path.isfile(path) for path in (Path(self.name), *Path(self.name).parents)):
@@ -132,16 +145,39 @@ def _read(path: str) -> np.ndarray:
 
 
 def _write(path: str, parts: Sequence[Any]) -> None:
+    """Write a file under a temporary name, and rename it over whatever is at ``path``."""
+    try:
+        with _temporary_file(path, parts) as temporary:
+            os.replace(temporary, path)
+    except PermissionError:
+        # Windows replaces no file that is open. Another writer may have put the same bytes there.
+        content = b"".join(map(memoryview, parts))
+        if not (os.path.isfile(path) and _read(path).tobytes() == content):
+            raise
+
+
+def _create(path: str, content: bytes) -> None:
+    """Write a file under a temporary name, and link it to ``path`` unless that exists.
+
+    A hard link is made atomically, on NFS too, and nobody sees the file half written.
+    """
+    with _temporary_file(path, [content]) as temporary:
+        with contextlib.suppress(FileExistsError):
+            os.link(temporary, path)
+        with contextlib.suppress(FileNotFoundError):  # another process has removed it
+            os.remove(temporary)
+
+
+@contextlib.contextmanager
+def _temporary_file(path: str, parts: Sequence[Any]) -> Iterator[str]:
+    """Yield the name of a new file beside ``path`` that holds ``parts``. A failure removes it."""
     temporary = f"{path}.{secrets.token_hex(8)}.partial"
     try:
         os.makedirs(os.path.dirname(path), exist_ok=True)
         with open(temporary, "xb") as file:
             file.writelines(map(memoryview, parts))
-        os.replace(temporary, path)
-    except BaseException as error:
+        yield temporary
+    except BaseException:
         with contextlib.suppress(OSError):
             os.remove(temporary)
-        # Windows replaces no file that is open. A twin may have written the same bytes there.
-        held = isinstance(error, PermissionError) and os.path.isfile(path)
-        if not (held and _read(path).tobytes() == b"".join(map(memoryview, parts))):
-            raise
+        raise

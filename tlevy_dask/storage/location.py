@@ -1,6 +1,7 @@
 """Where a run is: any store of Zarr's, behind the few blocking calls that a run makes."""
 
 import asyncio
+import contextlib
 import itertools
 import pickle
 import random
@@ -14,9 +15,10 @@ import numpy as np
 from zarr.abc.store import OffsetByteRequest, Store
 from zarr.buffer.cpu import Buffer, buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import MemoryStore
+from zarr.storage import LocalStore, MemoryStore
 
 from tlevy_dask._urls import scrubbed, without_credentials
+from tlevy_dask.storage.wrappers import deletes_by_pattern, innermost_stores, strict_copy
 
 Bytes = bytes | np.ndarray
 Sizes = Iterator[tuple[str, int]]  # keys, each with the size of its file
@@ -44,6 +46,11 @@ class Location:
         except Exception:
             raise self.not_shared() from None
         return vars(self)
+
+    @property
+    def has_one_writer(self) -> bool:
+        """Whether the store is written without a lock, as one must be that could not delete it."""
+        return not self.store.supports_deletes
 
     def travels(self) -> bool:
         """Whether a worker can be sent the store, without its contents."""
@@ -73,15 +80,60 @@ class Location:
 
     def write(self, key: str, *parts: Bytes) -> None:
         """Write the parts as one file."""
+        self._set(self.store, key, parts)
+
+    def create(self, key: str, content: bytes) -> bool:
+        """Write a file unless its key is taken, and tell whether the key now holds ``content``.
+
+        The test and the write are one atomic step wherever the store offers that.
+        """
+        try:
+            self._create_atomically(key, content)
+            is_supported = True
+        except (OSError, ValueError, TypeError) as error:
+            is_supported = isinstance(error, FileExistsError)
+        # Stores refuse the atomic step with errors of every kind. A real fault shows again here.
+        if not is_supported and self.read(key) is None:
+            self.write(key, content)
+        found = self.read(key)
+        return found is not None and found.tobytes() == content
+
+    def _create_atomically(self, key: str, content: bytes) -> None:
+        self._set(strict_copy(self.store), key, [content])
+
+    def _set(self, store: Store, key: str, parts: Sequence[Bytes]) -> None:
         content = Buffer.from_bytes(b"".join(map(memoryview, parts)))  # type: ignore[arg-type]
-        self._ask(f"write {key} to", self.store.set, key, content)
+        self._ask(f"write {key} to", store.set, key, content)
 
     def remove(self, key: str) -> None:
-        """Remove a file, if it is there."""
-        self._ask(f"remove {key} from", self.store.delete, key)
+        """Remove the file with exactly this key, if it is there."""
+        store = strict_copy(self.store) if deletes_by_pattern(self.store) else self.store
+        with contextlib.suppress(FileNotFoundError):
+            self._ask(f"remove {key} from", store.delete, key)
 
-    def remove_folder(self, folder: str) -> None:
-        self._ask(f"remove {folder} from", self.store.delete_dir, folder)
+    def remove_all(self, keys: list[str]) -> None:
+        """Remove the files with exactly these keys."""
+        self.map(self.remove, keys)
+
+    def remove_empty_folders(self, folder: str) -> None:
+        """Remove those of a folder and its subfolders that hold no file.
+
+        On a disk they would stand in the way of the next run's chunks, and Zarr would warn of them.
+        """
+        if not all(isinstance(store, LocalStore) for store in innermost_stores(self.store)):
+            return
+        if not (kept := set(self.keys(folder))):
+            self._ask(f"remove {folder} from", self.store.delete_dir, folder)
+        for subfolder in {f"{folder}/{name}" for name in self.entries(folder)} - kept:
+            self.remove_empty_folders(subfolder)
+
+    def keys(self, folder: str) -> Iterator[str]:
+        """Yield the key of every file under a folder."""
+
+        async def listed() -> list[str]:
+            return [key async for key in self.store.list_prefix(f"{folder}/")]
+
+        return iter(self._ask("list", listed))
 
     def entries(self, folder: str = "") -> set[str]:
         """The names directly in a folder."""

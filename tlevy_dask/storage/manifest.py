@@ -11,20 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.samplers.ranges.base import RangeSampler
 from tlevy_dask.samplers.state import from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
 from tlevy_dask.simulation.clock import Clock
-from tlevy_dask.simulation.dates import STAMP_TYPES
-from tlevy_dask.simulation.layout import EXTREMES, Layout, check_chunks
+from tlevy_dask.simulation.layout import Layout
 from tlevy_dask.simulation.mesh import Mesh
 from tlevy_dask.simulation.plan import Plan, costs_of, digest, seed_from_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.arrays import METADATA, Array, Files, Index, group, parsed
 from tlevy_dask.storage.claim import beyond_repair
 from tlevy_dask.storage.location import Location
+from tlevy_dask.storage.validation import SIGNS_OF_DAMAGE, check_mesh, check_plan
 
 PLAN = f"{schema.PLAN}/{METADATA}"
 _HALF = 2**32  # a table holds floats, so a stamp of 64 bits goes there in two halves
@@ -61,7 +60,10 @@ class StoredRun:
         if recipe["times"] is None:
             mesh = Mesh(recipe["n_steps"], lengths)
         else:
-            mesh = _listed_mesh(recipe, lengths, self._parts("mesh"))
+            parts = self._parts("mesh")
+            with _reported_as_damage(self.location):
+                check_mesh(parts, len(parts.get("lengths", lengths)))
+            mesh = _listed_mesh(recipe, lengths, parts)
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
         labels, extreme = labels and tuple(labels), recipe.get("extreme")
@@ -71,6 +73,13 @@ class StoredRun:
     @cached_property
     def arrays(self) -> dict[str, Array]:
         return schema.drawn_arrays(self.layout, self.recipe["variables"])
+
+    @cached_property
+    def all_arrays(self) -> dict[str, Array]:
+        """Every array of the run by its path: those that tasks fill, coordinates and tables."""
+        coordinates = [array for array, _ in schema.label_arrays(self.layout)]
+        tables = map(self._table_array, self.document["tables"])
+        return self.arrays | {array.path: array for array in (*coordinates, *tables)}
 
     @property
     def chunks_total(self) -> int:
@@ -104,6 +113,31 @@ class StoredRun:
         began = time.monotonic()
         claim.check_claim(self.location, self.run_id)
         self.checked = began
+
+    def check_arrays_unchanged(self) -> None:
+        """Refuse a run whose variables or coordinates another program has resized or replaced.
+
+        Reading such a store by its plan would hide the user's data, and repairing or overwriting
+        it would destroy them.
+        """
+        for name, array in self.all_arrays.items():
+            if name.startswith(f"{schema.PRIVATE}/"):
+                continue
+            content = None
+            with contextlib.suppress(PermissionError):  # S3's answer for a key that is missing
+                content = self.location.read(f"{name}/{METADATA}")
+            if not (found := parsed(content, ["array"])):
+                continue  # it is missing or damaged, which `verify` reports and mends
+            if len(found["shape"]) != len(array.shape):
+                raise beyond_repair(self.location, f"its array {name!r} has other dimensions")
+            if difference := array.difference_from(found):
+                raise ValueError(
+                    f"{self.location} has been changed by another program, as "
+                    f"to_zarr(append_dim=...) does: its array {name!r} {difference}. Nothing was "
+                    "removed. Read it with xarray.open_zarr, and choose another store for a new "
+                    f"run. To give up the change, delete the {METADATA} of each changed array and "
+                    f"run `{self.location.command('verify')} --repair`."
+                )
 
     def can_be_listed(self) -> bool:
         """Whether a listing shows the plan with its size, as that of a web server does not."""
@@ -166,22 +200,26 @@ class StoredRun:
             files |= array.files(values)
         for name in self.document["tables"]:
             table = self._table(name)
-            files |= schema.table_array(name, len(table)).files(np.stack([table, table]))
+            files |= self._table_array(name).files(np.stack([table, table]))
         for array in self.arrays.values():
             files |= array.files()
         shown = {name: f"{name}/{METADATA}" for name in (*schema.VARIABLES, *schema.COORDINATES)}
         members = {name: files[key] for name, key in shown.items() if key in files}
         return files | {METADATA: group(self.attrs, (added or {}) | members)}
 
+    def _table_array(self, name: str) -> Array:
+        parts = self.document["tables"][name]["parts"]
+        return schema.table_array(name, sum(math.prod(shape) for _, shape in parts))
+
     def _table(self, name: str) -> Floats:
         if name in self.tables:
             return self.tables[name]
-        entry = self.document["tables"][name]
-        array = schema.table_array(name, sum(math.prod(shape) for _, shape in entry["parts"]))
+        array = self._table_array(name)
         for copy in range(array.shape[0]):
             content = self.location.read(array.key((copy,)))
-            block = None if content is None else array.decode(content, (copy,))
-            if block is not None and _sha256(block) == entry["sha256"]:
+            is_whole = content is not None and len(content) == array.chunk_bytes
+            block = array.decode(content, (copy,)) if content is not None and is_whole else None
+            if block is not None and _sha256(block) == self.document["tables"][name]["sha256"]:
                 return self.tables.setdefault(name, block[0])
         raise beyond_repair(self.location, f"both copies of {array.path} are damaged")
 
@@ -235,57 +273,53 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
         "acceptances_per_path": (counts * costs.acceptances).sum().item(),
         "proposals_per_path": math.fsum(counts * costs.proposals),
     }
+    check_plan(document)  # never write a plan that would be refused when it is read
     return StoredRun(location, schema.format_of(document), digest(document), document, tables)
 
 
 def load_run(location: Location, run_id: str | None = None) -> StoredRun:
     """Read the plan of a store, or say why there is none. A worker knows which run it expects."""
-    found = claim.read_claim(location) if run_id is None else claim.check_claim(location, run_id)
-    if found is None:
+    if run_id is not None:
+        return read_plan(location, claim.check_claim(location, run_id))
+    found = claim.read_claim(location)
+    if found is None and not claim.is_locked(location):
         with contextlib.suppress(PermissionError):  # to list
-            if claim.holds_anything(location):
+            if claim.holds_other_data(location):
                 raise ValueError(f"{location} is not a run of tlevy_dask: it has no {claim.CLAIM}.")
         raise FileNotFoundError(f"There is no run at {location}.")
-    if found.state != claim.CREATED and run_id is None:
+    if found is None or found.state != claim.CREATED:
         raise ValueError(
             f"The creation of {location} has not finished, so it holds no paths. If nothing is "
             "creating it now, call run or create_run again, or `tlevy run` or `tlevy create`."
         )
+    run = read_plan(location, found)
+    run.check_arrays_unchanged()
+    return run
+
+
+def read_plan(location: Location, found: claim.Claim) -> StoredRun:
+    """Read the plan that a claim names, and check it against its hash and for sense."""
     document = parsed(location.read(PLAN)).get("attributes")
     try:
-        if document is None or digest(document) != found.run:
-            raise ValueError("it is missing or has been changed")
-        _check_document(document)
-    except (LookupError, TypeError, ValueError) as error:
-        raise beyond_repair(location, f"{PLAN} is not sound ({error})") from None
+        with _reported_as_damage(location):
+            if document is None or digest(document) != found.run:
+                raise ValueError("it is missing or has been changed")
+            check_plan(document)
+    except ValueError:
+        if found.run is not None:
+            claim.check_claim(location, found.run)  # the cause may be an overwrite under way
+        raise
     return StoredRun(location, found.format_version, str(found.run), document, {})
 
 
-def _check_document(document: dict[str, Any]) -> None:
-    """A hash tells only of accidents. This bounds what any store may make us allocate or name."""
-    recipe = document["recipe"]
-    for name in recipe["variables"]:
-        _checks.one_of("a variable", name, schema.VARIABLES)
-    for name in document["tables"]:
-        _checks.one_of("a table", name, schema.TABLES)
-    _checks.one_of("dtype", recipe["dtype"], ("float64", "float32"))
-    if "extreme" in recipe:
-        _checks.one_of("extreme", recipe["extreme"], EXTREMES)
-    if Clock.of(recipe):
-        _checks.one_of("the dtype of the times", recipe["times"]["dtype"], STAMP_TYPES)
-    if reversion := recipe.get("reversion"):
-        _checks.positive("rate", reversion["rate"])
-        drawn = reversion["start"] is None and "origin" in document
-        _checks.real("start", 0.0 if drawn else reversion["start"])
-        if len(reversion) != 2 or document["value_shape"]:
-            raise ValueError("only a rate and a start make a process on the line revert")
-    n_times = recipe["n_steps"] if recipe["times"] is None else recipe["times"]["count"]
-    sizes = recipe["n_paths"], n_times, *document["value_shape"]
-    chunk = recipe["chunks"]["path"], recipe["chunks"]["time"], *document["value_shape"]
-    if not all(type(length) is int and length > 0 for length in sizes + chunk):
-        raise ValueError(f"its shape is {sizes}, in chunks of {chunk}")
-    check_chunks(chunk, sizes)
-    schema.check_blocks(chunk[:2], sizes[:2])
+@contextlib.contextmanager
+def _reported_as_damage(location: Location) -> Iterator[None]:
+    """Turn the error of a check on the plan into one that names the store and the way out."""
+    try:
+        yield
+    except SIGNS_OF_DAMAGE as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise beyond_repair(location, f"{PLAN} is not sound ({reason:.300})") from None
 
 
 def _sha256(table: Floats) -> str:

@@ -4,23 +4,24 @@ import asyncio
 import errno
 import glob
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import fsspec
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from zarr.abc.store import Store
 from zarr.storage import FsspecStore
 
 from tlevy_dask._urls import without_credentials
-from tlevy_dask.storage.location import LASTING, Bytes, Location, Sizes, batches
+from tlevy_dask.storage.location import LASTING, Bytes, Location, Sizes
 
 # Seconds before each further try. They come on top of a client library's own tries, which for S3
 # leave out some 5xx answers, and a connection that drops in the middle of a body.
 PAUSES = (0.2, 1.0, 4.0)
-PAGE = 1000  # the most keys that S3 lists, or removes, in one request
+PAGE = 1000  # the most keys that S3 lists in one request
 _NOT_FOR_THREADS = ("tar:", "ftp:", "libarchive:")
-_LASTING_CODES = (errno.EINVAL, errno.ENOSPC, errno.EROFS)
+_LASTING_CODES = (errno.EINVAL, errno.ENOSYS, errno.ENOSPC, errno.EROFS)
 _LASTING_ANSWERS = {*range(400, 500), 501} - {408, 429}  # of an HTTP server
 _MISTAKES = (TypeError, ValueError, NotImplementedError)
 _S3_EXTRA = 'Run pip install ".[s3]" in a clone of tlevy_dask, or pip install s3fs.'
@@ -50,25 +51,25 @@ class Remote(Location):
             failure = self._failure("open", error)
         raise failure
 
-    def write(self, key: str, *parts: Bytes) -> None:
+    def _set(self, store: Store, key: str, parts: Sequence[Bytes]) -> None:
         if not _plain(self.store).async_impl:  # object stores have no folders, and make a bucket
             folder = self._path(key.rpartition("/")[0])
             self._find(f"write {key} to", "makedirs", folder, exist_ok=True)
-        super().write(key, *parts)
+        super()._set(store, key, parts)
 
     def remove(self, key: str) -> None:
         # Zarr calls `rm`, which takes a name such as "run[1]" for a pattern.
         self._find(f"remove {key} from", "rm_file", self._path(key))
 
-    def remove_folder(self, folder: str) -> None:
-        for keys in batches((key for key, _ in self.files(folder)), PAGE):
-            paths = [self._path(key) for key in keys]
-            if any(map(glob.has_magic, paths)):
-                self.map(self.remove, keys)
-            else:
-                self._find(f"remove {folder} from", "rm", paths)
-        if left := sum(1 for _ in self.files(folder)):  # in bulk, keys that fail are passed over
-            raise OSError(f"Cannot remove {folder} from {self}: {left:,} files are still there.")
+    def remove_all(self, keys: list[str]) -> None:
+        paths = [self._path(key) for key in keys]
+        if any(map(glob.has_magic, paths)):
+            super().remove_all(keys)
+        elif paths:  # in one request, which passes over the keys that fail
+            self._find("remove files from", "rm", paths)
+
+    def keys(self, folder: str) -> Iterator[str]:
+        return (key for key, _ in self.files(folder))
 
     def entries(self, folder: str = "") -> set[str]:
         path = self._path(folder)

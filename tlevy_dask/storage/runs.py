@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from tlevy_dask.processes import Process
 from tlevy_dask.simulation.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.creation import create_run
+from tlevy_dask.storage.creation import find_or_create_run
 from tlevy_dask.storage.filling import checked_shard, write_absent
-from tlevy_dask.storage.inventory import Inventory, in_units, size_of
-from tlevy_dask.storage.manifest import load_run
+from tlevy_dask.storage.inventory import WHOLE, Inventory, in_units, size_of
+from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.reading import read_run
 
 
@@ -75,10 +75,9 @@ def run(
     ...     ds.identical(tl.simulate(process, n_paths=100, n_steps=10, dt=0.1, seed=42))
     True
     """
-    location = locate(store, storage_options)
-    create_run(
+    stored = find_or_create_run(
         process,
-        location,
+        locate(store, storage_options),
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
@@ -94,7 +93,7 @@ def run(
         variables=variables,
         overwrite=overwrite,
     )
-    return resume(location, progress=progress)
+    return read_run(_fill(stored, None, progress))
 
 
 @overload
@@ -151,8 +150,13 @@ def resume(
     ...     int(tl.open_run(store).value.count())
     1000
     """
-    checked = checked_shard(shard)
-    stored = load_run(locate(store, storage_options))
+    checked = None if shard is None else checked_shard(shard)
+    inventory = _fill(load_run(locate(store, storage_options)), checked, progress)
+    return read_run(inventory) if shard is None else None
+
+
+def _fill(stored: StoredRun, shard: tuple[int, int] | None, progress: bool | None) -> Inventory:
+    """Write the missing chunks under a progress bar. With no shard, list the store afterwards."""
     with progress_bar(progress, desc=f"{in_units(size_of(stored))} run", unit=" chunks") as bar:
 
         def advance(done: int, total: int) -> None:
@@ -161,11 +165,11 @@ def resume(
             bar.update(done - bar.n)
 
         try:
-            before = Inventory(stored, checked)
+            before = Inventory(stored, shard or WHOLE)
             work = write_absent(before, None if bar.disable else advance)
         except (KeyboardInterrupt, OSError) as error:
-            part = "" if shard is None else f", shard={checked}"
+            part = "" if shard is None else f", {shard=}"
             where = repr(stored.location.name) if stored.location.named else "store"
             error.add_note(f"To go on: tlevy_dask.resume({where}{part})")
             raise
-    return None if shard is not None else read_run(Inventory(stored) if work.chunks else before)
+    return Inventory(stored) if work.chunks and shard is None else before

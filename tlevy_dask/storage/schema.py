@@ -47,8 +47,8 @@ COORDINATES = ("path", "time", "component")
 TABLES = ("grids", "mesh")
 TOTALS, STARTS = f"{PRIVATE}/totals", f"{PRIVATE}/starts"
 PLAN = f"{PRIVATE}/plan"
-# Every folder that a run of any format may have, but for the claim's.
-FOLDERS = (*VARIABLES, *COORDINATES, PLAN, TOTALS, STARTS, *(f"{PRIVATE}/{t}" for t in TABLES))
+# Every array that a run of any format may have.
+ARRAYS = (*VARIABLES, *COORDINATES, TOTALS, STARTS, *(f"{PRIVATE}/{table}" for table in TABLES))
 MAX_BLOCKS = 10**8  # the client keeps a few bytes for each
 LONGEST_COORDINATE = 2**22  # plain xarray loads a coordinate whole, and this is 34 MB
 

@@ -1,12 +1,14 @@
-"""The two stores of Zarr's that need more than `Location` does for any."""
+"""The kinds of Zarr store that need more than `Location` does for any."""
 
 # ruff: noqa: SLF001  # a ZipStore has no public word on its mode, its state or its sizes
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from zarr.storage import ZipStore
 
+from tlevy_dask.storage.arrays import METADATA
 from tlevy_dask.storage.location import Location, Sizes
 
 
@@ -20,8 +22,26 @@ class Objects(Location):
         while page := self._try("list", next, pages, None):
             yield from ((entry["path"], entry["size"]) for entry in page)
 
+    def keys(self, folder: str) -> Iterator[str]:
+        return (key for key, _ in self.files(folder))
+
     def _settings(self) -> Any:
         return str(self.store), getattr(self.store.store, "config", None)
+
+
+class IcechunkSession(Location):
+    """The store of an Icechunk session, which knows only groups, arrays and their chunks."""
+
+    @property
+    def has_one_writer(self) -> bool:
+        return True  # the session's commit fails if another session has written the same keys
+
+    def keys(self, folder: str) -> Iterator[str]:
+        # Icechunk refuses to list an array that is not there.
+        return iter(()) if self.read(f"{folder}/{METADATA}") is None else super().keys(folder)
+
+    async def _size(self, key: str, expected: int) -> int | None:
+        return await self.store.getsize(key) or None  # it gives 0 for a chunk that is missing
 
 
 class Archive(Location):
@@ -31,19 +51,26 @@ class Archive(Location):
     """
 
     def __init__(self, store: ZipStore) -> None:
-        self._given, self.name = store, str(store.path)
+        self._given = store
+        # From Zarr 3.4 on, the archive may be an open file, and then it has no path.
+        self._source = store.path or vars(store)["_fileobj"]
+        self.name = str(store.path or store)
 
     @property
     def store(self) -> ZipStore:  # type: ignore[override]
         if not (self._given._is_open or self._blank):
             if hasattr(self._given, "_zf"):
-                self._given = ZipStore(self._given.path, mode="r")
+                self._given = ZipStore(self._source, mode="r")
             self._ask("open", self._given._ensure_open)
         return self._given
 
     @property
     def _blank(self) -> bool:
-        return self._given._zmode == "w" and not hasattr(self._given, "_zf")
+        return self._given._zmode in ("w", "x") and not hasattr(self._given, "_zf")
+
+    @property
+    def has_one_writer(self) -> bool:
+        return True  # without a look at the store, which would open it
 
     def read(self, key: str) -> np.ndarray | None:
         return None if self._blank else super().read(key)
@@ -54,7 +81,7 @@ class Archive(Location):
     def __getstate__(self) -> dict[str, Any]:
         if not self.store.read_only:
             raise self.not_shared()
-        return vars(self)
+        return super().__getstate__()
 
     def files(self, folder: str) -> Sizes:
         # To learn a size, the store itself would read the file.

@@ -1,0 +1,120 @@
+"""Write the fixed files of a new run, so that exactly one of several callers wins a store.
+
+`creation.py` calls this module once the samplers are built. The steps are:
+
+1. Take the store's lock (`lock.py`), and look again at what the store holds.
+2. Note in the lock which arrays are about to change, and remove the old run, if there is one.
+3. Create the plan, the metadata, the coordinates and the tables.
+4. Create the claim, from which moment the run exists, and free the lock.
+
+A kill at any step leaves the lock, which tells the next caller what to remove. A caller that stalls
+may lose the lock with an upload still under way. No upload replaces a file, so it cannot spoil what
+the new holder has written, and the loser afterwards removes the files that only its own run has.
+"""
+
+import contextlib
+
+from zarr.storage import MemoryStore
+
+from tlevy_dask.storage import claim, removal, schema
+from tlevy_dask.storage.arrays import METADATA, Files
+from tlevy_dask.storage.inventory import check_room, size_of
+from tlevy_dask.storage.local import Folder, meant_for
+from tlevy_dask.storage.location import Location
+from tlevy_dask.storage.lock import CreationLock, LockLostError
+from tlevy_dask.storage.manifest import PLAN, StoredRun, load_run
+
+
+def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
+    """Write ``run`` to its store, and tell whether this call won.
+
+    ``replacing`` is the claim of the run that may be overwritten. If the store holds any other
+    run by the time that the lock is ours, that run stays, and the answer is False.
+    """
+    location, files = run.location, run.fixed_files()
+    if not location.store.supports_listing:
+        raise ValueError(
+            f"{location} cannot be listed, so nothing tells what a new run would be mixed with. "
+            "Create the run through a store that can."
+        )
+    freed = (size for name in schema.ARRAYS for _, size in location.files(name))
+    check_room(location, size_of(run), freed)
+    has_lost_lock = False
+    while True:
+        try:
+            with _lock_of(location) as lock:
+                found = claim.read_claim(location)
+                if found is not None and found.state == claim.CREATED:
+                    lock.arrays = set()  # the run is whole, so its plan names its arrays
+                    if found != replacing:
+                        if has_lost_lock:
+                            _undo_late_uploads(run, files, lock)
+                        return False
+                elif has_lost_lock:
+                    lock.arrays |= set(run.all_arrays)
+                _replace(found, run, files, lock)
+                return True
+        except LockLostError:
+            has_lost_lock = True
+
+
+def remove_stale_lock(location: Location) -> None:
+    """Remove the lock of a process that was killed after it had created its run."""
+    with contextlib.suppress(OSError):  # the store may allow no listing, or no writing
+        lock = _lock_of(location)
+        if not location.store.read_only and lock.is_left_behind():
+            with lock:
+                claim.check_exists(location)  # or else the lock is all that marks the store as ours
+                _remove_temporary_files(location, [claim.CLAIM])
+
+
+def _lock_of(location: Location) -> CreationLock:
+    """Return the store's lock. A store with only one writer gets a lock that is never contended."""
+    return CreationLock(Location(MemoryStore()) if location.has_one_writer else location)
+
+
+def _replace(old: claim.Claim | None, run: StoredRun, files: Files, lock: CreationLock) -> None:
+    """Remove the old run, or the remains of a killed creation, and write the new run."""
+    location, new_arrays = run.location, set(run.all_arrays)
+    old_arrays = lock.arrays | (removal.arrays_of_old_run(location, old) if old else set())
+    if old_arrays:
+        removal.check_replaceable(location, old_arrays, new_arrays)
+    lock.arrays = old_arrays | new_arrays
+    lock.renew()
+    if old_arrays:
+        removal.remove_run(location, old_arrays, lock.renew_if_due)
+    for key, content in files.items():
+        lock.renew_if_due()
+        _create(location, key, content, lock)
+    _remove_temporary_files(location, [claim.CLAIM, PLAN, METADATA])
+    lock.check_held()
+    _create(location, claim.CLAIM, claim.encode_claim(run.format_version, run.run_id), lock)
+    lock.check_held()
+
+
+def _create(location: Location, key: str, content: bytes, lock: CreationLock) -> None:
+    """Create a file. Another file under that key is the late upload of an earlier holder."""
+    if not location.create(key, content):
+        lock.check_held()
+        location.write(key, content)
+
+
+def _undo_late_uploads(loser: StoredRun, files: Files, lock: CreationLock) -> None:
+    """Remove from the winner's run all that the loser wrote after it had lost the lock."""
+    location = loser.location
+    winner = load_run(location, claim.check_exists(location).run)
+    for name in loser.all_arrays.keys() - winner.all_arrays.keys():
+        removal.remove_array(location, name, lock.renew_if_due)
+    # Only a store that cannot create a file exclusively lets an upload replace the winner's file.
+    for key, content in winner.fixed_files().items():
+        if files.get(key, content) != content:
+            found = location.read(key)
+            if found is None or found.tobytes() == files[key]:
+                lock.renew_if_due()
+                location.write(key, content)
+
+
+def _remove_temporary_files(location: Location, keys: list[str]) -> None:
+    """Remove what a killed process left of its writes to these keys. Only a folder shows that."""
+    if isinstance(location, Folder):
+        location.remove_all([key for key, _ in location.sizes(keys, 0) if meant_for(key) in keys])
