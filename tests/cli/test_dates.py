@@ -1,5 +1,6 @@
 """Dates in a run file and in a file of times."""
 
+import gzip
 import json
 
 import pandas as pd
@@ -112,3 +113,16 @@ def test_without_a_unit_the_message_shows_one(read):
     with pytest.raises(ValueError, match='time_unit = "365D"'):
         read("\n".join(DAYS), stamped=False)
     assert read("20240112\n20240115\n", stamped=False) == [20240112, 20240115]
+
+
+def test_a_file_of_times_has_the_formats_and_the_quoting_of_a_file_of_prices(read, tmp_path):
+    frame = pd.DataFrame({"day": pd.to_datetime(DAYS), "note": ["a\n# b", "c", "d"]})
+    assert read(frame.to_csv(index=False)) == DAYS
+    frame.to_excel(tmp_path / "t.xlsx", index=False)
+    frame.to_parquet(tmp_path / "t.parquet")
+    for name in ("t.xlsx", "t.parquet"):
+        assert read_times(tmp_path / name, True) == (DAYS, [])
+    (tmp_path / "t.gz").write_bytes(gzip.compress(b"t\n0.125\n1\n"))
+    pd.DataFrame({"0": [0.125, 1]}).to_parquet(tmp_path / "t.parquet")
+    for name in ("t.gz", "t.parquet"):
+        assert read_times(tmp_path / name) == ([0.125, 1], [])

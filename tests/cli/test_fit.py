@@ -74,3 +74,35 @@ def test_a_refusal_is_one_line_and_loses_nothing(tlevy, folder, line, message):
     assert message in error
     assert error.count("\n") == 1
     assert (folder / "prices.csv").read_bytes() == before
+
+
+def test_what_was_read_is_printed_and_is_in_the_json(tlevy):
+    line = FIT + "--model BrownianMotion"
+    assert tlevy(line).stdout.splitlines()[1:6] == [
+        "fitted      600 log returns",
+        "time column Date",
+        "first       100 at 2020-01-01 (line 603)",
+        f"last        {PRICES[-1]:.12g} at 2022-04-21 (line 2)",
+        "left out    1 row with no value",
+    ]
+    found = json.loads(tlevy(line + " --json").stdout)
+    assert (found["column"], found["time_column"]) == ("Close", "Date")
+    assert found["first"] == {"line": 603, "stamp": "2020-01-01", "value": 100}
+    assert found["last"] == {"line": 2, "stamp": "2022-04-21", "value": PRICES[-1]}
+    assert (found["left_out"]["no_value"], found["transform"]) == (1, "log_returns")
+
+
+@pytest.mark.parametrize("flags", ["--differences", "--prices --differences"])
+def test_the_flags_reach_the_reader(tlevy, folder, flags):
+    rows = [f"{zone},{-i},{p - 100}" for i, p in enumerate(PRICES) for zone in ("北", "南")]
+    (folder / "power.csv").write_bytes("\n".join(["区,t,价", *rows, "北,1,-999"]).encode("gbk"))
+    line = "tlevy fit power.csv --model BrownianMotion --encoding gbk --where 区=北 --missing -999 "
+    assert "--differences" in tlevy(line, status=1).stderr
+    found = json.loads(tlevy(f"{line} {flags} --time-column none --json").stdout)
+    expected = tl.fit(tl.BrownianMotion, np.diff(PRICES), dt=1).params
+    assert found["fits"][0]["params"] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("flags", ["--where symbol", "--where a=1 --where a=2", "--encoding hex"])
+def test_a_malformed_flag_is_a_usage_error(tlevy, flags):
+    assert flags.split()[0] in tlevy(f"{FIT} --model CGMY {flags}", status=2).stderr

@@ -18,7 +18,8 @@ from scipy import stats
 import tlevy_dask as tl
 from tests.cli import hostile
 from tests.cli.programs import ROOT
-from tlevy_dask.cli import lexical, runfile, times
+from tlevy_dask.cli import lexical, runfile
+from tlevy_dask.cli.csv import cells
 from tlevy_dask.cli.runfile import read_run_file
 from tlevy_dask.processes import models, to_recipe
 
@@ -176,7 +177,7 @@ def test_files_past_their_limits_are_refused():
     with pytest.raises(ValueError, match="limit of 8 MiB"):
         read(CLEAN + "#" * runfile.MAX_BYTES)
     with pytest.raises(ValueError, match="limit of 32 MiB"):
-        read_column(b"1" * (times.MAX_BYTES + 1))
+        read_column(b"1" * (cells.MAX_BYTES + 1))
 
 
 @pytest.mark.parametrize(

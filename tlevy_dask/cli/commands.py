@@ -173,6 +173,34 @@ def _file(context: click.Context, parameter: click.Parameter, text: str | None) 
     return None if text is None else Path(os.path.expanduser(text))
 
 
+def _parse_conditions(
+    context: click.Context, parameter: click.Parameter, conditions: tuple[str, ...]
+) -> dict[str, str]:
+    """Return the value that each --where requires of its column."""
+    required: dict[str, str] = {}
+    for condition in conditions:
+        column, equals, value = (part.strip() for part in condition.partition("="))
+        if not column or not equals:
+            raise click.BadParameter(
+                f"it must be COLUMN=VALUE, as in symbol=AAA, not {condition!r}."
+            )
+        if required.setdefault(column, value) != value:
+            raise click.BadParameter(f"it gives two values for {column!r}. Fit one at a time.")
+    return required
+
+
+def _check_encoding(
+    context: click.Context, parameter: click.Parameter, name: str | None
+) -> str | None:
+    try:
+        "a".encode("utf-8" if name is None else name)
+    except (LookupError, ValueError):
+        raise click.BadParameter(
+            f"{name!r} is not known. Give a name such as utf-8, cp1252, gbk or cp932."
+        ) from None
+    return name
+
+
 @main.command()
 @click.argument("file", callback=_file)
 @click.option(
@@ -185,7 +213,34 @@ def _file(context: click.Context, parameter: click.Parameter, text: str | None) 
 )
 @click.option("--column", metavar="NAME", help="Which column, by its name or its number from 1.")
 @click.option("--prices", is_flag=True, help="It holds prices; fit their log returns.")
+@click.option(
+    "--differences", is_flag=True, help="It holds levels, perhaps 0 or below; fit their changes."
+)
 @click.option("--dt", default="1", metavar="DT", help="The time from row to row, such as 1/252.")
+@click.option(
+    "--time-column",
+    metavar="NAME",
+    help="The column that orders the rows, or none to keep the file's order.",
+)
+@click.option(
+    "--where",
+    metavar="COLUMN=VALUE",
+    multiple=True,
+    callback=_parse_conditions,
+    help="Keep only such rows, as in symbol=AAA. May be repeated.",
+)
+@click.option(
+    "--missing",
+    metavar="CODE",
+    multiple=True,
+    help="A code for no value, such as -99.99. May be repeated.",
+)
+@click.option(
+    "--encoding",
+    metavar="NAME",
+    callback=_check_encoding,
+    help="The encoding of a file that is not Unicode, such as gbk.",
+)
 @click.option(
     "--decimal",
     type=click.Choice(["point", "comma"]),
@@ -205,7 +260,7 @@ def _file(context: click.Context, parameter: click.Parameter, text: str | None) 
 def fit(way_out: WayOut, **arguments: Any) -> None:
     """Fit laws to a column of a CSV file, and rank them by AIC.
 
-    The file may have at most 32 MiB.
+    The file may also be xlsx or Parquet, or be compressed. Unpacked, it may have 32 MiB.
 
     \b
     Example:

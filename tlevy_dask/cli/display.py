@@ -21,8 +21,12 @@ def show(facts: Facts, as_lines: Callable[[Facts], Iterable[str]], as_json: bool
     if as_json:
         click.echo(json.dumps(facts, indent=2, allow_nan=False))
     else:
-        for line in as_lines(facts):
-            _say(line)
+        print_lines(as_lines(facts))
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        _say(line)
 
 
 def announce(facts: Facts, as_json: bool) -> None:
@@ -57,21 +61,21 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 def summary(facts: Facts, shard: str | None) -> Iterator[str]:
     """The lines that end ``run`` and ``resume``."""
-    yield _row("store", facts["store"])
-    yield _row("size", f"{size(facts['bytes'])}, {_state(facts)}")
+    yield row("store", facts["store"])
+    yield row("size", f"{size(facts['bytes'])}, {_state(facts)}")
     if drawn := facts["increments_written"]:
         rate = f"{drawn / facts['seconds']:.3g} draws a second"
         took = f"{facts['seconds']:.1f} s with start-up"  # which compiles, the first time
-        yield _row("computed", f"{drawn:,} increments in {took}, {rate}")
+        yield row("computed", f"{drawn:,} increments in {took}, {rate}")
     else:
         where = "" if shard is None else f" from shard {shard}"
-        yield _row("computed", f"nothing, since nothing was missing{where}")
+        yield row("computed", f"nothing, since nothing was missing{where}")
     seen, expected = facts["acceptance"], facts["expected_acceptance"]
     if expected is None:
-        yield _row("method", facts["method"])
+        yield row("method", facts["method"])
     else:
         both = "" if seen is None else f"{seen:.6f} seen, "
-        yield _row("acceptance", f"{both}{expected:.6f} expected from exp(-eta dt)")
+        yield row("acceptance", f"{both}{expected:.6f} expected from exp(-eta dt)")
 
 
 def description(facts: Facts, to_fill: str) -> Iterator[str]:
@@ -80,38 +84,38 @@ def description(facts: Facts, to_fill: str) -> Iterator[str]:
     step = "" if facts["dt"] is None else f" in steps of {facts['dt']:g}"
     error = f", total-variation error {facts['tv_error']:.1e}" if facts["tv_error"] else ""
     chunk = facts["chunks"]
-    yield _row("store", facts["store"])
-    yield _row("process", _cut(_call(facts["process"])))
-    yield _row("shape", _shape(facts))
+    yield row("store", facts["store"])
+    yield row("process", _cut(_call(facts["process"])))
+    yield row("shape", _shape(facts))
     unit = f", in units of {facts['time_unit']}" if "time_unit" in facts else ""
     if unit:
         zone = f" ({facts['time_zone']})" if "time_zone" in facts else ""
         kind = "dates" if "time_origin" in facts else "durations"
-        yield _row(kind, " to ".join(facts["labels"]) + zone)
-    yield _row("times", f"{first:g} to {last:g}{step}{unit}")
+        yield row(kind, " to ".join(facts["labels"]) + zone)
+    yield row("times", f"{first:g} to {last:g}{step}{unit}")
     if facts["components"]:
-        yield _row("components", _cut(", ".join(map(str, facts["components"]))))
-    yield _row("seed", facts["seed"])
-    yield _row("method", f"{facts['method']}{error}")
+        yield row("components", _cut(", ".join(map(str, facts["components"]))))
+    yield row("seed", facts["seed"])
+    yield row("method", f"{facts['method']}{error}")
     if facts["extreme"]:
         bias = f", biased by under {facts['extreme_bias']:.1e} of a step's scale"
-        yield _row("extreme", facts["extreme"] + (bias if facts["extreme_bias"] else ""))
-    yield _row("variables", f"{', '.join(facts['variables'])} ({facts['dtype']})")
-    yield _row("chunks", f"{chunk['path']:,} paths by {chunk['time']:,} times")
-    yield _row(
+        yield row("extreme", facts["extreme"] + (bias if facts["extreme_bias"] else ""))
+    yield row("variables", f"{', '.join(facts['variables'])} ({facts['dtype']})")
+    yield row("chunks", f"{chunk['path']:,} paths by {chunk['time']:,} times")
+    yield row(
         "made by",
         f"tlevy_dask {facts['tlevy_dask_version']}, "
         f"format {facts['format_version']}, stream {facts['stream_version']}",
     )
-    yield _row("size", f"{size(facts['bytes'])}, {_state(facts)}")
+    yield row("size", f"{size(facts['bytes'])}, {_state(facts)}")
     if not facts["complete"]:
-        yield _row("to fill it", to_fill)
+        yield row("to fill it", to_fill)
 
 
 def findings(found: Facts, to_repair: str) -> Iterator[str]:
     """The lines of ``verify``."""
     for fault in ("missing", "damaged"):
-        yield from (_row(fault, key) for key in found[fault])
+        yield from (row(fault, key) for key in found[fault])
     if not (found["missing"] or found["damaged"]):
         yield f"All {found['checked']:,} chunks are sound."
         return
@@ -125,7 +129,7 @@ def models(catalogue: Facts) -> Iterator[str]:
         yield f"{name}: {model['formula']}"
         for key, parameter in model["parameters"].items():
             default = "" if parameter["default"] is None else f"; default {parameter['default']:g}"
-            yield f"  {_row(key, parameter['range'] + default)}"
+            yield f"  {row(key, parameter['range'] + default)}"
         yield ""
 
 
@@ -142,7 +146,7 @@ def _say(line: str, err: bool = False) -> None:
     click.echo(printable(line).encode(encoding, "replace").decode(encoding), err=err)
 
 
-def _row(name: str, text: str) -> str:
+def row(name: str, text: str) -> str:
     return f"{name:<11} {text}"
 
 

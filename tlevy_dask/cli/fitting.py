@@ -11,8 +11,8 @@ import click
 
 from tlevy_dask import _checks
 from tlevy_dask.cli import display, keys, values
+from tlevy_dask.cli.csv.series import ReadOptions, Series, Transform, read_series
 from tlevy_dask.cli.failure import printable
-from tlevy_dask.cli.sheets.series import read_series
 from tlevy_dask.fitting.likelihood import atom_rate
 from tlevy_dask.fitting.result import Fit, fit
 from tlevy_dask.plot import canvas
@@ -20,6 +20,14 @@ from tlevy_dask.processes import is_on_line, models, to_recipe
 
 _SIMULATION = {"n_paths": 10_000, "n_steps": 252, "seed": 1}  # a year of trading days, in 40 MB
 _MARKS = {"point": ".", "comma": ",", None: None}
+_LEFT_OUT_REASONS = {
+    "title": "above the header",
+    "comments": "of comments",
+    "inner_headers": "of headers within the table",
+    "after_table": "after the table",
+    "where": "by --where",
+    "no_value": "with no value",
+}
 
 
 def run(
@@ -27,7 +35,12 @@ def run(
     names: Sequence[str],
     column: str | None,
     prices: bool,
+    differences: bool,
     dt: str,
+    time_column: str | None,
+    where: dict[str, str],
+    missing: Sequence[str],
+    encoding: str | None,
     decimal: str | None,
     dates: str | None,
     output: Path | None,
@@ -38,9 +51,22 @@ def run(
     chosen = dict.fromkeys(keys.choose("model", name, known, "--model") for name in names)
     step = _checks.positive("--dt", values.number("--dt", dt))
     _check_outputs(file, output, plot)
-    series = read_series(file, column, prices, _MARKS[decimal], dates)
-    for note in series.notes:
-        _warn(note)
+    transform: Transform = "differences" if differences else "log_returns" if prices else "none"
+    options = ReadOptions(
+        column=column,
+        transform=transform,
+        time_column=time_column,
+        where=where,
+        missing=[code.strip() for code in missing],
+        decimal=_MARKS[decimal],
+        dates=dates,
+        encoding=encoding,
+    )
+    series = read_series(file, options)
+    if not as_json:  # before the fits, so that it is seen even if they fail
+        display.print_lines(_reading_lines(series, transform))
+    for warning in series.warnings:
+        _warn(warning)
     fits = _ranked({name: known[name] for name in chosen}, series.increments, step)
     best = next(iter(fits.values()))
     if output:
@@ -51,12 +77,18 @@ def run(
         canvas.require_matplotlib("matplotlib.pyplot").close(figure)
     facts = {
         "column": series.column,
-        "skipped": series.skipped,
+        "transform": transform,
+        "time_column": series.time_column,
+        "first": series.first._asdict(),
+        "last": series.last._asdict(),
+        "skipped": series.left_out["no_value"],
+        "left_out": series.left_out,
+        "warnings": series.warnings,
         "dt": step,
         "fits": [_facts(name, each) for name, each in fits.items()],
     }
     written = [path for path in (output, plot) if path]
-    display.show(facts, lambda facts: _lines(facts, prices, fits, written), as_json)
+    display.show(facts, lambda facts: _lines(fits, written), as_json)
 
 
 def _check_outputs(file: Path, output: Path | None, plot: Path | None) -> None:
@@ -83,7 +115,7 @@ def _ranked(families: dict[str, Any], data: Any, dt: float) -> dict[str, Fit]:
             except ValueError as error:
                 errors[name] = error
     if not fits:
-        raise next(iter(errors.values()))
+        raise _with_advice_on_levels(next(iter(errors.values())))
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _warn(message)
     for name, reason in errors.items():
@@ -95,6 +127,13 @@ def _ranked(families: dict[str, Any], data: Any, dt: float) -> dict[str, Fit]:
             "in the other models, so AIC does not compare the two kinds."
         )
     return dict(sorted(fits.items(), key=lambda item: (math.isinf(item[1].aic), item[1].aic)))
+
+
+def _with_advice_on_levels(error: ValueError) -> ValueError:
+    """Add --differences to a refusal that advises --prices, which takes only positive values."""
+    if "--prices" not in str(error) or "--differences" in str(error):
+        return error
+    return ValueError(f"{error} For levels that may be 0 or below, give --differences.")
 
 
 def _counts_an_atom(each: Fit, data: Any, dt: float) -> bool:
@@ -119,13 +158,28 @@ def _facts(name: str, each: Fit) -> dict[str, Any]:
     }
 
 
-def _lines(
-    facts: display.Facts, prices: bool, fits: dict[str, Fit], written: list[Path]
-) -> Iterator[str]:
+def _reading_lines(series: Series, transform: Transform) -> Iterator[str]:
+    """Yield the lines that say what was read from the file, and what was left out."""
+    n_increments, n_skipped = len(series.increments), series.left_out["no_value"]
+    what = f"{n_increments:,} increments" if transform == "none" else f"{n_increments + 1:,} prices"
+    skipped = f"; skipped {n_skipped:,} with no value" if n_skipped else ""
+    yield f"Read {what} from column {series.column}{skipped}."
+    if transform != "none":
+        yield display.row("fitted", f"{n_increments:,} {transform.replace('_', ' ')}")
+    yield display.row("time column", series.time_column or "none; the rows keep their order")
+    for name, (line, stamp, value) in (("first", series.first), ("last", series.last)):
+        at = "" if stamp is None else f" at {stamp}"
+        yield display.row(name, f"{value:.12g}{at} (line {line})")
+    left_out = [
+        f"{count:,} {'row' if count == 1 else 'rows'} {_LEFT_OUT_REASONS[reason]}"
+        for reason, count in series.left_out.items()
+        if count
+    ]
+    yield display.row("left out", ", ".join(left_out) or "no rows")
+
+
+def _lines(fits: dict[str, Fit], written: list[Path]) -> Iterator[str]:
     best = next(iter(fits.values()))
-    skipped = f"; skipped {facts['skipped']:,} with no value" if facts["skipped"] else ""
-    what = f"{best.n + 1:,} prices" if prices else f"{best.n:,} increments"
-    yield f"Read {what} from column {facts['column']}{skipped}."
     if len(fits) > 1:
         width = max(map(len, fits))
         yield ""

@@ -7,7 +7,7 @@ from typing import Any
 
 from tlevy_dask.cli import keys, syntax, values
 from tlevy_dask.cli.models import build_process, parameter_names
-from tlevy_dask.cli.text import CODE_PAGE, read_text
+from tlevy_dask.cli.text import CODE_PAGE, decode, read_bytes
 from tlevy_dask.cli.times import read_times
 from tlevy_dask.processes import Process
 from tlevy_dask.simulation.dates import is_stamp
@@ -30,7 +30,7 @@ class RunFile:
 def read_run_file(path: Path, settings: Sequence[str] = ()) -> RunFile:
     """Read a run file; each of ``settings`` is a ``KEY=VALUE`` that takes the place of its own."""
     try:
-        text = read_text(path, MAX_BYTES)
+        text = decode(read_bytes(path, MAX_BYTES))
         document = keys.table("the top level", syntax.parse(text.content), _TOP, _NOT_AT_TOP)
         notes = _notes_on_guesses(document) if text.guessed else []
         changed = [_apply(setting, document) for setting in settings]

@@ -24,19 +24,34 @@ class Text(NamedTuple):
     guessed: bool
 
 
-def read_text(path: Path, limit: int) -> Text:
-    """Return the text of a file of at most ``limit`` bytes, with LF ending each line."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the content of a file or a pipe, and refuse more than ``limit`` bytes."""
     with path.open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
         raise ValueError(f"the file is larger than the limit of {limit // 2**20} MiB.")
-    encoding = _marked_encoding(data)
+    return data
+
+
+def decode(data: bytes, encoding: str | None = None) -> Text:
+    """Return the text of a file's bytes, with LF ending each line.
+
+    With no ``encoding`` given or marked in the file, it is UTF-8 if valid, and else CODE_PAGE.
+    """
+    marked = _marked_encoding(data)
+    if data.startswith(codecs.BOM_UTF8):  # in a code page, the mark would join the first cell
+        encoding = None
     try:
-        content, guessed = data.decode(encoding or "utf-8"), False
+        content, guessed = data.decode(encoding or marked or "utf-8"), False
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(
-                f"the file begins as {encoding.upper()}, but byte {error.start} is not. "
+                f"--encoding is {encoding}, but byte {error.start} of the file is not. Give "
+                "another encoding, or save it as UTF-8 text."
+            ) from None
+        if marked:
+            raise ValueError(
+                f"the file begins as {marked.upper()}, but byte {error.start} is not. "
                 "Save it as UTF-8 text."
             ) from None
         content, guessed = data.decode(CODE_PAGE, errors="replace"), True

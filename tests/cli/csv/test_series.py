@@ -4,34 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tlevy_dask.cli.sheets import series
-from tlevy_dask.cli.sheets.series import read_series
+from tests.cli.csv.samples import CLEAN, PRICES, RETURNS, assert_returns, lines
+from tlevy_dask.cli.csv.cells import MAX_BYTES
+from tlevy_dask.cli.csv.series import ReadOptions, read_series
 
-DAYS = pd.bdate_range("1999-12-01", periods=45)  # across the turn of a century
-PRICES = np.round(995 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.01, 45))), 2)
-RETURNS = np.diff(np.log(PRICES))
 GERMAN = {12: "Dez.", 1: "Januar", 2: "Feb."}
-
-
-def lines(date="%Y-%m-%d", number="{:.2f}".format, row="{},{}"):
-    dates = [date(day) if callable(date) else day.strftime(date) for day in DAYS]
-    return [row.format(day, number(price)) for day, price in zip(dates, PRICES, strict=True)]
 
 
 def european(price):
     return f"{price:,.2f}".translate(str.maketrans(",.", ".,"))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(rows, encoding="utf-8", end="\n", prices=True, **options):
-        (tmp_path / "data.csv").write_bytes((end.join(rows) + end).encode(encoding))
-        return read_series(tmp_path / "data.csv", prices=prices, **options)
-
-    return read
-
-
-CLEAN = ["Date,Close", *lines()]
 FORMS = {
     "clean": CLEAN,
     "no header": lines(),
@@ -47,6 +30,7 @@ FORMS = {
     "bars": ["Date|Close", *lines(row="{} | {}")],
     "spaces": ["Date        Adj Close", *lines(row="{}  {:>9}")],
     "one space": lines(row="{} {}", number=european),
+    "digits and one space": lines("%Y%m%d", row="{} {}"),
     "hint": ["sep=;", "Date;Close", *lines(row="{};{}")],
     "rows in quotes": [f'"{row}"' for row in CLEAN],
     "a comma too many": [f"{row}," for row in CLEAN],
@@ -76,7 +60,7 @@ DATES = [
 def test_each_form_gives_the_returns_of_the_clean_file(read, form):
     found = read(FORMS[form])
     np.testing.assert_allclose(found.increments, RETURNS, atol=1e-14)
-    assert (found.skipped, found.notes) == (0, [])
+    assert (found.left_out["no_value"], found.warnings) == (0, [])
 
 
 @pytest.mark.parametrize("date", DATES)
@@ -118,7 +102,7 @@ def test_any_encoding_and_end_of_line(read, encoding, end):
 def test_one_column_without_dates_is_taken_in_its_order(read, number, header):
     found = read([*header, *map(number, PRICES)])
     np.testing.assert_allclose(found.increments, RETURNS, atol=1e-14)
-    assert "oldest" in found.notes[0]
+    assert "oldest" in found.warnings[0]
 
 
 def test_days_with_no_price_are_skipped_and_counted(read):
@@ -127,18 +111,18 @@ def test_days_with_no_price_are_skipped_and_counted(read):
     rows = sorted([*lines(), *map(",".join, zip(weekends, marks, strict=True))])
     found = read(["DATE,SP500", *rows])
     np.testing.assert_allclose(found.increments, RETURNS, atol=1e-14)
-    assert (found.skipped, found.column) == (len(marks), "SP500")
+    assert (found.left_out["no_value"], found.column) == (len(marks), "SP500")
 
 
 def test_shuffled_rows_and_a_footer_get_a_note(read):
     found = read(["Date,Close", *np.random.default_rng(1).permutation(lines()), "Total,45"])
     np.testing.assert_allclose(found.increments, RETURNS, atol=1e-14)
-    assert "line 47" in found.notes[0]
-    assert "sorted" in found.notes[1]
+    assert "line 47" in found.warnings[0]
+    assert "sorted" in found.warnings[1]
 
 
 def test_increments_may_be_percentages_and_accountants_negatives(read):
-    found = read(["Return", "1.5%", "(0.25%)", "−2%", "0.5 %"], prices=False)
+    found = read(["Return", "1.5%", "(0.25%)", "−2%", "0.5 %"], transform="none")
     assert found.increments.tolist() == [0.015, -0.0025, -0.02, 0.005]
 
 
@@ -179,7 +163,7 @@ def test_options_settle_what_a_file_leaves_in_doubt(read):
         ([*CLEAN[:5], '1999-12-07,"12', *CLEAN[6:]], {}, "line 6 has a quote that is not closed"),
         (["Date,Close"], {}, "no column of numbers"),
         ([""], {}, "it is empty"),
-        (["PK\x03\x04"], {}, "a workbook"),
+        (["PK\x03\x04"], {}, "not text.* zip archive or workbook"),
     ],
 )
 def test_a_refusal_names_the_cause(read, rows, options, message):
@@ -189,6 +173,137 @@ def test_a_refusal_names_the_cause(read, rows, options, message):
 
 def test_a_file_above_the_limit_is_refused(tmp_path):
     with (tmp_path / "large.csv").open("wb") as file:
-        file.truncate(series.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 32 MiB"):
-        read_series(tmp_path / "large.csv")
+        read_series(tmp_path / "large.csv", ReadOptions())
+
+
+def test_the_account_names_the_columns_the_ends_and_the_rows_left_out(read):
+    rows = lines(row="A,{},{}")[::-1]
+    other = ["B,2000-03-01,5", "A,2000-03-02,", "# a remark"]
+    found = read(["Prices", "Id,Date,Close", *other, *rows, "Source: us"], where={"Id": "A"})
+    assert (found.column, found.time_column) == ("Close", "Date")
+    assert found.first == (50, "1999-12-01", PRICES[0])
+    assert found.last == (6, "2000-02-01", PRICES[-1])
+    counts = dict.fromkeys(["title", "comments", "after_table", "where", "no_value"], 1)
+    assert found.left_out == counts | {"inner_headers": 0}
+
+
+@pytest.mark.parametrize("codes", [["-99.99"], ["-99.99", "-999"], ["9999", "-99.99"]])
+def test_a_repeated_far_value_gets_a_warning_until_it_is_declared_missing(read, codes):
+    percent = np.round(400 * RETURNS, 2)
+    cells = [*map(str, percent), *(f"{float(code):.2f}" for code in 3 * codes)]
+    found = read(["Factor", *cells], transform="none")
+    assert sorted(w.split("--missing ")[1] for w in found.warnings) == sorted(
+        f"{float(code):.2f}." for code in codes
+    )
+    found = read(["Factor", *cells], transform="none", missing=codes)
+    assert found.increments.tolist() == percent.tolist()
+    assert (found.left_out["no_value"], found.warnings) == (3 * len(codes), [])
+
+
+def test_heavy_tails_and_an_atom_are_not_taken_for_codes(read):
+    rng = np.random.default_rng(1)
+    for data in (
+        rng.standard_t(2, 5000).round(2),
+        rng.exponential(1, 300) * (rng.random(300) < 0.5),
+    ):
+        assert read(list(map(str, data)), transform="none").warnings == []
+
+
+def test_a_code_may_be_text_and_may_fill_most_rows(read):
+    closed = [f"{day:%Y-%m-%d},closed" for day in pd.date_range("2001-01-01", periods=60)]
+    assert_returns(read([*CLEAN, *closed], missing=["closed"]))
+
+
+def test_prices_at_or_below_zero_have_differences(read):
+    rows = ["Date,Price", *lines(number=lambda price: f"{price - PRICES[3]:.2f}")[::-1]]
+    with pytest.raises(ValueError, match="--differences"):
+        read(rows)
+    found = read(rows, transform="differences")
+    np.testing.assert_allclose(found.increments, np.diff(PRICES), atol=1e-10)
+
+
+def test_a_factor_of_a_thousand_matters_to_differences(read):
+    with pytest.raises(ValueError, match="--decimal"):
+        read(["Date;Price", "2024-01-02;1,234", "2024-01-03;1,240"], transform="differences")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [("gbk", "日期,收盘价,成交量"), ("cp932", "日付,終値,出来高"), ("cp1251", "Дата,Цена,Объем")],
+)
+def test_a_message_offers_the_encoding_that_reads_the_names(read, encoding, header):
+    rows, name = [header, *lines(row="{},{},7")], header.split(",")[1]
+    for column in (name, None):
+        with pytest.raises(ValueError, match=f"--encoding {encoding}"):
+            read(rows, encoding, column=column)
+    assert f"--encoding {encoding}" in read(rows, encoding, column="2").warnings[0]
+    found = read(rows, encoding, column=name, encoding=encoding)
+    assert_returns(found)
+    assert (found.column, found.warnings) == (name, [])
+
+
+def test_an_encoding_that_does_not_fit_is_refused(read):
+    with pytest.raises(ValueError, match="--encoding is utf-8, but byte 7"):
+        read(["Date,Clôture", *lines()], "cp1252", encoding="utf-8")
+
+
+HOURS = pd.date_range("2024-01-31 05:00", periods=len(PRICES), freq="h")
+OHLC = "{0},1.5,2.5,0.5,{1}"
+VENDORS = {
+    "Yahoo": (
+        "Adj Close",
+        ["Date,Open,High,Low,Close,Adj Close,Volume", *lines(row="{},1,2,3,4,{},20240105")],
+    ),
+    "yfinance": (
+        "Close",
+        ["Price,Close,High", "Ticker,AAPL,AAPL", "Date,,", *lines(row="{},{},2.5")],
+    ),
+    "Stooq": (
+        "close",
+        [
+            "<TICKER>,<PER>,<DATE>,<TIME>,<CLOSE>,<VOL>",
+            *lines("%Y%m%d", row="A.US,D,{},000000,{},7"),
+        ],
+    ),
+    "FRED": (None, ["observation_date,SP500", "1999-11-25,.", *lines()]),
+    "ECB history": ("JPY", ["Date,USD,JPY,CYP,", *lines(row="{},1.0956,{},N/A,")[::-1]]),
+    "ECB portal": (
+        None,
+        [
+            '"DATE","TIME PERIOD","US dollar/Euro (EXR.D.USD.EUR.SP00.A)"',
+            *lines('"%Y-%m-%d","%d %b %Y"', row='{},"{}"'),
+        ],
+    ),
+    "Binance": (
+        "5",
+        lines(lambda t: t.value // 10**6, row=OHLC + ",75.1,{0},7515,0", days=HOURS),
+    ),
+    "MetaTrader 4": ("6", lines("%Y.%m.%d,%H:%M", row=OHLC + ",75", days=HOURS)),
+    "MetaTrader 5": (
+        "<CLOSE>",
+        ["<DATE>\t<TIME>\t<CLOSE>\t<VOL>", *lines("%Y.%m.%d\t%X", row="{}\t{}\t7", days=HOURS)],
+    ),
+    "HistData": ("2", lines("%Y%m%d %H%M%S", row="{};{};0", days=HOURS)[::-1]),
+    "Investing.com": (
+        "Price",
+        [
+            '\ufeff"Date","Price","Vol.","Change %"',
+            *lines("%m/%d/%Y", "{:,.2f}".format, '"{}","{}","1.2K","-0.35%"')[::-1],
+        ],
+    ),
+    "Nasdaq": (
+        "Close/Last",
+        ["Date,Close/Last,Volume", *lines("%m/%d/%Y", row="{},${},4512000")[::-1]],
+    ),
+}
+
+
+@pytest.mark.parametrize("vendor", VENDORS)
+def test_the_exports_of_vendors_need_only_a_column(read, vendor):
+    column, rows = VENDORS[vendor]
+    found = read(rows, column=column)
+    assert_returns(found)
+    assert found.time_column
+    assert found.warnings == []

@@ -1,0 +1,129 @@
+"""Name the columns of a table, and find the column that a flag names.
+
+``table`` passes in the rows just above the data. The hard case is a header with one name fewer
+than the rows have cells: R leaves its first column unnamed, and other programs their last.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlevy_dask.cli.csv.cells import Kind, Strings, counting_numbers
+from tlevy_dask.cli.keys import folded
+
+_TIME_NAME = re.compile(
+    r"(?:.* )?(?:date|datetime|time|timestamp)(?:[ (].*)?|datum|fecha|zeit|day|week|month|year|"
+    r"period|epoch|unix|ts|t"
+)
+_VALUE_NAME = re.compile(
+    r"(?:.*[ .])?(?:open|high|low|close|last|price|bid|ask|volume|value|returns?|adjusted)"
+)
+_COUNT_NAME = re.compile(r"#|n|no\.?|nr\.?|id|index|row|obs|step")
+
+
+def name_words(name: str) -> str:
+    """Return a name as words in lower case: "open time" for <OPEN_TIME> or openTime."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name.strip("<>"))
+    return spaced.lower().replace("time stamp", "timestamp")
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name_words(name)))
+
+
+@dataclass(frozen=True)
+class Header:
+    """The rows above the data, each cell over its column. There may be no rows."""
+
+    rows: Strings
+    is_aligned: bool = True  # False if it is not known which column each name belongs to
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each column's name in the row with the most distinct names, or else its number."""
+        n_columns = self.rows.shape[1]
+        candidates = self.rows[::-1] if self.is_aligned else self.rows[:0]
+        best = max(candidates, key=lambda row: len(set(row) - {""}), default=[""] * n_columns)
+        return [name or str(number) for number, name in enumerate(best, 1)]
+
+    def find(self, wanted: str) -> list[int]:
+        """Return the columns with this name in any row, or else the one with this number.
+
+        An exact match is preferred to one that ignores case, spaces, "_", "-" and "<>".
+        """
+        columns = range(self.rows.shape[1])
+        exact = [column for column in columns if wanted in self.rows[:, column].tolist()]
+        key = folded(wanted.strip("<>"))
+        similar = [
+            column
+            for column in columns
+            if key and any(folded(name.strip("<>")) == key for name in self.rows[:, column])
+        ]
+        numbered = [column for column in columns if str(column + 1) == wanted]
+        return (exact or similar or numbered) if self.is_aligned else numbered
+
+
+def filled_widths(rows: Strings) -> NDArray[np.int64]:
+    """Return the number of cells in each row up to its last filled one."""
+    return ((rows != "") * np.arange(1, rows.shape[1] + 1)).max(axis=1)
+
+
+def align_header(
+    header: Strings, rows: Strings, kinds: Sequence[Kind], separator: str, texts: Sequence[str]
+) -> Header:
+    """Put the header's names over their columns.
+
+    ``texts`` are the header's rows and then the first row of data, as they stand in the file.
+    """
+    n_names = filled_widths(header).max(initial=0)
+    widths = filled_widths(rows)
+    if not n_names or not separator:
+        return Header(header)
+    if widths.max() == n_names + 1 and np.median(widths) > n_names:
+        names_row = np.flatnonzero(filled_widths(header) == n_names)[-1]
+        # A printed data frame indents its header past the row names, and R quotes them.
+        is_indented = separator == " " and texts[names_row][0] == " " != texts[-1][0]
+        quoted = texts[-1].startswith('"') and not texts[-1].endswith('"')
+        names = list(header[names_row, :n_names])
+        is_split = separator == " " and list(kinds[:2]) == ["date", "clock"]
+        is_split &= not any(map(is_time_name, names))  # a name of a time is better evidence
+        unnamed = "first" if is_indented or is_split else _unnamed_end(names, rows, kinds, quoted)
+        if unnamed == "first":
+            return Header(np.roll(header, 1, axis=1))
+        return Header(header, is_aligned=unnamed == "last")
+    # Spaces also split names and cells, as in "Adj Close", which moves all the later ones.
+    if separator == " ":
+        return Header(header, is_aligned=bool((filled_widths(header) == np.median(widths)).any()))
+    return Header(header)
+
+
+def _unnamed_end(
+    names: list[str], rows: Strings, kinds: Sequence[Kind], quoted: bool
+) -> str | None:
+    """Return "first" or "last" for the column that has no name, or None if nothing shows it.
+
+    A name such as Date must stand over times. Failing that, the first column is R's row names if
+    it counts the rows, or if it holds dates or labels under a name such as Open or in R's quotes.
+    """
+
+    def holds_times(column: int) -> bool:
+        return kinds[column] in ("date", "clock") or counting_numbers(rows[:, column]) is not None
+
+    first_counts = kinds[0] == "number" and holds_times(0)
+    if time_names := [column for column, name in enumerate(names) if is_time_name(name)]:
+        column = time_names[-1]
+        if holds_times(column) != holds_times(column + 1):
+            return "last" if holds_times(column) else "first"
+        # A space may have split one column of dates from its times of day.
+        is_split = (kinds[column], kinds[column + 1]) == ("date", "clock")
+        return "first" if is_split or (first_counts and holds_times(column + 1)) else None
+    first_name = name_words(names[0])
+    if first_counts:
+        return None if _COUNT_NAME.fullmatch(first_name) else "first"
+    if quoted or (kinds[0] != "number" and (len(names) == 1 or _VALUE_NAME.fullmatch(first_name))):
+        return "first"
+    return "last" if kinds[0] == "number" and not all(map(str.isdigit, rows[:, 0])) else None
