@@ -11,14 +11,15 @@ from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
 from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
+from tlevy_dask.samplers.rejection import RadialRejectionSampler, RejectionSampler
+from tlevy_dask.samplers.spherical import SphericalSampler
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
+from tlevy_dask.samplers.tilted import TiltedSampler
 
 
 def draw(sampler, paths, columns=1, *, seed=0, stream=None, first_path=0, steps=0):

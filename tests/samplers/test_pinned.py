@@ -18,10 +18,10 @@ import pytest
 from tests.samplers.examples import QUANTILES, SAMPLERS, draw, evaluate, python
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.rejection import TiltedSampler
 from tlevy_dask.samplers.stable import StableSampler
-from tlevy_dask.samplers.state import LENGTH_KINDS, from_state, to_state
+from tlevy_dask.samplers.state import FIXED_STEP_KINDS, from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, resolve_seed
+from tlevy_dask.samplers.tilted import TiltedSampler
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text())
 SEED, PATH, STEP = 2**70 + 42, 2**40 + 5, 2**33 - 7
@@ -46,7 +46,7 @@ def test_stored_samplers_give_the_pinned_draws():
 
 def test_every_kind_is_pinned_and_is_written_as_it_was():
     states = [entry["state"] for entry in PINNED["samplers"].values()]
-    assert {node["kind"] for state in states for node in state["nodes"]} == set(LENGTH_KINDS)
+    assert {node["kind"] for state in states for node in state["nodes"]} == set(FIXED_STEP_KINDS)
     assert PINNED["samplers"].keys() == SAMPLERS.keys()
     for state in states:
         assert to_state(from_state(state, PINNED["arrays"]))[0] == state

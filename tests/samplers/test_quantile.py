@@ -11,7 +11,7 @@ from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.kernels.batch import LANES, thread_batch
 from tlevy_dask.kernels.quantile import look_up, tail_and_cell
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers.blocks import draw_at
+from tlevy_dask.samplers.fixed_step import draw_at
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 

@@ -17,11 +17,12 @@ from tlevy_dask.kernels.acceptance import TiltTest, judge
 from tlevy_dask.kernels.batch import LANES, attempt, thread_batch
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers import blocks
+from tlevy_dask.samplers import fixed_step
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
-from tlevy_dask.samplers.squeeze import squeeze
+from tlevy_dask.samplers.rejection import RejectionSampler
+from tlevy_dask.samplers.squeeze import grid_squeeze
 from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.tilted import TiltedSampler
 
 CAUCHY = StableSampler(1, 0, 1, 0)
 # The normal density is at most this many times Cauchy's.
@@ -106,7 +107,7 @@ def decide(ratio, y, u):
 def test_the_squeeze_never_changes_a_decision(centre, width, degree):
     rng = np.random.default_rng(degree)
     grid = rough_grid(rng, centre, degree)
-    ratio = squeeze(grid, centre, width)
+    ratio = grid_squeeze(grid, centre, width)
     cell_ends = ratio.ruler.unit * np.outer(2.0 ** np.arange(6), 1 + np.arange(64) / 64).ravel()
     marks = np.concatenate(
         [grid.edges, *(centre + s * (cell_ends - ratio.ruler.unit) for s in (-1, 1))]
@@ -123,7 +124,7 @@ def test_the_squeeze_never_changes_a_decision(centre, width, degree):
 
 
 def test_the_squeeze_decides_nearly_every_proposal():
-    ratio = squeeze(TO_NORMAL, *CAUCHY.bulk)
+    ratio = grid_squeeze(TO_NORMAL, *CAUCHY.centre_and_width)
     # With a grid that accepts everything behind it, only the undecided can differ.
     y, u = draw(CAUCHY, 10**5)[0][:, 0], np.random.default_rng(0).random(10**5)
     always, never = (ratio._replace(coefficients=np.full((96, 1), p)) for p in (1.0, 0.0))
@@ -153,7 +154,7 @@ def test_the_squeeze_of_a_tilt_never_changes_a_decision(shift, accepted):
 @pytest.mark.parametrize("name", ["gamma", "rejection", "rejection in pieces", "radial"])
 def test_a_block_of_more_cells_than_tickets_count_has_the_same_draws(name, monkeypatch):
     whole = draw(SAMPLERS[name], 40, 131, first_path=5, steps=9)
-    monkeypatch.setattr(blocks, "MOST_CELLS", 1500)
+    monkeypatch.setattr(fixed_step, "MOST_CELLS", 1500)
     np.testing.assert_equal(draw(SAMPLERS[name], 40, 131, first_path=5, steps=9), whole)
 
 

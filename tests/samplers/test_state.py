@@ -9,7 +9,7 @@ import pytest
 from tests.samplers.examples import QUANTILES, SAMPLERS, draw, python
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.state import LENGTH_KINDS, from_state, to_state
+from tlevy_dask.samplers.state import FIXED_STEP_KINDS, from_state, to_state
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
@@ -23,7 +23,7 @@ def test_a_stored_sampler_gives_the_same_bits(name):
 
 def test_the_examples_cover_every_kind():
     nodes = [node for sampler in SAMPLERS.values() for node in to_state(sampler)[0]["nodes"]]
-    assert {node["kind"] for node in nodes} == set(LENGTH_KINDS)
+    assert {node["kind"] for node in nodes} == set(FIXED_STEP_KINDS)
 
 
 def test_a_combination_of_no_parts_can_be_stored():

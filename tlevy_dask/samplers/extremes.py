@@ -1,7 +1,12 @@
-"""Increments, each with how far the continuous path goes past both ends of its step.
+"""Increments, each drawn jointly with the extreme of the continuous path within its step.
 
-That *overshoot* has the same joint law with the increment on either side, by time reversal: the
-supremum is the larger end plus it, and the infimum is the smaller end less it.
+The *excess* of a step is how far the supremum of the path lies above the larger of the two end
+values. By time reversal, the distance of the infimum below the smaller end value has the same joint
+law with the increment. So one draw serves for either extreme, though not for both at once.
+
+Brownian motion has an exact formula for the excess, and any other process uses stick-breaking.
+`processes` builds these samplers for ``extreme="high"`` or ``"low"``, and their method ``fill``
+returns the excess.
 """
 
 import math
@@ -15,91 +20,101 @@ from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import thread_batch
 from tlevy_dask.kernels.exponential import ExponentialConstants
 from tlevy_dask.kernels.ranges.sticks import MOST_STICKS, Sticks, add_faces, break_sticks
-from tlevy_dask.samplers.arrays import frozen
-from tlevy_dask.samplers.blocks import checked_block
-from tlevy_dask.samplers.ranges.base import Cells, Costs, RangeSampler, fill_direct, tiles
+from tlevy_dask.samplers.checks import check_block, frozen_array
+from tlevy_dask.samplers.sampler import Costs, Sampler
+from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler, fill_direct, split_block
 from tlevy_dask.samplers.stream import MAX_STEPS, Stream
 
-MAX_EXTREME_STEPS = MAX_STEPS // MOST_STICKS  # each stick has the counter of a step
-# Samplers name the children of their stream by one label, and `decompose` by two, the first 0.
-_BREAKS, _FACES = (1, 0), (1, 1)
-_STEPS_AT_ONCE = 2048  # with all their sticks, they stay in cache
-_PER_E_FOLD = 8  # lengths at which the cost of the sticks is averaged
+MAX_EXTREME_STEPS = MAX_STEPS // MOST_STICKS  # each stick uses the random counter of one step
+# The labels of two child streams: for the draws that decide the excess or break the sticks, and for
+# the increments over the sticks. They cannot collide with others, because samplers use one label,
+# and `decompose` uses two of which the first is 0.
+_EXCESS_LABELS, _STICK_INCREMENT_LABELS = (1, 0), (1, 1)
+_STEPS_PER_BATCH = 2048  # the sticks of this many steps stay in cache
+_COST_NODES_PER_E_FOLD = 8  # quadrature nodes in log length, for the mean cost of the sticks
+_MIN_BINARY_EXPONENT = -1074  # that of the smallest positive float
 
 
 @dataclass(frozen=True, eq=False)
 class ExtremeSampler(RangeSampler):
-    """Draws from ``increments``, which is on the line, with overshoots."""
+    """Draws the increments of a process on the line, and the excess of each step."""
 
     increments: RangeSampler
 
     def __post_init__(self) -> None:
-        if not isinstance(self.increments, RangeSampler) or self.increments.shape:
-            raise TypeError("increments must be the sampler of a process on the line.")
-
-    @property
-    def bias(self) -> float:
-        """A bound on the mean error of an overshoot, over the scale of its step."""
-        return 0.0
+        self._check_scalar_part("increments", self.increments)
 
     @abstractmethod
-    def fill_both(self, out: Floats, overshoots: Floats, stream: Stream, cells: Cells) -> None:
-        """As `fill`, with the overshoots in an array like ``out``."""
+    def sample_with_excess(self, out: Floats, excess: Floats, request: RangeRequest) -> None:
+        """Write the increments into ``out``, and their excesses into ``excess``."""
 
-    def fill(self, out: Floats, stream: Stream, cells: Cells) -> None:
-        self.fill_both(out, np.empty(out.shape), stream, cells)
+    def sample_into(self, out: Floats, request: RangeRequest) -> None:
+        self.sample_with_excess(out, np.empty(out.shape), request)
 
-    def fill_block_with_overshoots(
+    def fill(
         self,
         out: Floats,
         proposals: Ints,
         stream: Stream,
         first_path: int,
-        first_step: int,
+        steps: int | Ints,
         lengths: Floats,
     ) -> Floats:
-        """As `fill_block`, and return the overshoots."""
-        checked_block((), out, proposals, stream, first_path, first_step)
-        overshoots, where = np.empty(out.shape), (proposals, first_path, first_step, lengths)
-        for (tile, cells), (other, _) in zip(
-            tiles(out, *where), tiles(overshoots, *where), strict=True
-        ):
-            self.fill_both(tile, other, stream, cells)
-        return overshoots
+        steps = check_block((), out, proposals, first_path, steps)
+        excess = np.empty(out.shape)
+        tiles = split_block(out, proposals, stream, first_path, steps, lengths)
+        excess_tiles = split_block(excess, proposals, stream, first_path, steps, lengths)
+        for (tile, request), (excess_tile, _) in zip(tiles, excess_tiles, strict=True):
+            self.sample_with_excess(tile, excess_tile, request)
+        return excess
+
+    fill_block_with_overshoots = fill  # TEMPORARY ADAPTER
 
 
 @dataclass(frozen=True, eq=False)
-class BridgeSampler(ExtremeSampler):
-    """Brownian motion of this ``variance`` at t = 1, whose bridge has a known supremum."""
+class BrownianExtremeSampler(ExtremeSampler):
+    """Draws the exact excess of a Brownian motion with this ``variance`` per unit of time."""
 
     variance: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._settle(variance=_checks.positive("variance", self.variance))
+        self._set_fields(variance=_checks.positive("variance", self.variance))
 
     @property
-    def tv_error(self) -> float:
-        return self.increments.tv_error
+    def inner_samplers(self) -> tuple[Sampler, ...]:
+        return (self.increments,)
 
-    def costs(self, lengths: Floats) -> Costs:
-        return self.increments.costs(lengths)
+    def sample_with_excess(self, out: Floats, excess: Floats, request: RangeRequest) -> None:
+        self.increments.sample_into(out, request)
+        fill_direct(ExponentialConstants(), (), excess, request.child(*_EXCESS_LABELS))
+        to_brownian_excess(excess, out, self.variance * request.lengths)
 
-    def fill_both(self, out: Floats, overshoots: Floats, stream: Stream, cells: Cells) -> None:
-        self.increments.fill(out, stream, cells)
-        fill_direct(ExponentialConstants(), (), overshoots, stream.child(*_BREAKS), cells)
-        # Given the increment x, 2 o (o + |x|) / (variance t) is exponential.
-        overshoots *= self.variance * cells.lengths
-        overshoots /= np.sqrt(out * out + 2 * overshoots) + abs(out)
+
+def to_brownian_excess(exponentials: Floats, increments: Floats, variances: Floats) -> None:
+    """Replace standard exponential draws E by the excesses of Brownian steps.
+
+    Given its increment x, a step of variance v is a Brownian bridge, for whose excess y the number
+    ``2 y (y + |x|) / v`` is standard exponential. The positive root of that quadratic, in the form
+    that has no cancellation, is ``y = v E / (sqrt(x**2 + 2 v E) + |x|)``.
+    """
+    exponentials *= variances
+    exponentials /= np.sqrt(increments * increments + 2 * exponentials) + abs(increments)
 
 
 @dataclass(frozen=True, eq=False)
-class StickSampler(ExtremeSampler):
-    """A step as the faces of its concave majorant: increments over a uniform stick-breaking.
+class StickBreakingSampler(ExtremeSampler):
+    """Draws the excess of any Lévy process from the faces of the concave majorant of a step.
 
-    See González Cázares, Mijatović and Uribe Bravo, arXiv:1810.11039. The supremum is the sum of
-    the faces that rise, so the overshoot is the lesser of the total rise and the total fall. A step
-    whose length has the binary exponent ``first_octave + k`` has no stick under ``floors[k]``.
+    See González Cázares, Mijatović and Uribe Bravo, arXiv:1810.11039. The step is broken into
+    *sticks*, each a uniform share of the length that remains, and an independent increment is drawn
+    over each stick. These have the law of the faces of the path's concave majorant. So their sum is
+    the increment of the step, and the sum of the positive ones is the supremum. The excess is then
+    the smaller of the total rise and the total fall.
+
+    The breaking has to stop at a shortest stick. For a step whose length has the binary exponent
+    ``first_octave + k``, that shortest length is ``floors[k]``. ``last_stick_bias`` bounds the
+    resulting error of the excess.
     """
 
     first_octave: int
@@ -108,11 +123,13 @@ class StickSampler(ExtremeSampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        floors = frozen("floors", self.floors)
+        floors = frozen_array("floors", self.floors)
         if floors.ndim != 1 or not floors.size or (floors <= 0).any():
             raise ValueError(f"floors must be a list of positive lengths, but {floors=}.")
-        self._settle(
-            first_octave=_checks.count("first_octave", self.first_octave, least=-1074),
+        self._set_fields(
+            first_octave=_checks.count(
+                "first_octave", self.first_octave, least=_MIN_BINARY_EXPONENT
+            ),
             floors=floors,
             last_stick_bias=_checks.non_negative("last_stick_bias", self.last_stick_bias),
         )
@@ -125,44 +142,69 @@ class StickSampler(ExtremeSampler):
     def tv_error(self) -> float:
         return mean_sticks(self.first_octave, self.floors) * self.increments.tv_error
 
-    def _floors(self, lengths: Floats) -> Floats:
-        return self.floors.take(np.frexp(lengths)[1] - self.first_octave, mode="clip")
+    def _shortest_sticks(self, lengths: Floats) -> Floats:
+        """Return the entry of ``floors`` for each step length, by its binary exponent."""
+        exponents = np.frexp(lengths)[1]
+        return self.floors.take(exponents - self.first_octave, mode="clip")
 
     def costs(self, lengths: Floats) -> Costs:
-        """Means, nearly: a step has one stick to each e-fold of length."""
-        low, high = self.floors.min(), lengths.max()
-        logs = np.linspace(
-            math.log(low), math.log(high), _PER_E_FOLD * math.ceil(math.log(high / low))
-        )
-        methods, *counts = np.broadcast_arrays(*self.increments.costs(np.exp(logs)), logs)[:3]
-        ends = np.log([self._floors(lengths) / math.e, lengths])
+        """Return the methods that sticks use, and approximate mean counts for each step length.
 
-        def summed(count: Floats) -> Floats:
-            below = count[0] + np.append(0, np.cumsum(count[1:] * np.diff(logs)))
-            return np.diff(np.interp(ends, [logs[0] - 1, *logs], [0, *below]), axis=0)[0]
+        On average, a step has one stick per unit of log length, from its shortest stick up to its
+        own length, and one last stick for the remainder. So the count for a step is the integral of
+        the count for one stick over the log length, starting one unit below the shortest stick.
+        """
+        shortest, longest = self.floors.min(), lengths.max()
+        n_nodes = _COST_NODES_PER_E_FOLD * math.ceil(math.log(longest / shortest))
+        nodes = np.linspace(math.log(shortest), math.log(longest), n_nodes)
+        stick_costs = self.increments.costs(np.exp(nodes))
+        methods, acceptances, proposals, _ = np.broadcast_arrays(*stick_costs, nodes)
+        limits = np.log([self._shortest_sticks(lengths) / math.e, lengths])
 
-        return Costs(np.unique(methods), *map(summed, counts))
+        def integral(counts: Floats) -> Floats:
+            """Integrate ``counts`` between the limits, taking it as constant below the nodes."""
+            cumulative = counts[0] + np.append(0, np.cumsum(counts[1:] * np.diff(nodes)))
+            lower, upper = np.interp(limits, [nodes[0] - 1, *nodes], [0, *cumulative])
+            return upper - lower
 
-    def fill_both(self, out: Floats, overshoots: Floats, stream: Stream, cells: Cells) -> None:
-        if cells.steps.max() >= MAX_EXTREME_STEPS:
+        return Costs(np.unique(methods), integral(acceptances), integral(proposals))
+
+    def sample_with_excess(self, out: Floats, excess: Floats, request: RangeRequest) -> None:
+        if request.steps.max() >= MAX_EXTREME_STEPS:
             raise ValueError(f"With extremes, a path may have {MAX_EXTREME_STEPS:,} steps at most.")
-        floors, (rows, columns) = self._floors(cells.lengths), out.shape
-        key, faces = stream.child(*_BREAKS).key, stream.child(*_FACES)
-        room = Sticks.empty(_STEPS_AT_ONCE * (mean_sticks(self.first_octave, self.floors) + 1))
-        both = np.empty((2, rows * columns))
-        for start in range(0, rows * columns, _STEPS_AT_ONCE):
-            stop = min(start + _STEPS_AT_ONCE, rows * columns)
-            task = cells.paths, cells.steps, cells.lengths, floors, start, stop, key
-            while (count := break_sticks(*task, room, thread_batch())) < 0:
-                room = Sticks.empty(2 * len(room.owners))
-            paths, steps, lengths, owners, rises = Sticks._make(array[:count] for array in room)
-            sticks = Cells(paths, steps, lengths, cells.proposals, cells.first_path)
-            self.increments.fill(rises[None], faces, sticks)
-            add_faces(rises, owners, both[0, start:stop], both[1, start:stop])
-        out[...], overshoots[...] = both.reshape(2, rows, columns)
+        shortest_sticks = self._shortest_sticks(request.lengths)
+        columns = request.paths, request.steps, request.lengths, shortest_sticks
+        key = request.stream.child(*_EXCESS_LABELS).key
+        stick_request = request.child(*_STICK_INCREMENT_LABELS)
+        capacity = _STEPS_PER_BATCH * (mean_sticks(self.first_octave, self.floors) + 1)
+        buffers = Sticks.empty(capacity)
+        flat_increments, flat_excess = np.empty((2, out.size))
+
+        for start in range(0, out.size, _STEPS_PER_BATCH):
+            stop = min(start + _STEPS_PER_BATCH, out.size)
+            # The kernel returns the number of sticks, or -1 if the buffers are too small.
+            while (count := break_sticks(*columns, start, stop, key, buffers, thread_batch())) < 0:
+                capacity *= 2
+                buffers = Sticks.empty(capacity)
+            sticks = Sticks._make(array[:count] for array in buffers)
+            paths, steps, lengths, step_of_stick, increments = sticks
+            # All the sticks are drawn as one row, with a column for each stick.
+            row_request = stick_request.with_columns(paths, steps, lengths)
+            self.increments.sample_into(increments[None], row_request)
+            batch = slice(start, stop)
+            add_faces(increments, step_of_stick, flat_increments[batch], flat_excess[batch])
+        out[...] = flat_increments.reshape(out.shape)
+        excess[...] = flat_excess.reshape(out.shape)
 
 
 def mean_sticks(first_octave: int, floors: Floats) -> int:
-    """A bound on the mean number of sticks in any step."""
-    longest = np.ldexp(1.0, first_octave + np.arange(len(floors)))
-    return math.ceil(np.log(longest / floors).max()) + 1
+    """Bound the mean number of sticks in any step: ``1 + log(length / shortest stick)``.
+
+    The arguments are the fields of `StickBreakingSampler`.
+    """
+    longest_steps = np.ldexp(1.0, first_octave + np.arange(len(floors)))
+    return math.ceil(np.log(longest_steps / floors).max()) + 1
+
+
+BridgeSampler = BrownianExtremeSampler  # TEMPORARY ALIAS
+StickSampler = StickBreakingSampler  # TEMPORARY ALIAS

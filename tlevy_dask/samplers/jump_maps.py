@@ -1,59 +1,83 @@
-"""Ways to turn a random size into a vector."""
+"""Maps from the random size of a jump, which is a number, to the jump itself.
+
+`processes` describes the jumps that tempering removes by a law of sizes and one of these maps, and
+`CompoundPoissonJumps` applies the map to each size that it draws. All sums run in a fixed order and
+never through a BLAS routine, so the bits of a jump do not depend on how many are mapped together.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tlevy_dask._types import Floats
 
-Normals = Callable[[int], Floats]  # for each j, one more standard normal for every size
+# Given j, returns the j-th independent standard normal draw for each of the sizes.
+NormalDraws = Callable[[int], Floats]
 
 
 class JumpMap(ABC):
-    """A rule for the vector of a size. Sums run in a fixed order, never through a BLAS."""
+    """Turns sizes into jumps, and may use standard normal draws to do so."""
 
     @abstractmethod
-    def __call__(self, sizes: Floats, normals: Normals) -> Floats:
-        """The vectors, along a new last axis."""
+    def __call__(self, sizes: Floats, normals: NormalDraws) -> Floats:
+        """Return the jumps. In R^d, their components lie along a new last axis."""
 
 
 @dataclass(frozen=True, eq=False)
-class Along(JumpMap):
-    """The size times a fixed ``vector``; or if ``first`` is given, what that makes of the size."""
+class AlongVector(JumpMap):
+    """Multiplies the size by a fixed ``vector``, after applying any map ``first``."""
 
     vector: Floats
     first: JumpMap | None = None
 
-    def __call__(self, sizes: Floats, normals: Normals) -> Floats:
-        return np.multiply.outer(self.first(sizes, normals) if self.first else sizes, self.vector)
+    def __call__(self, sizes: Floats, normals: NormalDraws) -> Floats:
+        jumps = self.first(sizes, normals) if self.first else sizes
+        return np.multiply.outer(jumps, self.vector)
 
 
 @dataclass(frozen=True)
-class Uniform(JumpMap):
-    """The size times a uniform direction in R^dim."""
+class UniformDirection(JumpMap):
+    """Multiplies the size by a uniformly distributed unit vector in R^dim."""
 
     dim: int
 
-    def __call__(self, sizes: Floats, normals: Normals) -> Floats:
-        parts = [normals(j) for j in range(self.dim)]
-        length = np.sqrt(sum(part * part for part in parts))
-        return np.stack([sizes * (part / length) for part in parts], axis=-1)
+    def __call__(self, sizes: Floats, normals: NormalDraws) -> Floats:
+        return scale_to_norms([normals(j) for j in range(self.dim)], sizes)
 
 
 @dataclass(frozen=True, eq=False)
-class Diffused(JumpMap):
-    """Where a Brownian motion is after a time of that size: ``skew s + sqrt(s) root @ N``.
+class BrownianDisplacement(JumpMap):
+    """Maps a size s to ``skew * s + sqrt(s) * root @ N``, a Brownian motion with drift at time s.
 
-    On the line ``skew`` is a number, and ``root`` one row.
+    This is the jump of a subordinated Brownian motion when its subordinator jumps by s. On the
+    line, ``skew`` is a number and ``root`` has one row.
     """
 
     skew: Floats
     root: Floats
 
-    def __call__(self, sizes: Floats, normals: Normals) -> Floats:
-        out, widths = np.multiply.outer(sizes, self.skew), np.sqrt(np.maximum(sizes, 0))
+    def __call__(self, sizes: Floats, normals: NormalDraws) -> Floats:
+        jumps = np.multiply.outer(sizes, self.skew)
+        stds = np.sqrt(np.maximum(sizes, 0))
         for j, column in enumerate(self.root.T):
-            out += np.multiply.outer(widths * normals(j), column.reshape(self.skew.shape))
-        return out
+            jumps += np.multiply.outer(stds * normals(j), column.reshape(self.skew.shape))
+        return jumps
+
+
+def scale_to_norms(
+    components: Sequence[Floats], norms: Floats, out: Floats | None = None
+) -> Floats:
+    """Rescale vectors, given as one array for each component, to have these Euclidean ``norms``.
+
+    The components of the result lie along a new last axis.
+    """
+    old_norms = np.sqrt(sum(component * component for component in components))
+    scaled = [norms * (component / old_norms) for component in components]
+    return np.stack(scaled, axis=-1, out=out)
+
+
+Along = AlongVector  # TEMPORARY ALIAS
+Uniform = UniformDirection  # TEMPORARY ALIAS
+Diffused = BrownianDisplacement  # TEMPORARY ALIAS

@@ -1,93 +1,97 @@
-"""Brownian motion with drift, read at the time of a subordinator."""
+"""Normal variance-mean mixtures: Brownian motion with drift, at the time of a subordinator.
 
+An increment is ``shift + skew * S + root @ W(S)``, where S is the increment of the subordinator and
+W is a standard Brownian motion. These samplers draw the normal inverse Gaussian, normal tempered
+stable and isotropic stable processes, among others. `MixtureComposite` has the algorithm for every
+kind of sampler. Its subclasses, here and in `qmc.composites`, declare their kind and their fields,
+and say how W is drawn.
+"""
+
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.normal import NormalConstants
-from tlevy_dask.samplers.arrays import frozen, spread_over
-from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.blocks import checked_block, fill_direct, tiles
-from tlevy_dask.samplers.linear import fill_combination, tile_cells
+from tlevy_dask._types import Floats
+from tlevy_dask.samplers.checks import frozen_array, frozen_broadcast
+from tlevy_dask.samplers.fixed_step import FixedStepRequest, FixedStepSampler
+from tlevy_dask.samplers.normal import fill_normals
+from tlevy_dask.samplers.sampler import RequestT, Sampler, StreamT, scratch_tiles
+from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler
 from tlevy_dask.samplers.stream import Stream
 
 
-@dataclass(frozen=True, eq=False)
-class NormalMixtureSampler(Sampler):
-    """``location + skew * S + sqrt(S) * root @ N``, with S on child 0 and N[j] on child j + 1.
+class MixtureComposite(Sampler[StreamT, RequestT]):
+    """Draws ``shift + skew * S + root @ W(S)``, where S uses child 0 of the request.
 
-    A number for ``root`` gives a number, and a matrix of shape ``(d, m)`` a vector.
+    If ``root`` is a number, so is the increment. If ``root`` is a matrix of shape ``(d, m)``, then
+    W has m components and the increment has d.
     """
 
-    subordinator: Sampler
+    subordinator: Sampler[StreamT, RequestT]
     skew: Floats | float
     root: Floats | float
-    location: Floats | float
+    shift_field: ClassVar[str] = "drift"  # the field that holds the shift; see `Request.combine`
 
     def __post_init__(self) -> None:
-        if not isinstance(self.subordinator, Sampler) or self.subordinator.shape != ():
-            raise TypeError("subordinator must be the sampler of a one-dimensional law.")
-        root = checked_root(self.root)
-        self._settle(
-            root=root,
-            skew=spread_over("skew", self.skew, root.shape[:1]),
-            location=spread_over("location", self.location, root.shape[:1]),
-        )
-
-    @property
-    def method(self) -> str:
-        return self.subordinator.method
+        self._check_scalar_part("subordinator", self.subordinator)
+        root = frozen_array("root", self.root)
+        if root.ndim not in (0, 2):
+            raise ValueError(f"root must be a number or a matrix, but it has shape {root.shape}.")
+        self._set_fields(root=root)
+        for name in ("skew", self.shift_field):
+            self._set_fields(**{name: frozen_broadcast(name, getattr(self, name), self.shape)})
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self.location)
+        return np.shape(self.root)[:1]
 
     @property
-    def tv_error(self) -> float:
-        return self.subordinator.tv_error
-
-    @property
-    def acceptances(self) -> int:
-        return self.subordinator.acceptances
-
-    @property
-    def expected_proposals(self) -> float:
-        return self.subordinator.expected_proposals
+    def inner_samplers(self) -> tuple[Sampler, ...]:
+        return (self.subordinator,)
 
     @property
     def weights(self) -> Floats:
-        """A row for each component: the weight of S, then those of ``sqrt(S) * N``."""
+        """The matrix ``[skew, root]``, which multiplies the vector ``(S, W(S))``."""
         return np.column_stack([np.atleast_1d(self.skew), np.atleast_2d(self.root)])
 
-    def fill(
-        self, out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
-    ) -> None:
-        checked_block(self.shape, out, proposals, stream, first_path, steps)
-        weights = self.weights
-        parts = weights.shape[1]
-        for tile, counts, path, at in tiles(out, proposals, first_path, steps, tile_cells(parts)):
-            draws = np.empty((parts, *tile.shape[:2]))
-            self.subordinator.fill(draws[0], counts, stream.child(0), path, at)
-            fill_normals(draws[1:], counts, stream, path, at)
-            # A quantile grid can fall a rounding error short of 0.
-            np.maximum(draws[0], 0, out=draws[0])
-            draws[1:] *= np.sqrt(draws[0])
-            fill_combination(tile, self.location, weights, draws)
+    @abstractmethod
+    def _fill_brownian(self, out: Floats, times: Floats, request: RequestT) -> None:
+        """Fill each block ``out[j]`` with the increments of component j of W over ``times``."""
+
+    def sample_into(self, out: Floats, request: RequestT) -> None:
+        weights, shift = self.weights, getattr(self, self.shift_field)
+        for tile, tile_request, draws in scratch_tiles(out, request, weights.shape[1]):
+            times = draws[0]
+            self.subordinator.sample_into(times, tile_request.child(0))
+            np.maximum(times, 0, out=times)  # a tabulated quantile can be a rounding error below 0
+            self._fill_brownian(draws[1:], times, tile_request)
+            tile_request.combine(tile, weights, draws, shift)
 
 
-def checked_root(given: Floats | float) -> Floats:
-    """The root of a mixture's covariance."""
-    root = frozen("root", given)
-    if root.ndim not in (0, 2):
-        raise ValueError(f"root must be a number or a matrix, but it has shape {root.shape}.")
-    return root
+@dataclass(frozen=True, eq=False)
+class NormalMixtureSampler(MixtureComposite[Stream, FixedStepRequest], FixedStepSampler):
+    """Draws ``location + skew * S + sqrt(S) * root @ N`` for one step length."""
+
+    subordinator: FixedStepSampler
+    skew: Floats | float
+    root: Floats | float
+    location: Floats | float
+    shift_field = "location"
+
+    def _fill_brownian(self, out: Floats, times: Floats, request: FixedStepRequest) -> None:
+        fill_normals(out, request, variances=times)
 
 
-def fill_normals(
-    out: Floats, proposals: Ints, stream: Stream, first_path: int, steps: int | Ints
-) -> None:
-    """Fill each block ``out[j]`` with standard normals from the stream's child j + 1."""
-    for child, draws in enumerate(out, 1):
-        block = checked_block((), draws, proposals, stream.child(child), first_path, steps)
-        fill_direct(NormalConstants(), draws, block)
+@dataclass(frozen=True, eq=False)
+class NormalMixtureRange(MixtureComposite[Stream, RangeRequest], RangeSampler):
+    """Draws ``drift * t + skew * S + sqrt(S) * root @ N`` for a step of any length t."""
+
+    subordinator: RangeSampler
+    skew: Floats
+    root: Floats
+    drift: Floats
+
+    def _fill_brownian(self, out: Floats, times: Floats, request: RangeRequest) -> None:
+        fill_normals(out, request, variances=times)

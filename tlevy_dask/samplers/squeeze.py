@@ -1,4 +1,11 @@
-"""Bounds on an acceptance grid, which decide most proposals and cannot change a decision."""
+"""Squeezes: cheap bounds on an acceptance ratio, which decide most tests of a rejection sampler.
+
+A proposal y is accepted if a uniform u is below the tabulated ratio at y, and evaluating the table
+is the slow part of that test. If u is below a lower bound on the ratio, or above an upper bound,
+the table need not be evaluated. The bounds allow for rounding, so they never change a decision.
+
+The samplers of `rejection` call `grid_squeeze` or `surface_squeeze` once on each worker.
+"""
 
 import math
 import sys
@@ -8,67 +15,126 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.acceptance import SQUEEZE_BITS, SQUEEZE_SHIFT, Ratio, Ruler
 from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.surface import Surface
 
-_INNER_OCTAVES = 4  # the ruler turns from even to logarithmic this far inside the bulk's width
-_MAX_OCTAVES = 128  # further out lie under 2 % of the proposals, even at alpha = 0.05
-_MAX_EXPONENT = 1000  # keeps the ruler among the normal floats
-_ROUNDING = 2.0**-40  # far above what rounding can do to a cell's ends or a polynomial's value
+# The cells are about equal within 2**-4 of the proposals' width, and grow geometrically beyond.
+_INNER_OCTAVES = 4
+_MAX_OCTAVES = 128  # under 2 % of the proposals lie further out, even at alpha = 0.05
+_MAX_EXPONENT = 1000  # keeps the ends of the cells among the normal floats
+_ROUNDING_MARGIN = 2.0**-40  # far above the relative rounding error of a cell's end or a polynomial
+# How far a surface's lower bound may lie under the ratio at the centre. About this share more of
+# the tests evaluate the surface, and in return the bound holds over a wide range of proposals.
+_MAX_BOUND_DROP = 0.03
 
 
-def squeeze(grid: Grid, centre: float, width: float) -> Ratio:
-    """Prepare ``grid`` for proposals that mostly fall within ``width`` of ``centre``."""
+def grid_squeeze(grid: Grid, centre: float, width: float) -> Ratio:
+    """Return ``grid`` with a lower and an upper bound for each cell of a partition of the line.
+
+    Most proposals fall within ``width`` of ``centre``. The cells are small there, and grow in
+    proportion to the distance further out, so that they also cover heavy tails.
+    """
     edges = np.array(grid.edges, np.float64)
     coefficients = np.array(grid.coefficients, np.float64, order="C")
     centre = float(np.clip(centre, edges[0], edges[-1]))
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        ruler, marks = _ruler(centre, width, max(edges[-1] - centre, centre - edges[0]))
-        slack = _ROUNDING * (abs(centre) + marks)
-        near, far = marks - ruler.unit - slack, np.append((marks - ruler.unit + slack)[1:], np.inf)
+        extent = max(edges[-1] - centre, centre - edges[0])
+        cells, knots = _geometric_cells(centre, width, extent)
+        # The distances of each cell's ends from the centre, widened to allow for rounding.
+        margin = _ROUNDING_MARGIN * (abs(centre) + knots)
+        near = knots - cells.unit - margin
+        far = np.append((knots - cells.unit + margin)[1:], np.inf)
+        # Each cell to the right of the centre is followed by its mirror image on the left.
         starts = np.stack([centre + near, centre - far], axis=1).ravel()
         ends = np.stack([centre + far, centre - near], axis=1).ravel()
-        lower, upper = _bounds(edges, coefficients, starts, ends)
-        # A bound that overflowed says nothing, and uniforms lie between 0 and 1.
+        lower, upper = _bounds_on_intervals(edges, coefficients, starts, ends)
+        # Uniforms lie between 0 and 1, so the bounds 0 and 2 decide nothing. They replace NaN.
         lower = np.where(lower > 0, np.minimum(lower, 2), 0.0)
         upper = np.where(upper < 2, np.maximum(upper, sys.float_info.min), 2.0)
-    bounds = ((upper.view(np.int64) >> 32) + 1) << 32 | lower.view(np.int64) >> 32
-    return Ratio(edges, coefficients, ruler, bounds.reshape(-1, 2))
+    # One 64-bit word holds the leading 32 bits of both bounds. The upper bound is rounded up and
+    # takes the high half, and the lower bound is rounded down and takes the low half.
+    upper_bits = (upper.view(np.int64) >> 32) + 1
+    lower_bits = lower.view(np.int64) >> 32
+    packed = upper_bits << 32 | lower_bits
+    return Ratio(edges, coefficients, cells, packed.reshape(-1, 2))
 
 
-def _ruler(centre: float, width: float, extent: float) -> tuple[Ruler, Floats]:
-    """A ruler that reaches past ``extent``, and ``unit + distance`` at the start of each cell."""
-    first = min(max(math.frexp(width)[1] - _INNER_OCTAVES, -_MAX_EXPONENT), _MAX_EXPONENT)
-    last = min(math.frexp(extent)[1] + 1, first + _MAX_OCTAVES, _MAX_EXPONENT)
-    cells = np.arange((max(last - first, 1) << SQUEEZE_BITS) + 1, dtype=np.int64)
-    unit = np.float64(math.ldexp(1, first))
-    marks = (unit.view(np.int64) + (cells << SQUEEZE_SHIFT)).view(np.float64)
-    return Ruler(centre, float(unit), float(marks[-1])), marks
+def _geometric_cells(centre: float, width: float, extent: float) -> tuple[Ruler, Floats]:
+    """Partition the distances from ``centre``, out to about ``extent``, into cells.
+
+    The kernel finds the cell of a proposal from the leading bits of the float ``unit + distance``,
+    where ``unit`` is a power of two somewhat below ``width``. So every doubling of that sum has the
+    same number of cells. The last cell has no end.
+
+    Returns the kernel's description of the cells, and ``unit + distance`` at the start of each.
+    """
+    first_exponent = min(max(math.frexp(width)[1] - _INNER_OCTAVES, -_MAX_EXPONENT), _MAX_EXPONENT)
+    last_exponent = min(math.frexp(extent)[1] + 1, first_exponent + _MAX_OCTAVES, _MAX_EXPONENT)
+    n_octaves = max(last_exponent - first_exponent, 1)
+    indices = np.arange((n_octaves << SQUEEZE_BITS) + 1, dtype=np.int64)
+    unit = np.float64(math.ldexp(1, first_exponent))
+    knots = (unit.view(np.int64) + (indices << SQUEEZE_SHIFT)).view(np.float64)
+    return Ruler(centre, float(unit), float(knots[-1])), knots
 
 
-def _bounds(
+def _bounds_on_intervals(
     edges: Floats, coefficients: Floats, starts: Floats, ends: Floats
 ) -> tuple[Floats, Floats]:
-    """Bounds on a grid over each closed interval from ``starts`` to ``ends``."""
+    """Return lower and upper bounds of a piecewise polynomial on each ``[starts[i], ends[i]]``.
+
+    The edges of the pieces and the ends of the intervals together cut the line into segments, each
+    inside one piece. On a segment of half-width h, the polynomial is expanded about the midpoint as
+    ``sum(a[k] x**k)``, so it differs from ``a[0]`` by at most ``sum(|a[k]| h**k for k >= 1)``. The
+    bounds of an interval are the extremes of those of its segments.
+    """
     cuts = np.unique(np.concatenate([edges, starts, ends]).clip(edges[0], edges[-1]))
     piece = np.searchsorted(edges, cuts[:-1], side="right") - 1
-    width = np.diff(edges)[piece]
-    half = np.diff(cuts) / width / 2
-    middle = (cuts[:-1] - edges[piece]) / width + half
-    # Taylor's series about the middle of each stretch between two cuts.
-    series = coefficients[piece].T.copy()
-    for order in range(len(series) - 1):
-        for term in range(len(series) - 2, order - 1, -1):
-            series[term] += middle * series[term + 1]
-    swing = np.zeros_like(half)
-    for term in series[:0:-1]:
-        swing = (swing + abs(term)) * half
-    swing += _ROUNDING * abs(coefficients).sum(axis=1)[piece]
+    # Each polynomial's variable runs from 0 to 1 over its piece, and these are in that variable.
+    piece_widths = np.diff(edges)[piece]
+    half_widths = np.diff(cuts) / piece_widths / 2
+    midpoints = (cuts[:-1] - edges[piece]) / piece_widths + half_widths
 
-    stretches = np.searchsorted(cuts, np.stack([starts, ends], axis=1), side="right") - 1
-    spans = (stretches.clip(0, len(piece) - 1) + np.array([0, 1])).ravel()
-    # reduceat also reduces over the gaps between spans, which sorting keeps short.
-    by_start = np.argsort(spans[::2], kind="stable")
-    spans = spans.reshape(-1, 2)[by_start].ravel()
+    # Repeated synthetic division gives the Taylor coefficients about the midpoints.
+    taylor = coefficients[piece].T.copy()
+    for order in range(len(taylor) - 1):
+        for power in range(len(taylor) - 2, order - 1, -1):
+            taylor[power] += midpoints * taylor[power + 1]
+    deviation = np.zeros_like(half_widths)
+    for coefficient in taylor[:0:-1]:
+        deviation = (deviation + abs(coefficient)) * half_widths
+    deviation += _ROUNDING_MARGIN * abs(coefficients).sum(axis=1)[piece]
+
+    # For each interval, the index of its first segment and the index after its last.
+    segments = np.searchsorted(cuts, np.stack([starts, ends], axis=1), side="right") - 1
+    slices = segments.clip(0, len(piece) - 1) + np.array([0, 1])
+    # reduceat also reduces over the gap from each slice to the next. Those results are dropped, and
+    # sorting keeps the gaps short. The appended 0 makes the index after the last segment valid.
+    by_start = np.argsort(slices[:, 0], kind="stable")
+    indices = slices[by_start].ravel()
     lower, upper = np.empty((2, len(starts)))
-    lower[by_start] = np.minimum.reduceat(np.append(series[0] - swing, 0), spans)[::2]
-    upper[by_start] = np.maximum.reduceat(np.append(series[0] + swing, 0), spans)[::2]
+    lower[by_start] = np.minimum.reduceat(np.append(taylor[0] - deviation, 0), indices)[::2]
+    upper[by_start] = np.maximum.reduceat(np.append(taylor[0] + deviation, 0), indices)[::2]
     return lower, upper
+
+
+def surface_squeeze(surface: Surface) -> Floats:
+    """Return one lower bound on an acceptance surface for each side of each panel of step lengths.
+
+    The surface's variable v is the logarithm of a proposal's scaled distance from the centre, and
+    the ratio is nearly flat for small v. The result is a flat array of pairs ``(v_max, bound)``:
+    for v below ``v_max``, and every step length of the panel, the ratio is above ``bound``.
+
+    Both variables of a piece's polynomial lie in [-1, 1], so the polynomial is at least its
+    constant term minus the absolute values of all other coefficients. ``v_max`` is the end of the
+    initial run of pieces whose bounds stay close to the bound of the first piece.
+    """
+    constant_terms = surface.coefficients[:, 0, 0]
+    absolute_sums = abs(surface.coefficients).sum(axis=(1, 2))
+    piece_bounds = constant_terms + abs(constant_terms) - absolute_sums * (1 + _ROUNDING_MARGIN)
+    side_starts = np.cumsum(surface.counts).astype(int)[:-1]
+    bounds_by_side = np.split(piece_bounds, side_starts)
+    ends_by_side = np.split(surface.pieces[:, 1], side_starts)
+    pairs = []
+    for bounds, ends in zip(bounds_by_side, ends_by_side, strict=True):
+        last = np.logical_and.accumulate(bounds >= bounds[0] - _MAX_BOUND_DROP).sum() - 1
+        pairs += [ends[last], bounds[: last + 1].min()]
+    return np.array(pairs)

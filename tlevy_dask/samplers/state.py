@@ -1,8 +1,11 @@
-"""Samplers as strict JSON and arrays, so that a store never holds a pickle.
+"""Converts samplers to and from strict JSON and arrays, so that a store never holds a pickle.
 
-A state is a list of nodes, ``{"kind": name, field: value, ...}``, of which the last is the sampler.
-A value is a number, a list of values, ``{"array": name}``, or ``{"node": i}`` for an earlier node.
-What several samplers share is listed once.
+A *state* is a list of nodes ``{"kind": name, field: value, ...}``, one for each sampler or table,
+and the last node is the whole sampler. A value is a number, a list of values, ``{"array": name}``,
+or ``{"node": i}`` for an earlier node. Equal nodes and equal arrays are listed once.
+
+`storage` saves and loads states, and `simulation` hashes them to identify a run. Loading constructs
+only the classes in `KINDS`, and each sampler checks its own fields.
 """
 
 import dataclasses
@@ -18,36 +21,24 @@ from tlevy_dask._types import Floats
 from tlevy_dask.densities.grids import QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
-from tlevy_dask.samplers.base import Sampler, Stored
-from tlevy_dask.samplers.decayed import DecayedDriftRange, DecayedJumpsRange
-from tlevy_dask.samplers.extremes import BridgeSampler, StickSampler
-from tlevy_dask.samplers.gamma import GammaSampler
-from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
-from tlevy_dask.samplers.linear import LinearSampler
-from tlevy_dask.samplers.mixture import NormalMixtureSampler
-from tlevy_dask.samplers.normal import NormalSampler
-from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.composite import (
-    LinearRange,
-    NormalMixtureRange,
-    SphericalRange,
-    SplitRange,
-)
-from tlevy_dask.samplers.ranges.direct import (
-    GammaRange,
-    InverseGaussianRange,
-    NormalRange,
-    StableRange,
-)
-from tlevy_dask.samplers.ranges.jumps import JumpsRange, JumpsSampler
-from tlevy_dask.samplers.ranges.quantile import QuantileRange
-from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
-from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.decayed_drift import DecayedDriftRange
+from tlevy_dask.samplers.extremes import BrownianExtremeSampler, StickBreakingSampler
+from tlevy_dask.samplers.gamma import GammaRange, GammaSampler
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianRange, InverseGaussianSampler
+from tlevy_dask.samplers.jumps import DecayedJumpsRange, JumpsRange, JumpsSampler
+from tlevy_dask.samplers.linear import LinearRange, LinearSampler
+from tlevy_dask.samplers.mixture import NormalMixtureRange, NormalMixtureSampler
+from tlevy_dask.samplers.normal import NormalRange, NormalSampler
+from tlevy_dask.samplers.quantile import QuantileRange, QuantileSampler
+from tlevy_dask.samplers.rejection import RadialRejectionSampler, RejectionRange, RejectionSampler
+from tlevy_dask.samplers.sampler import Sampler
+from tlevy_dask.samplers.spherical import SphericalRange, SphericalSampler
+from tlevy_dask.samplers.split import SplitRange
+from tlevy_dask.samplers.stable import StableRange, StableSampler
+from tlevy_dask.samplers.tilted import TiltedRange, TiltedSampler
 
-# These names, and the fields of these classes, are a part of the store's format.
-LENGTH_KINDS: dict[str, type] = {
+# The store's format includes these names, and the names of the fields of these classes.
+FIXED_STEP_KINDS: dict[str, type] = {
     "grid": Grid,
     "quantile_grid": QuantileGrid,
     "stable": StableSampler,
@@ -76,18 +67,19 @@ RANGE_KINDS: dict[str, type] = {
     "normal_mixture_range": NormalMixtureRange,
     "jumps_range": JumpsRange,
     "split_range": SplitRange,
-    "bridge": BridgeSampler,
-    "sticks": StickSampler,
+    "bridge": BrownianExtremeSampler,
+    "sticks": StickBreakingSampler,
 }
-DECAY_KINDS = {
-    "decayed_jumps": JumpsSampler,  # also of jumps that do not decay
+DECAY_KINDS: dict[str, type] = {
+    "decayed_jumps": JumpsSampler,  # this name also serves for jumps that do not decay
     "decayed_jumps_range": DecayedJumpsRange,
     "decayed_drift_range": DecayedDriftRange,
 }
-KINDS = LENGTH_KINDS | RANGE_KINDS | DECAY_KINDS
-_NAMES = {kind: name for name, kind in KINDS.items()}
-_LIBRARY_ERROR = 1e-12  # two machines' maths libraries agree far better than this
-_SIGNS_OF_DAMAGE = (
+KINDS = FIXED_STEP_KINDS | RANGE_KINDS | DECAY_KINDS
+_KIND_NAMES = {kind: name for name, kind in KINDS.items()}
+_MATHS_LIBRARY_RTOL = 1e-12  # two machines' maths libraries agree far better than this
+# What decoding a malformed state, or constructing a sampler from wrong fields, may raise.
+_DECODING_ERRORS = (
     LookupError,
     TypeError,
     ValueError,
@@ -99,13 +91,17 @@ _SIGNS_OF_DAMAGE = (
 _MAX_DEPTH = 12
 
 
-def to_state(sampler: Stored) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """Return strict JSON, and the float64 arrays that it names, none empty or 0-dimensional."""
-    nodes: dict[str, int] = {}
+def to_state(sampler: Sampler) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """Return the state of ``sampler``, and the float64 arrays that the state names.
+
+    An array is named by a hash of its contents. Empty and 0-dimensional arrays go into the JSON.
+    """
+    nodes: dict[str, int] = {}  # the index of each distinct node, by its JSON text
     arrays: dict[str, Floats] = {}
-    seen: dict[int, Any] = {}
+    seen: dict[int, int] = {}  # the index of the node of each object, by the object's id
 
     def encode(value: Any) -> Any:
+        """Return the JSON for a value, after recording the nodes and arrays that it refers to."""
         if isinstance(value, tuple):
             return [encode(item) for item in value]
         if isinstance(value, np.ndarray) and value.ndim and value.size:
@@ -117,11 +113,11 @@ def to_state(sampler: Stored) -> tuple[dict[str, Any], dict[str, Floats]]:
             return value.tolist()
         if isinstance(value, int | float):
             return value
-        if type(value) not in _NAMES:
+        if type(value) not in _KIND_NAMES:
             raise TypeError(f"A {type(value).__name__} cannot be stored.")
         if id(value) not in seen:
             fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-            text = json.dumps({"kind": _NAMES[type(value)], **fields}, allow_nan=False)
+            text = json.dumps({"kind": _KIND_NAMES[type(value)], **fields}, allow_nan=False)
             seen[id(value)] = nodes.setdefault(text, len(nodes))
         return {"node": seen[id(value)]}
 
@@ -132,9 +128,10 @@ def to_state(sampler: Stored) -> tuple[dict[str, Any], dict[str, Floats]]:
 def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Any:
     """Rebuild the sampler that `to_state` described, or raise ValueError."""
     built: list[Any] = []
-    depths: list[int] = []
+    depths: list[int] = []  # for each node, the length of its longest chain of references
 
     def decode(value: Any) -> Any:
+        """Return the value of a field of the current node, and update the depth of that node."""
         if isinstance(value, list):
             return tuple(decode(item) for item in value)
         if not isinstance(value, Mapping):
@@ -152,31 +149,37 @@ def from_state(state: Mapping[str, Any], arrays: Mapping[str, Any]) -> Any:
         for node in state["nodes"]:
             depths.append(0)
             fields = {name: decode(value) for name, value in node.items() if name != "kind"}
-            built.append(_build(KINDS[node["kind"]], fields))
-        if not isinstance(built[-1], Stored):
+            built.append(_construct(KINDS[node["kind"]], fields))
+        if not isinstance(built[-1], Sampler):
             raise TypeError("its last node is not a sampler")
-    except _SIGNS_OF_DAMAGE as error:
+    except _DECODING_ERRORS as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise ValueError(f"The stored sampler is damaged: {reason}") from error
     return built[-1]
 
 
-def _build(kind: type, fields: dict[str, Any]) -> Any:
-    """Make a node. Its derived fields keep their stored bits, if they agree with this machine's."""
+def _construct(kind: type, fields: dict[str, Any]) -> Any:
+    """Construct an instance of the dataclass ``kind`` from its stored ``fields``.
+
+    Some fields are not arguments, but are derived by the constructor with the system's maths
+    library, whose last bits differ between machines. The stored values of those fields replace the
+    new ones, so that a resumed run draws the same bits. A larger difference means damage.
+    """
     derived = {f.name: fields.pop(f.name) for f in dataclasses.fields(kind) if not f.init}
     node = kind(**fields)
     for name, stored in derived.items():
-        if not _agree(stored, getattr(node, name)):
+        if not _nearly_equal(stored, getattr(node, name)):
             raise ValueError(f"{name}={stored!r} does not follow from {fields}.")
         object.__setattr__(node, name, stored)
     return node
 
 
-def _agree(stored: Any, fresh: Any) -> bool:
+def _nearly_equal(stored: Any, fresh: Any) -> bool:
+    """Whether two floats, tuples or samplers have one structure, and numbers equal to rounding."""
     if type(stored) is not type(fresh):
         return False
     if isinstance(fresh, Sampler):
-        return _agree(*(tuple(sampler.__getstate__().values()) for sampler in (stored, fresh)))
+        stored, fresh = tuple(stored.__getstate__().values()), tuple(fresh.__getstate__().values())
     if isinstance(fresh, tuple):
-        return len(stored) == len(fresh) and all(map(_agree, stored, fresh))
-    return math.isclose(stored, fresh, rel_tol=_LIBRARY_ERROR)
+        return len(stored) == len(fresh) and all(map(_nearly_equal, stored, fresh))
+    return math.isclose(stored, fresh, rel_tol=_MATHS_LIBRARY_RTOL)

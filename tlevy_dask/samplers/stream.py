@@ -1,10 +1,15 @@
-"""Seeds, and the streams of random bits that they name."""
+"""Seeds, and the streams of random numbers that they determine.
+
+`resolve_seed` turns any seed that a user may give into one integer, and `Stream.from_seed` hashes
+that integer with SHA-256. The hash supplies the key of Philox, a counter-based generator whose
+counter holds the path, the step and the attempt. A sampler that needs several independent sets of
+random numbers derives child streams by hashing again. Every sampler draws from a `Stream`.
+"""
 
 import functools
 import hashlib
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +17,15 @@ from tlevy_dask import _checks
 from tlevy_dask.kernels.philox import INDEX_BITS
 
 STREAM_VERSION = 1  # raised whenever the same seed and sampler would give other draws
-MAX_PATHS = MAX_STEPS = 2**INDEX_BITS
+MAX_PATHS = MAX_STEPS = 2**INDEX_BITS  # as many as the generator's counter can tell apart
 
 _ENTROPY_BYTES = 16  # as much as NumPy's SeedSequence draws
 
 
-def resolve_seed(seed: Any) -> int:
-    """The integer that names the stream of ``seed``; passing it again gives the same stream.
+def resolve_seed(seed: object) -> int:
+    """Return the integer for ``seed``. Passing that integer as the seed gives the same stream.
 
-    ``None`` draws fresh entropy. A generator is advanced, as any other use of it would.
+    ``None`` draws fresh entropy. A NumPy generator is advanced, as by any other draw from it.
     """
     if isinstance(seed, str) and seed.isascii() and seed.isdigit():
         return int(Decimal(seed))  # int alone refuses more than 4,300 digits
@@ -44,17 +49,17 @@ def resolve_seed(seed: Any) -> int:
 
 @dataclass(frozen=True)
 class Stream:
-    """Names one random function of path, step and attempt."""
+    """One assignment of random bits to every path, step and attempt. It has no mutable state."""
 
     digest: bytes
 
     @classmethod
     def from_seed(cls, seed: int) -> "Stream":
-        """The stream of a non-negative integer of any size."""
+        """Return the stream of a non-negative integer of any size."""
         return cls(_hash(b"tlevy_dask", (_checks.count("seed", seed, least=0),)))
 
     def child(self, *labels: int) -> "Stream":
-        """A stream that is independent of this one, and of its children with other labels."""
+        """Return a stream that is independent of this one and of children with other labels."""
         return Stream(_hash(self.digest, labels))
 
     @property
@@ -65,4 +70,5 @@ class Stream:
 
 @functools.lru_cache(maxsize=4096)  # every block of a run asks for the same few children
 def _hash(parent: bytes, labels: tuple[int, ...]) -> bytes:
+    """Return the SHA-256 of ``parent`` followed by each label, in hexadecimal after a slash."""
     return hashlib.sha256(parent + b"".join(b"/%x" % label for label in labels)).digest()

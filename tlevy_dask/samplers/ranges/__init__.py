@@ -1,1 +1,2 @@
-"""Samplers that serve every step length of a range."""
+"""TEMPORARY ALIAS"""
+# ruff: noqa

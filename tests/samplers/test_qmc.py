@@ -8,13 +8,14 @@ from scipy.stats import qmc
 import tlevy_dask as tl
 from tlevy_dask.densities.log_odds import LogOdds
 from tlevy_dask.processes import build_construction, build_sticks
-from tlevy_dask.samplers.paths.constructions import GammaBridge
-from tlevy_dask.samplers.paths.points import SCRAMBLINGS, SOBOL_DIMENSIONS, Coordinates, Points
+from tlevy_dask.samplers.qmc.bridges import QmcGammaBridge
+from tlevy_dask.samplers.qmc.directions import SOBOL_DIMENSIONS
+from tlevy_dask.samplers.qmc.points import SCRAMBLINGS, CoordinateStream, UnitCubePoints
 from tlevy_dask.samplers.stream import Stream
 
 
 def points(dimensions, seed=1):
-    return Points.of(Stream.from_seed(seed), dimensions)
+    return UnitCubePoints.of(Stream.from_seed(seed), dimensions)
 
 
 def common_digits(u):
@@ -100,8 +101,17 @@ def test_log_odds_are_those_of_a_beta_variable(a, b):
 def test_a_bridge_gives_independent_steps_of_the_right_laws(process, law):
     lengths = np.array([0.1, 0.7, 0.02, 0.3, 0.3])
     construction = build_construction(process, lengths, None, True)
-    assert isinstance(construction.parts[0], GammaBridge) == isinstance(process, tl.Tweedie)
-    steps = construction.build(Coordinates(points(5), range(2**16), 0, 1), lengths)
+    assert isinstance(construction.parts[0], QmcGammaBridge) == isinstance(process, tl.Tweedie)
+    steps = construction.build(CoordinateStream(points(5), range(2**16), 0, 1), lengths)
     u = law(lengths).cdf(steps)
     assert max(stats.kstest(column, "uniform").statistic for column in u.T) < 0.006
     np.testing.assert_allclose(np.corrcoef(u.T), np.eye(5), atol=0.01)
+
+
+@pytest.mark.parametrize("paths", [range(32, 64), range(7, 40), range(3, 5)])
+@pytest.mark.parametrize("dimensions", [[0, 3], [2, 4, 5, 9], [5, 6]])
+def test_a_block_written_in_place_is_the_block_that_is_returned(paths, dimensions):
+    out = np.full((len(paths), len(dimensions)), np.nan)
+    points(5).block(paths, np.array(dimensions), out)
+    whole = points(5).block(range(64), np.arange(10))
+    np.testing.assert_array_equal(out, whole[np.ix_(paths, dimensions)])

@@ -1,4 +1,4 @@
-"""What `Sampler.fill` promises, for every kind of sampler."""
+"""What `Sampler.fill` promises, for every sampler of one step length."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ from scipy import stats
 from tests.samplers.examples import SAMPLERS, draw
 from tests.statistics import assert_follows, assert_independent
 from tlevy_dask.kernels.exponential import ExponentialConstants
-from tlevy_dask.samplers.blocks import draw_at
+from tlevy_dask.samplers.fixed_step import draw_at
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS, Stream
 
 

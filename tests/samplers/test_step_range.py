@@ -13,26 +13,25 @@ import pytest
 
 from tests.samplers import examples
 from tlevy_dask.piecewise.surface import Surface
-from tlevy_dask.samplers.extremes import BridgeSampler, ExtremeSampler, StickSampler
-from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.composite import (
-    LinearRange,
-    NormalMixtureRange,
-    SphericalRange,
-    SplitRange,
+from tlevy_dask.samplers.extremes import (
+    BrownianExtremeSampler,
+    ExtremeSampler,
+    StickBreakingSampler,
 )
-from tlevy_dask.samplers.ranges.direct import (
-    GammaRange,
-    InverseGaussianRange,
-    NormalRange,
-    StableRange,
-)
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
-from tlevy_dask.samplers.ranges.quantile import QuantileRange
-from tlevy_dask.samplers.ranges.rejection import RejectionRange, TiltedRange
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.gamma import GammaRange
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianRange
+from tlevy_dask.samplers.jumps import JumpsRange
+from tlevy_dask.samplers.linear import LinearRange
+from tlevy_dask.samplers.mixture import NormalMixtureRange
+from tlevy_dask.samplers.normal import NormalRange
+from tlevy_dask.samplers.quantile import QuantileRange, QuantileSampler
+from tlevy_dask.samplers.rejection import RejectionRange
+from tlevy_dask.samplers.spherical import SphericalRange
+from tlevy_dask.samplers.split import SplitRange
+from tlevy_dask.samplers.stable import StableRange, StableSampler
 from tlevy_dask.samplers.state import RANGE_KINDS, from_state, to_state
 from tlevy_dask.samplers.stream import Stream
+from tlevy_dask.samplers.tilted import TiltedRange
 
 LENGTHS = (1 + np.arange(70) * 37 % 70) / 32
 EDGES = np.array([-8.0, -1.0, 0.25, 8.0])
@@ -74,8 +73,8 @@ SAMPLERS = {
     "spherical": SphericalRange(CLOCK, 2),
     "split": SplitRange(0.5, NORMAL, QUANTILES),
     "jumps": JumpsRange(2.0, QuantileSampler(examples.QUANTILES), 1e-9),
-    "bridge": BridgeSampler(NORMAL, 2.0),
-    "sticks": StickSampler(CAUCHY, -4, np.array([1, 2, 4]) / 4096, 1e-6),
+    "bridge": BrownianExtremeSampler(NORMAL, 2.0),
+    "sticks": StickBreakingSampler(CAUCHY, -4, np.array([1, 2, 4]) / 4096, 1e-6),
 }
 PINNED = {
     "jumps": "1ddebcecec5b8aea",
@@ -107,9 +106,9 @@ def draw(sampler, paths=range(9), steps=range(70)):
     proposals = np.zeros(len(paths), np.int64)
     where = Stream.from_seed(42), 2**40 + paths.start, 2**33 + steps.start, LENGTHS[steps]
     if isinstance(sampler, ExtremeSampler):
-        overshoots = sampler.fill_block_with_overshoots(out, proposals, *where)
-        return np.stack([out, overshoots], axis=-1), proposals
-    sampler.fill_block(out, proposals, *where)
+        excess = sampler.fill(out, proposals, *where)
+        return np.stack([out, excess], axis=-1), proposals
+    sampler.fill(out, proposals, *where)
     return out, proposals
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from tests.statistics import FALSE_ALARM, assert_independent, assert_mean
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.compound_poisson import CompoundPoissonJumps
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.stream import Stream
 
@@ -18,7 +18,7 @@ ONES = QuantileSampler(QuantileGrid(FLAT, FLAT, 1.0, 0.0))
 @pytest.mark.parametrize(("mean", "paths"), [(0.05, 400_000), (1.5, 200_000), (900, 3000)])
 def test_each_step_has_a_poisson_count_of_its_own(mean, paths):
     counts, ends = np.zeros((paths, 3)), np.arange(1.0, 4)
-    source = CompoundPoisson(mean, ONES, None)
+    source = CompoundPoissonJumps(mean, ONES, None)
     source.add_to(counts, Stream.from_seed(1), range(paths), 0, (ends - 1, ends), np.ones(3))
     law = stats.poisson(mean)
     cuts = np.unique(law.ppf(np.linspace(0.002, 0.998, 20)))

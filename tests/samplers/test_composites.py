@@ -10,9 +10,9 @@ from scipy import stats
 from tests.samplers.examples import SAMPLERS, draw, fit
 from tests.statistics import assert_follows, assert_independent, assert_mean
 from tlevy_dask.samplers.gamma import GammaSampler
-from tlevy_dask.samplers.isotropic import RadialRejectionSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
+from tlevy_dask.samplers.rejection import RadialRejectionSampler
 from tlevy_dask.samplers.stable import StableSampler
 from tlevy_dask.samplers.stream import Stream
 

@@ -1,0 +1,86 @@
+"""The linear, mixture and spherical composites, for quasi-Monte Carlo points.
+
+The algorithms are in `samplers.linear`, `samplers.mixture` and `samplers.spherical`. These classes
+add how many blocks of coordinates a composite takes, and how it turns coordinates into normals.
+"""
+
+import math
+from dataclasses import dataclass
+
+from tlevy_dask._types import Floats
+from tlevy_dask.samplers.linear import LinearComposite
+from tlevy_dask.samplers.mixture import MixtureComposite
+from tlevy_dask.samplers.qmc.bridges import QmcBrownianBridge
+from tlevy_dask.samplers.qmc.inversion import QmcBrownianSteps, invert_grid
+from tlevy_dask.samplers.qmc.points import CoordinateStream
+from tlevy_dask.samplers.qmc.sampler import QmcRequest, QmcSampler
+from tlevy_dask.samplers.quantile import QuantileSampler
+from tlevy_dask.samplers.sampler import Sampler
+from tlevy_dask.samplers.spherical import SphericalComposite
+
+
+@dataclass(frozen=True, eq=False)
+class QmcLinear(LinearComposite[CoordinateStream, QmcRequest], QmcSampler):
+    """Computes ``drift * t + loadings @ parts`` for a step of length t."""
+
+    parts: tuple[QmcSampler, ...]
+    loadings: Floats
+    drift: Floats
+
+    @property
+    def takers(self) -> int:
+        return sum(part.takers for part in self.parts)
+
+
+@dataclass(frozen=True, eq=False)
+class QmcNormalMixture(MixtureComposite[CoordinateStream, QmcRequest], QmcSampler):
+    """Computes ``drift * t + skew * S + root @ W(S)``, with each component of W from ``motion``."""
+
+    subordinator: QmcSampler
+    motion: QmcBrownianBridge | QmcBrownianSteps
+    skew: Floats
+    root: Floats
+    drift: Floats
+
+    @property
+    def _n_motions(self) -> int:
+        return math.prod(self.root.shape[1:])
+
+    @property
+    def inner_samplers(self) -> tuple[Sampler, ...]:
+        return self.subordinator, *[self.motion] * self._n_motions
+
+    @property
+    def takers(self) -> int:
+        return self.subordinator.takers + self._n_motions
+
+    @property
+    def bridging(self) -> float:
+        # The bridge costs twice as much as usual, since its weights differ from path to path.
+        return self.subordinator.bridging + 2 * self.motion.bridging
+
+    def _fill_brownian(self, out: Floats, times: Floats, request: QmcRequest) -> None:
+        for component in out:
+            self.motion.sample_over(component, times, request)
+
+
+@dataclass(frozen=True, eq=False)
+class QmcSpherical(SphericalComposite[CoordinateStream, QmcRequest], QmcSampler):
+    """Computes ``radius`` times the direction of ``dim`` quantiles of a ``standard`` normal."""
+
+    radius: QmcSampler
+    standard: QuantileSampler
+    dim: int
+
+    @property
+    def inner_samplers(self) -> tuple[Sampler, ...]:
+        return self.radius, *[self.standard] * self.dim
+
+    @property
+    def takers(self) -> int:
+        return self.radius.takers + self.dim
+
+    def _fill_normals(self, out: Floats, request: QmcRequest) -> None:
+        for component in out:
+            request.fill_coordinates(component)
+            invert_grid(self.standard, component)

@@ -1,0 +1,249 @@
+"""Importance sampling of one tail, by a mixture of proposal densities for a path's coordinates.
+
+A path is made of *pieces*, which are its steps or their sticks, and each piece is a sum of
+quantiles of coordinates. The mixture has these proposals:
+
+- The plain law, which bounds the weights.
+- Esscher tilts of all the pieces up to a *horizon*, a number of steps. A light tail is reached when
+  many pieces are each a little large.
+- *Bands*. A heavy tail is reached in one jump, so one piece, chosen at random, gets a tail
+  probability that is about uniform in its logarithm within a band of eight octaves.
+- A band together with a tilt of the other pieces, for a tail like that of the NIG law.
+
+Every proposal's density, relative to the plain law, is constant on fixed cells of each coordinate.
+So the weights are exact for any law, whatever its atoms or moments, and need no table of densities.
+
+For ``tail=``, `montecarlo` builds a `TailProposalMixture`, tunes the mixture's probabilities on a
+pilot run, and then lets the mixture move the coordinates of each block of paths.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.paths.tilts import (
+    BAND_CELLS,
+    BANDS,
+    STARTS,
+    Pieces,
+    Proposals,
+    propose,
+    scratch_for,
+)
+from tlevy_dask.kernels.quantile import LEAST_TAIL
+from tlevy_dask.samplers.qmc.composites import QmcLinear
+from tlevy_dask.samplers.qmc.inversion import QmcInversion
+from tlevy_dask.samplers.qmc.sampler import QmcSampler
+from tlevy_dask.samplers.qmc.tilt_ladder import MAX_DIVERGENCE, choose_tilts, tilted_masses
+
+_PLAIN_SHARE = 0.1  # of the paths, which are not moved, so that no weight is above 10
+_UNTUNED_SHARE = 0.2  # stays spread over all proposals, for events that the pilot run missed
+_TUNING_ROUNDS = 12  # more would only fit the noise of the pilot run
+# Plain paths reach events of a probability of exp(-3) often enough, so an early horizon needs no
+# tilt with a smaller Kullback–Leibler divergence.
+_MIN_DIVERGENCE = 3.0
+_MIN_TILTED_MASS = 1e-100  # of a cell, so that a band's density over the tilted one stays finite
+_HORIZON_SHARES = 1.2 ** -np.arange(27.0)  # of the duration of the path, from 1 down to 1 / 114
+_MAX_KNOTS = 40  # the lengths of pieces that have their own tables, of some 200 kB each
+_KNOT_RATIO = math.sqrt(2)  # between successive knots, where they stand for many other lengths
+
+
+def inversion_terms(sampler: QmcSampler) -> tuple[list[tuple[float, QmcInversion]], float]:
+    """Write a step of ``sampler`` as ``drift * t + sum(weight * quantile function)``.
+
+    Returns the pairs of a weight and a quantile function, and the drift. The sampler must be on the
+    line and have no bridge. Raises ValueError if a part of it is not drawn by inversion.
+    """
+    if isinstance(sampler, QmcInversion):
+        return [(1.0, sampler)], 0.0
+    if not isinstance(sampler, QmcLinear):
+        raise ValueError(
+            "tail needs a table of the quantiles of a step, but this law has none, and is drawn "
+            "jump by jump. Add a small BrownianMotion, or leave tail out."
+        )
+    terms, drift = [], float(sampler.drift)
+    for loading, part in zip(sampler.loadings.tolist(), sampler.parts, strict=True):
+        part_terms, part_drift = inversion_terms(part)
+        terms += [(loading * weight, inversion) for weight, inversion in part_terms]
+        drift += loading * part_drift
+    return terms, drift
+
+
+@dataclass(frozen=True, eq=False)
+class TailProposalMixture:
+    """The proposals for one tail of one process on one mesh, and the probability of each."""
+
+    proposals: Proposals  # the kernel's tables
+    chances: Floats  # the probability of each proposal; the plain law comes first
+    knots: Floats  # the increasing lengths of pieces for which there are tables
+
+    @classmethod
+    def of(
+        cls, terms: Sequence[tuple[float, QmcInversion]], side: int, steps: Floats, shortest: float
+    ) -> "TailProposalMixture":
+        """Build the mixture for the upper tail if ``side`` is 1, and for the lower tail if -1.
+
+        ``terms`` comes from `inversion_terms`, ``steps`` holds the length of every step of a path,
+        and ``shortest`` is the length of the shortest possible piece.
+        """
+        knots = _choose_knots(steps, shortest)
+        # 1 if small positive coordinates of a term move the path toward the wanted tail, else -1.
+        signs = np.array([-side * math.copysign(1, weight) for weight, _ in terms])
+        values = _cell_values(terms, signs, side, knots)
+
+        times = np.cumsum(steps)
+        horizons = np.unique(np.searchsorted(times, times[-1] * _HORIZON_SHARES)) + 1
+        # The tilts are chosen for steps as long as the last knot, so time is counted in such steps.
+        durations = times[horizons - 1] / knots[-1]
+        tilts, divergences = choose_tilts(values[:, -1], durations[0], durations[-1])
+        used = _useful_tilts(divergences, durations)
+        horizons_from_end, tilt_indices = np.nonzero(used)
+        pairs = np.column_stack([tilt_indices, len(horizons) - 1 - horizons_from_end])
+
+        # The axes of the masses are the term, the knot, the tilt and the cell.
+        masses, log_normalisers = tilted_masses(values[:, :, None], tilts[:, None])
+        cumulative = np.insert(np.cumsum(masses, axis=-1), 0, 0.0, axis=-1)
+        band_ratios = _band_density_ratios(masses, used[0])
+        proposals = Proposals(
+            signs,
+            values,
+            cumulative / cumulative[..., -1:],
+            log_normalisers.sum(axis=0),
+            band_ratios,
+            tilts,
+            horizons,
+            pairs,
+        )
+        probabilities = _initial_probabilities(horizons_from_end > 0, band_ratios.shape[-1])
+        return cls(proposals, probabilities, knots)
+
+    def marks_of(self, lengths: Floats) -> Ints:
+        """Return the index of the knot that is nearest to each length, on a logarithmic scale."""
+        return np.searchsorted(np.sqrt(self.knots[:-1] * self.knots[1:]), lengths)
+
+    def move(
+        self, coordinates: Floats, pieces: Pieces, choices: Floats, keep: bool
+    ) -> tuple[Floats, Floats]:
+        """Transform ``coordinates`` in place to follow the mixture, and return each path's weight.
+
+        ``coordinates`` has a row for each term and a column for each piece of each path.
+        ``choices`` has two more signed coordinates for each path. The first picks the path's
+        proposal, and the second picks the piece that a band moves.
+
+        With ``keep``, the second result has a row for each path, with the density of every proposal
+        relative to the plain law. Otherwise it has no rows.
+        """
+        uniforms = choices + (choices < 0)
+        proposal_uniforms, piece_uniforms = np.ascontiguousarray(uniforms.T)
+        chosen = np.searchsorted(np.cumsum(self.chances)[:-1], proposal_uniforms)
+        weights = np.empty(len(chosen))
+        densities = np.empty((len(chosen) if keep else 0, len(self.chances)))
+        mixture = self.proposals, self.chances
+        scratch = scratch_for(*mixture)
+        propose(*mixture, pieces, chosen, piece_uniforms, coordinates, weights, densities, scratch)
+        return weights, densities
+
+    @np.errstate(under="ignore")
+    def tuned(self, sizes: Floats, densities: Floats) -> "TailProposalMixture":
+        """Return the mixture with the probabilities that minimise the variance on a pilot run.
+
+        The pilot was drawn from this mixture. ``sizes`` holds the absolute weighted payoff of each
+        of its paths, and ``densities`` the second result of `move`.
+
+        If q is the density of this mixture and p the density of another, then the pilot estimates
+        the second moment under the other as ``sum(sizes**2 * q / p)``. That is convex in the
+        probabilities, and least where its derivatives in all of them are equal. So each round
+        multiplies every probability by the square root of minus its derivative, and normalises.
+        The sums use ``einsum``, because the rounding of BLAS depends on its number of threads.
+        """
+        if not sizes.any():
+            return self
+        numerators = np.square(sizes / sizes.max()) * (densities * self.chances).sum(axis=1)
+        fixed = np.append(_PLAIN_SHARE, self.chances[1:] * _UNTUNED_SHARE / (1 - _PLAIN_SHARE))
+        free = self.chances * (1 - fixed.sum())
+        for _ in range(_TUNING_ROUNDS):
+            mixed = np.einsum("pk,k->p", densities, fixed + free)
+            free = free * np.sqrt(np.einsum("pk,p->k", densities, numerators / mixed / mixed))
+            free *= (1 - fixed.sum()) / free.sum()
+        return replace(self, chances=fixed + free)
+
+
+def _choose_knots(steps: Floats, shortest: float) -> Floats:
+    """Return the lengths of pieces that get tables, in increasing order.
+
+    They are the distinct step lengths, if those are few and no piece is shorter. Otherwise they are
+    a geometric sequence from the longest step down toward ``shortest``, and each piece uses the
+    nearest knot. That makes a proposal a little less efficient, but leaves its weights exact.
+    """
+    lengths = np.unique(steps)
+    if shortest >= lengths[0] and len(lengths) <= _MAX_KNOTS:
+        return lengths
+    longest = lengths[-1]
+    count = math.ceil(math.log(longest / shortest, _KNOT_RATIO)) + 1
+    knots = np.maximum(longest / _KNOT_RATIO ** np.arange(count), shortest)
+    return np.unique(knots)[-_MAX_KNOTS:]
+
+
+def _cell_values(
+    terms: Sequence[tuple[float, QmcInversion]], signs: Floats, side: int, knots: Floats
+) -> Floats:
+    """Return how far each term moves the path toward the wanted tail, by term, knot and cell.
+
+    A term is evaluated at the end of the cell that is nearer to the wanted tail. So a cell in which
+    the law passes from no jump to a jump is valued as a jump.
+    """
+    cell_ends = np.where(STARTS, STARTS, LEAST_TAIL)  # the quantile at 0 may be infinite
+    coordinates = np.repeat(cell_ends[:, None], len(knots), axis=1)
+    values = [
+        side * weight * inversion.read(sign * coordinates, knots).T
+        for (weight, inversion), sign in zip(terms, signs, strict=True)
+    ]
+    return np.array(values, order="C")
+
+
+def _useful_tilts(divergences: Floats, durations: Floats) -> NDArray[np.bool_]:
+    """Return whether each tilt (column) is used with each horizon (row), the last horizon first.
+
+    A tilted path has the divergence of one step times the duration of the horizon. Each horizon
+    uses the tilts up to and including the first that reaches `MAX_DIVERGENCE`. Horizons before the
+    end of the path also leave out the tilts that are too weak to matter.
+    """
+    durations = durations[::-1, None]
+    previous_divergences = np.append(0, divergences)[:-1]
+    used = previous_divergences * durations < MAX_DIVERGENCE
+    used[1:] &= divergences * durations[1:] > _MIN_DIVERGENCE
+    return used
+
+
+def _band_density_ratios(masses: Floats, used_to_end: NDArray[np.bool_]) -> Floats:
+    """Return the density of the bands relative to each tilt that they are combined with.
+
+    A band gives each of its cells the probability ``1 / BAND_CELLS``, and the ratio divides that by
+    the cell's tilted mass. Bands are combined with the tilts that are used to the end of the path,
+    but only up to the first tilt that leaves some cell too little mass to divide by. The axes of
+    the result are the term, the knot, the cell and the tilt.
+    """
+    band_masses = masses[..., : BANDS * BAND_CELLS]
+    divisible = np.logical_and.accumulate(band_masses.min(axis=(0, 1, 3)) > _MIN_TILTED_MASS)
+    ratios = 1 / BAND_CELLS / band_masses[:, :, used_to_end & divisible]
+    return np.ascontiguousarray(np.swapaxes(ratios, 2, 3))
+
+
+def _initial_probabilities(stops_early: NDArray[np.bool_], n_banded_tilts: int) -> Floats:
+    """Return the probability of each proposal before tuning.
+
+    The proposals are the pairs of a tilt and a horizon, of which the first is the plain law, and
+    then every band under each of ``n_banded_tilts`` tilts, of which the first is 0. ``stops_early``
+    says for each pair whether its horizon comes before the end of the path.
+
+    Beside the plain law, four groups get equal shares, and divide them equally: tilts to the end
+    (0), tilts that stop early (1), bands alone (2), and bands under a tilt (3).
+    """
+    under_tilt = np.arange(BANDS * n_banded_tilts) >= BANDS
+    groups = np.append(stops_early[1:], 2 + under_tilt)
+    shares = 1 / np.bincount(groups)[groups]
+    return np.append(_PLAIN_SHARE, (1 - _PLAIN_SHARE) * shares / shares.sum())

@@ -1,0 +1,71 @@
+"""Rearranges a `Surface` into the look-up tables that the kernels read.
+
+A surface is a function of a variable v and of the step length t. The axis of log t is cut into
+panels. Each panel has two *sides*, for the draws below and above the centre of the law, and each
+side is a piecewise polynomial in v whose coefficients are polynomials in log t.
+
+`QuantileRange` and `RejectionRange` build these tables once on each worker.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.kernels.batch import aligned
+from tlevy_dask.kernels.lanes import WIDTH
+from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, GUIDE_DENSITY, GUIDE_REACH, Sheets
+from tlevy_dask.piecewise.surface import Surface
+
+_PARAMETERS_PER_LENGTH = 8  # the panel, the position within the panel, and six scalars of the law
+
+
+def build_surface_tables(surface: Surface) -> Sheets:
+    """Return the kernels' tables for a surface that has passed `check_surface`.
+
+    To find the piece that holds v without a binary search, a kernel uses a guide table. The axis of
+    v is cut into equal cells, and the guide gives the piece that holds the start of each cell, for
+    each side of each panel. The kernel then walks forward while v is past the end of the piece.
+    """
+    first_pieces = np.append(0, np.cumsum(surface.counts)).astype(np.int64)  # of each side
+    starts, ends, end_labels = surface.pieces.T
+    pieces = np.column_stack([starts, 1 / (ends - starts), ends, end_labels])
+    pieces[first_pieces[1:] - 1, 2] = np.inf  # so that a walk stops at the last piece of its side
+
+    # The first two cells take all v below the reach of the guide. A v just short of the start of a
+    # cell may be rounded into that cell, and then reads the value at the start of the next piece.
+    inner_starts = np.arange(1, GUIDE_CELLS - 1) / GUIDE_DENSITY - GUIDE_REACH
+    cell_starts = np.append([-np.inf] * 2, inner_starts)
+    guide = [
+        first + pieces[first:stop, 2].searchsorted(cell_starts, "right")
+        for first, stop in pairwise(first_pieces)
+    ]
+    return Sheets(
+        np.array(surface.cuts),
+        _in_horner_order(surface.scalars),
+        _in_horner_order(surface.coefficients),
+        pieces.ravel(),
+        first_pieces,
+        np.concatenate(guide).astype(np.uint32),
+    )
+
+
+def _in_horner_order(coefficients: Floats) -> Floats:
+    """Return a copy in which axis 1, the powers of the log t variable, runs from the highest down.
+
+    The copy is aligned, so that the eight coefficients of each power fill exactly one cache line.
+    """
+    out = aligned(coefficients.shape)
+    out[...] = coefficients[:, ::-1]
+    return out
+
+
+def length_parameters(
+    kernel: Callable[[Sheets, Floats, Floats], None], tables: Sheets, lengths: Floats
+) -> Floats:
+    """Return the parameters that ``kernel`` reads off a surface, with a column for each length."""
+    # The kernel writes whole vectors, so each row needs room beyond its last column.
+    out = np.zeros((_PARAMETERS_PER_LENGTH, len(lengths) + WIDTH))
+    kernel(tables, lengths, out)
+    return out[:, : len(lengths)]
