@@ -75,6 +75,6 @@ def test_a_private_table_of_another_form_is_not_used(monkeypatch, change):
 
 def test_points_that_follow_other_polynomials_are_refused(monkeypatch):
     replace_private_table(monkeypatch, None)
-    monkeypatch.setattr(directions, "_POLYNOMIAL_COUNTS", (1, 1, 38))
+    monkeypatch.setattr(directions, "_POLYNOMIAL_COUNTS", (2, 2, 2, 2, 2, 30))
     with pytest.raises(RuntimeError, match="Joe and Kuo"):
         direction_numbers(40)

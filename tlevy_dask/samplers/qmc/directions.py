@@ -73,10 +73,16 @@ def _recover_from_points(engine: "Sobol") -> NDArray[np.uint64]:
     degrees = np.append(0, degrees)[: engine.d]
     m = np.ones((INDEX_BITS, engine.d), np.uint64)  # which is right for the first dimension
     n_read = degrees.max() + 1
-    m[:n_read] = _leading_numerators(engine, n_read)
+    m[:n_read] = leading = _leading_numerators(engine, n_read)
     for degree in range(1, n_read):
         first, stop = np.searchsorted(degrees, [degree, degree + 1])
         _continue_recurrence(m[:, first:stop], degree)
+    # For all but the highest degree, the recurrence has recomputed some numbers that were read.
+    if not np.array_equal(m[:n_read], leading):
+        raise RuntimeError(
+            "The Sobol points of this version of SciPy do not follow Joe and Kuo's polynomials. "
+            'Install another version of SciPy, or use sampling="random".'
+        )
     return _to_fractions(m)
 
 
@@ -109,11 +115,6 @@ def _continue_recurrence(m: NDArray[np.uint64], degree: int) -> None:
     for j in range(1, degree + 1):
         multipliers[j] = remainder & np.uint64(2**j)
         remainder ^= multipliers[j] * m[degree - j]
-    if remainder.any():
-        raise RuntimeError(
-            "The Sobol points of this version of SciPy do not follow Joe and Kuo's polynomials. "
-            'Install another version of SciPy, or use sampling="random".'
-        )
     for k in range(degree + 1, len(m)):
         m[k] = m[k - degree]
         for j, multiplier in multipliers.items():
