@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tlevy_dask.fitting.cells import Cells
-from tlevy_dask.fitting.sample import Sample
+from tlevy_dask.fitting.binning import BinnedIncrements
+from tlevy_dask.fitting.sample import WeightedSample
 
 X = np.random.default_rng(1).normal(0.1, 2, 240)
 NIG = tl.NormalInverseGaussian(3, 1, 2, 0.5)
@@ -74,13 +74,13 @@ def test_the_zeros_of_a_large_array_stay_an_atom():
 
 
 @pytest.mark.parametrize("steps", [1, 100_000])
-def test_cells_keep_the_sum_of_a_smooth_function_however_the_data_are_split(steps):
+def test_bins_keep_the_sum_of_a_smooth_function_however_the_data_are_split(steps):
     rng = np.random.default_rng(1)
     x = rng.standard_cauchy(100_000) * 10.0 ** rng.integers(-100, 100, 100_000)  # fills the table
     t = np.resize(rng.lognormal(size=steps), x.size)
-    parts = (Cells.of(x[i::3], t[i::3], 0.0, 6) for i in range(3))
-    for cells in (Cells.of(x, t, 0.0, 6), Cells.merge(*parts)):
-        sample = Sample.of(*cells.points())
+    parts = (BinnedIncrements.from_block(x[i::3], t[i::3], 0.0, 6) for i in range(3))
+    for bins in (BinnedIncrements.from_block(x, t, 0.0, 6), BinnedIncrements.merge(*parts)):
+        sample = WeightedSample.from_arrays(*bins.to_points())
         assert sample.n == x.size
         found = sample.weights @ (np.log(abs(sample.x)) * np.log(sample.t) ** 2)
         assert found == pytest.approx(np.log(abs(x)) @ np.log(t) ** 2, abs=0.5)

@@ -1,4 +1,8 @@
-"""`fit`, and what it returns."""
+"""The public function `fit`, and the class `Fit` that it returns.
+
+`fit` checks its arguments, reads the data through `data`, and has `estimation` maximise the
+likelihood. `Fit` presents the result as attributes, and as a table in text or HTML.
+"""
 
 import html
 import math
@@ -11,22 +15,31 @@ import numpy as np
 import pandas as pd
 
 from tlevy_dask import _checks
-from tlevy_dask.fitting.bootstrap import Bootstrap, bootstrap
-from tlevy_dask.fitting.chart import Model
-from tlevy_dask.fitting.data import Data, data_of, sample_of
-from tlevy_dask.fitting.picture import picture
-from tlevy_dask.fitting.sample import Sample
-from tlevy_dask.fitting.solve import AT_END, AT_POLE, UNDETERMINED, Solution, solve
+from tlevy_dask.fitting.bootstrap import Bootstrap, run_bootstrap
+from tlevy_dask.fitting.data import IncrementArrays, check_increments, read_sample
+from tlevy_dask.fitting.diagnostic_plot import plot_fit
+from tlevy_dask.fitting.estimation import (
+    AT_POLE,
+    ON_BOUND,
+    UNDETERMINED,
+    MleResult,
+    estimate_parameters,
+)
+from tlevy_dask.fitting.model import ModelSpec
+from tlevy_dask.fitting.sample import WeightedSample
 from tlevy_dask.processes import Process, is_on_line, parameters_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PER_PARAMETER = 3  # data, at the least
-_WIDTH = 88  # of a printed note
-_REASONS = {
-    AT_END: "{}: at the edge of the domain, where a standard error has no meaning. The others are "
-    "for that value.",
+# With fewer data than this for each free parameter, the estimates would mean nothing.
+_MIN_DATA_PER_PARAMETER = 3
+# Printed notes are wrapped to this many characters, which fits a terminal or a notebook.
+_NOTE_WIDTH = 88
+# The note under the table for each reason why a standard error is missing.
+_NO_STDERR_NOTES = {
+    ON_BOUND: "{}: at the edge of the domain, where a standard error has no meaning. The others "
+    "are for that value.",
     UNDETERMINED: "{}: the information is singular, so other values fit these data as well. Fix a "
     "parameter, or use a smaller family.",
     AT_POLE: "{}: the density has a pole there, so the likelihood has no maximum. The others are "
@@ -76,21 +89,22 @@ def fit(
     >>> fit.converged, abs(fit.params["delta"] - 2) < 3 * fit.stderr["delta"]
     (True, True)
     """
-    model = Model.of(_checked(family), fixed, start)
-    given = data_of(data, dt)
-    if given.x.size < (least := _PER_PARAMETER * len(model.free)):
+    model = ModelSpec.from_arguments(_check_family(family), fixed, start)
+    increments = check_increments(data, dt)
+    if increments.x.size < (least := _MIN_DATA_PER_PARAMETER * len(model.free)):
         raise ValueError(
             f"{len(model.free)} parameters need at least {least} data, but there are only "
-            f"{given.x.size}. Use a smaller family, or fix some."
+            f"{increments.x.size}. Use a smaller family, or fix some."
         )
-    sample = sample_of(given)
-    solution = solve(model, sample, {} if start is None else dict(start.items()))
-    if solution.warning:
-        warnings.warn(solution.warning, UserWarning, stacklevel=2)
-    return Fit(solution, model, sample, given)
+    sample = read_sample(increments)
+    result = estimate_parameters(model, sample, {} if start is None else dict(start.items()))
+    if result.warning:
+        warnings.warn(result.warning, UserWarning, stacklevel=2)
+    return Fit(result, model, sample, increments)
 
 
-def _checked(family: Any) -> type[Process]:
+def _check_family(family: Any) -> type[Process]:
+    """Return ``family``, or raise unless it is a class of one-dimensional Lévy processes."""
     if isinstance(family, Process):
         name = type(family).__name__
         raise TypeError(
@@ -138,15 +152,20 @@ class Fit:
     2.0 0.02 True
     """
 
-    def __init__(self, solution: Solution, model: Model, sample: Sample, data: Data) -> None:
-        self._solution, self._model, self._sample, self._data = solution, model, sample, data
-        self.process: Any = solution.process
+    def __init__(
+        self, result: MleResult, model: ModelSpec, sample: WeightedSample, data: IncrementArrays
+    ) -> None:
+        self._result, self._model = result, model
+        self._sample, self._data = sample, data
+        self.process: Any = result.process
         self.params = {name: getattr(self.process, name) for name in parameters_of(model.family)}
         names = list(model.free)
-        cov = pd.DataFrame(solution.cov, solution.names, solution.names)
+        cov = pd.DataFrame(result.cov, result.names, result.names)
         self.cov = cov.reindex(index=names, columns=names)
         self.stderr = dict(zip(names, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
-        self.loglik, self.n, self.converged = solution.loglik, sample.n, solution.converged
+        self.loglik = result.loglik
+        self.n = sample.n
+        self.converged = result.converged
         self.aic = 2 * len(names) - 2 * self.loglik
         self.bic = math.log(self.n) * len(names) - 2 * self.loglik
 
@@ -155,7 +174,7 @@ class Fit:
 
         If the steps differ, each datum is shown at its own probability in the median step's law.
         """
-        return picture(self.process, self._data, self._sample, self._solution.atom)
+        return plot_fit(self.process, self._data, self._sample, self._result.on_atom)
 
     def bootstrap(self, n: int, seed: Any = None, *, progress: bool | None = None) -> Bootstrap:
         """Fit again to ``n`` samples of the fitted process, on the current Dask scheduler.
@@ -175,51 +194,68 @@ class Fit:
             With ``intervals``, ``stderr``, ``params``, ``pvalue`` and ``seed``.
         """
         count = _checks.count("n", n, least=2)
-        return bootstrap(self._solution, self._model, self._sample, count, seed, progress)
+        return run_bootstrap(self._result, self._model, self._sample, count, seed, progress)
 
     def _title(self) -> str:
+        """Return the line above the table: the family, the number of data and their steps."""
         t = self._data.t if isinstance(self._data.t, np.ndarray) else self._sample.t
         steps = np.unique([t.min(), t.max()])
         dt = " to ".join(f"{step:.6g}" for step in steps)
         return f"{type(self.process).__name__} fitted to {self.n:,} increments, dt = {dt}"
 
-    def _rows(self) -> list[tuple[str, str, str]]:
+    def _table_rows(self) -> list[tuple[str, str, str]]:
+        """Return the header, and the name, the value and the standard error of each parameter.
+
+        A parameter with no standard error shows the reason in its place.
+        """
         rows = [("", "estimate", "std. error")]
         for name, value in self.params.items():
-            fitted = name in self._solution.names
+            fitted = name in self._result.names
             error = f"{self.stderr[name]:.3g}" if fitted else "fixed"
-            shown = (
-                f"{value:.6g}" if isinstance(value, float) else textwrap.shorten(repr(value), 40)
-            )
-            rows.append((name, shown, self._solution.lacking.get(name, error)))
+            if isinstance(value, float):
+                shown = f"{value:.6g}"
+            else:
+                shown = textwrap.shorten(repr(value), 40)
+            rows.append((name, shown, self._result.no_stderr.get(name, error)))
         return rows
 
-    def _figures(self) -> str:
+    def _summary_line(self) -> str:
+        """Return the line under the table: the log-likelihood, AIC, BIC and convergence."""
         state = "converged" if self.converged else "not converged"
         return f"log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, {state}"
 
     def _notes(self) -> list[str]:
-        solution = self._solution
-        notes = [f"{name} is fixed: {reason}." for name, reason in solution.model.held.items()]
-        for state, text in _REASONS.items():
-            if names := [name for name in self.params if solution.lacking.get(name) == state]:
+        """Return the notes on fixed parameters, missing standard errors, convergence and ties."""
+        result = self._result
+        notes = [
+            f"{name} is fixed: {reason}." for name, reason in result.model.reasons_fixed.items()
+        ]
+        for state, text in _NO_STDERR_NOTES.items():
+            if names := [name for name in self.params if result.no_stderr.get(name) == state]:
                 notes.append(text.format(", ".join(names)))
-        if not (self.converged or solution.lacking or solution.warning):
+        if not (self.converged or result.no_stderr or result.warning):
             notes.append("The search stopped short of a maximum. Try other values in start.")
-        return notes + [solution.warning] * bool(solution.warning)
+        if result.warning:
+            notes.append(result.warning)
+        return notes
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        first, second, third = (max(map(len, column)) for column in zip(*rows, strict=True))
-        table = [f"{a:<{first}}  {b:>{second}}  {c:>{third}}" for a, b, c in rows]
-        notes = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._notes()]
-        return "\n".join([self._title(), *table, self._figures(), *notes])
+        rows = self._table_rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = [
+            f"{name:<{widths[0]}}  {value:>{widths[1]}}  {error:>{widths[2]}}"
+            for name, value, error in rows
+        ]
+        notes = [textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="  ") for note in self._notes()]
+        return "\n".join([self._title(), *table, self._summary_line(), *notes])
 
     def _repr_html_(self) -> str:
-        head, *body = ([html.escape(cell) for cell in row] for row in self._rows())
+        head, *body = ([html.escape(cell) for cell in row] for row in self._table_rows())
         rows = ["<tr><th>{}</th><th>{}</th><th>{}</th></tr>".format(*head)]
         rows += ["<tr><th>{}</th><td>{}</td><td>{}</td></tr>".format(*row) for row in body]
-        below = "".join(f"<p>{html.escape(text)}</p>" for text in [self._figures(), *self._notes()])
+        below = "".join(
+            f"<p>{html.escape(text)}</p>" for text in [self._summary_line(), *self._notes()]
+        )
         return (
             f"<div><b>{html.escape(self._title())}</b><table>{''.join(rows)}</table>{below}</div>"
         )

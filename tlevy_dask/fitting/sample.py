@@ -1,123 +1,155 @@
-"""Increments as weighted points, with the few figures that say where and how wide they are."""
+"""The data of a fit as weighted points, with robust estimates of their location and scale.
+
+`data` builds a `WeightedSample`, and every later stage reads it. The estimates set the units of the
+search, so that a fit does not depend on the units of the data. The *drift of a datum* is its
+increment divided by its step, x / t, which makes data with different steps comparable.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tlevy_dask._types import Floats
+from tlevy_dask.stats.initial_value import STEP_RTOL
 
 Mask = NDArray[np.bool_]
 
-_ROUNDING = 4 * np.finfo(float).eps
-_SAME_STEP = 1e-9  # steps that differ by less than this share are equal but for rounding
-_OUTER = 0.95  # the share of the data that gives their size: some jumps, but no outlier
-_FINEST = 1e-9  # of the size; in a narrower peak, floats could not tell drifts apart
+# An increment equals a drift times its step if they agree to within a few roundings.
+_DRIFT_RTOL = 4 * np.finfo(float).eps
+# The scale comes from this quantile of the deviations, which includes some jumps but no outliers.
+_SCALE_LEVEL = 0.95
+# A peak is taken to be at least this fraction of the scale wide. Within a narrower one, floats
+# could not tell drifts apart.
+_MIN_RELATIVE_WIDTH = 1e-9
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Distinct pairs of an increment ``x`` and its step ``t``, with the number of data at each."""
+class WeightedSample:
+    """Distinct pairs of an increment ``x`` and its step ``t``, with the number of data at each.
+
+    The points are sorted by ``t`` and then by ``x``.
+    """
 
     x: Floats
     t: Floats
     weights: Floats
 
     @classmethod
-    def of(cls, x: Any, t: Any, weights: Any = 1.0) -> "Sample":
-        """From arrays that broadcast together."""
-        x, t, weights = (a.ravel() for a in np.broadcast_arrays(x, even_steps(t), weights))
-        order = np.lexsort((x, t))
-        x, t = x[order].astype(float), t[order]
-        first = np.flatnonzero(np.append(True, (x[1:] != x[:-1]) | (t[1:] != t[:-1])))
-        return cls(x[first], t[first], np.add.reduceat(weights[order], first))
+    def from_arrays(cls, x: ArrayLike, t: ArrayLike, weights: ArrayLike = 1.0) -> "WeightedSample":
+        """Broadcast the arrays, sort the points, and add up the weights of equal points."""
+        xs, ts, ws = (a.ravel() for a in np.broadcast_arrays(x, merge_close_steps(t), weights))
+        order = np.lexsort((xs, ts))
+        xs, ts = xs[order].astype(float), ts[order]
+        differs_from_previous = (xs[1:] != xs[:-1]) | (ts[1:] != ts[:-1])
+        first = np.flatnonzero(np.append(True, differs_from_previous))
+        return cls(xs[first], ts[first], np.add.reduceat(ws[order], first))
 
-    def without(self, mask: Mask) -> "Sample":
-        """The other points."""
-        return Sample(self.x[~mask], self.t[~mask], self.weights[~mask])
+    def without(self, mask: Mask) -> "WeightedSample":
+        """Return the sample without the points in ``mask``."""
+        return WeightedSample(self.x[~mask], self.t[~mask], self.weights[~mask])
 
-    def on(self, drift: float) -> Mask:
-        """Which points are this drift times their steps."""
-        return abs(self.x - drift * self.t) <= _ROUNDING * abs(self.x)
+    def has_drift(self, drift: float) -> Mask:
+        """Mark the points with x = drift * t, up to rounding."""
+        return abs(self.x - drift * self.t) <= _DRIFT_RTOL * abs(self.x)
 
     def count(self, mask: Mask) -> int:
-        """How many data these points stand for."""
+        """Return the number of data at the points in ``mask``."""
         return round(float(self.weights[mask].sum()))
 
     @cached_property
     def n(self) -> int:
-        """How many data there are."""
+        """The number of data."""
         return round(float(self.weights.sum()))
 
     @cached_property
-    def step(self) -> float:
-        """The median step."""
-        return _quantile(self.t, self.weights, 0.5)
+    def median_step(self) -> float:
+        """The median of the steps, which is the unit of time of the search."""
+        return _weighted_quantile(self.t, self.weights, 0.5)
 
     @cached_property
-    def drifts(self) -> tuple[Floats, Floats]:
-        """The distinct values of x / t in their order, and the weight of each."""
-        drifts, which = np.unique(self.x / self.t, return_inverse=True)
-        return drifts, np.bincount(which, self.weights).astype(float)
+    def drift_counts(self) -> tuple[Floats, Floats]:
+        """The distinct values of x / t in ascending order, and the number of data at each."""
+        drifts, drift_index = np.unique(self.x / self.t, return_inverse=True)
+        return drifts, np.bincount(drift_index, self.weights).astype(float)
 
     @cached_property
-    def tie(self) -> float:
-        """The commonest drift: if floats allow, one that gives its datum back to the bit."""
-        drift = float(self.drifts[0][np.argmax(self.drifts[1])])
-        near = drift, math.nextafter(drift, math.inf), math.nextafter(drift, -math.inf)
-        return max(near, key=lambda each: self.count(self.x == each * self.t))
+    def commonest_drift(self) -> float:
+        """The most frequent value of x / t.
+
+        The division rounds, so the two neighbouring floats are tried too. The result is the one
+        whose product with t gives back the most increments exactly, as an atom there must.
+        """
+        drifts, counts = self.drift_counts
+        drift = float(drifts[np.argmax(counts)])
+        candidates = drift, math.nextafter(drift, math.inf), math.nextafter(drift, -math.inf)
+        return max(candidates, key=lambda candidate: self.count(self.x == candidate * self.t))
 
     @cached_property
-    def _untied(self) -> "Sample":
-        tied = self.on(self.tie)
+    def _without_ties(self) -> "WeightedSample":
+        """The sample without its commonest drift, if that is repeated and two other points remain.
+
+        Many equal data, such as zero returns, would otherwise give a width of 0.
+        """
+        tied = self.has_drift(self.commonest_drift)
         return self.without(tied) if self.count(tied) > 1 and (~tied).sum() > 1 else self
 
     @cached_property
-    def mode(self) -> float:
-        """The drift at which the data are densest, ties apart: the half-sample mode."""
-        values, weights = self._untied.drifts
-        while values.size > 2:
-            mass = np.cumsum(weights)
-            ends = np.searchsorted(mass, mass - weights + mass[-1] / 2)
-            widths = np.append(values, np.inf)[ends] - values
+    def modal_drift(self) -> float:
+        """The drift at which the untied data are densest, by the half-sample mode.
+
+        That method keeps the shortest interval that holds half of the weight, and repeats until
+        at most two values are left.
+        """
+        drifts, weights = self._without_ties.drift_counts
+        while drifts.size > 2:
+            cumulative = np.cumsum(weights)
+            interval_ends = np.searchsorted(cumulative, cumulative - weights + cumulative[-1] / 2)
+            widths = np.append(drifts, np.inf)[interval_ends] - drifts
             first = int(np.argmin(widths))
-            last = min(ends[first], first + values.size - 2)
-            values, weights = values[first : last + 1], weights[first : last + 1]
-        return float(values[0])
+            last = min(interval_ends[first], first + drifts.size - 2)  # always drop some value
+            drifts, weights = drifts[first : last + 1], weights[first : last + 1]
+        return float(drifts[0])
 
-    def _distance(self, share: float) -> float:
-        rest = self._untied
-        distances = abs(rest.x - self.mode * rest.t) * np.sqrt(self.step / rest.t)
-        return _quantile(distances, rest.weights, share) or float(distances.max())
+    def _deviation_quantile(self, level: float) -> float:
+        """Return a quantile of the untied data's distance from the mode, or its maximum if 0.
 
-    @cached_property
-    def size(self) -> float:
-        """The size of an increment over the median step: of normal data, their deviation."""
-        return self._distance(_OUTER) / 2
-
-    @cached_property
-    def width(self) -> float:
-        """The width of their peak, which may be far under their size."""
-        return max(self._distance(0.5), _FINEST * self.size)
+        Each distance is rescaled to the median step by the square root of time.
+        """
+        untied = self._without_ties
+        distances = abs(untied.x - self.modal_drift * untied.t)
+        distances = distances * np.sqrt(self.median_step / untied.t)
+        return _weighted_quantile(distances, untied.weights, level) or float(distances.max())
 
     @cached_property
-    def resolution(self) -> float:
-        """About the standard error of the place of that peak, were it smooth."""
-        return self.width / math.sqrt(self.n)
+    def scale(self) -> float:
+        """The size of an increment over the median step: for normal data, about their sigma."""
+        return self._deviation_quantile(_SCALE_LEVEL) / 2
+
+    @cached_property
+    def peak_width(self) -> float:
+        """The median distance from the mode, which is far below `scale` for a sharp peak."""
+        return max(self._deviation_quantile(0.5), _MIN_RELATIVE_WIDTH * self.scale)
+
+    @cached_property
+    def location_stderr(self) -> float:
+        """Roughly the standard error of the location of the peak, if the peak is smooth."""
+        return self.peak_width / math.sqrt(self.n)
 
 
-def even_steps(t: Any) -> Floats:
-    """Steps, with one value for those that differ by rounding alone."""
+def merge_close_steps(t: ArrayLike) -> Floats:
+    """Replace each group of steps that differ only by rounding with the smallest of the group."""
     steps = np.asarray(t, float)
-    distinct, which = np.unique(steps, return_inverse=True)
-    opens = np.append(True, distinct[1:] > distinct[:-1] * (1 + _SAME_STEP))
-    return distinct[opens][np.cumsum(opens) - 1][which].reshape(steps.shape)
+    distinct, distinct_index = np.unique(steps, return_inverse=True)
+    starts_group = np.append(True, distinct[1:] > distinct[:-1] * (1 + STEP_RTOL))
+    merged = distinct[starts_group][np.cumsum(starts_group) - 1]
+    return merged[distinct_index].reshape(steps.shape)
 
 
-def _quantile(values: Floats, weights: Floats, share: float) -> float:
+def _weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
+    """Return the smallest value at which the cumulative weight reaches ``level`` of the total."""
     order = np.argsort(values)
-    mass = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(mass, share * mass[-1])]])
+    cumulative = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(cumulative, level * cumulative[-1])]])

@@ -1,4 +1,10 @@
-"""The search for the maximum of the likelihood: from guesses, to a peak, to its check."""
+"""The search for the maximum of the likelihood, in a global stage and a local stage.
+
+`LikelihoodSearch.global_search` ascends from the best starting values. It uses a smoothed
+likelihood, because the true one is infinite wherever a pole of the density lies on a datum.
+`LikelihoodSearch.refine` then maximises the true likelihood nearby, and checks the fast densities
+against the accurate tables. `estimation` calls both stages, and decides what happens between them.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,153 +15,218 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.fitting.ascent import Hill, Peak
-from tlevy_dask.fitting.chart import Chart, Model, Trial
-from tlevy_dask.fitting.likelihood import FINE, Exact, Quick
-from tlevy_dask.fitting.sample import Mask, Sample
-from tlevy_dask.fitting.starts import best_guess, guesses
+from tlevy_dask.fitting.likelihood import FINE_SPACING, FftLikelihood, TableLikelihood
+from tlevy_dask.fitting.maximize import LocalMaximum, Objective
+from tlevy_dask.fitting.model import ModelSpec
+from tlevy_dask.fitting.reparametrization import Reparametrization
+from tlevy_dask.fitting.sample import Mask, WeightedSample
+from tlevy_dask.fitting.starting_values import best_rescaled_guess, guess_indices
+from tlevy_dask.fitting.trial_law import TrialLaw
 from tlevy_dask.processes import Process
 
-Likelihood = Callable[[Trial], Floats]
+Likelihood = Callable[[TrialLaw], Floats]
 
-_CLIMBED = 2  # of the best guesses
-_HOPELESS = 0.1  # a guess that is this far behind the best peak, for each datum, is not climbed
-_ROUNDS, _STEPS = 5, 15  # of a climb; each round has the chart that suits its law
-SUMMIT_STEPS = 60
-_NEAR_TOP = 1e-2  # what a climb may leave for the summit
-_AGREEMENT = 0.02  # with the tables, in the root of the sum of squares: about standard errors
-_SHARP = 0.03  # n |cf| at three over the resolution, from which single data make bumps
+# The global stage ascends from this many of the best starting values, to find a second maximum.
+_N_STARTS = 2
+# It skips a start whose log-likelihood is this far, for each datum, below a maximum already found.
+_MAX_DEFICIT_PER_DATUM = 0.1
+# An ascent runs in rounds of a few iterations, and adapts the coordinates to its law between them.
+_MAX_ROUNDS, _ITERATIONS_PER_ROUND = 5, 15
+# It stops at this predicted gain in log-likelihood, and leaves the rest to the local stage.
+_GLOBAL_STAGE_TOL = 1e-2
+# The iterations of one ascent in the local stage.
+MAX_LOCAL_ITERATIONS = 60
+# The FFT agrees with the tables if the root sum of squares of its errors in log density is below
+# this. That is roughly the shift, in standard errors, that those errors can cause in the estimate.
+_TABLE_AGREEMENT_TOL = 0.02
+# A law is nonregular if n |phi(z)| exceeds this at z = 3 / smoothing. Single data then make local
+# maxima in the likelihood of the drift.
+_NONREGULAR_THRESHOLD = 0.03
 
 
-class Summit(NamedTuple):
-    """A peak on its chart, and the log-likelihood there by the tables."""
+class FittedMaximum(NamedTuple):
+    """A local maximum, the coordinates in which it was found, and its log-likelihood."""
 
-    chart: Chart
-    peak: Peak
+    reparam: Reparametrization
+    maximum: LocalMaximum
     loglik: float
 
     @property
     def process(self) -> Process:
-        return self.chart.trial(self.peak.u).process
+        """The process at the maximum."""
+        return self.reparam.law_at(self.maximum.u).process
 
 
 @dataclass(frozen=True)
-class Search:
-    """The search over a ``model``, for a ``sample`` whose points in ``atom`` count by mass."""
+class LikelihoodSearch:
+    """The search over ``model`` for a ``sample``, whose points in ``on_atom`` lie on an atom."""
 
-    model: Model
-    sample: Sample
-    atom: Mask
-
-    @cached_property
-    def chart(self) -> Chart:
-        return Chart(self.model, self.sample, 1 / self.sample.width)
+    model: ModelSpec
+    sample: WeightedSample
+    on_atom: Mask
 
     @cached_property
-    def blurred(self) -> Quick:
-        """A likelihood that no pole makes infinite, and that hardly differs for a smooth law."""
-        drift = self.model.drift
-        movable = drift in self.model.free
-        at_risk = (
-            movable or (self.sample.on(self.model.fixed.get(drift or "", 0)) & ~self.atom).any()
+    def reparam(self) -> Reparametrization:
+        """Coordinates whose reference frequency suits the sample, before any law is known."""
+        return Reparametrization(self.model, self.sample, 1 / self.sample.peak_width)
+
+    @cached_property
+    def smoothed_likelihood(self) -> FftLikelihood:
+        """A likelihood that no pole makes infinite, and that hardly differs for a smooth law.
+
+        The smoothing is one standard error of the location. It is needed only if a pole can meet a
+        datum: if the drift is free, or if a datum that is not on an atom has the fixed drift.
+        """
+        sample, model = self.sample, self.model
+        pole_can_meet_datum = (
+            model.drift_is_free or (sample.has_drift(model.fixed_drift) & ~self.on_atom).any()
         )
-        return Quick(self.sample, self.atom, self.sample.resolution if at_risk else 0.0)
+        smoothing = sample.location_stderr if pole_can_meet_datum else 0.0
+        return FftLikelihood(sample, self.on_atom, smoothing)
 
-    def explore(self, start: dict[str, Any]) -> Process:
-        """The best of the peaks of the blurred likelihood, from the best guesses."""
+    def global_search(self, start: dict[str, Any]) -> Process:
+        """Return the best maximum of the smoothed likelihood that the best guesses lead to."""
 
-        def score(trial: Trial) -> float:
-            logs = terms_of(self.blurred, lambda: trial)
-            return -math.inf if logs is None else float(self.sample.weights @ logs)
+        def loglik(law: TrialLaw) -> float:
+            logliks = logliks_if_feasible(self.smoothed_likelihood, lambda: law)
+            return -math.inf if logliks is None else float(self.sample.weights @ logliks)
 
-        found = dict(best_guess(self.chart, start, i, score) for i in guesses(self.chart))
-        peaks: dict[float, Process] = {}
-        for height in sorted(found.keys() - {-math.inf}, reverse=True)[:_CLIMBED]:
-            trial = found[height]
-            if trial and height > max(peaks, default=-math.inf) - _HOPELESS * self.sample.n:
-                peaks.update([self.climb(trial.process)])
-        if not peaks:
+        # Both dicts are keyed by log-likelihood, so guesses that give the same law count once.
+        guesses = dict(
+            best_rescaled_guess(self.reparam, start, index, loglik)
+            for index in guess_indices(self.model)
+        )
+        maxima: dict[float, Process] = {}
+        for guess_loglik in sorted(guesses.keys() - {-math.inf}, reverse=True)[:_N_STARTS]:
+            law = guesses[guess_loglik]
+            cutoff = max(maxima, default=-math.inf) - _MAX_DEFICIT_PER_DATUM * self.sample.n
+            if law and guess_loglik > cutoff:
+                reached, process = self.ascend_smoothed(law.process)
+                maxima[reached] = process
+        if not maxima:
             raise ValueError(
                 f"No law of {self.model.family.__name__} that was tried gives these data a "
                 "likelihood. Check the values in fixed and start, and their units."
             )
-        return peaks[max(peaks)]
+        return maxima[max(maxima)]
 
-    def climb(self, process: Process) -> tuple[float, Process]:
-        """Climb the blurred likelihood, and return the height that is reached and its law."""
-        height = -math.inf
-        for _ in range(_ROUNDS):
-            chart = self.chart.anchored(process)
-            hill, u = hill_of(chart, self.blurred, process)
-            if (logs := hill.terms(u)) is None:
+    def ascend_smoothed(self, process: Process) -> tuple[float, Process]:
+        """Ascend the smoothed likelihood from ``process``; return its last value and process."""
+        loglik = -math.inf
+        for _ in range(_MAX_ROUNDS):
+            reparam = self.reparam.adapted_to(process)
+            objective, u = objective_and_start(reparam, self.smoothed_likelihood, process)
+            if (logliks := objective.pointwise(u)) is None:
                 break
-            u, logs, arrived = hill.climb(u, logs, _STEPS, _NEAR_TOP)
-            height, process = float(self.sample.weights @ logs), chart.trial(u).process
-            if arrived:
+            u, logliks, finished = objective.ascend(
+                u, logliks, _ITERATIONS_PER_ROUND, _GLOBAL_STAGE_TOL
+            )
+            loglik, process = float(self.sample.weights @ logliks), reparam.law_at(u).process
+            if finished:
                 break
-        return height, process
+        return loglik, process
 
-    def is_sharp(self, process: Process) -> bool:
-        """Whether the law has a feature so narrow that it matters which datum is next to it."""
-        if not self.blurred.blur:
+    def is_nonregular(self, process: Process) -> bool:
+        """Tell whether the density has a cusp, a pole or a spike that is finer than the smoothing.
+
+        Such a feature keeps the characteristic function phi from decaying. The test sums |phi| over
+        the data, at a frequency that the smoothing all but removes. Without smoothing, no such
+        feature can meet a datum, and the answer is False.
+        """
+        smoothing = self.smoothed_likelihood.smoothing
+        if not smoothing:
             return False
         sample = self.sample
-        steps = sample.t / sample.step
-        some = np.unique(np.geomspace(steps[0], steps[-1]))
-        exponent, _ = Trial(process, sample.step).exponent(3 / (self.blurred.blur * some))
-        return bool(sample.weights @ np.interp(steps, some, np.exp(some * exponent.real)) > _SHARP)
+        steps = sample.t / sample.median_step
+        step_grid = np.unique(np.geomspace(steps[0], steps[-1]))
+        law = TrialLaw(process, sample.median_step)
+        log_cf, _ = law.log_cf_and_origin(3 / (smoothing * step_grid))
+        abs_cf = np.interp(steps, step_grid, np.exp(step_grid * log_cf.real))
+        return bool(sample.weights @ abs_cf > _NONREGULAR_THRESHOLD)
 
-    def summit(self, process: Process) -> Summit:
-        """The maximum near a law, by the first likelihood that agrees with the tables there."""
-        sample, exact = self.sample, Exact(self.sample, self.atom)
-        chart, best = self.chart.anchored(process), None
-        for likelihood in (Quick(sample, self.atom), Quick(sample, self.atom, spacing=FINE), exact):
-            hill, u = hill_of(chart, likelihood, process)
-            if (logs := hill.terms(u)) is None:
+    def refine(self, process: Process) -> FittedMaximum:
+        """Return the maximum of the unsmoothed likelihood near ``process``.
+
+        The coarse FFT, the fine FFT and the tables are maximised in turn, each from the last
+        result, until one agrees with the tables at its maximum. The log-likelihood of the result
+        always comes from the tables.
+        """
+        sample = self.sample
+        tables = TableLikelihood(sample, self.on_atom)
+        coarse = FftLikelihood(sample, self.on_atom)
+        fine = FftLikelihood(sample, self.on_atom, spacing=FINE_SPACING)
+        reparam = self.reparam.adapted_to(process)
+        result = None
+        for likelihood in (coarse, fine, tables):
+            objective, u = objective_and_start(reparam, likelihood, process)
+            if (logliks := objective.pointwise(u)) is None:
                 continue
-            peak = hill.summit(u, logs, SUMMIT_STEPS)
-            trial = chart.trial(peak.u)
-            if (checked := terms_of(exact, lambda: trial)) is None:  # noqa: B023
-                process = self._with_tables(trial.process)
+            maximum = objective.maximize(u, logliks, MAX_LOCAL_ITERATIONS)
+            law = reparam.law_at(maximum.u)
+            table_logliks = logliks_if_feasible(tables, lambda: law)  # noqa: B023
+            if table_logliks is None:
+                process = self._nearby_feasible_process(law.process)
                 continue
-            agrees = sample.weights @ (checked - peak.logs) ** 2 < _AGREEMENT**2
-            peak = peak._replace(converged=peak.converged and bool(agrees))
-            best, process = Summit(chart, peak, float(sample.weights @ checked)), trial.process
+            squared_error = sample.weights @ (table_logliks - maximum.logliks) ** 2
+            agrees = bool(squared_error < _TABLE_AGREEMENT_TOL**2)
+            maximum = maximum._replace(converged=maximum.converged and agrees)
+            result = FittedMaximum(reparam, maximum, float(sample.weights @ table_logliks))
+            process = law.process
             if agrees:
                 break
-        if best is None:
+        if result is None:
             raise ValueError(
                 f"The search ended at {process!r}, whose density cannot be computed at all of the "
                 "data. Try another family, or fix a parameter."
             )
-        return best
+        return result
 
-    def _with_tables(self, process: Process) -> Process:
-        """A law near this one, by whose tables every datum has a density."""
-        exact, chart = Exact(self.sample, self.atom), self.chart.anchored(process)
-        hill, u = hill_of(chart, exact, process)
-        is_drift = np.array(chart.names) == self.model.drift
-        middle = np.where(is_drift, u, np.clip(0, hill.ends[0] + 0.5, hill.ends[1] - 0.5))
-        toward_data = [u + is_drift * sign * 4.0**k for k in range(-2, 2) for sign in (-1, 1)]
-        inward = [u + share * (middle - u) for share in (0.03, 0.1, 0.3, 1)]
-        tried = inward + toward_data * bool(is_drift.any())
-        return next((chart.trial(v).process for v in tried if hill.terms(v) is not None), process)
+    def _nearby_feasible_process(self, process: Process) -> Process:
+        """Return a process near this one whose tables give every datum a positive density.
+
+        The FFT has a floor under its density, so its maximum may leave a datum outside the support,
+        or may be a law too extreme to tabulate. First the parameters are moved, by growing
+        fractions, towards the middle of their ranges. Then the location is moved either way, by
+        growing distances. If nothing helps, ``process`` is returned unchanged.
+        """
+        reparam = self.reparam.adapted_to(process)
+        tables = TableLikelihood(self.sample, self.on_atom)
+        objective, u = objective_and_start(reparam, tables, process)
+        is_drift = np.array(reparam.names) == self.model.drift_name
+        lower, upper = objective.bounds
+        middle = np.where(is_drift, u, np.clip(0, lower + 0.5, upper - 0.5))
+        points = [u + fraction * (middle - u) for fraction in (0.03, 0.1, 0.3, 1)]
+        if is_drift.any():
+            points += [u + is_drift * sign * 4.0**k for k in range(-2, 2) for sign in (-1, 1)]
+        for point in points:
+            if objective.pointwise(point) is not None:
+                return reparam.law_at(point).process
+        return process
 
 
-def hill_of(chart: Chart, likelihood: Likelihood, process: Process) -> tuple[Hill, Floats]:
-    """The likelihood over a chart, and the coordinates of a law on it."""
-    u = chart.locate(process)
-    axes = chart.axes(u)
-    ends = np.reshape([axis.ends for axis in axes], (-1, 2)).T
-    closed = np.reshape([axis.closed for axis in axes], (-1, 2)).T.astype(bool)
-    weights = chart.sample.weights
-    return Hill(lambda v: terms_of(likelihood, lambda: chart.trial(v)), weights, ends, closed), u
+def objective_and_start(
+    reparam: Reparametrization, likelihood: Likelihood, process: Process
+) -> tuple[Objective, Floats]:
+    """Return ``likelihood`` as a function of coordinates, and the coordinates of ``process``."""
+    u = reparam.coordinates_of(process)
+    transforms = reparam.transforms(u)
+    bounds = np.reshape([each.bounds for each in transforms], (-1, 2)).T
+    attainable = np.reshape([each.attainable for each in transforms], (-1, 2)).T.astype(bool)
+
+    def pointwise(point: Floats) -> Floats | None:
+        return logliks_if_feasible(likelihood, lambda: reparam.law_at(point))
+
+    return Objective(pointwise, reparam.sample.weights, bounds, attainable), u
 
 
-def terms_of(likelihood: Likelihood, trial: Callable[[], Trial]) -> Floats | None:
-    """None where the family or the tables refuse the law, or it rules out a datum."""
+def logliks_if_feasible(likelihood: Likelihood, make_law: Callable[[], TrialLaw]) -> Floats | None:
+    """Build a law and return each point's log-likelihood, or return None if the law is infeasible.
+
+    A law is infeasible if the family refuses its parameters, if its density cannot be computed, or
+    if the log-likelihood of some point is not finite.
+    """
     try:
-        logs = likelihood(trial())
+        logliks = likelihood(make_law())
     except (ValueError, ArithmeticError):
         return None
-    return logs if np.isfinite(logs).all() else None
+    return logliks if np.isfinite(logliks).all() else None

@@ -1,13 +1,13 @@
-"""The quick likelihood against closed densities."""
+"""The FFT likelihood against closed densities."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import tlevy_dask as tl
-from tlevy_dask.fitting.chart import Trial
-from tlevy_dask.fitting.likelihood import Quick
-from tlevy_dask.fitting.sample import Sample
+from tlevy_dask.fitting.likelihood import FftLikelihood
+from tlevy_dask.fitting.sample import WeightedSample
+from tlevy_dask.fitting.trial_law import TrialLaw
 
 LAWS = {
     "normal": (tl.BrownianMotion(2, 30), lambda t: stats.norm(30 * t, 2 * np.sqrt(t))),
@@ -24,12 +24,15 @@ def test_the_density_and_the_cdf_are_right_at_one_step_and_between_many(name, sp
     process, law = LAWS[name]
     rng = np.random.default_rng(1)
     t = rng.lognormal(0, spread, 400)
-    sample = Sample.of(law(t).ppf(rng.uniform(1e-4, 1 - 1e-4, t.size)), t)
-    quick, trial = Quick(sample, np.zeros(t.size, bool)), Trial(process, sample.step)
-    logs, doubts = quick.with_doubts(trial)
-    assert doubts.mean() < 0.02
+    sample = WeightedSample.from_arrays(law(t).ppf(rng.uniform(1e-4, 1 - 1e-4, t.size)), t)
+    likelihood, trial = (
+        FftLikelihood(sample, np.zeros(t.size, bool)),
+        TrialLaw(process, sample.median_step),
+    )
+    logliks, unreliable = likelihood.logliks_and_unreliable(trial)
+    assert unreliable.mean() < 0.02
     exact = law(sample.t)
     np.testing.assert_allclose(
-        logs[~doubts], exact.logpdf(sample.x)[~doubts], atol=2e-3 if spread else 1e-6
+        logliks[~unreliable], exact.logpdf(sample.x)[~unreliable], atol=2e-3 if spread else 1e-6
     )
-    np.testing.assert_allclose(quick.levels(trial), exact.cdf(sample.x), atol=2e-3)
+    np.testing.assert_allclose(likelihood.conditional_cdf(trial), exact.cdf(sample.x), atol=2e-3)
