@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalJumps
-from tlevy_dask.densities.fourier.combine import signed
-from tlevy_dask.densities.fourier.quadrature import Jumps
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, NormalJumps
+from tlevy_dask.densities.fourier.combine import signed_terms
+from tlevy_dask.densities.fourier.quadrature import QuadratureJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
 from tlevy_dask.measures.user_function import UserFunction
 
@@ -52,11 +52,13 @@ def tweedie(alpha, rate, lam=3.0):
 
 def by_quadrature(levy_density, *closed):
     measures = UserFunction.of("levy_density", levy_density).measures()
-    jumps = signed({sign: Jumps(measure, False) for sign, measure in measures.items()})
-    return CumulantFunction((*jumps, *closed), rough=True)
+    jumps = signed_terms(
+        {sign: QuadratureJumps(measure, False) for sign, measure in measures.items()}
+    )
+    return CumulantFunction((*jumps, *closed), user_defined=True)
 
 
-def assert_agrees(density, exact, relative=1e-7, faintest=-130):
+def assert_agrees(density, exact, relative=1e-7, log_floor=-130):
     """From one tail of 1e-12 to the other, at quantiles and at even steps."""
     masses = np.geomspace(1e-12, 0.5, 25)
     low, high = density.quantile(masses, -1), density.quantile(masses, 1)
@@ -64,7 +66,7 @@ def assert_agrees(density, exact, relative=1e-7, faintest=-130):
     y = y[abs(y + density.origin) > 1e-280]
     x = y + density.origin
     expected = exact.logpdf(x)
-    seen = expected > faintest
+    seen = expected > log_floor
     np.testing.assert_allclose(density.logpdf(y)[seen], expected[seen], 0, relative)
     for toward in (1, -1):
         np.testing.assert_allclose(density.tail(y, toward), exact.tail(x, toward), relative)

@@ -1,4 +1,8 @@
-"""What every tabulated law on the line can answer, and the normal law, which needs no table."""
+"""The interface of a law on the line, ``Density``, and the normal law, which needs no table.
+
+``tabulate`` returns a ``Density``. The marginals of ``processes`` answer ``pdf``, ``cdf`` and
+``ppf`` from it, and ``grids`` builds the samplers' grids from it.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,25 +12,28 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.integrals import integrate_masses
+from tlevy_dask.densities.quantile_integrals import integrate_over_tails
+from tlevy_dask.densities.tolerances import PROMISED_RTOL
 from tlevy_dask.piecewise.refine import EPS
 
-PAST_THE_TABLE = -690.0  # the log of a mass or a density that is about to underflow
-PROMISED = 1e-7  # the relative error of named laws
-PROMISED_TAIL = 1e-12  # wherever the smaller tail is at least this
+LOG_NEAR_UNDERFLOW = -690.0  # the log of a mass or a density that is about to underflow
 
 
 class Density(ABC):
-    """A law on the line, which may have atoms. Methods take and give 1-d arrays.
+    """A law on the line, which may have atoms. Methods take and return 1-d arrays.
 
-    Points are offsets from ``origin``, and so is ``support``. ``error`` estimates the
-    total-variation distance to the true law.
+    An argument ``y`` is an offset from ``origin``, which keeps the digits of points close to a
+    singularity there. ``support`` and quantiles are offsets too. An argument ``x`` is the point
+    itself. ``toward`` is 1 for the upper tail, and -1 for the lower tail.
+
+    ``error`` estimates the total-variation distance to the true law. ``promised_rtol`` is the
+    relative error that densities and tail probabilities should keep within.
     """
 
     location: float
     support: tuple[float, float]
     error: float
-    promise: float = PROMISED  # the relative error that densities and tails should keep within
+    promised_rtol: float = PROMISED_RTOL
 
     @property
     def origin(self) -> float:
@@ -35,17 +42,17 @@ class Density(ABC):
 
     @property
     def origin_parts(self) -> tuple[float, float]:
-        """The location and the rest of the origin, so that two origins differ without rounding."""
+        """``location`` and ``origin - location``, to subtract two origins without rounding."""
         return self.location, 0.0
 
     @property
-    def faint(self) -> float:
-        """The absolute error of its tails."""
+    def abs_tol(self) -> float:
+        """The absolute error that its tail probabilities may have, beside the relative one."""
         return 0.0
 
     @property
     def symmetric(self) -> bool:
-        """Whether the two tails are known to be the same."""
+        """Whether the law is known to be symmetric about its origin."""
         return False
 
     @property
@@ -55,65 +62,75 @@ class Density(ABC):
 
     @property
     @abstractmethod
-    def marks(self) -> Floats:
-        """Increasing offsets, between which the density has no feature."""
+    def knots(self) -> Floats:
+        """Increasing offsets, between any two neighbours of which the density varies smoothly."""
 
     def pmf(self, y: Floats) -> Floats:
-        """The mass of the atom at ``y``, or 0."""
+        """Return the mass of the atom at ``y``, or 0 if there is none."""
         return np.where(np.isnan(y), np.nan, 0.0)
 
     @np.errstate(all="ignore")
     def logpmf(self, y: Floats) -> Floats:
-        """The log of ``pmf``, also where that underflows."""
+        """Return the log of ``pmf``, also where ``pmf`` underflows."""
         return np.log(self.pmf(y))
 
     @abstractmethod
     def logpdf(self, y: Floats) -> Floats:
-        """The log density of all but the atoms."""
+        """Return the log density of the part of the law that is not in atoms."""
 
     def deep_logpdf(self, x: Floats) -> Floats:
-        """``logpdf`` of x itself, also where that is past the table."""
+        """Return the log density at ``x``, with extra work where the density underflows."""
         return self.logpdf(x - self.origin)
 
     @abstractmethod
     def tail(self, y: Floats, toward: int) -> Floats:
-        """The mass above ``y`` if ``toward`` is 1, and the mass at or below it if -1."""
+        """Return the mass above ``y`` if ``toward`` is 1, and the mass at or below it if -1."""
 
     @abstractmethod
     def log_tail(self, x: Floats, toward: int) -> Floats:
-        """The log of ``tail`` at x itself, also where that underflows. Near 0 it has few digits."""
+        """Return the log of the tail probability at ``x``, also where that probability underflows.
 
-    def log_slack(self, y: Floats, toward: int) -> Floats:
-        """The log of the error of ``tail``, or for 0 of the density; -inf if within the promise."""
+        A result near 0 has few digits: use ``log1p`` of the other tail there.
+        """
+
+    def log_abs_error(self, y: Floats, toward: int) -> Floats:
+        """Return the log of the absolute error of ``tail``, or of the density if ``toward`` is 0.
+
+        The result is -inf wherever the promised accuracy is known to hold.
+        """
         return np.full(y.size, -np.inf)
 
     @abstractmethod
     def quantile(self, mass: Floats, toward: int) -> Floats:
-        """The inverse of ``tail``: the least offset at which it reaches ``mass``."""
+        """Invert ``tail``: return the least offset at which the tail reaches ``mass``."""
 
-    def logpdf_at(self, mass: Floats, toward: int) -> Floats:
-        """``logpdf`` at the ``quantile``, even if floats cannot hold that."""
+    def logpdf_at_quantile(self, mass: Floats, toward: int) -> Floats:
+        """Return ``logpdf`` at the ``quantile``, even if floats cannot hold that quantile."""
         return self.logpdf(self.quantile(mass, toward))
 
     def entropy(self) -> float:
-        """The mean of -log of the density, and at an atom of its mass."""
-        return -integrate_masses(self.logpdf_at, self.corners)[0]
+        """Return the mean of minus the log density, with the log mass in its place at an atom."""
+        integral, _ = integrate_over_tails(self.logpdf_at_quantile, self.quantile_breaks)
+        return -integral
 
-    def corners(self, toward: int) -> Floats:
-        """The masses at which ``quantile`` need not be smooth."""
+    def quantile_breaks(self, toward: int) -> Floats:
+        """Return the tail probabilities at which ``quantile`` may not be smooth."""
         return self.tail(np.zeros(1), toward)
 
-    def resolution(self, size: Floats) -> Floats:
-        """The rounding of an offset of this size, which ``miss`` counts against it."""
+    def offset_rounding(self, size: Floats) -> Floats:
+        """Return the rounding of an offset of this size that ``quantile_residual`` counts as error.
+
+        Tables work with the log of the offset, so the rounding grows with that log.
+        """
         return EPS * size * (4 + abs(np.log(size)))
 
-    def miss(self, y: Floats, mass: Floats, toward: int) -> Floats:
-        """By how much probability ``y`` fails to be the quantile of ``mass``."""
+    def quantile_residual(self, y: Floats, mass: Floats, toward: int) -> Floats:
+        """Return the error, as a probability, of taking ``y`` for the quantile of ``mass``."""
         return self.tail(y, toward) - mass
 
 
 @dataclass(frozen=True, eq=False)
-class Normal(Density):
+class NormalDensity(Density):
     """The normal law with mean ``location``."""
 
     location: float
@@ -126,7 +143,8 @@ class Normal(Density):
         return True
 
     @property
-    def marks(self) -> Floats:
+    def knots(self) -> Floats:
+        # The density underflows at about 38 standard deviations.
         return self.std * np.array([-38, -24, -14, -8, -5, -3, -1.5, 0, 1.5, 3, 5, 8, 14, 24, 38])
 
     @np.errstate(all="ignore")
@@ -143,3 +161,6 @@ class Normal(Density):
 
     def quantile(self, mass: Floats, toward: int) -> Floats:
         return -toward * self.std * special.ndtri(mass)
+
+
+Normal = NormalDensity  # TEMPORARY ALIAS

@@ -1,30 +1,37 @@
-"""The mean of a function under a tabulated law."""
+"""The mean of a function under a ``Density``, for the method ``expect`` of a marginal.
+
+The function is integrated at the law's quantiles, over the tail probability.
+"""
 
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.integrals import LEAST_MASS, integrate_masses
+from tlevy_dask.densities.quantile_integrals import SMALLEST_MASS, integrate_over_tails
 
-_FARTHEST = 1e150  # a tail is followed to here, so that a square does not overflow
+_LARGEST_POINT = 1e150  # a tail is followed this far, so that a square does not overflow
 
 
 def expectation(
     density: Density, function: RealFunction, low: float, high: float
 ) -> tuple[float, float, float]:
-    """The integral of ``function`` from ``low`` to ``high``, both included, and their probability.
+    """Return E[function(X); low <= X <= high], P(low <= X <= high), and a truncation error.
 
-    Third comes the share of the integral in the last e-fold of a tail that had to be cut short.
+    The last is nonzero only for an unbounded interval. It is the integrand per unit of log tail
+    probability where the tail was cut off, relative to the integral of the function's modulus.
     """
-    y = np.clip([low, high], -_FARTHEST, _FARTHEST) - density.origin
-    at_low = density.pmf(y[:1])[0]
+    y = np.clip([low, high], -_LARGEST_POINT, _LARGEST_POINT) - density.origin
+    atom_at_low = density.pmf(y[:1])[0]
     below, above = density.tail(y, -1), density.tail(y, 1)
-    bounds = {-1: (below[0] - at_low, below[1]), 1: (above[1], above[0] + at_low)}
-    spans = {side: (max(a, LEAST_MASS), min(b, 0.5)) for side, (a, b) in bounds.items()}
+    # The interval as a range of each tail probability. Each tail covers its half of the law.
+    ranges = {-1: (below[0] - atom_at_low, below[1]), 1: (above[1], above[0] + atom_at_low)}
+    limits = {side: (max(a, SMALLEST_MASS), min(b, 0.5)) for side, (a, b) in ranges.items()}
 
-    def values(mass: Floats, toward: int) -> Floats:
+    def at_quantiles(mass: Floats, toward: int) -> Floats:
         return function(np.clip(density.origin + density.quantile(mass, toward), low, high))
 
-    mean, ends = integrate_masses(values, density.corners, spans)
-    cut = [end for side, end in ends.items() if abs(high if side > 0 else low) > _FARTHEST]
-    return mean, sum(max(b - a, 0) for a, b in spans.values()), max(cut, default=0.0)
+    integral, at_far_ends = integrate_over_tails(at_quantiles, density.quantile_breaks, limits)
+    probability = sum(max(b - a, 0) for a, b in limits.values())
+    bounds = {-1: low, 1: high}
+    truncated = [size for side, size in at_far_ends.items() if abs(bounds[side]) > _LARGEST_POINT]
+    return integral, probability, max(truncated, default=0.0)

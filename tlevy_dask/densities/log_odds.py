@@ -1,4 +1,9 @@
-"""The log odds of a beta variable, which stay smooth and within floats however small its shapes."""
+"""The law of the log odds of a beta variable, from SciPy's incomplete beta functions.
+
+A gamma bridge divides an increment in a ratio that is a beta variable. For small shapes that
+variable is too close to 0 or 1 for floats, but its log odds are smooth and of moderate size. So
+``processes`` builds the bridge's quantile grids from this law.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +15,8 @@ from tlevy_dask._types import Floats
 from tlevy_dask.densities.density import Density
 from tlevy_dask.piecewise.refine import EPS
 
-_POWER_BELOW = -60.0  # the log of an x under which the beta law's tail is a power, to rounding
+# Below these log odds, the cdf of a beta variable equals its leading power to within rounding.
+_POWER_LAW_BELOW = -60.0
 
 
 @dataclass(frozen=True)
@@ -28,8 +34,15 @@ class LogOdds(Density):
         return self.a == self.b
 
     @property
-    def marks(self) -> Floats:
+    def knots(self) -> Floats:
         return self.quantile(special.ndtr(np.arange(-8.0, 9)), -1)
+
+    def _shapes(self, toward: int) -> tuple[float, float]:
+        """Return the shapes of the law whose lower tail is this law's tail on the side ``toward``.
+
+        Swapping the shapes negates the log odds, so an upper tail becomes a lower one.
+        """
+        return (self.b, self.a) if toward > 0 else (self.a, self.b)
 
     def logpdf(self, y: Floats) -> Floats:
         logs = self.a * special.log_expit(y) + self.b * special.log_expit(-y)
@@ -37,44 +50,51 @@ class LogOdds(Density):
 
     @np.errstate(all="ignore")
     def tail(self, y: Floats, toward: int) -> Floats:
-        a, b = (self.a, self.b)[::-toward]
-        low = toward * y > 0
+        a, b = self._shapes(toward)
+        outer = toward * y > 0
         out = np.empty(y.shape)
-        out[low], out[~low] = _below(a, b, -abs(y[low])), _above(b, a, -abs(y[~low]))
+        out[outer] = _cdf(a, b, -abs(y[outer]))
+        out[~outer] = _sf(b, a, -abs(y[~outer]))
         return out
 
     @np.errstate(all="ignore")
     def log_tail(self, x: Floats, toward: int) -> Floats:
-        a, b = (self.a, self.b)[::-toward]
-        power = -toward * a * x - _log_factor(a, b)
-        return np.where(-toward * x < _POWER_BELOW, power, np.log(self.tail(x, toward)))
+        a, b = self._shapes(toward)
+        power_law = -toward * a * x - _log_power_law_divisor(a, b)
+        return np.where(-toward * x < _POWER_LAW_BELOW, power_law, np.log(self.tail(x, toward)))
 
     @np.errstate(all="ignore")
     def quantile(self, mass: Floats, toward: int) -> Floats:
-        a, b = (self.a, self.b)[::-toward]
-        low = mass < special.betainc(a, b, 0.5)
+        a, b = self._shapes(toward)
+        outer = mass < special.betainc(a, b, 0.5)
+        small, large = mass[outer], mass[~outer]
         out = np.empty(mass.shape)
-        out[low] = _odds(a, b, np.log(mass[low]), special.betaincinv(a, b, mass[low]))
-        out[~low] = -_odds(b, a, np.log1p(-mass[~low]), special.betainccinv(b, a, mass[~low]))
+        out[outer] = _logit_of_quantile(a, b, np.log(small), special.betaincinv(a, b, small))
+        out[~outer] = -_logit_of_quantile(b, a, np.log1p(-large), special.betainccinv(b, a, large))
         return -toward * out
 
 
-def _log_factor(a: float, b: float) -> float:
-    """Near 0, the mass below x is ``x**a`` over the exponential of this."""
+def _log_power_law_divisor(a: float, b: float) -> float:
+    """Return log(a B(a, b)). Near 0, the cdf of a beta variable is ``x**a / (a B(a, b))``."""
     return math.log(a) + special.betaln(a, b)
 
 
-def _below(a: float, b: float, y: Floats) -> Floats:
-    power = np.exp(a * y - _log_factor(a, b))
-    return np.where(y < _POWER_BELOW, power, special.betainc(a, b, special.expit(y)))
+def _cdf(a: float, b: float, y: Floats) -> Floats:
+    """Return the probability that the log odds of a beta(a, b) variable are below ``y`` <= 0."""
+    power_law = np.exp(a * y - _log_power_law_divisor(a, b))
+    return np.where(y < _POWER_LAW_BELOW, power_law, special.betainc(a, b, special.expit(y)))
 
 
-def _above(a: float, b: float, y: Floats) -> Floats:
-    power = -np.expm1(a * y - _log_factor(a, b))
-    return np.where(y < _POWER_BELOW, power, special.betaincc(a, b, special.expit(y)))
+def _sf(a: float, b: float, y: Floats) -> Floats:
+    """Return the probability that the log odds of a beta(a, b) variable are above ``y`` <= 0."""
+    power_law = -np.expm1(a * y - _log_power_law_divisor(a, b))
+    return np.where(y < _POWER_LAW_BELOW, power_law, special.betaincc(a, b, special.expit(y)))
 
 
-def _odds(a: float, b: float, log_mass: Floats, x: Floats) -> Floats:
-    """The log odds of an x up to 1/2, which has this much below it and may have underflowed."""
-    power = (log_mass + _log_factor(a, b)) / a
-    return np.where(power < _POWER_BELOW, power, special.logit(x))
+def _logit_of_quantile(a: float, b: float, log_cdf: Floats, x: Floats) -> Floats:
+    """Return the log odds of a beta(a, b) quantile ``x`` <= 1/2, whose cdf is ``exp(log_cdf)``.
+
+    A tiny ``x`` may have underflowed, so its log is taken from the power law of the cdf.
+    """
+    power_law = (log_cdf + _log_power_law_divisor(a, b)) / a
+    return np.where(power_law < _POWER_LAW_BELOW, power_law, special.logit(x))

@@ -1,4 +1,15 @@
-"""Building the checked ``Density`` of a law, or of the normalised jumps of a measure."""
+"""Building the checked ``Density`` of a law from its cumulant function, or of one jump.
+
+This is the entry point that ``processes`` calls. ``tables.conditioning`` first separates any atoms
+and lattices. Each continuous part that remains is evaluated by ``fourier.inversion``, and
+tabulated on each side of its centre as the curve
+
+    u -> log(r f(centre +- r)), where r = exp(u) and f is the density.
+
+r f is the mass per unit of log distance, or mass per e-fold. Piecewise polynomials are fitted to
+the curve by adaptive bisection, and ``tables.assembly`` integrates them and checks their total
+mass.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,213 +19,245 @@ from functools import partial
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.density import PROMISED, PROMISED_TAIL, Density
-from tlevy_dask.densities.doubts import Doubts, pieces_in_doubt
-from tlevy_dask.densities.fourier.combine import Sum, by_modes, weighted_sum
-from tlevy_dask.densities.fourier.inversion import DEEP_FLOOR, FLOOR, FourierInverter, beyond_floats
-from tlevy_dask.densities.fourier.terms import CumulantFunction, bounded
-from tlevy_dask.densities.lattice import mixture_of
-from tlevy_dask.densities.sides import Masses
-from tlevy_dask.densities.smooth import SmoothDensity
+from tlevy_dask.densities.density import Density
+from tlevy_dask.densities.fourier.combine import TermSum, weighted_sum, with_unimodal_terms
+from tlevy_dask.densities.fourier.extent import LOG_TAIL_FLOOR, LOG_TAIL_UNDERFLOW
+from tlevy_dask.densities.fourier.inversion import FourierInverter
+from tlevy_dask.densities.fourier.terms import CumulantFunction, has_no_mass_on
+from tlevy_dask.densities.tables.assembly import (
+    NEGLIGIBLE_TAIL_ERROR,
+    FittedCurve,
+    assemble_density,
+    integrable_end,
+)
+from tlevy_dask.densities.tables.conditioning import density_by_conditioning
+from tlevy_dask.densities.tables.continuous import ContinuousDensity
+from tlevy_dask.densities.tables.error_bounds import ErrorBounds, errors_by_distance
+from tlevy_dask.densities.tolerances import (
+    MAX_TV_ERROR,
+    MAX_USABLE_ERROR,
+    PROMISED_RTOL,
+    float_range_error,
+)
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import AccuracyError
 
-_RELATIVE = 1e-10  # tolerance of the log density, a thousandth of the promise
-_ABSOLUTE = 1e-14  # per e-fold; a step may be the sum of a thousand pieces, each with this error
-_ROUGH_FAINT = 1e-11  # mass per e-fold that a piece may miss by beside a break
-_JUMP_FAINT = 1e-7  # likewise for the law of a jump, as a share of the tolerance
-_ROUGH_RELATIVE = 1e-5  # the estimate of a relative error, ten times that of a smooth function
-_ROUGH_PROMISED = 1e-6  # the total-variation error of any law
-_SINGLE_JUMP = 0.25  # a tail whose slope is this close to the Lévy density's is one big jump
-_LARGEST_EXCESS = 1e4  # of a tail's log over the Lévy density's; past a cut, it is all rounding
-_LAST = math.log(1e300)
-_GAP = -150.0  # the log mass per e-fold that stands for none
+_FIT_RTOL = 1e-10  # the relative error of a fitted density: a thousandth of the promise
+# The error of the mass per e-fold. It is this small because a step may be the sum of a thousand
+# draws, each with this error.
+_FIT_ATOL = 1e-14
+# For a user's Lévy density: the same error beside a discontinuity, the absolute error of a tail
+# probability, and the estimated relative error above which an answer gets a warning.
+_USER_FIT_ATOL = 1e-11
+_USER_TAIL_ATOL = 1e-16
+_USER_PROMISED_RTOL = 1e-5
+# A user's law may have narrow modes with nothing between them, so the last e-folds of its table
+# start with short pieces.
+_USER_OUTER_E_FOLDS = 8
+_USER_OUTER_STEP = 0.25
+_FINITE_LIMIT_SLOPE = 1e-5  # a slope this close to that of a constant density is taken to be it
 
+# The law of one jump.
+_JUMP_ATOL_SHARE = 1e-7  # the error of its mass per e-fold, as a share of the tolerance
+# The tolerance over its relative noise. Removed jumps have the factor 1 - g, for the tempering
+# function g, and that has few digits where g is near 1.
+_TOL_OVER_JUMP_NOISE = 1e4
+_LOG_NO_JUMPS = -150.0  # stands for a mass per e-fold of 0, since a table needs finite values
+_NARROW_PANEL = 0.6  # a panel under this many e-folds, less than an octave, marks a feature
 
-def _tolerance(faint: float) -> Callable[[Floats], Floats]:
-    def tolerance(log_mass: Floats) -> Floats:
-        mass = np.exp(log_mass)
-        return np.maximum(
-            np.minimum(_ABSOLUTE / mass, _RELATIVE), np.minimum(faint / mass, _ROUGH_PROMISED)
-        )
-
-    return tolerance
+# The continuation of a tail by the Lévy density.
+_SLOPE_STEP = 0.02  # the step in log distance of a difference quotient
+_SAME_SLOPE = 0.25  # a tail is due to one jump if its slope is this close to the Lévy density's
+_MAX_LOG_RATIO = 1e4  # of the two densities; a larger one is the rounding past a cutoff
+_MAX_DECAY_RATE = 4  # the log ratio of the two densities decays at most like this power of r
+_PROBE_STEP = 0.125  # the spacing in log distance at which the end of the continuation is sought
+_LOG_LARGEST_DISTANCE = math.log(1e300)
 
 
 @np.errstate(all="ignore")
-def tabulate(cgf: CumulantFunction, faint: float = 0.0) -> Density:
-    """The law with this cumulant function; ``AccuracyError`` if its body cannot be had.
+def tabulate(cgf: CumulantFunction, abs_tol: float = 0.0) -> Density:
+    """Return the law with this cumulant function; raise ``AccuracyError`` if its body is wrong.
 
-    A table that only serves draws may miss by a ``faint`` mass per e-fold, which is far quicker.
+    A table that only serves draws may allow an error of ``abs_tol`` in the mass per e-fold. That
+    spares the far tails, and is much quicker.
     """
-    plain = weighted_sum([1.0], [cgf])
-    return mixture_of(by_modes(plain) if cgf.rough else plain, partial(_inverted, faint=faint))
+    simplified = weighted_sum([1.0], [cgf])
+    if cgf.user_defined:
+        simplified = with_unimodal_terms(simplified)
+    return density_by_conditioning(simplified, partial(_tabulate_continuous, abs_tol=abs_tol))
 
 
-def _inverted(cgf: CumulantFunction, everywhere: bool, faint: float) -> SmoothDensity:
-    """The law without its atom, if it has one; to the promise ``everywhere``, or in its range."""
-    inverter = FourierInverter(cgf, everywhere, faint)
-    fits: dict[int, tuple[Curve, Floats]] = {}
-    pieces: dict[int, Floats] = {}
+def _tabulate_continuous(
+    cgf: CumulantFunction, accurate_tails: bool, abs_tol: float
+) -> ContinuousDensity:
+    """Tabulate a law by Fourier inversion; if it has an atom, its law given at least one jump.
+
+    ``accurate_tails`` asks for full accuracy beyond the promised range of tail probabilities too.
+    """
+    inverter = FourierInverter(cgf, accurate_tails, abs_tol)
+    curves: dict[int, FittedCurve] = {}
+    errors: dict[int, Floats] = {}
     for sign in (1, -1):
         if cgf.symmetric and sign < 0:
-            fits[sign], pieces[sign] = fits[1], pieces[1]
-        elif not (inverter.centre == 0 and bounded(cgf.terms, sign)):
-            fits[sign], pieces[sign] = _fit_side(inverter, sign)
-    low, high = (
-        -inverter.centre if bounded(cgf.terms, sign) else sign * math.inf for sign in (-1, 1)
-    )
-    density = assemble(fits, max(1e-16 * cgf.rough, faint), inverter.spike)
+            curves[sign], errors[sign] = curves[1], errors[1]
+        elif not (inverter.centre == 0 and has_no_mass_on(cgf.terms, sign)):
+            curves[sign], errors[sign] = _fit_side(inverter, sign)
+    low = -inverter.centre if has_no_mass_on(cgf.terms, -1) else -math.inf
+    high = -inverter.centre if has_no_mass_on(cgf.terms, 1) else math.inf
+    tail_atol = max(_USER_TAIL_ATOL if cgf.user_defined else 0.0, abs_tol)
     density = replace(
-        density,
+        assemble_density(curves, tail_atol, inverter.inner_mass),
         location=cgf.location,
         centre=inverter.centre,
         support=(low, high),
         cgf=cgf,
-        promise=_ROUGH_RELATIVE if cgf.rough else PROMISED,
+        promised_rtol=_USER_PROMISED_RTOL if cgf.user_defined else PROMISED_RTOL,
         gaps=inverter.gaps - inverter.centre,
     )
-    return replace(density, doubts=Doubts(density, pieces))
+    return replace(density, error_bounds=ErrorBounds(density, errors))
 
 
 @np.errstate(all="ignore")
 def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> Density:
-    """The law of one jump from finite measures on either side of 0, of mass ``total`` in all."""
+    """Return the law of one jump, accurately enough for draws within ``tol`` in total variation.
+
+    ``measures`` has a finite Lévy measure for each sign of the jumps, and ``total`` is their mass.
+    The density is known, so it is fitted directly and nothing is inverted.
+    """
 
     def tolerance(log_mass: Floats) -> Floats:
-        return np.maximum(_RELATIVE / 10, _JUMP_FAINT * tol / np.exp(log_mass))
+        return np.maximum(_FIT_RTOL / 10, _JUMP_ATOL_SHARE * tol / np.exp(log_mass))
 
-    fits = {}
+    def log_mass(measure: Measure, u: Floats) -> tuple[Floats, Floats]:
+        logs = np.maximum(measure.log_mass(np.exp(u)) - math.log(total), _LOG_NO_JUMPS)
+        return logs, np.full(u.size, tol / _TOL_OVER_JUMP_NOISE)
+
+    curves = {}
     for sign, measure in measures.items():
-
-        def log_mass(u: Floats, measure: Measure = measure) -> tuple[Floats, Floats]:
-            logs = np.maximum(measure.log_mass(np.exp(u)) - math.log(total), _GAP)
-            return logs, np.full(u.size, tol / 1e4)  # 1 - g has few digits where g is near 1
-
-        edges = np.log(measure.panels.edges)
-        marks = np.append(np.log(measure.breaks), edges[1:-1][np.diff(edges)[1:] < 0.6])
-        start = ladder(edges[0], edges[-1], math.log(measure.unit))
-        grid, errors = fit(log_mass, np.union1d(start, marks), tolerance)
-        fits[sign] = Curve(grid, falling(end_of(grid, -1)), falling(end_of(grid, 1))), errors
-    support = -math.inf if -1 in fits else 0.0, math.inf if 1 in fits else 0.0
-    return replace(assemble(fits, 1e-18), support=support)
+        panel_edges = np.log(measure.panels.edges)
+        narrow = panel_edges[1:-1][np.diff(panel_edges)[1:] < _NARROW_PANEL]
+        edges = ladder(panel_edges[0], panel_edges[-1], math.log(measure.unit))
+        edges = np.union1d(edges, np.append(np.log(measure.breaks), narrow))
+        grid, errors = fit(partial(log_mass, measure), edges, tolerance)
+        inner, outer = integrable_end(end_of(grid, -1)), integrable_end(end_of(grid, 1))
+        curves[sign] = FittedCurve(Curve(grid, inner, outer), errors)
+    support = -math.inf if -1 in curves else 0.0, math.inf if 1 in curves else 0.0
+    return replace(assemble_density(curves, NEGLIGIBLE_TAIL_ERROR), support=support)
 
 
-def _fit_side(inverter: FourierInverter, sign: int) -> tuple[tuple[Curve, Floats], Floats]:
-    """The curve of one side with the errors of its pieces, and its ``pieces_in_doubt``."""
+def _fit_tolerance(abs_tol: float) -> Callable[[Floats], Floats]:
+    """Return the map from a piece's log mass per e-fold to the relative error allowed on it.
+
+    A piece must meet both ``_FIT_RTOL`` and ``_FIT_ATOL``, unless its absolute error is within
+    ``abs_tol`` and its relative error within ``MAX_TV_ERROR``.
+    """
+
+    def tolerance(log_mass: Floats) -> Floats:
+        mass = np.exp(log_mass)
+        strict = np.minimum(_FIT_ATOL / mass, _FIT_RTOL)
+        return np.maximum(strict, np.minimum(abs_tol / mass, MAX_TV_ERROR))
+
+    return tolerance
+
+
+def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats]:
+    """Fit the log mass per e-fold on one side of the centre, and choose how it is extrapolated.
+
+    The second result is the table of ``errors_by_distance`` for that side.
+    """
     cgf, centre = inverter.cgf, inverter.centre
-    near = max(sign * (inverter.ends[-sign] - centre), inverter.flat)
-    near = inverter.flat if inverter.gaps.size else near
+    near = inverter.inner_radius
+    if not inverter.gaps.size:  # the whole law may lie well away from the centre
+        near = max(sign * (inverter.ends[-sign] - centre), near)
     far = sign * (inverter.ends[sign] - centre)
     if not 0 < near < far < math.inf:
-        raise beyond_floats()
+        raise float_range_error()
 
     def log_mass(u: Floats) -> tuple[Floats, Floats]:
-        log, error = inverter(centre + sign * np.exp(u))
-        return log + u, error
+        log_density, error = inverter(centre + sign * np.exp(u))
+        return log_density + u, error
 
-    low, high, middle = math.log(near), math.log(far), math.log(inverter.width)
-    edges = ladder(low, high, min(max(middle, low), high))
-    if cgf.rough:
-        # Far from the centre a rough law may have narrow bumps, with nothing between them.
-        edges = np.union1d(edges, np.arange(high - 0.25, max(middle, high - 8, low), -0.25))
-    corners = np.log(sign * (np.append(inverter.corners, inverter.modes) - centre))
-    edges = np.union1d(edges, np.unique(corners[(corners > low) & (corners < high)].round(14)))
-    grid, errors = fit(log_mass, edges, _tolerance(_ROUGH_FAINT if cgf.rough else 0.0))
-    whole, (grid, errors) = grid.edges, _trimmed(grid, errors)
-    known = grid.edges[-1]
-    if own := tuple(term for term in cgf.terms if term.side == sign):
-        grid, errors = _continued(grid, errors, Sum(own).log_jumps, cgf.rough)
+    edges = _initial_edges(inverter, sign, math.log(near), math.log(far))
+    grid, errors = fit(log_mass, edges, _fit_tolerance(_USER_FIT_ATOL if cgf.user_defined else 0.0))
+    wanted_from, wanted_to = grid.edges[[0, -1]]
+    grid, errors = _without_unknown_ends(grid, errors)
+    inverted_to = grid.edges[-1]
+    outward_terms = tuple(term for term in cgf.terms if term.side == sign)
+    if outward_terms:
+        log_jumps = TermSum(outward_terms).log_jumps
+        grid, errors = _extended_by_levy_density(grid, errors, log_jumps, cgf.user_defined)
+
     inner = end_of(grid, -1)
-    if abs(inner.slope + 1) < 1e-5:  # the density has a limit at the centre
+    if abs(inner.slope + 1) < _FINITE_LIMIT_SLOPE:  # the density has a finite limit at the centre
         inner = End(inner.value, -1.0, 0.0)
     outer = end_of(grid, 1)
-    if outer != falling(outer):  # a light tail that ends on the rise to a mode must not turn heavy
-        outer = End(outer.value, FLOOR, 1.0)
-    curve = Curve(grid, falling(inner), outer)
-    # Past its ends a curve is exact if it is a power, unless it was lost before it got there.
-    lost_low = grid.edges[0] > whole[0] or bool(inner.bend and near > inverter.flat)
-    lost_high = known < whole[-1] or bool(curve.high.bend and grid.edges[-1] == known)
-    return (curve, errors), pieces_in_doubt(grid.edges, errors, lost_low, lost_high)
+    if outer != integrable_end(outer):
+        # The table ends on the rise to a negligible mode. Continue it as a steep exponential tail,
+        # since a power would make a light tail heavy.
+        outer = End(outer.value, LOG_TAIL_FLOOR, 1.0)
+    curve = Curve(grid, integrable_end(inner), outer)
+    # An extrapolation is trusted if it is a power, and no unknown pieces were dropped before it.
+    inner_unknown = grid.edges[0] > wanted_from or bool(inner.bend and near > inverter.inner_radius)
+    outer_unknown = inverted_to < wanted_to or bool(outer.bend and grid.edges[-1] == inverted_to)
+    by_distance = errors_by_distance(grid.edges, errors, inner_unknown, outer_unknown)
+    return FittedCurve(curve, errors), by_distance
 
 
-def _trimmed(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
-    """Without the pieces at either end on which the density was lost in its error."""
-    known = np.flatnonzero(errors < 1e-3)
+def _initial_edges(inverter: FourierInverter, sign: int, low: float, high: float) -> Floats:
+    """Return the edges, in log distance from ``low`` to ``high``, from which bisection starts.
+
+    They are densest at the width of the law, and include each kink and narrow mode on this side.
+    """
+    log_width = math.log(inverter.width)
+    edges = ladder(low, high, min(max(log_width, low), high))
+    if inverter.cgf.user_defined:
+        stop = max(log_width, high - _USER_OUTER_E_FOLDS, low)
+        edges = np.union1d(edges, np.arange(high - _USER_OUTER_STEP, stop, -_USER_OUTER_STEP))
+    points = np.log(sign * (np.append(inverter.kinks, inverter.narrow_modes) - inverter.centre))
+    # Rounding merges the sums of the same breaks that were added in different orders.
+    return np.union1d(edges, np.unique(points[(points > low) & (points < high)].round(14)))
+
+
+def _without_unknown_ends(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
+    """Drop the pieces at either end of ``grid`` whose relative error is too large to be of use."""
+    known = np.flatnonzero(errors < MAX_USABLE_ERROR)
     if not known.size:
         return grid, errors
-    first, last = known[0], known[-1] + 1
-    return Grid(grid.edges[first : last + 1], grid.coefficients[first:last]), errors[first:last]
+    start, stop = known[0], known[-1] + 1
+    return Grid(grid.edges[start : stop + 1], grid.coefficients[start:stop]), errors[start:stop]
 
 
-def _continued(
-    grid: Grid, errors: Floats, log_jumps: RealFunction, rough: bool
+def _extended_by_levy_density(
+    grid: Grid, errors: Floats, log_jumps: RealFunction, user_defined: bool
 ) -> tuple[Grid, Floats]:
-    """Continue a tail that one large jump dominates, as the Lévy density times a fading excess."""
-    end, edge, step = end_of(grid, 1), float(grid.edges[-1]), 0.02
-    u = edge - np.array([step, 0])
-    excess = on_grid(grid, u) - log_jumps(np.exp(u))
-    change = (excess[1] - excess[0]) / step
-    alike = abs(change) < _SINGLE_JUMP * abs(end.slope) and excess[1] < _LARGEST_EXCESS
-    if end.value < DEEP_FLOOR + 20 or not alike:
+    """Extend the table of a tail that is due to one large jump, until the tail underflows.
+
+    In such a tail the density approaches the Lévy density, whose log mass per e-fold is
+    ``log_jumps``. If the two curves are nearly parallel at the end of ``grid``, their difference is
+    continued as a decaying exponential in log distance with the same value and slope, and added to
+    ``log_jumps``. Otherwise the grid and its errors are returned as they are.
+    """
+    end, edge = end_of(grid, 1), float(grid.edges[-1])
+    last_two = edge - np.array([_SLOPE_STEP, 0])
+    before, log_ratio = on_grid(grid, last_two) - log_jumps(np.exp(last_two))
+    slope = (log_ratio - before) / _SLOPE_STEP
+    parallel = abs(slope) < _SAME_SLOPE * abs(end.slope) and log_ratio < _MAX_LOG_RATIO
+    already_underflows = end.value < LOG_TAIL_UNDERFLOW + 20
+    if already_underflows or not parallel:
         return grid, errors
-    fading = np.clip(np.nan_to_num(-change / excess[1]), 0, 4)
+    decay_rate = np.clip(np.nan_to_num(-slope / log_ratio), 0, _MAX_DECAY_RATE)
 
     def log_mass(u: Floats) -> tuple[Floats, Floats]:
-        return log_jumps(np.exp(u)) + excess[1] * np.exp(-fading * (u - edge)), np.zeros(u.size)
+        return log_jumps(np.exp(u)) + log_ratio * np.exp(-decay_rate * (u - edge)), np.zeros(u.size)
 
-    # A user's function underflows as a density, before its mass per e-fold does.
-    probes = np.arange(edge + 0.125, _LAST, 0.125)
-    probes = probes[
-        np.logical_and.accumulate(log_mass(probes)[0] > DEEP_FLOOR + 40 + probes * rough)
-    ]
+    # Stop short of underflow. A user's function returns the density, which underflows a factor r
+    # sooner than the mass per e-fold.
+    probes = np.arange(edge + _PROBE_STEP, _LOG_LARGEST_DISTANCE, _PROBE_STEP)
+    log_floor = LOG_TAIL_UNDERFLOW + 40 + probes * user_defined
+    probes = probes[np.logical_and.accumulate(log_mass(probes)[0] > log_floor)]
     if probes.size < 2:
         return grid, errors
-    more, more_errors = fit(log_mass, ladder(edge, probes[-1], edge), _tolerance(0.0))
+    more, more_errors = fit(log_mass, ladder(edge, probes[-1], edge), _fit_tolerance(0.0))
     coefficients = np.concatenate([grid.coefficients, more.coefficients])
     return Grid(np.append(grid.edges, more.edges[1:]), coefficients), np.append(errors, more_errors)
-
-
-def falling(end: End) -> End:
-    """An end lost in noise or in a gap has no slope of its own; it must still have finite mass."""
-    return end if end.slope < -1e-15 else End(end.value, -1.0, 0.0)
-
-
-def assemble(
-    fits: dict[int, tuple[Curve, Floats]], faint: float, spike: float = 0.0
-) -> SmoothDensity:
-    """Integrate the curves. That their mass is 1 is a check on everything that went before."""
-    curves = {curve: Masses(curve) for curve, _ in fits.values()}
-    masses = {sign: curves[curve] for sign, (curve, _) in fits.items()}
-    masses = _with_exact_spike(masses, spike)
-    total = math.fsum(mass.total for mass in masses.values())
-    misfit = sum(
-        float((np.exp(masses[sign].pieces) * errors[masses[sign].owners]).sum())
-        for sign, (_, errors) in fits.items()
-    )
-    error = (misfit + abs(total - 1)) / 2
-    if not error < _ROUGH_PROMISED:
-        raise AccuracyError(
-            f"The density of this law could be computed only to a total-variation error of "
-            f"{error:.1e}. Use less extreme parameters or another t."
-        )
-    sides = {mass: mass.side(total, faint) for mass in dict.fromkeys(masses.values())}
-    by_sign = {sign: sides[mass] for sign, mass in masses.items()}
-    return SmoothDensity(by_sign, 0.0, 0.0, (-math.inf, math.inf), error)
-
-
-def _with_exact_spike(masses: dict[int, Masses], spike: float) -> dict[int, Masses]:
-    """Give the mass that the rest leaves to what is nearer to the centre than floats reach.
-
-    At a tiny alpha or gamma shape that can be most of it. ``spike`` is its rough size, as a check.
-    """
-    rest = sum(math.fsum(np.exp([*mass.pieces, mass.last])) for mass in masses.values())
-    if spike < PROMISED_TAIL or not abs(1 - rest - spike) < min(spike / 4, 1e-4):
-        return masses
-    slope = -sum(math.exp(mass.curve.low.value) for mass in masses.values()) / (1 - rest)
-    return {
-        sign: Masses(replace(mass.curve, low=End(mass.curve.low.value, slope, 0.0)))
-        for sign, mass in masses.items()
-    }

@@ -1,4 +1,4 @@
-"""The density at any point, by whichever route it takes, against closed forms."""
+"""The density at any point, by whichever expansion suits it, against closed forms."""
 
 import math
 
@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from tlevy_dask.densities.fourier.closed import ExponentialJumps, StableJumps
-from tlevy_dask.densities.fourier.combine import Scaled
-from tlevy_dask.densities.fourier.far import far_log_tail
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, StableJumps
+from tlevy_dask.densities.fourier.combine import ScaledTerm
+from tlevy_dask.densities.fourier.far_tails import far_log_tail
 from tlevy_dask.densities.fourier.inversion import FourierInverter
+from tlevy_dask.densities.fourier.jump_count_expansion import poisson_counts
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
-from tlevy_dask.densities.fourier.troughs import poisson_counts
 from tlevy_dask.piecewise.refine import AccuracyError
 
 INVERSE_GAUSSIAN = ExponentialJumps(0.5, 1 / math.sqrt(2 * math.pi), 0.5)
 
 
 def inverter(*terms):
-    return FourierInverter(CumulantFunction(terms), everywhere=True)
+    return FourierInverter(CumulantFunction(terms), accurate_tails=True)
 
 
 def test_light_tails_keep_their_digits_until_they_underflow():
@@ -31,7 +31,7 @@ def test_light_tails_keep_their_digits_until_they_underflow():
 @pytest.mark.parametrize("weight", [1, 1e-6, 1e-15])
 def test_a_cauchy_term_of_any_weight_and_a_normal_one_make_voigts_profile(weight):
     side, x = StableJumps(1, weight / math.pi, weight), np.append(np.arange(13.0), [1e3, 1e9])
-    log, _ = inverter(side, Scaled(side, -1), Gaussian(1))(-x)
+    log, _ = inverter(side, ScaledTerm(side, -1), Gaussian(1))(-x)
     assert np.exp(log) == pytest.approx(special.voigt_profile(x, 1, weight), rel=1e-8, abs=0)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tlevy_dask.densities.fourier.quadrature import Jumps
+from tlevy_dask.densities.fourier.quadrature import QuadratureJumps
 from tlevy_dask.kernels.fourier import transform
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.piecewise.refine import (
@@ -43,18 +43,18 @@ def truncated(b):
     return measure_of(log_mass, 0.5, breaks=np.array([b]))
 
 
-def test_the_exponent_of_a_cut_measure_is_a_fresnel_integral_whose_ringing_is_set_apart():
+def test_the_exponent_of_a_cut_measure_is_a_fresnel_integral_whose_oscillation_is_set_apart():
     b, z = 1.3, np.geomspace(1e-3, 1e7, 100)
     sine, cosine = special.fresnel(np.sqrt(2 * z * b / np.pi))
     expected = -2 * special.expm1(1j * z * b) / np.sqrt(b)
     expected += 2j * np.sqrt(2 * np.pi * z) * (cosine + 1j * sine)
-    tilted = Jumps(truncated(b), compensated=False).tilt(0.0)
-    assert tilted.exponent(z) == pytest.approx(expected, rel=1e-11, abs=0)
+    tilted = QuadratureJumps(truncated(b), compensated=False).tilt(0.0)
+    assert tilted.function(z) == pytest.approx(expected, rel=1e-11, abs=0)
 
     ((place, oscillation),) = tilted.oscillations
     high = z[z >= tilted.onset]
     assert place == b
-    assert tilted.smooth(high) == pytest.approx(
+    assert tilted.smooth_part(high) == pytest.approx(
         2 / np.sqrt(b) - 2 * np.sqrt(-1j * np.pi * high), 1e-13
     )
     assert oscillation(high[-20:]) == pytest.approx(b**-1.5 / (1j * high[-20:]), rel=1e-4, abs=0)

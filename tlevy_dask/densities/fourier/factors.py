@@ -1,6 +1,9 @@
-"""Parts of a law that are not infinitely divisible, as factors of a characteristic function.
+"""Factors of a characteristic function that are not infinitely divisible.
 
-A density is a sum of such parts, each inverted on the line that suits it.
+``contour_choice`` and ``jump_count_expansion`` write a density as a sum of summands. The transform
+of each summand is exp(K) for some ordinary terms, times at most one of the factors defined here:
+a characteristic function minus 1, or a compound Poisson law conditioned on its number of jumps.
+``integrand`` multiplies the two. Below, phi is a characteristic function and K a cumulant function.
 """
 
 import math
@@ -13,142 +16,186 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, RealFunction
-from tlevy_dask.densities.fourier.combine import Sum
-from tlevy_dask.densities.fourier.terms import Exponent
+from tlevy_dask.densities.fourier.combine import TermSum
+from tlevy_dask.densities.fourier.terms import FrequencyFunction, Oscillation
 
-# A function as exp(log) times a factor, and its rounding over exp(log).
-Values = tuple[Complexes, Complexes, Floats]
-
-_SINGLE = 1e-30  # with so few jumps on average, a second one is never seen
-_SMALL = 0.5  # a correction under this goes through log1p
+_ONE_JUMP_MASS = 1e-30  # with at most this many jumps on average, a second jump never matters
+_USE_LOG1P_BELOW = 0.5  # a relative correction below this is added to a log through log1p
+_PHASE_READ_AT = 0.125  # |phi - 1| at which the phase of phi is clear, but has not yet wrapped
 
 
-class OnLine(NamedTuple):
-    """A factor at s + iz, over ``exp(level)``. Oscillations are as in ``Tilted``.
+class ScaledValues(NamedTuple):
+    """Complex values ``exp(log) * multiplier``, in a form that neither overflows nor cancels.
 
-    ``values(z, smooth, rings)`` is the whole, or the smooth part, or what multiplies oscillations.
-    ``envelope`` bounds its log modulus where that rises and falls.
+    ``rounding`` measures their rounding error, divided by ``|exp(log)|``.
     """
 
-    level: float
-    values: Callable[[Floats, bool, bool], Values]
-    oscillations: tuple[tuple[float, Exponent], ...] = ()
+    log: Complexes
+    multiplier: Complexes
+    rounding: Floats
+
+
+class TiltedFactor(NamedTuple):
+    """A factor on the line w = s + iz, divided by ``exp(log_mgf)``, as a function of z.
+
+    ``values(z, smooth, oscillating)`` gives the whole factor if both flags are false. With
+    ``smooth`` it gives the factor with its ``oscillations`` set to 0, which is valid from ``onset``
+    on. With ``oscillating`` too it gives the function that multiplies powers of the oscillations.
+    Rounding errors are in units of the machine epsilon. ``log_envelope``, if given, is a smooth
+    upper bound on the log modulus.
+    """
+
+    log_mgf: float
+    values: Callable[[Floats, bool, bool], ScaledValues]
+    oscillations: tuple[Oscillation, ...] = ()
     onset: float = 0.0
-    envelope: RealFunction | None = None
+    log_envelope: RealFunction | None = None
 
 
 @dataclass(frozen=True)
-class Factor(Sum):
-    """A part of the law of the sum of ``terms``. If it ``is_law``, its mass is 1."""
+class TransformFactor(TermSum):
+    """The transform of a part of the law of the sum of ``terms``.
 
-    is_law: ClassVar = False
+    ``is_probability`` says whether that part is itself a probability law.
+    """
+
+    is_probability: ClassVar = False
 
     @abstractmethod
-    def on_line(self, s: float) -> OnLine:
-        """The transform of the part on the line Re w = s."""
+    def tilted(self, s: float) -> TiltedFactor:
+        """Return the factor on the line Re w = s."""
 
 
 @dataclass(frozen=True)
-class LessPoint(Factor):
-    """The tilted law less a point mass at 0: phi - 1, which is as small as the terms are."""
+class TransformMinusOne(TransformFactor):
+    """phi - 1 for the tilted sum of ``terms``: the transform of that law minus a unit mass at 0.
 
-    def on_line(self, s: float) -> OnLine:
-        tilted = self.tilt(s)
+    It is as small as the terms are, and so is its rounding error.
+    """
 
-        def values(z: Floats, smooth: bool, rings: bool) -> Values:
-            exponent = tilted.smooth(z) if smooth else tilted.exponent(z)
-            size = np.add(abs(exponent), abs(tilted.level))
-            if rings:
-                return exponent, np.ones(z.size, complex), size
-            factor = special.expm1(exponent)
-            return np.zeros(z.size, complex), factor, abs(factor) + size * abs(factor + 1)
+    def tilted(self, s: float) -> TiltedFactor:
+        tilt = self.tilt(s)
 
-        return OnLine(tilted.level, values, tilted.oscillations, tilted.onset)
+        def values(z: Floats, smooth: bool, oscillating: bool) -> ScaledValues:
+            exponent = tilt.smooth_part(z) if smooth else tilt.function(z)
+            exponent_rounding = np.add(abs(exponent), abs(tilt.log_mgf))
+            if oscillating:  # the constant -1 belongs to the smooth part alone
+                return ScaledValues(exponent, np.ones(z.size, complex), exponent_rounding)
+            multiplier = special.expm1(exponent)
+            rounding = abs(multiplier) + exponent_rounding * abs(multiplier + 1)
+            return ScaledValues(np.zeros(z.size, complex), multiplier, rounding)
+
+        return TiltedFactor(tilt.log_mgf, values, tilt.oscillations, tilt.onset)
 
 
 @dataclass(frozen=True)
-class SomeJump(Factor):
-    """Compound Poisson terms given at least one jump, which is their law without its atom."""
+class AtLeastOneJump(TransformFactor):
+    """The sum of compound Poisson ``terms`` given at least one jump: their law without its atom.
 
-    is_law: ClassVar = True
+    With m jumps on average, each with the characteristic function psi, the transform is
+    (exp(m psi) - 1) / (exp(m) - 1). An Esscher tilt keeps that form, and changes m and psi.
+    """
+
+    is_probability: ClassVar = True
 
     @property
-    def log_chance(self) -> float:
-        """The log of the probability of a jump."""
+    def log_probability(self) -> float:
+        """The log of the probability of at least one jump, log(1 - exp(-m))."""
         return math.log(-math.expm1(-self.mass))
 
-    def _level(self, log_mass: Floats) -> Floats:
-        """The cumulant function, from the log of the tilted mass of the jumps."""
-        mass = np.maximum(np.exp(log_mass), _SINGLE)
-        return log_mass + np.log(-np.expm1(-mass) / mass) + (mass - self.mass) - self.log_chance
+    def _log_mgf(self, log_tilted_mass: Floats) -> Floats:
+        """Return log((exp(M) - 1) / (exp(m) - 1)), from the log of the tilted jump mass M.
 
-    def real(self, s: Floats) -> Floats:
-        plain = super().real(s)
-        correction = -np.expm1(-plain) / np.expm1(self.mass)
-        out, far = plain + np.log1p(correction), ~(abs(correction) < _SMALL)
-        out[far] = self._level(math.log(self.mass) + self.jump_real(s[far]))
+        This is the cumulant function at that tilt, in a form that holds if M underflows.
+        """
+        tilted_mass = np.maximum(np.exp(log_tilted_mass), _ONE_JUMP_MASS)
+        log_tilted_probability = log_tilted_mass + np.log(-np.expm1(-tilted_mass) / tilted_mass)
+        return log_tilted_probability + (tilted_mass - self.mass) - self.log_probability
+
+    def real_cgf(self, s: Floats) -> Floats:
+        # The result is K + log(1 + (1 - exp(-K)) / (exp(m) - 1)), for the unconditional K.
+        unconditional = super().real_cgf(s)
+        correction = -np.expm1(-unconditional) / np.expm1(self.mass)
+        out = unconditional + np.log1p(correction)
+        large = ~(abs(correction) < _USE_LOG1P_BELOW)
+        out[large] = self._log_mgf(math.log(self.mass) + self.real_jump_cgf(s[large]))
         return out
 
-    def on_line(self, s: float) -> OnLine:
-        # Untilted, the exponent keeps the digits near z = 0 that heavy tails need.
-        jump, plain = self.jump_tilt(s), [] if s else [term.tilt(0.0) for term in self.terms]
-        log_mass = math.log(self.mass) + jump.level
-        mass = float(np.maximum(np.exp(log_mass), _SINGLE)) if s else self.mass
-        log_chance = math.log(-math.expm1(-mass))
+    def tilted(self, s: float) -> TiltedFactor:
+        jump = self.jump_tilt(s)
+        untilted = [] if s else [term.tilt(0.0) for term in self.terms]
+        log_mass = math.log(self.mass) + jump.log_mgf
+        mass = float(np.maximum(np.exp(log_mass), _ONE_JUMP_MASS)) if s else self.mass
+        log_probability = math.log(-math.expm1(-mass))
 
-        def values(z: Floats, smooth: bool, rings: bool) -> Values:
-            jumps = mass * (jump.smooth(z) if smooth else jump.exponent(z))
-            exponent, size = jumps - mass, np.full(z.size, mass + abs(log_chance) + abs(jump.level))
-            if rings:
-                return exponent - log_chance, np.ones(z.size, complex), size
-            # exp(exponent) - exp(-mass), with the larger of the two taken out.
-            log = np.maximum(jumps.real, 0) - mass - log_chance + 1j * jumps.imag
-            under = special.expm1(jumps) * np.exp(-1j * jumps.imag)
-            factor = np.where(jumps.real > 0, -special.expm1(-jumps), under)
-            rounding = size * abs(factor) + abs(jumps)
-            if plain and not smooth:
-                near = np.flatnonzero(abs(special.expm1(-exponent)) < _SMALL * np.expm1(mass))
-                parts = np.array([part.exponent(z[near]) for part in plain])
-                exact = parts.sum(axis=0)
-                log[near] = exact + special.log1p(-special.expm1(-exact) / np.expm1(mass))
-                factor[near], rounding[near] = 1, abs(parts).sum(axis=0) / -math.expm1(-mass)
-            return log, factor, rounding
+        def values(z: Floats, smooth: bool, oscillating: bool) -> ScaledValues:
+            m_psi = mass * (jump.smooth_part(z) if smooth else jump.function(z))
+            exponent = m_psi - mass
+            log_rounding = np.full(z.size, mass + abs(log_probability) + abs(jump.log_mgf))
+            if oscillating:  # the atom that is subtracted belongs to the smooth part alone
+                ones = np.ones(z.size, complex)
+                return ScaledValues(exponent - log_probability, ones, log_rounding)
+            # Of exp(m psi - m) - exp(-m), the larger modulus and the phase go into the log.
+            log = np.maximum(m_psi.real, 0) - mass - log_probability + 1j * m_psi.imag
+            if_atom_is_larger = special.expm1(m_psi) * np.exp(-1j * m_psi.imag)
+            multiplier = np.where(m_psi.real > 0, -special.expm1(-m_psi), if_atom_is_larger)
+            rounding = log_rounding * abs(multiplier) + abs(m_psi)
+            if untilted and not smooth:
+                # Near z = 0, m psi - m has lost the digits that determine a heavy tail. The terms'
+                # own exponents have them, so use those with the formula of ``real_cgf``.
+                correction = abs(special.expm1(-exponent))
+                near = np.flatnonzero(correction < _USE_LOG1P_BELOW * np.expm1(mass))
+                exponents = np.array([tilt.function(z[near]) for tilt in untilted])
+                total = exponents.sum(axis=0)
+                log[near] = total + special.log1p(-special.expm1(-total) / np.expm1(mass))
+                multiplier[near] = 1
+                rounding[near] = abs(exponents).sum(axis=0) / -math.expm1(-mass)
+            return ScaledValues(log, multiplier, rounding)
 
-        def envelope(z: Floats) -> Floats:
-            jumps = mass * abs(jump.exponent(z))
-            return jumps - mass + np.log(-np.expm1(-jumps)) - log_chance
+        def log_envelope(z: Floats) -> Floats:
+            """Return the log of the transform with psi replaced by its modulus."""
+            m_psi = mass * abs(jump.function(z))
+            return m_psi - mass + np.log(-np.expm1(-m_psi)) - log_probability
 
-        level = float(self._level(np.array(log_mass))) if s else 0.0
-        return OnLine(level, values, jump.oscillations_times(mass), jump.onset, envelope)
-
-
-def middle_of(transform: Exponent) -> float:
-    """About the middle of a law, from the phase of its ``transform`` where that first turns."""
-    z = np.exp2(np.arange(-200.0, 200.0, 2.0))
-    values = transform(z)
-    k = int(np.argmax(abs(values - 1) > _SMALL / 4))
-    return float(np.angle(values[k]) / z[k])
+        log_mgf = float(self._log_mgf(np.array(log_mass))) if s else 0.0
+        oscillations = jump.oscillations_times(mass)
+        return TiltedFactor(log_mgf, values, oscillations, jump.onset, log_envelope)
 
 
 @dataclass(frozen=True)
-class Counted(Factor):
-    """Compound Poisson terms, given that each has its number of jumps in ``counts``."""
+class GivenJumpCounts(TransformFactor):
+    """The sum of compound Poisson ``terms``, given that term k has ``counts[k]`` jumps.
+
+    The transform is the product of the transforms of one jump, each to the power of its count.
+    """
 
     counts: tuple[int, ...]
 
-    def real(self, s: Floats) -> Floats:
+    def real_cgf(self, s: Floats) -> Floats:
         pairs = zip(self.counts, self.terms, strict=True)
-        return np.sum([n * term.jump_real(s) for n, term in pairs], axis=0)
+        return np.sum([n * term.real_jump_cgf(s) for n, term in pairs], axis=0)
 
-    def on_line(self, s: float) -> OnLine:
+    def tilted(self, s: float) -> TiltedFactor:
         jumps = [(n, term.jump_tilt(s)) for n, term in zip(self.counts, self.terms, strict=True)]
-        size = sum(n * (1 + abs(jump.level)) for n, jump in jumps)
-        mean = sum(n * middle_of(jump.exponent) for n, jump in jumps)
+        relative_rounding = sum(n * (1 + abs(jump.log_mgf)) for n, jump in jumps)
+        centre = sum(n * centre_from_phase(jump.function) for n, jump in jumps)
 
-        def values(z: Floats, smooth: bool, rings: bool) -> Values:
-            # The phase of the mean goes into the log, where panels need not resolve it.
-            factor = np.prod([jump.exponent(z) ** n for n, jump in jumps], axis=0)
-            log = np.asarray(1j * mean * z, complex)
-            return log, factor * np.exp(-log), (size + abs(log)) * abs(factor)
+        def values(z: Floats, smooth: bool, oscillating: bool) -> ScaledValues:
+            product = np.prod([jump.function(z) ** n for n, jump in jumps], axis=0)
+            # The linear phase goes into the log, where polynomial panels need not resolve it.
+            log = np.asarray(1j * centre * z, complex)
+            rounding = (relative_rounding + abs(log)) * abs(product)
+            return ScaledValues(log, product * np.exp(-log), rounding)
 
-        return OnLine(math.fsum(n * jump.level for n, jump in jumps), values)
+        return TiltedFactor(math.fsum(n * jump.log_mgf for n, jump in jumps), values)
+
+
+def centre_from_phase(characteristic_function: FrequencyFunction) -> float:
+    """Estimate the centre of a law as arg(phi(z)) / z, at the first z where phi is clearly not 1.
+
+    Unlike the mean, this exists for every law.
+    """
+    z = np.exp2(np.arange(-200.0, 200.0, 2.0))
+    values = characteristic_function(z)
+    k = int(np.argmax(abs(values - 1) > _PHASE_READ_AT))
+    return float(np.angle(values[k]) / z[k])

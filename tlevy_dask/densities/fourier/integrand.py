@@ -1,4 +1,18 @@
-"""The integrand of the inversion formula on one vertical line, and its parts that ring."""
+"""The integrand of the Fourier inversion formula on one vertical line Re w = s.
+
+It is exp(K(s + iz) - K(s)), the characteristic function of some terms under the Esscher tilt by s,
+times an optional ``TransformFactor``. ``contour`` fits polynomial panels to it as a function of z.
+
+A discontinuity or kink of a Lévy density at b, called a break, adds an oscillation exp(izb) a(z)
+to K, with a smooth amplitude a that decays slowly. No polynomial can follow that for ever. So above
+a frequency, the onset, the exponential is expanded in powers of the oscillations:
+
+    exp(smooth + sum of exp(i z b_k) a_k) = exp(smooth) * sum over (n_1, n_2, ...) of
+                                            exp(i z sum of n_k b_k) * product of a_k**n_k / n_k!
+
+Each term of that series is called a harmonic. It is smooth apart from its known phase, and is
+integrated on its own.
+"""
 
 import math
 from collections import Counter
@@ -7,151 +21,204 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.fourier.factors import Factor, Values
-from tlevy_dask.densities.fourier.terms import Exponent, Term
+from tlevy_dask.densities.fourier.factors import ScaledValues, TransformFactor
+from tlevy_dask.densities.fourier.terms import FrequencyFunction, Terms
 from tlevy_dask.piecewise.refine import EPS
 
-Oscillation = tuple[int, ...]  # the breaks whose ringing is multiplied, with repeats
+# A harmonic, as the sorted indices of its oscillations: (0, 0, 2) has n_0 = 2 and n_2 = 1.
+Harmonic = tuple[int, ...]
 
-_DECAYED = 1e-19  # share of the integral under which the integrand has ended
-_RINGS_SOFTLY = 0.02  # all ringing in the exponent together; a few powers of it then suffice
-_RINGS = 0.25  # will do for a few breaks whose ringing fades slowly, as that of a pole does
+_DECAYED = 1e-19  # the integrand has ended where z times its modulus is this share of its maximum
+_LOWEST_OCTAVE = -1020  # just above the subnormal floats
+# The onset is raised until the amplitudes add up to this, so that a few powers of them suffice.
+_MAX_AMPLITUDE = 0.02
+# A few breaks have few harmonics of each order. If their amplitudes decay slowly, as at a pole of
+# the Lévy density, a larger sum is accepted once the onset has been raised by _RELAX_AFTER.
 _FEW_BREAKS = 2
-_LATE = 8.0  # times the earliest onset
-_MOST_OSCILLATIONS = 300  # each takes milliseconds; the rest are counted as error
-_MOST_MARKS = 100_000  # more than any contour may have, so that it is refused
-_HIDDEN = 10.0  # e-folds under its envelope at which an integrand may hide a peak between nodes
-_PEAK_WIDTHS = 32.0  # a panel this many times as wide as a peak has a node on it
+_RELAX_AFTER = 8.0
+_RELAXED_MAX_AMPLITUDE = 0.25
+_MAX_HARMONICS = 300  # each takes milliseconds; any others are counted as error
+# Where the log modulus is this far below its envelope, a peak may lie unseen between two nodes.
+_HIDDEN_PEAK_DEPTH = 10.0
+_PEAK_WIDTHS_PER_PANEL = 32.0  # a panel this many times as wide as a peak has a node on the peak
+_MAX_EXTRA_EDGES = 100_000  # more panels than a contour may have, so that the contour is refused
 
 
-class Survey(NamedTuple):
-    """An integrand at frequencies ``z`` that reach to its end."""
+class FrequencyScan(NamedTuple):
+    """An integrand at geometrically spaced frequencies ``z``, up to where it has decayed."""
 
     z: Floats
-    log: Complexes
-    size: Floats  # a bound on the modulus near each frequency
-    marks: Floats  # edges without which a peak might be missed
+    log: Complexes  # the log of the integrand; a factor is included only if it is a probability
+    envelope: Floats  # a bound on the modulus near each frequency
+    extra_edges: Floats  # panel edges without which a narrow peak might be missed
 
 
 class Integrand:
-    """``exp(K(s + iz) - K(s))`` of ``terms``, times the same line of a ``Factor``.
+    """The integrand for ``terms`` times ``factor`` times ``exp(log_weight)``, at the tilt ``s``.
 
-    From the frequency ``onset`` on, it is a smooth part plus oscillations: the power series of the
-    exponential in the ringing of each break, whose terms are each smooth but for a known phase.
+    Its values are divided by ``exp(log_mgf)``, so that for a probability law they start at 1. It
+    can be evaluated up to ``highest_frequency``. Its expansion in harmonics holds from ``onset``
+    on, which is inf if there are no breaks.
     """
 
     def __init__(
         self,
-        terms: tuple[Term, ...],
+        terms: Terms,
         s: float,
-        extra: Factor | None = None,
-        weight: float = 0.0,
-        highest: float = math.inf,
+        factor: TransformFactor | None = None,
+        log_weight: float = 0.0,
+        highest_frequency: float = math.inf,
     ) -> None:
-        every = (*terms, extra) if extra else terms
-        self.s, self.is_law = s, extra is None or extra.is_law
-        self.highest = min(highest, *(term.highest_frequency for term in every))
-        self._parts = [term.tilt(s) for term in terms]
-        self._extra = extra.on_line(s) if extra else None
-        self._masses = [
-            term.mass + part.level for term, part in zip(terms, self._parts, strict=True)
+        self.s = s
+        self.is_probability = factor is None or factor.is_probability
+        summands = (*terms, factor) if factor else terms
+        self.highest_frequency = min(highest_frequency, *(t.highest_frequency for t in summands))
+        self._tilts = [term.tilt(s) for term in terms]
+        self._factor = factor.tilted(s) if factor else None
+        # The mean number of jumps of each term after the tilt; inf unless it is compound Poisson.
+        self._tilted_masses = [
+            term.mass + tilt.log_mgf for term, tilt in zip(terms, self._tilts, strict=True)
         ]
-        self._breaks = [oscillation for part in self._parts for oscillation in part.oscillations]
-        self._first_extra = len(self._breaks)
-        self.level = math.fsum(part.level for part in self._parts) + weight
-        onset = max((part.onset for part in self._parts), default=0.0)
-        if self._extra:
-            self._breaks += self._extra.oscillations
-            self.level, onset = self.level + self._extra.level, max(onset, self._extra.onset)
-        self.onset = math.inf
-        if self._breaks:
-            self.onset = 2.0 ** math.ceil(math.log2(onset))
-            late = _LATE * self.onset if len(self._breaks) <= _FEW_BREAKS else math.inf
-            while self._ringing(self.onset).sum() > (
-                _RINGS_SOFTLY if self.onset < late else _RINGS
-            ):
-                self.onset *= 2
+        # The oscillations of the terms come first, and then those of the factor.
+        self._oscillations = [each for tilt in self._tilts for each in tilt.oscillations]
+        self._n_term_oscillations = len(self._oscillations)
+        self.log_mgf = math.fsum(tilt.log_mgf for tilt in self._tilts) + log_weight
+        earliest_onset = max((tilt.onset for tilt in self._tilts), default=0.0)
+        if self._factor:
+            self._oscillations += self._factor.oscillations
+            self.log_mgf += self._factor.log_mgf
+            earliest_onset = max(earliest_onset, self._factor.onset)
+        self.onset = self._choose_onset(earliest_onset) if self._oscillations else math.inf
 
-    def __call__(self, z: Floats, smooth: bool = False, oscillation: Oscillation = ()) -> Values:
-        """The integrand, or from the onset on its smooth part or one oscillation."""
-        return self._values(z, self._exponents(z, smooth), smooth, oscillation)
+    def _choose_onset(self, earliest: float) -> float:
+        """Return the first power of 2 from ``earliest`` on at which the amplitudes are small.
+
+        The series of harmonics is a power series in the amplitudes, so it then converges quickly.
+        """
+        onset = 2.0 ** math.ceil(math.log2(earliest))
+        relax_from = _RELAX_AFTER * onset if len(self._oscillations) <= _FEW_BREAKS else math.inf
+        while True:
+            limit = _MAX_AMPLITUDE if onset < relax_from else _RELAXED_MAX_AMPLITUDE
+            if not self._amplitudes(onset).sum() > limit:
+                return onset
+            onset *= 2
+
+    def __call__(self, z: Floats, smooth: bool = False, harmonic: Harmonic = ()) -> ScaledValues:
+        """Return the integrand at the frequencies ``z``, with its rounding error.
+
+        With ``smooth``, return one ``harmonic`` without its phase. The empty harmonic is the smooth
+        part of the integrand.
+        """
+        return self._multiply(z, self._exponents(z, smooth), smooth, harmonic)
 
     def _exponents(self, z: Floats, smooth: bool) -> list[Complexes]:
-        return [_at(part.smooth if smooth else part.exponent, z) for part in self._parts]
+        """Return K(s + iz) - K(s) for each term, or with ``smooth`` only its smooth part."""
+        return [_apply(tilt.smooth_part if smooth else tilt.function, z) for tilt in self._tilts]
 
-    def _values(
-        self, z: Floats, exponents: list[Complexes], smooth: bool, oscillation: Oscillation
-    ) -> Values:
-        log, sizes = np.zeros(z.shape, complex), np.zeros(z.shape)
-        for exponent, part in zip(exponents, self._parts, strict=True):
+    def _multiply(
+        self, z: Floats, exponents: list[Complexes], smooth: bool, harmonic: Harmonic
+    ) -> ScaledValues:
+        """Multiply exp of the terms' ``exponents``, the factor, and the amplitudes of ``harmonic``.
+
+        The rounding error is propagated to first order. Each exponent is a difference of two values
+        of K, and is taken to be wrong by the machine epsilon times their size.
+        """
+        log, log_rounding = np.zeros(z.shape, complex), np.zeros(z.shape)
+        for exponent, tilt in zip(exponents, self._tilts, strict=True):
             log += exponent
-            sizes += abs(exponent) + abs(part.level)
-        factor, rounding = np.ones(z.shape, complex), sizes
-        if self._extra:
-            rings = max(oscillation, default=-1) >= self._first_extra
-            own = self._extra.values(z.ravel(), smooth, rings)
-            log, factor = log + own[0].reshape(z.shape), own[1].reshape(z.shape)
-            rounding = own[2].reshape(z.shape) + abs(factor) * sizes
-        for index, power in Counter(oscillation).items():
-            ringing = _at(self._breaks[index][1], z) ** power / math.factorial(power)
-            factor, rounding = factor * ringing, (rounding + power * abs(factor)) * abs(ringing)
-        return log, factor, EPS * rounding
+            log_rounding += abs(exponent) + abs(tilt.log_mgf)
+        multiplier, rounding = np.ones(z.shape, complex), log_rounding
+        if self._factor:
+            factor = self._factor.values(z.ravel(), smooth, self._involves_factor(harmonic))
+            log = log + factor.log.reshape(z.shape)
+            multiplier = factor.multiplier.reshape(z.shape)
+            rounding = factor.rounding.reshape(z.shape) + abs(multiplier) * log_rounding
+        for index, power in Counter(harmonic).items():
+            _, amplitude = self._oscillations[index]
+            coefficient = _apply(amplitude, z) ** power / math.factorial(power)
+            rounding = (rounding + power * abs(multiplier)) * abs(coefficient)
+            multiplier = multiplier * coefficient
+        return ScaledValues(log, multiplier, EPS * rounding)
 
-    def octaves(self, lowest: float, per_octave: float) -> Survey:
-        """Survey the frequencies from ``lowest`` on."""
-        start = max(math.floor(math.log2(lowest)), -1020)
-        z: Floats = 2.0 ** np.arange(start, math.floor(math.log2(self.highest)), 1 / per_octave)
+    def _involves_factor(self, harmonic: Harmonic) -> bool:
+        """Return whether any oscillation in ``harmonic`` comes from the factor, not from a term."""
+        return max(harmonic, default=-1) >= self._n_term_oscillations
+
+    def scan(self, lowest: float, per_octave: float) -> FrequencyScan:
+        """Sample the integrand from the frequency ``lowest`` up to where it has decayed for good.
+
+        Jumps of nearly one size make the integrand return in a narrow peak whenever their phases
+        agree, and a geometric scan steps over those peaks. So decay is judged by an envelope, in
+        which the characteristic function of a jump is replaced by its modulus. Where the integrand
+        is far below that envelope, evenly spaced edges are proposed that let no peak slip through.
+        """
+        first_octave = max(math.floor(math.log2(lowest)), _LOWEST_OCTAVE)
+        last_octave = math.floor(math.log2(self.highest_frequency))
+        z: Floats = 2.0 ** np.arange(first_octave, last_octave, 1 / per_octave)
         exponents = self._exponents(z, False)
-        log, factor, _ = self._values(z, exponents, False, ())
-        # Jumps of nearly one size bring the integrand back, each time that their phases agree.
-        hidden = np.zeros(z.size)
-        for exponent, mass in zip(exponents, self._masses, strict=True):
+        log, multiplier, _ = self._multiply(z, exponents, False, ())
+        depth = np.zeros(z.size)  # of the log modulus below the log envelope
+        for exponent, mass in zip(exponents, self._tilted_masses, strict=True):
             if mass < math.inf:
-                hidden += np.nan_to_num(abs(exponent + mass) - (exponent.real + mass))
-        size: Floats = np.nan_to_num(np.exp(log.real + hidden) * abs(factor))
-        if self._extra and self._extra.envelope:
-            own = self._extra.envelope(z)
-            hidden += np.nan_to_num(own - (log.real - sum(exponents).real))
-            size = np.maximum(size, np.nan_to_num(np.exp(sum(exponents).real + own)))
-        alive = np.flatnonzero(z * size > _DECAYED * np.maximum.accumulate(z * size))
-        if self._extra and self.is_law:
-            log = log + np.log(factor)
-        stop, marks = alive.max(initial=0) + 2, np.empty(0)
-        if (combed := alive[hidden[alive] > _HIDDEN]).size:
-            step = _PEAK_WIDTHS * z[np.argmax(log.real < -0.5)]
-            marks = step * np.arange(1, min(2 * z[combed[-1]] / step, _MOST_MARKS))
-        return Survey(z[:stop], log[:stop], size[:stop], marks)
+                depth += np.nan_to_num(abs(exponent + mass) - (exponent.real + mass))
+        envelope: Floats = np.nan_to_num(np.exp(log.real + depth) * abs(multiplier))
+        if self._factor and self._factor.log_envelope:
+            of_terms, of_factor = sum(exponents).real, self._factor.log_envelope(z)
+            depth += np.nan_to_num(of_factor - (log.real - of_terms))
+            envelope = np.maximum(envelope, np.nan_to_num(np.exp(of_terms + of_factor)))
+        matters = np.flatnonzero(z * envelope > _DECAYED * np.maximum.accumulate(z * envelope))
+        if self._factor and self.is_probability:
+            log = log + np.log(multiplier)
 
-    def oscillations(self, onset: float) -> tuple[list[tuple[float, Oscillation]], float]:
-        """Those that matter from ``onset`` on, with their places, and the share of the rest."""
-        sizes = self._ringing(onset)
-        whole = sizes[self._first_extra :].sum()
-        if self._extra:
-            plain, rung = (self._extra.values(np.array([onset]), True, r) for r in (False, True))
-            whole += float(abs(plain[1] * np.exp(plain[0] - rung[0]))[0])
-        found: list[tuple[float, Oscillation]] = []
-        level: list[tuple[float, Oscillation]] = [(1.0, ())]
-        missed = 0.0
-        while level:
-            longer = []
-            for size, oscillation in level:
-                for k in range(max(oscillation, default=0), sizes.size):
-                    # The extra's ringing is a share of the extra, which may itself be tiny.
-                    first = k >= self._first_extra > max(oscillation, default=-1)
-                    share = sizes[k] / (whole if first else 1) / (oscillation.count(k) + 1)
-                    longer.append((size * share, (*oscillation, k)))
-            longer.sort(reverse=True)
-            room = max(_MOST_OSCILLATIONS - len(found), 0) if found else len(longer)
-            level = [item for item in longer[:room] if item[0] > EPS / 8]
-            missed += sum(size for size, _ in longer[len(level) :])
-            found += level
-        return [
-            (sum(self._breaks[k][0] for k in oscillation), oscillation) for _, oscillation in found
-        ], missed
+        extra_edges = np.empty(0)
+        may_hide_peak = matters[depth[matters] > _HIDDEN_PEAK_DEPTH]
+        if may_hide_peak.size:
+            # Every peak is about as wide as the one at z = 0.
+            step = _PEAK_WIDTHS_PER_PANEL * z[np.argmax(log.real < -0.5)]
+            count = min(2 * z[may_hide_peak[-1]] / step, _MAX_EXTRA_EDGES)
+            extra_edges = step * np.arange(1, count)
+        stop = matters.max(initial=0) + 2
+        return FrequencyScan(z[:stop], log[:stop], envelope[:stop], extra_edges)
 
-    def _ringing(self, z: float) -> Floats:
-        return np.array([abs(oscillation(np.array([z]))[0]) for _, oscillation in self._breaks])
+    def harmonics(self, onset: float) -> tuple[list[tuple[float, Harmonic]], float]:
+        """List the harmonics that matter above the frequency ``onset``.
+
+        Return pairs (b, harmonic), where the harmonic has the phase exp(izb), and the total size of
+        those left out, relative to the integrand. Harmonics are generated order by order, each from
+        one of the order before, until they are below rounding or too many.
+        """
+        amplitudes = self._amplitudes(onset)
+        # The factor may itself be tiny, so its oscillations are measured against its own size.
+        factor_size = amplitudes[self._n_term_oscillations :].sum()
+        if self._factor:
+            smooth = self._factor.values(np.array([onset]), True, False)
+            carrier = self._factor.values(np.array([onset]), True, True)
+            factor_size += float(abs(smooth.multiplier * np.exp(smooth.log - carrier.log))[0])
+
+        kept: list[tuple[float, Harmonic]] = []  # each with its relative size
+        last_order: list[tuple[float, Harmonic]] = [(1.0, ())]
+        omitted = 0.0
+        while last_order:
+            candidates = []
+            for size, harmonic in last_order:
+                for k in range(max(harmonic, default=0), amplitudes.size):
+                    of_factor = k >= self._n_term_oscillations
+                    unit = factor_size if of_factor and not self._involves_factor(harmonic) else 1
+                    ratio = amplitudes[k] / unit / (harmonic.count(k) + 1)
+                    candidates.append((size * ratio, (*harmonic, k)))
+            candidates.sort(reverse=True)
+            room = max(_MAX_HARMONICS - len(kept), 0) if kept else len(candidates)
+            last_order = [(size, each) for size, each in candidates[:room] if size > EPS / 8]
+            omitted += sum(size for size, _ in candidates[len(last_order) :])
+            kept += last_order
+        breaks = [b for b, _ in self._oscillations]
+        return [(sum(breaks[k] for k in harmonic), harmonic) for _, harmonic in kept], omitted
+
+    def _amplitudes(self, z: float) -> Floats:
+        """Return the modulus of each oscillation at the frequency ``z``."""
+        return np.array([abs(amplitude(np.array([z]))[0]) for _, amplitude in self._oscillations])
 
 
-def _at(exponent: Exponent, z: Floats) -> Complexes:
-    return exponent(z.ravel()).reshape(z.shape)
+def _apply(function: FrequencyFunction, z: Floats) -> Complexes:
+    """Apply a function of 1-d arrays to an array of any shape."""
+    return function(z.ravel()).reshape(z.shape)

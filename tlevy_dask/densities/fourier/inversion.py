@@ -1,7 +1,9 @@
-"""The density of a law at any points, to a known relative error, by Fourier inversion.
+"""The density of a law at any points, with its relative error, by Fourier inversion.
 
-One line serves the body. Where its error is too large a share of the density, another route is
-made for that point.
+The untilted contour serves the body of the law. Where its error is too large a share of the
+density, an expansion is built for that point: by ``contour_choice`` for a tail, or by
+``jump_count_expansion`` for a point between two modes. Expansions are kept, since each also serves
+the points around its own. ``tabulate`` fits a table to the values.
 """
 
 import math
@@ -11,262 +13,264 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.fourier.contour import build_contour
-from tlevy_dask.densities.fourier.integrand import Integrand
-from tlevy_dask.densities.fourier.routes import (
-    Route,
-    Router,
-    evaluate,
-    together,
+from tlevy_dask.densities.fourier.contour_choice import (
+    ContourChooser,
+    Expansion,
+    evaluate_expansion,
     without_atom,
 )
-from tlevy_dask.densities.fourier.saddle import strip_end, tail_end
-from tlevy_dask.densities.fourier.terms import CumulantFunction, Term, bounded
-from tlevy_dask.densities.fourier.troughs import Troughs
-from tlevy_dask.measures.measure import origin_index
+from tlevy_dask.densities.fourier.extent import (
+    LOG_TAIL_FLOOR,
+    LOG_TAIL_UNDERFLOW,
+    mode_and_width,
+    power_law_radius,
+    support_gaps,
+    tail_ends,
+)
+from tlevy_dask.densities.fourier.integrand import Integrand
+from tlevy_dask.densities.fourier.jump_count_expansion import JumpCountExpansion
+from tlevy_dask.densities.fourier.terms import CumulantFunction, Terms, has_no_mass_on
+from tlevy_dask.densities.tolerances import float_range_error
 from tlevy_dask.piecewise.refine import AccuracyError
 
-DEEP_FLOOR = -720.0  # a light tail with a closed form is followed until it underflows
-FLOOR = -45.0  # any other, to a mass of 3e-20: below what 64 random bits can reach
-FARTHEST = 1e250  # densities beyond this would underflow
-NEAREST = 1e-290
-_MASS_FREQUENCY = math.exp(-np.euler_gamma)  # phi(this / x) is nearest to the mass within x
-_FAR_FROM_ZERO = 8.0  # widths; a law that far away has no mass to speak of near its rough point
-_TARGET = 1e-9  # of the error estimate, which is some ten times the error
-_GOOD_ENOUGH = 4e-8  # where the target is out of reach
-_ROUGH_TARGET = 1e-7
-_DEEP_TARGET = 1e-5  # for densities far below the promised range
-_FAINT_TARGET = 0.1  # a faint density must still not be noise
-_MOST_ROUTES = 250
-_MOST_MISSES = 12  # routes that fail at their own points, which are then beyond saving
-_MOST_ROUGH_MISSES = 3  # a rough law's such points lie in gaps
-_RESOLVED = 1e9  # widths from 0 at which the phase has lost too many digits for any check
-_FAR_FROM_ATOM = 100.0  # widths; beside an atom, even a faint density is asked for
-_PROMISED_MASS = -31.0  # the log of a tail that is safely beyond the promised range
-_TROUGH_FLOOR = -135.0  # the log mass per width down to which a trough is followed
-_POWER_LAW = 1e-15  # of the width, and of a second jump: the density of one small jump is a power
-_BESIDE_CORNER = 1e-3  # no line helps where the density itself falls to 0
-_MOST_GAPS = 1_000
-GAP = -800.0  # the log density that stands for none
+# Targets for the estimate of the relative error, which is some ten times the true error.
+_RTOL = 1e-9
+_MAX_RELAXED_RTOL = 4e-8  # the target may rise to this where no expansion can reach _RTOL
+_USER_RTOL = 1e-7
+_FAR_TAIL_RTOL = 1e-5  # for densities far beyond the promised range
+_MAX_RTOL = 0.1  # even a density below the absolute tolerance must not be noise
+_LOG_PROMISED_TAIL = -31.0  # the log of a tail probability safely beyond the promised range
+_LOG_FLOOR_BETWEEN_MODES = -135.0  # no digits are sought of a smaller log mass between two modes
+_LOG_DENSITY_IN_GAP = -800.0  # stands for a density of 0, since a table needs finite values
+
+# Limits on the search for expansions.
+_MAX_EXPANSIONS = 250
+_MAX_FAILURES = 12  # on each side of the mode, expansions that miss the target at their own point
+_MAX_USER_FAILURES = 3  # for a user's Lévy density, such points mostly lie in gaps
+_NEAR_KINK = 1e-3  # no contour helps within this relative distance of where the density falls to 0
+_NEAR_TRIED_POINT = 0.02  # within this relative distance, a new expansion would be no different
+_BODY_WIDTHS = 10  # a point within this many widths of the mode may belong to either tail
+
+# Distances of the mode from 0, in widths of the law.
+_MAX_MODE_WIDTHS = 1e9  # further out, the phase has lost too many digits for any check
+_CENTRE_AT_ZERO_WITHIN = 8.0  # further out, the law has almost no mass near its singular point
+_CENTRE_AT_ATOM_WITHIN = 100.0  # beside an atom, even a tiny density is asked for
+
+# Phases z |x| in radians, which relate the highest frequency to the smallest resolved distance.
+_PHASE_AT_POWER_LAW = 1e18  # no frequency is needed that exceeds this at the power-law radius
+_CONSTANT_WITHIN_PHASE = 1e-15  # with at most this phase at every frequency, a density is constant
+_TRUNCATION_PHASE = 1e3  # with less at the highest frequency, the truncation there would show
+_ATOM_TRUNCATION_PHASE = 1e6  # beside an atom the integrand never decays, so it shows further out
+_MASS_WITHIN_PHASE = math.exp(-np.euler_gamma)  # |phi(this / r)| is about the mass within r of 0
+_TINY_INNER_RADIUS = 1e-200  # beside an atom, only so small a radius can hold unresolved mass
 
 
 class FourierInverter:
-    """Evaluates the density of the sum of a law's terms, and says where it lives.
+    """Evaluates the density of the sum of the terms of ``cgf``, without its location.
 
-    ``ends`` bound the mass that is not negligible, ``centre`` is the point from which to measure
-    distances, and within ``flat`` of it the density is constant or a power, or beyond floats with
-    a mass of about ``spike``. If the law has an atom, the density is that given some jump.
-    It may have ``gaps``, ``corners`` and narrow ``modes``. Far tails get fewer digits, unless it is
-    wanted ``everywhere``, and no digits of a mass under ``faint`` are sought.
+    If the law has an atom, the density is the one given at least one jump. Far tails get fewer
+    digits unless ``accurate_tails`` is true. Where the density times the distance from the centre
+    is small, an error of ``abs_tol`` in that product is enough.
+
+    Attributes
+    ----------
+    ends
+        For the sides 1 and -1, the point beyond which the mass is negligible.
+    centre, width
+        The point from which a table should measure distances, and the width of the law's body.
+    inner_radius
+        The distance from the centre within which the density is not inverted, because it is
+        constant, or a power of the distance, or beyond the range of floats.
+    inner_mass
+        Roughly the mass within ``inner_radius``.
+    gaps, kinks, narrow_modes
+        The sorted ends of the intervals with no mass, the points at which the density is not
+        smooth, and the modes that jumps of nearly one size create.
     """
 
-    def __init__(self, cgf: CumulantFunction, everywhere: bool = False, faint: float = 0.0) -> None:
-        self.cgf, self._faint = cgf, faint
-        plain, self._jumped = without_atom(cgf.terms)
-        self._log_chance = self._jumped.log_chance if self._jumped else 0.0
-        self.ends = self._ends(
-            FLOOR if faint or any(t.by_quadrature for t in cgf.terms) else DEEP_FLOOR
-        )
-        self._reach = max(abs(end) for end in self.ends.values())
-        if not 0 < self._reach < math.inf:
-            raise beyond_floats()
-        integrand = Integrand(plain, 0.0, self._jumped, self._log_chance)
-        self._mode, self.width = self._locate(integrand)
-        if not abs(self._mode) < _RESOLVED * self.width:
+    def __init__(
+        self, cgf: CumulantFunction, accurate_tails: bool = False, abs_tol: float = 0.0
+    ) -> None:
+        self.cgf, self._accurate_tails, self._abs_tol = cgf, accurate_tails, abs_tol
+        self._rtol = _USER_RTOL if cgf.user_defined else _RTOL
+        continuous, self._jumped = without_atom(cgf.terms)
+        self._log_jump_probability = self._jumped.log_probability if self._jumped else 0.0
+
+        stop_early = abs_tol or any(term.by_quadrature for term in cgf.terms)
+        self.ends = tail_ends(cgf, LOG_TAIL_FLOOR if stop_early else LOG_TAIL_UNDERFLOW)
+        self._max_distance = max(abs(end) for end in self.ends.values())
+        if not 0 < self._max_distance < math.inf:
+            raise float_range_error()
+        integrand = Integrand(continuous, 0.0, self._jumped, self._log_jump_probability)
+        self._mode, self.width = mode_and_width(integrand, self._max_distance, cgf.symmetric)
+        if not abs(self._mode) < _MAX_MODE_WIDTHS * self.width:
             raise AccuracyError(
                 f"This law, of width {self.width:.3g}, lies too far out, at {self._mode:.3g}, to "
                 "be resolved in float64. Use a shorter t, or the normal law that it is close to."
             )
-        nearest = self._power_law_within()
-        integrand.highest = min(integrand.highest, 1e18 / nearest)
-        body = build_contour(integrand, self._reach, cgf.rough)
-        self._router = Router(cgf, self._reach, self._mode, body)
-        self._troughs = Troughs(self._router, bool(body.oscillations))
-        self._routes: list[Route] = [[body]]
-        self._tried: list[float] = []
-        self._misses, self._counting_helps = (
-            {True: 0, False: 0},
-            False,
-        )  # right of the mode, and left
-        # Beside an atom the integrand never ends, so the cut at its last panel is felt further out.
-        radians = 1e6 if self._jumped else 1e3
-        self.flat = max(1e-15 / body.main.edges[-1], radians / integrand.highest, nearest)
-        log, factor, _ = integrand(np.array([_MASS_FREQUENCY / self.flat]))
-        self.spike = float(abs(np.exp(log[0]) * factor[0])) if self.flat < 1e-200 or plain else 0.0
-        self._target = _ROUGH_TARGET if cgf.rough else _TARGET
-        self.centre = 0.0 if self._centres_on_zero() else self._mode
-        self.gaps = self._gaps() if self.centre == 0 else np.empty(0)
-        self.corners = np.append(
-            self.gaps, [place for place, _ in body.oscillations] if self._jumped else []
+
+        radius = power_law_radius(cgf, self.width)
+        integrand.highest_frequency = min(integrand.highest_frequency, _PHASE_AT_POWER_LAW / radius)
+        untilted = build_contour(integrand, self._max_distance, cgf.user_defined)
+        self._chooser = ContourChooser(cgf, self._max_distance, self._mode, untilted)
+        self._by_counts = JumpCountExpansion(self._chooser, bool(untilted.harmonics))
+        self._expansions: list[Expansion] = [[untilted]]
+        self._tried_points: list[float] = []
+        self._failures = {1: 0, -1: 0}  # above the mode, and below it
+        self._counting_has_helped = False
+
+        truncation_phase = _ATOM_TRUNCATION_PHASE if self._jumped else _TRUNCATION_PHASE
+        self.inner_radius = max(
+            _CONSTANT_WITHIN_PHASE / untilted.main.edges[-1],
+            truncation_phase / integrand.highest_frequency,
+            radius,
         )
-        self.modes = self._troughs.modes(lambda terms: self._locate(Integrand(terms, 0.0))[0])
-        self._everywhere = everywhere
-        self._promised = self._promised_range()
+        self.inner_mass = 0.0
+        if continuous or self.inner_radius < _TINY_INNER_RADIUS:
+            log, multiplier, _ = integrand(np.array([_MASS_WITHIN_PHASE / self.inner_radius]))
+            self.inner_mass = float(abs(np.exp(log[0]) * multiplier[0]))
+        self.centre = 0.0 if self._should_centre_at_zero() else self._mode
+        self.gaps = support_gaps(cgf.terms) if self.centre == 0 else np.empty(0)
+        sums_of_breaks = [b for b, _ in untilted.harmonics] if self._jumped else []
+        self.kinks = np.append(self.gaps, sums_of_breaks)
+        self.narrow_modes = self._by_counts.narrow_modes(self._mode_of)
+        self._promised_range = self._range_with_modes()
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
-        """The log density at ``x``, and its relative error."""
-        log, error = np.full(x.size, -np.inf), np.full(x.size, np.inf)
-        slack = np.full(x.size, np.inf)  # the log of the absolute error
-        empty = np.searchsorted(self.gaps, x) % 2 == 1
-        todo, tried = np.flatnonzero(~empty), 0
+        """Return the log density at ``x``, and its relative error.
+
+        The expansions are tried in turn on the points that still miss their target, and each point
+        keeps its most accurate value. When they run out, new ones are built for as long as allowed.
+        """
+        log_density, error = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+        log_abs_error = np.full(x.size, np.inf)
+        in_gap = np.searchsorted(self.gaps, x) % 2 == 1
+        todo, n_tried = np.flatnonzero(~in_gap), 0
         while todo.size:
-            if tried == len(self._routes) and not self._add_route(x[todo], log[todo]):
+            exhausted = n_tried == len(self._expansions)
+            if exhausted and not self._add_expansion(x[todo], log_density[todo]):
                 break
-            new_log, new_slack = self._evaluate(self._routes[tried], x[todo])
-            better = new_slack < slack[todo]
-            log[todo[better]], slack[todo[better]] = new_log[better], new_slack[better]
-            error = np.exp(slack - log)
-            todo, tried = np.flatnonzero(~(error <= self._targets(x, log)) & ~empty), tried + 1
-        log[empty], error[empty] = GAP, 0.0
-        return log, error
+            new_log, new_log_error = self._evaluate(self._expansions[n_tried], x[todo])
+            n_tried += 1
+            better = new_log_error < log_abs_error[todo]
+            log_density[todo[better]] = new_log[better]
+            log_abs_error[todo[better]] = new_log_error[better]
+            error = np.exp(log_abs_error - log_density)
+            todo = np.flatnonzero(~(error <= self._targets(x, log_density)) & ~in_gap)
+        log_density[in_gap], error[in_gap] = _LOG_DENSITY_IN_GAP, 0.0
+        return log_density, error
 
-    def _evaluate(self, route: Route, x: Floats) -> tuple[Floats, Floats]:
-        log, slack = evaluate(route, x)
-        return log - self._log_chance, slack - self._log_chance
+    def _evaluate(self, expansion: Expansion, x: Floats) -> tuple[Floats, Floats]:
+        """Return the logs of the density and of its absolute error, given a jump if need be."""
+        log_density, log_abs_error = evaluate_expansion(expansion, x)
+        return log_density - self._log_jump_probability, log_abs_error - self._log_jump_probability
 
-    def _targets(self, x: Floats, log: Floats) -> Floats:
-        """The relative error to aim at, for the log density at ``x``."""
-        # Next to the centre little mass means a far tail only if the support ends there.
-        at_edge = self.centre == 0 and any(bounded(self.cgf.terms, side) for side in (1, -1))
-        distance = np.maximum(abs(x - self.centre), 0 if at_edge else self.width)
-        mass = log + np.log(distance)
-        inside = (self._promised[0] < x) & (x < self._promised[1])
-        targets = np.where(
-            (mass < (DEEP_FLOOR if self._everywhere else FLOOR)) & ~inside,
-            _DEEP_TARGET,
-            self._target,
-        )
-        targets = np.fmax(targets, np.minimum(self._faint / np.exp(mass), _FAINT_TARGET))
-        bottom = inside & (mass < _TROUGH_FLOOR) & np.isfinite(mass)
-        bottom &= (abs(x) > self.width) | self.cgf.rough
-        return np.where(bottom, np.inf, targets)
+    def _targets(self, x: Floats, log_density: Floats) -> Floats:
+        """Return the relative error to aim at for the density at each ``x``.
 
-    def _ends(self, floor: float) -> dict[int, float]:
-        high = self._end(1, floor)
-        return {1: high, -1: -high if self.cgf.symmetric else self._end(-1, floor)}
+        The density times the distance from the centre estimates the mass near a point. The target
+        is looser where that mass is far out in a tail or below the absolute tolerance, and is
+        infinite at the bottom of an extremely deep minimum between two modes.
+        """
+        # Close to the centre, a small mass means a far tail only if the support ends there.
+        one_sided = self.centre == 0 and any(has_no_mass_on(self.cgf.terms, s) for s in (1, -1))
+        distance = np.maximum(abs(x - self.centre), 0 if one_sided else self.width)
+        log_mass = log_density + np.log(distance)
+        promised = (self._promised_range[0] < x) & (x < self._promised_range[1])
+        log_floor = LOG_TAIL_UNDERFLOW if self._accurate_tails else LOG_TAIL_FLOOR
+        targets = np.where((log_mass < log_floor) & ~promised, _FAR_TAIL_RTOL, self._rtol)
+        targets = np.fmax(targets, np.minimum(self._abs_tol / np.exp(log_mass), _MAX_RTOL))
+        too_deep = promised & (log_mass < _LOG_FLOOR_BETWEEN_MODES) & np.isfinite(log_mass)
+        too_deep &= (abs(x) > self.width) | self.cgf.user_defined
+        return np.where(too_deep, np.inf, targets)
 
-    def _end(self, side: int, floor: float) -> float:
-        """Where a light tail has the log mass ``floor`` left, and a heavy one at most FLOOR."""
-        lights: list[Term] = []
-        jump, heavy_floor = 0.0, max(floor, FLOOR) + self._log_chance
-        for term in self.cgf.terms:
-            if term.side != side or not (term.by_quadrature or strip_end((term,), side) == 0):
-                lights.append(term)
-                continue
-            size = max(term.largest_jump(heavy_floor), NEAREST)
-            if size >= FARTHEST:
-                return side * FARTHEST
-            light = term.split(size)[0]
-            lights += [light] if light else []
-            jump = jump if light and term.by_quadrature else max(jump, size)
-        if not lights:
-            return side * jump
-        light_terms = together(*without_atom(tuple(lights))) if self._jumped else tuple(lights)
-        end = tail_end(light_terms, side, floor)
-        return side * (jump + max(side * end, 0)) if jump else end
+    def _range_with_modes(self) -> tuple[float, float]:
+        """Return the interval in which a tiny density may lie between modes, and not in a tail.
 
-    def _promised_range(self) -> tuple[float, float]:
-        """Where the density is promised however small it is, if it can have troughs."""
+        Accuracy is promised there however small the density is. The interval is empty if no term is
+        compound Poisson, and includes the atom unless the atom's mass is negligible.
+        """
         if all(term.mass == math.inf for term in self.cgf.terms):
             return 0.0, 0.0
-        ends = self._ends(_PROMISED_MASS)
-        if self._jumped and self._jumped.mass < -_PROMISED_MASS:
+        ends = tail_ends(self.cgf, _LOG_PROMISED_TAIL)
+        if self._jumped and self._jumped.mass < -_LOG_PROMISED_TAIL:
             return min(ends[-1], 0.0), max(ends[1], 0.0)
         return ends[-1], ends[1]
 
-    def _locate(self, integrand: Integrand) -> tuple[float, float]:
-        """A point near the mode, and the width of the law around it."""
-        z = integrand.octaves(1e-3 / self._reach, 1).z
-        log, factor, _ = integrand(z)
-        decay = np.maximum.accumulate(-log.real - np.log(abs(factor)))
-        k = min(int(np.searchsorted(decay, 0.5)), z.size - 1)
-        phases = log.imag + np.angle(factor)
-        for j in np.flatnonzero(factor[1 : k + 1] != 1) + 1:  # a phase doubles with the frequency
-            phases[j] += math.tau * round((2 * phases[j - 1] - phases[j]) / math.tau)
-        return 0.0 if self.cgf.symmetric else float(phases[k] / z[k]), float(1 / z[k])
+    def _mode_of(self, terms: Terms) -> float:
+        """Return a point near the mode of the sum of some of the law's terms."""
+        return mode_and_width(Integrand(terms, 0.0), self._max_distance, self.cgf.symmetric)[0]
 
-    def _power_law_within(self) -> float:
-        """The distance from an atom within which the density is that of one small jump."""
-        terms = self.cgf.terms
-        if not (self._jumped and (len(terms) == 1 or self.cgf.rough or _start_alike(terms))):
-            return NEAREST
-        z = 2.0 ** np.arange(math.log2(1 / _POWER_LAW / self.width), math.log2(1 / NEAREST), 4)
-        z = z[z < self._jumped.highest_frequency]
-        second = self._jumped.mass * abs(self._jumped.jump_tilt(0.0).exponent(z))
-        return 1 / float(z[second < _POWER_LAW].min(initial=1 / NEAREST))
+    def _should_centre_at_zero(self) -> bool:
+        """Return whether to centre the table at 0, where a pure-jump density may be singular.
 
-    def _gaps(self) -> Floats:
-        """The ends, in pairs, of the intervals that no sum of jumps of one sign can reach."""
+        That needs 0 to be near the mode, and each side of 0 to hold either a tail or no mass.
+        """
         terms = self.cgf.terms
-        side = terms[0].side
-        if not (self._jumped and side and bounded(terms, -side)):
-            return np.empty(0)
-        least, most = min(t.sizes[0] for t in terms), max(t.sizes[1] for t in terms)
-        n = np.arange(1, _MOST_GAPS)
-        pairs = np.column_stack([np.append(0, n * most), np.append(least, (n + 1) * least)])
-        return np.sort(side * pairs[pairs[:, 0] < pairs[:, 1]].ravel())
-
-    def _centres_on_zero(self) -> bool:
-        """Whether 0 is a rough point that matters, with each side in reach or plainly empty."""
-        terms = self.cgf.terms
+        widths = _CENTRE_AT_ATOM_WITHIN if self._jumped else _CENTRE_AT_ZERO_WITHIN
         return (
             all(term.pure_jump for term in terms)
-            and all(side * self.ends[side] > 0 or bounded(terms, side) for side in (1, -1))
-            and abs(self._mode) < (_FAR_FROM_ATOM if self._jumped else _FAR_FROM_ZERO) * self.width
+            and all(side * self.ends[side] > 0 or has_no_mass_on(terms, side) for side in (1, -1))
+            and abs(self._mode) < widths * self.width
         )
 
-    def _add_route(self, x: Floats, log: Floats) -> bool:
-        """Make a route for the most probable of the points ``x`` that has not had one."""
-        fresh = np.ones(x.size, bool)
-        for corner in self.corners[self.corners != 0]:
-            fresh &= abs(x - corner) > _BESIDE_CORNER * abs(corner)
-        for point in self._tried:
-            fresh &= abs(x - point) > 0.02 * min(abs(point - self.centre), abs(point))
-        most_misses = _MOST_ROUGH_MISSES if self.cgf.rough else _MOST_MISSES
-        fresh &= np.where(x > self._mode, self._misses[True], self._misses[False]) < most_misses
-        if not fresh.any() or len(self._routes) > _MOST_ROUTES:
+    def _add_expansion(self, x: Floats, log_density: Floats) -> bool:
+        """Build and keep an expansion for the point of ``x`` with the largest density.
+
+        Points near a kink or near an earlier attempt are skipped, and so is a side of the mode on
+        which too many attempts have failed. Return whether an expansion was added.
+        """
+        eligible = np.ones(x.size, bool)
+        for kink in self.kinks[self.kinks != 0]:
+            eligible &= abs(x - kink) > _NEAR_KINK * abs(kink)
+        for tried in self._tried_points:
+            distance = min(abs(tried - self.centre), abs(tried))
+            eligible &= abs(x - tried) > _NEAR_TRIED_POINT * distance
+        max_failures = _MAX_USER_FAILURES if self.cgf.user_defined else _MAX_FAILURES
+        eligible &= np.where(x > self._mode, self._failures[1], self._failures[-1]) < max_failures
+        if not eligible.any() or len(self._expansions) > _MAX_EXPANSIONS:
             return False
-        point = float(x[fresh][np.argmax(log[fresh])])
-        self._tried.append(point)
-        self._routes.append(self._route(point))
+        point = float(x[eligible][np.argmax(log_density[eligible])])
+        side = 1 if point > self._mode else -1
+        expansion = self._best_expansion(point, side)
+        self._tried_points.append(point)
+        self._expansions.append(expansion)
+
         at = np.array([point])
-        log, slack = self._evaluate(self._routes[-1], at)
-        error = float(np.exp(slack - log)[0])
-        if self._targets(at, log)[0] < error < _GOOD_ENOUGH:
-            self._target = min(2 * error, _GOOD_ENOUGH)  # as near alpha = 2: none will do better
-        self._misses[point > self._mode] += not error <= self._targets(at, log)[0]
+        log_at_point, log_abs_error = self._evaluate(expansion, at)
+        error = float(np.exp(log_abs_error - log_at_point)[0])
+        if self._targets(at, log_at_point)[0] < error < _MAX_RELAXED_RTOL:
+            # The expansion made for this very point only just missed, as happens near alpha = 2.
+            # Others would do no better, so the target is relaxed for all points.
+            self._rtol = min(2 * error, _MAX_RELAXED_RTOL)
+        if not error <= self._targets(at, log_at_point)[0]:
+            self._failures[side] += 1
         return True
 
-    def _route(self, x: float) -> Route:
-        """The route for the tail in which ``x`` lies, for the other tail, or for a trough."""
-        side, aim = 1 if x > self._mode else -1, self._target / 10
-        makers = [lambda: self._router.toward(x, side, aim)]
-        if abs(x - self._mode) <= 10 * self.width:
-            makers.append(lambda: self._router.toward(x, -side, aim))
-        counting = partial(self._troughs.route, x)
-        makers.insert(0 if self._counting_helps else len(makers), counting)
-        best, least, at = self._routes[0], math.inf, np.array([x])
-        for make in makers:
-            if not (route := make()):
+    def _best_expansion(self, x: float, side: int) -> Expansion:
+        """Return the first expansion that meets the target at ``x``, or else the most accurate.
+
+        The candidates treat ``x`` as a point of the tail on its ``side`` of the mode, as a point of
+        the other tail if it is near the mode, and as a point between two modes. The last is tried
+        first once it has succeeded for this law.
+        """
+        rtol = self._rtol / 10
+        builders = [partial(self._chooser.tail_expansion, x, side, rtol)]
+        if abs(x - self._mode) <= _BODY_WIDTHS * self.width:
+            builders.append(partial(self._chooser.tail_expansion, x, -side, rtol))
+        by_counts = partial(self._by_counts.expansion, x)
+        builders.insert(0 if self._counting_has_helped else len(builders), by_counts)
+
+        best, best_log_error = self._expansions[0], math.inf
+        at = np.array([x])
+        for build in builders:
+            expansion = build()
+            if not expansion:
                 continue
-            log, slack = self._evaluate(route, at)
-            if slack[0] < least:
-                best, least = route, slack[0]
-            if np.exp(slack - log) <= self._targets(at, log):
-                self._counting_helps |= make is counting
+            log_density, log_abs_error = self._evaluate(expansion, at)
+            if log_abs_error[0] < best_log_error:
+                best, best_log_error = expansion, log_abs_error[0]
+            if np.exp(log_abs_error - log_density) <= self._targets(at, log_density):
+                self._counting_has_helped |= build is by_counts
                 break
         return best
-
-
-def _start_alike(terms: tuple[Term, ...]) -> bool:
-    """Whether the Lévy densities have one power at 0, which no pair of jumps outweighs there."""
-    if not all(term.by_quadrature for term in terms):
-        return False
-    indices = {origin_index(term.log_jumps) for term in terms}
-    return len(indices) == 1 and min(indices) >= -1
-
-
-def beyond_floats() -> AccuracyError:
-    return AccuracyError(
-        "This law does not fit the range of floating-point numbers. Use a larger alpha, a less "
-        "extreme t, or other units."
-    )

@@ -1,78 +1,104 @@
-"""The cumulant function of a marginal, as a sum over independent terms.
+"""The cumulant function of an infinitely divisible law, as a sum over independent terms.
 
-It is K(w) = log E exp(w X), ``cgf`` for short, so that the characteristic exponent is K(iz).
+The cumulant function, or ``cgf``, is K(w) = log E exp(w X) for complex w, so the characteristic
+exponent is K(iz). Each process on the line describes its marginals as a ``CumulantFunction``. The
+rest of this folder inverts it, and knows its summands only through the interface ``Term``.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
 
-Exponent = Callable[[Floats], Complexes]
+FrequencyFunction = Callable[[Floats], Complexes]
+# A pair (b, amplitude), which stands for the function exp(i z b) amplitude(z) of the frequency z.
+Oscillation = tuple[float, FrequencyFunction]
 
-# Above this index, small jumps are compensated: their sum would dwarf the width of the law.
+# Above this stability index, small jumps are compensated (their mean is subtracted), because
+# their sum would be far larger than the width of the law.
 COMPENSATED_ABOVE = 0.995
-HIGHEST_FREQUENCY = 2.0**980  # leaves room to multiply without overflow
+HIGHEST_FREQUENCY = 2.0**980  # leaves room to multiply a frequency without overflow
+NEGLIGIBLE_TILT = 1e-6  # when a contour is chosen, exp(s x) counts as 1 for |s x| below this
+NO_ATOM_ABOVE = 800.0  # with this many jumps on average, the probability of none underflows
 
 
 @dataclass(frozen=True)
-class Tilted:
-    """The Esscher tilt by s: its ``level`` K(s), and its ``exponent`` K(s + iz) - K(s) for z >= 0.
+class EsscherTilt:
+    """A term's law after the Esscher tilt by s, which multiplies its density by exp(s x - K(s)).
 
-    A jump or kink in a Lévy density makes the exponent oscillate for ever. From z = ``onset`` on,
-    it is ``smooth(z)`` plus ``exp(i z place) amplitude(z)`` for each such pair in ``oscillations``.
+    ``log_mgf`` is K(s). ``function`` is the characteristic exponent of the tilted law,
+    K(s + iz) - K(s), for z >= 0. In the result of ``Term.jump_tilt`` it is instead the
+    characteristic function of one tilted jump.
+
+    A discontinuity or kink of a Lévy density at b makes ``function`` oscillate like exp(i z b) at
+    all frequencies, which polynomials cannot follow. So for z >= ``onset`` it is also given as
+    ``smooth_part(z)`` plus the sum of the ``oscillations``, whose amplitudes are smooth.
     """
 
-    level: float
-    exponent: Exponent
-    smooth: Exponent
-    oscillations: tuple[tuple[float, Exponent], ...] = ()
+    log_mgf: float
+    function: FrequencyFunction
+    smooth_part: FrequencyFunction
+    oscillations: tuple[Oscillation, ...] = ()
     onset: float = 0.0
 
-    def oscillations_times(self, weight: float) -> tuple[tuple[float, Exponent], ...]:
-        """The oscillations of ``weight`` times the function."""
+    def oscillations_times(self, weight: float) -> tuple[Oscillation, ...]:
+        """Return the oscillations with each amplitude multiplied by ``weight``."""
 
-        def times(amplitude: Exponent) -> Exponent:
+        def weighted(amplitude: FrequencyFunction) -> FrequencyFunction:
             return lambda z: weight * amplitude(z)
 
-        return tuple((place, times(amplitude)) for place, amplitude in self.oscillations)
+        return tuple((b, weighted(amplitude)) for b, amplitude in self.oscillations)
 
-    def scaled(self, factor: float) -> "Tilted":
-        """The same for ``factor`` times the variable."""
+    def scaled(self, factor: float) -> "EsscherTilt":
+        """Return the tilt of ``factor * X``, given that this is the tilt of X."""
 
-        def scale(exponent: Exponent) -> Exponent:
-            return lambda z: exponent(factor * z) if factor > 0 else exponent(-factor * z).conj()
+        def scale(function: FrequencyFunction) -> FrequencyFunction:
+            if factor > 0:
+                return lambda z: function(factor * z)
+            # The functions take z >= 0 only, and f(-z) is the conjugate of f(z).
+            return lambda z: function(-factor * z).conj()
 
-        oscillations = tuple((place * factor, scale(own)) for place, own in self.oscillations)
-        onset = self.onset / abs(factor)
-        return Tilted(self.level, scale(self.exponent), scale(self.smooth), oscillations, onset)
+        return EsscherTilt(
+            self.log_mgf,
+            scale(self.function),
+            scale(self.smooth_part),
+            tuple((b * factor, scale(amplitude)) for b, amplitude in self.oscillations),
+            self.onset / abs(factor),
+        )
 
 
 class Term(ABC):
-    """An infinitely divisible summand."""
+    """An infinitely divisible summand of a law. A subclass needs to define only ``cgf``."""
 
     @property
     def side(self) -> int:
-        """1 or -1 if all jumps have that sign, else 0."""
+        """1 if all jumps are positive, -1 if all are negative, and otherwise 0."""
         return 0
 
     @property
     def pure_jump(self) -> bool:
-        """Whether the term is the plain sum of its jumps, so that 0 is its one rough point."""
+        """Whether the term is the sum of its jumps, with no compensation, drift or diffusion.
+
+        The density of such a term may be singular at 0.
+        """
         return False
 
     @property
     def by_quadrature(self) -> bool:
-        """Whether K comes from a Lévy density, which must be split before it is tilted its way."""
+        """Whether K is computed by quadrature of a Lévy density.
+
+        The strip of such a term is unknown, so its large jumps must be ``split`` off before it is
+        tilted toward its own side.
+        """
         return False
 
     @property
     def strip(self) -> tuple[float, float]:
-        """The ends of the real interval on which K is finite."""
+        """The bounds on Re w between which K(w) is finite."""
         return -math.inf, math.inf
 
     @property
@@ -82,68 +108,74 @@ class Term(ABC):
 
     @property
     def mass(self) -> float:
-        """The mean number of jumps, if the term is compound Poisson; else inf."""
+        """The mean number of jumps if the term is compound Poisson, and otherwise inf."""
         return math.inf
 
     @property
-    def sizes(self) -> tuple[float, float]:
-        """Bounds on the size of a jump, for a term with a ``side``."""
+    def jump_size_bounds(self) -> tuple[float, float]:
+        """A lower and an upper bound on the absolute size of a jump, for a one-sided term."""
         return 0.0, math.inf
 
     @abstractmethod
     def cgf(self, w: Complexes) -> Complexes:
-        """K(w), for Re w in the strip."""
+        """Return K(w), for Re w in the strip."""
 
-    def real(self, s: Floats) -> Floats:
-        """K on the real axis, well enough to choose a contour."""
+    def real_cgf(self, s: Floats) -> Floats:
+        """Return K(s) for real s, accurately enough to choose a contour."""
         return self.cgf(s.astype(complex)).real
 
-    def tilt(self, s: float) -> Tilted:
-        """K on the line Re w = s."""
-        level = float(self.real(np.array([s]))[0])
+    def tilt(self, s: float) -> EsscherTilt:
+        """Return the Esscher tilt by s, which describes K on the line Re w = s."""
+        log_mgf = float(self.real_cgf(np.array([s]))[0])
 
         def exponent(z: Floats) -> Complexes:
-            return self.cgf(np.asarray(s + 1j * z, complex)) - level
+            return self.cgf(np.asarray(s + 1j * z, complex)) - log_mgf
 
-        return Tilted(level, exponent, exponent)
+        return EsscherTilt(log_mgf, exponent, exponent)
 
     def jump_cgf(self, w: Complexes) -> Complexes:
-        """The cumulant function of one jump, for a term of finite ``mass``."""
+        """Return log E exp(w J) for one jump J of a compound Poisson term."""
         raise NotImplementedError
 
-    def jump_real(self, s: Floats) -> Floats:
-        """``jump_cgf`` on the real axis."""
+    def real_jump_cgf(self, s: Floats) -> Floats:
+        """Return ``jump_cgf`` for real s."""
         return self.jump_cgf(s.astype(complex)).real
 
-    def jump_tilt(self, s: float) -> Tilted:
-        """The tilt of one jump, with its characteristic function in place of an exponent."""
-        level = float(self.jump_real(np.array([s]))[0])
+    def jump_tilt(self, s: float) -> EsscherTilt:
+        """Return the Esscher tilt of one jump, with its characteristic function, not the log."""
+        log_mgf = float(self.real_jump_cgf(np.array([s]))[0])
 
-        def transform(z: Floats) -> Complexes:
-            return np.exp(self.jump_cgf(np.asarray(s + 1j * z, complex)) - level)
+        def characteristic_function(z: Floats) -> Complexes:
+            return np.exp(self.jump_cgf(np.asarray(s + 1j * z, complex)) - log_mgf)
 
-        return Tilted(level, transform, transform)
+        return EsscherTilt(log_mgf, characteristic_function, characteristic_function)
 
     def log_jumps(self, r: Floats) -> Floats:
-        """The log of r times the Lévy density, at jump sizes r on the term's ``side``."""
+        """Return log(r nu(r)), where nu is the Lévy density at size r on the term's ``side``."""
         return np.full(r.shape, -np.inf)
 
     def largest_jump(self, log_mass: float) -> float:
-        """About the largest size at which ``log_jumps`` is above ``log_mass``."""
+        """Return roughly the largest size r at which log(r nu(r)) is above ``log_mass``."""
         sizes = 2.0 ** np.arange(-1000, 1000, 0.125)
         return float(sizes[self.log_jumps(sizes) > log_mass].max(initial=sizes[0]))
 
     def split(self, size: float) -> tuple["Term | None", "Term | None"]:
-        """A term with a light tail, and one with the rest: roughly, the jumps above ``size``."""
+        """Split the term into a summand with a light tail and the rest. Either may be None.
+
+        The rest holds the tail of the term: roughly, the jumps that are larger than ``size``.
+        """
         return None, self
 
-    def reaching(self, size: float) -> "Term":
-        """The same term, with jumps up to ``size`` in it however rare they are."""
+    def extended_to(self, size: float) -> "Term":
+        """Return the same term, with all jumps up to ``size`` included however rare they are."""
         return self
 
-    def modes(self) -> tuple[tuple["Term", ...], float]:
-        """Terms whose jumps have one mode each, and a constant, that add up to this term."""
+    def unimodal_parts(self) -> tuple[tuple["Term", ...], float]:
+        """Return terms with unimodal Lévy densities, and a constant, that add up to this term."""
         return (self,), 0.0
+
+
+Terms = tuple[Term, ...]
 
 
 @dataclass(frozen=True)
@@ -161,38 +193,55 @@ class Gaussian(Term):
 class CumulantFunction:
     """The cumulant function of ``location`` plus the sum of independent ``terms``.
 
-    ``symmetric`` says that the sum is symmetric about 0, which halves the work. ``rough`` says that
-    a Lévy density may have jumps or gaps, so that only absolute accuracy can be had there.
+    ``symmetric`` says that the sum is symmetric about 0, which halves the work. ``user_defined``
+    says that a Lévy density came from the user. Such a density may have discontinuities, gaps and
+    noise, so looser tolerances apply.
     """
 
-    terms: tuple[Term, ...]
+    terms: Terms
     location: float = 0.0
     symmetric: bool = False
-    rough: bool = False
+    user_defined: bool = False
 
     def __call__(self, w: Complexes) -> Complexes:
-        """log E exp(w X); infinite where that mean does not exist."""
-        low, high = strip(self.terms)
-        inside = (low <= w.real) & (w.real <= high) & np.isfinite(w)
-        out = np.where(np.isnan(w), np.nan, np.where(w.real == 0, -np.inf, np.inf)).astype(complex)
+        """Return log E exp(w X), which is inf where that expectation does not exist."""
+        low, high = common_strip(self.terms)
+        in_strip = (low <= w.real) & (w.real <= high) & np.isfinite(w)
+        outside_value = np.where(w.real == 0, -np.inf, np.inf)
+        out = np.where(np.isnan(w), np.nan, outside_value).astype(complex)
         with np.errstate(all="ignore"):
-            parts = sum(term.cgf(w[inside]) for term in self.terms)
-            out[inside] = parts + self.location * w[inside]
+            total = sum(term.cgf(w[in_strip]) for term in self.terms)
+            out[in_strip] = total + self.location * w[in_strip]
         # At a frequency so high that K overflows, the characteristic function is 0.
-        return np.where(inside & (w.real == 0) & ~np.isfinite(out), -np.inf, out)
+        return np.where(in_strip & (w.real == 0) & ~np.isfinite(out), -np.inf, out)
 
 
-def strip(terms: tuple[Term, ...]) -> tuple[float, float]:
-    """The ends of the real interval on which every cumulant function is finite."""
+def common_strip(terms: Terms) -> tuple[float, float]:
+    """Return the bounds on Re w between which the cumulant functions of all terms are finite."""
     lows, highs = zip((-math.inf, math.inf), *(term.strip for term in terms), strict=True)
     return max(lows), min(highs)
 
 
-def total_mass(terms: tuple[Term, ...]) -> float:
-    """The mean number of jumps, whose negative is the log of the atom at 0."""
+def largest_tilt(terms: Terms, side: int) -> float:
+    """Return the largest |s| of the sign ``side`` in the strip. It is 0 for a heavy tail."""
+    return abs(common_strip(terms)[side > 0])
+
+
+def total_mass(terms: Terms) -> float:
+    """Return the mean number m of jumps. The sum of the terms has an atom of exp(-m) at 0."""
     return math.fsum(term.mass for term in terms)
 
 
-def bounded(terms: tuple[Term, ...], side: int) -> bool:
-    """Whether the sum of ``terms`` has no mass on ``side`` of 0."""
+def has_atom(terms: Terms) -> bool:
+    """Return whether the sum of ``terms`` is 0 with a probability that does not underflow."""
+    return total_mass(terms) < NO_ATOM_ABOVE
+
+
+def has_no_mass_on(terms: Terms, side: int) -> bool:
+    """Return whether the sum of ``terms`` never has the sign ``side``."""
     return all(term.pure_jump and term.side == -side for term in terms)
+
+
+def all_except(terms: Terms, excluded: Sequence[Term]) -> Terms:
+    """Return the terms that are not ``excluded``, by identity: a sum may hold equal terms."""
+    return tuple(term for term in terms if not any(term is other for other in excluded))

@@ -1,1 +1,2 @@
-"""Checked grids for a range of step lengths, interpolated in log t."""
+"""TEMPORARY ALIAS"""
+# ruff: noqa

@@ -1,4 +1,4 @@
-"""Laws with atoms, lattices and troughs, against Poisson series and other closed forms."""
+"""Laws with atoms, lattices and narrow modes, against Poisson series and other closed forms."""
 
 import math
 
@@ -7,16 +7,13 @@ import pytest
 from scipy import integrate, special, stats
 
 from tests.densities.series import Series, assert_agrees, by_quadrature, merton, tweedie
-from tlevy_dask.densities.acceptance import acceptance_grid, log_acceptance
-from tlevy_dask.densities.fourier.closed import ExponentialJumps, FixedJumps, NormalJumps
-from tlevy_dask.densities.fourier.combine import Scaled, weighted_sum
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, FixedJumps, NormalJumps
+from tlevy_dask.densities.fourier.combine import ScaledTerm, weighted_sum
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
-from tlevy_dask.densities.quantiles import quantile_grid
+from tlevy_dask.densities.grids.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate
-from tlevy_dask.piecewise.curve import on_grid
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.rejection import RejectionSampler
 from tlevy_dask.samplers.stream import Stream
 
 
@@ -67,7 +64,9 @@ def test_an_atom_too_small_for_floats_leaves_the_gamma_law():
 
 @pytest.mark.parametrize("rate", [1e-9, 2.0])
 def test_exponential_jumps_of_both_signs_are_a_difference_of_two_series(rate):
-    density = law(ExponentialJumps(-1, rate * 3, 3), Scaled(ExponentialJumps(-1, rate * 3, 3), -1))
+    density = law(
+        ExponentialJumps(-1, rate * 3, 3), ScaledTerm(ExponentialJumps(-1, rate * 3, 3), -1)
+    )
     _, side = tweedie(-1, rate)
     for x in (1e-30, 0.1, 6.0):
 
@@ -85,7 +84,7 @@ def test_exponential_jumps_of_both_signs_are_a_difference_of_two_series(rate):
         ((FixedJumps(3, 0.1),), stats.poisson(3)),
         ((FixedJumps(4000, 0.1),), stats.poisson(4000)),
         ((FixedJumps(1, 0.1), FixedJumps(2, 0.1)), stats.poisson(3)),
-        ((FixedJumps(30, 0.1), Scaled(FixedJumps(20, 0.2), -0.5)), stats.skellam(30, 20)),
+        ((FixedJumps(30, 0.1), ScaledTerm(FixedJumps(20, 0.2), -0.5)), stats.skellam(30, 20)),
     ],
 )
 def test_fixed_jumps_make_scipys_lattices(terms, exact):
@@ -113,7 +112,7 @@ def test_a_lattice_too_large_to_list_is_refused():
         law(FixedJumps(1e14, 1.0))
 
 
-def test_fixed_jumps_move_copies_of_a_spike():
+def test_fixed_jumps_shift_a_density_with_a_pole():
     cgf = weighted_sum(
         [2, 1],
         [
@@ -165,10 +164,10 @@ def test_closed_terms_add_to_one_by_quadrature():
 @pytest.mark.parametrize(
     "parameters", [(0.15 / math.sqrt(252), 0.1 / 252, -0.3, 0.01), slow((0, 300, 1, 0.02))]
 )
-def test_a_narrow_mode_by_quadrature_is_right_in_its_troughs(parameters):
+def test_a_narrow_mode_by_quadrature_is_right_between_its_modes(parameters):
     sigma, rate, mean, std = parameters
     cgf = by_quadrature(lambda x: rate * stats.norm.pdf(x, mean, std), Gaussian(sigma**2))
-    assert_agrees(tabulate(cgf), merton(*parameters)[1], 3e-6, faintest=-110)
+    assert_agrees(tabulate(cgf), merton(*parameters)[1], 3e-6, log_floor=-110)
 
 
 @pytest.mark.slow
@@ -199,23 +198,3 @@ def test_a_grid_gives_no_jump_exactly_its_probability(jumps, rate):
     zero = [np.diff(h.edges)[~h.coefficients.any(axis=1)].sum() for h in (grid.lower, grid.upper)]
     assert grid.location == 0.1
     assert sum(zero) == pytest.approx(math.exp(-rate), rel=1e-12, abs=1e-15)
-
-
-@pytest.mark.parametrize(
-    ("original", "tempered"),
-    [
-        (ExponentialJumps(-1.5, 2, 1), ExponentialJumps(-1.5, 2, 2)),
-        (FixedJumps(2, 0.1), FixedJumps(2 * math.exp(-0.1), 0.1)),
-    ],
-)
-def test_algorithm_1_always_accepts_a_step_with_no_jump(original, tempered):
-    eta, proposed, wanted = original.mass - tempered.mass, law(original), law(tempered)
-    y = np.array([0, 0.1, 0.2, 0.5])
-    assert log_acceptance(wanted, proposed, eta)(y) == pytest.approx(-y, abs=1e-9)
-    grid, error = acceptance_grid(wanted, proposed, eta, 1e-9)
-    y = proposed.quantile(np.linspace(0.01, 0.99, 50), -1)
-    assert on_grid(grid, y) == pytest.approx(np.exp(-y), abs=1e-9)
-    assert error <= 1e-9
-    proposal = QuantileSampler(quantile_grid(proposed, 1e-9))
-    draws = RejectionSampler(proposal, grid, 0.0, 1, eta, error).draw(Stream.from_seed(1), 10**5, 1)
-    assert stats.binomtest(int((draws == 0).sum()), 10**5, math.exp(-tempered.mass)).pvalue > 1e-4

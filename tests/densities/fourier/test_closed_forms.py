@@ -6,14 +6,14 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from tlevy_dask.densities.fourier.closed import (
+from tlevy_dask.densities.fourier.closed_forms import (
     ExponentialJumps,
     FixedJumps,
     NormalJumps,
     NormalMixture,
     StableJumps,
 )
-from tlevy_dask.densities.fourier.combine import Scaled, weighted_sum
+from tlevy_dask.densities.fourier.combine import ScaledTerm, weighted_sum
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
 
 POINTS = np.array([1e-12j, 1e-3j, 0.4j, 7j, 1e9j, -0.5 + 2j, -1e-8, -30 + 1e-3j])
@@ -62,7 +62,7 @@ def test_stable_jumps_near_index_1_are_that_power_less_their_offset(alpha):
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 0.9])
-def test_a_normal_mixture_is_its_clock_at_a_parabola(alpha):
+def test_a_normal_mixture_is_its_subordinators_cgf_at_a_quadratic(alpha):
     term = NormalMixture(alpha, 1.5, 3, 0.25, 1 / 512)
     assert_cgf(term.cgf, lambda w: exponential(alpha, w * (0.25 + w / 1024)))
     assert [s * (0.25 + s / 1024) for s in term.strip] == pytest.approx([3, 3])
@@ -97,7 +97,7 @@ def test_near_index_2_what_exceeds_a_normal_term_keeps_its_own_digits():
 
 
 def test_a_weighted_sum_scales_each_argument_and_drops_what_is_zero():
-    first = CumulantFunction((Gaussian(2, 0.5), Scaled(ExponentialJumps(0.5, 1, 9), -1)), 0.3)
+    first = CumulantFunction((Gaussian(2, 0.5), ScaledTerm(ExponentialJumps(0.5, 1, 9), -1)), 0.3)
     second = CumulantFunction((NormalJumps(3, 1, 0.5), FixedJumps(0, 1), Gaussian(0)), -1)
     total, w = weighted_sum([-2, 0.5, 0], [first, second, first]), np.array([0.3j, 1 - 2j])
     assert total(w) == pytest.approx(first(-2 * w) + second(w / 2), rel=1e-14)
