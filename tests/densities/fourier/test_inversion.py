@@ -54,6 +54,14 @@ def test_a_far_tail_is_inverted_on_its_own(side, x):
     assert found == pytest.approx(law.logsf(x) if side > 0 else law.logcdf(x), rel=1e-9)
 
 
+@pytest.mark.parametrize("further", [[], [5e3]])
+@pytest.mark.parametrize("count", [2, 30])
+def test_a_far_tail_can_be_asked_for_at_neighbouring_floats(count, further):
+    x = np.append(2e3 + np.arange(count) * np.spacing(2e3), further)
+    found = far_log_tail(CumulantFunction((INVERSE_GAUSSIAN,)), x, 1, -np.ones(x.size))
+    assert found == pytest.approx(stats.invgauss(1).logsf(x), rel=1e-9)
+
+
 @pytest.mark.parametrize("rate", [1e-9, 0.9, 3, 5000])
 def test_poisson_counts_are_all_those_above_the_floor(rate):
     counts, logs = poisson_counts(rate, -200)

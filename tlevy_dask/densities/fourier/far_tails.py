@@ -59,11 +59,16 @@ def far_log_tail(cgf: CumulantFunction, x: Floats, side: int, estimate: Floats) 
     points = x[feasible][indices]
     logs = np.array([_invert_log_tail(cgf, float(point), side) for point in points])
     points, logs = points[logs < 0], logs[logs < 0]
-    if points.size > 1:
+    # Neighbouring floats can have the same abscissa, and a spline needs distinct nodes.
+    nodes, distinct = np.unique(abscissa(side * points), return_index=True)
+    wanted = abscissa(side * x[feasible])
+    if nodes.size > 1:
         from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
-        spline = CubicSpline(abscissa(side * points), np.log(-logs), extrapolate=False)
-        out[feasible] = -np.exp(spline(abscissa(side * x[feasible])))
+        spline = CubicSpline(nodes, np.log(-logs[distinct]), extrapolate=False)
+        out[feasible] = -np.exp(spline(wanted))
+    elif nodes.size:
+        out[feasible[wanted == nodes[0]]] = logs[0]
     for point, log in zip(points, logs, strict=True):
         out[x == point] = log
     return out
