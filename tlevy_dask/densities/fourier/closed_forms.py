@@ -100,6 +100,7 @@ class StableJumps(_PowerLawJumps):
 
     @property
     def _is_recentred(self) -> bool:
+        """Whether alpha is so near 1 that K takes the recentred form."""
         return COMPENSATED_ABOVE < self.alpha <= _RECENTRED_UP_TO
 
     @property

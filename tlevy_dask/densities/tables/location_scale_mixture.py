@@ -52,6 +52,7 @@ class LocationScaleMixture:
 
     @cached_property
     def _cumulative_weights(self) -> dict[int, Floats]:
+        """For each k, the weight of the components from k on (key 1), and before k (key -1)."""
         return cumulative_masses(np.exp(self.log_weights))
 
     def select(self, index: Ints) -> "LocationScaleMixture":
