@@ -11,13 +11,14 @@ import dask
 
 import tlevy_dask as tl
 
-_LONG_ROW = 64  # steps; grids have one loop for long rows and another for short ones
+_LONG_ROW = 64  # steps; quantile tables have one loop for long rows and another for short ones
 
 
 def _runs() -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield a process and arguments of `run` for each kernel that a common run needs."""
     paper, cgmy = tl.PowerTemperedStable(0.75, 1), tl.CGMY(1, 5, 10, 0.5)
     for process in (paper, cgmy):
-        for dt in (0.01, 3.0):  # a long step is a sum of pieces
+        for dt in (0.01, 3.0):  # a long step is a sum of several accepted proposals
             yield process, {"dt": dt, "method": "rejection"}
     yield paper, {"method": "inversion"}
     yield paper, {"method": "inversion", "n_steps": 2}
@@ -36,7 +37,7 @@ def _runs() -> Iterator[tuple[Any, dict[str, Any]]]:
 
 
 def main() -> None:
-    """Write each run to a temporary store, which is what a batch job's kernels are called for."""
+    """Write each run to a temporary store, so kernels meet the argument types of a batch job."""
     for process, options in _runs():
         size = {"n_paths": 4, "n_steps": _LONG_ROW, "dt": 0.01, "seed": 0} | options
         with tempfile.TemporaryDirectory() as store, dask.config.set(scheduler="synchronous"):

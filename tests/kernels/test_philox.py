@@ -3,7 +3,7 @@ import pytest
 
 from tests.kernels.formulas import compiled
 from tlevy_dask.kernels import philox
-from tlevy_dask.kernels.quantile import CELLS, tail_and_cell
+from tlevy_dask.kernels.quantile import N_GUIDE_BINS, tail_and_guide_index
 
 WORD = np.uint64
 ONES = 2**64 - 1
@@ -60,7 +60,9 @@ def test_each_of_the_128_bits_moves_exactly_one_of_three_uniforms():
 def test_inversion_reaches_a_tail_of_two_to_the_minus_65_on_both_sides(slope):
     ks = [0, 1, 2**32, 2**40 + 12345, 2**63 - 1]
     words = np.array(ks + [k + 2**63 for k in ks], WORD)
-    tails, cells = compiled(tail_and_cell, float, np.int64)(words, np.full(10, float(slope)))
+    tails, indices = compiled(tail_and_guide_index, float, np.int64)(
+        words, np.full(10, float(slope))
+    )
     assert list(tails) == [(2 * k + 1) / 2**65 for k in ks] * 2
-    assert list(cells % 2) == [0] * 5 + [1] * 5
-    assert (cells.min(), cells.max()) == (0, 2 * CELLS + slope - 1)
+    assert list(indices % 2) == [0] * 5 + [1] * 5
+    assert (indices.min(), indices.max()) == (0, 2 * N_GUIDE_BINS + slope - 1)

@@ -90,9 +90,7 @@ def imports_of(path):
     ("start", "users"),
     [
         (("pandas.core", "xarray.core"), set()),
-        ("numba.core", {"compiler.py"}),  # pyproject.toml bounds Numba, and says why
         ("xarray.indexes.CoordinateTransform", {"lazy_index.py"}),
-        ("llvmlite", {"compiler.py", "intrinsics.py", "lanes.py", "rows.py", "sieve.py"}),
         (("tlevy_dask.simulation.lazy_index", "tlevy_dask.simulation.forgiving_index"), set()),
     ],
 )

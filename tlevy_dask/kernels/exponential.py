@@ -1,18 +1,19 @@
-"""Exponential draws."""
+"""Exponential draws, as ``-log(u)`` of a uniform. The loops of `kernels.loops` call ``draw``."""
 
 from typing import NamedTuple
 
 from tlevy_dask.kernels.batch import Batch
 from tlevy_dask.kernels.elementary import log
-from tlevy_dask.kernels.lanes import lanewise
-from tlevy_dask.kernels.philox import draw_two
+from tlevy_dask.kernels.jit.simd_loops import simd_loop
+from tlevy_dask.kernels.philox import draw_two_uniforms
 
-_exponentials = lanewise(lambda u: -log(u))
+_exponentials = simd_loop(lambda u: -log(u))
 
 
 class ExponentialConstants(NamedTuple):
     """The exponential law of mean 1."""
 
-    def draw(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        draw_two(n, (batch.paths, batch.steps, number, key), (batch.values, batch.spare))
+    def draw(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
+        counter = (batch.paths, batch.steps, attempt_number, key)
+        draw_two_uniforms(n, counter, (batch.values, batch.spare))
         _exponentials(n, (batch.values,), (batch.values,))

@@ -1,88 +1,112 @@
-"""The loops that fill a block from a sampler's constants: directly, or by Algorithm 1."""
+"""The loops that fill a block of increments of one step length: directly, or by rejection.
+
+Each loop takes a sampler's constants, a flat output array and the scratch record of
+`kernels.batch`. It works through the cells (the entries of the paths-by-steps block) a batch at a
+time, and calls the method ``draw`` or ``attempt`` of the constants on each batch. The caller,
+in `tlevy_dask.samplers`, checks the arguments.
+
+Under rejection, ``batch.cells`` holds ``cell << CELL_SHIFT | attempt`` for each cell in progress.
+After a round of attempts, the cells that are still pending move to the front of the batch, and new
+cells fill the rest. So every round but the last few works on a full batch.
+"""
 
 from typing import Any
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, TICKET_SHIFT, Batch, Block, attempt, draw, locate
-from tlevy_dask.kernels.intrinsics import index
-from tlevy_dask.kernels.jit import brisk, inlined, jit
-from tlevy_dask.kernels.lanes import lanewise
-from tlevy_dask.kernels.sieve import sieve
+from tlevy_dask.kernels.batch import BATCH_SIZE, CELL_SHIFT, Batch, BlockSpec, attempt, draw, locate
+from tlevy_dask.kernels.jit import fast_compile, inlined, jit, unsigned
+from tlevy_dask.kernels.jit.compaction import compact_unflagged
+from tlevy_dask.kernels.jit.simd_loops import simd_loop
 
-_ATTEMPT = (1 << TICKET_SHIFT) - 1
-_next_attempt = lanewise(lambda ticket: ticket.plus(1))
+_ATTEMPT_MASK = (1 << CELL_SHIFT) - 1
+_add_one = simd_loop(lambda word: word.int_add(1))
 
 
 @jit
-def fill_direct(constants: Any, out: Floats, block: Block, batch: Batch) -> None:
+def fill_direct(constants: Any, out: Floats, block: BlockSpec, batch: Batch) -> None:
     """Fill the flat array ``out`` with one draw for each cell."""
     values = batch.values
-    for start in range(0, len(out), LANES):
-        n = min(LANES, len(out) - start)
-        locate(block, start, batch.lanes, 0, n, batch)
+    for start in range(0, len(out), BATCH_SIZE):
+        n = min(BATCH_SIZE, len(out) - start)
+        locate(block, start, batch.arange, 0, n, batch)
         draw(constants, batch, n, 0, block.key)
-        for lane in range(n):
-            out[index(start + lane)] = values[lane]
+        for i in range(n):
+            out[unsigned(start + i)] = values[i]
 
 
 @jit
 def fill_scattered(
-    constants: Any, out: Floats, paths: Ints, steps: Ints, numbers: Ints, key: int, batch: Batch
+    constants: Any, out: Floats, paths: Ints, steps: Ints, attempts: Ints, key: int, batch: Batch
 ) -> None:
-    """Fill ``out`` with one draw for each entry of ``paths``, ``steps`` and ``numbers``."""
-    for start in range(0, len(out), LANES):
-        n = min(LANES, len(out) - start)
-        for lane in range(n):
-            at = index(start + lane)
-            batch.paths[lane], batch.steps[lane] = paths[at], steps[at]
-            batch.missing[lane] = numbers[at]
-        draw(constants, batch, n, batch.missing, key)
-        for lane in range(n):
-            out[index(start + lane)] = batch.values[lane]
+    """Fill ``out[k]`` with the draw of the counter ``(paths[k], steps[k], attempts[k])``."""
+    for start in range(0, len(out), BATCH_SIZE):
+        n = min(BATCH_SIZE, len(out) - start)
+        for i in range(n):
+            k = unsigned(start + i)
+            batch.paths[i], batch.steps[i] = paths[k], steps[k]
+            batch.remaining[i] = attempts[k]  # a direct draw has no other use for this array
+        draw(constants, batch, n, batch.remaining, key)
+        for i in range(n):
+            out[unsigned(start + i)] = batch.values[i]
 
 
 @inlined
-def _refill(start: int, stop: int, left: int, batch: Batch) -> int:
-    """Put new cells from ``start`` on behind the ``left`` that still wait, and count them."""
-    tickets, room = batch.cells, LANES - left
-    fresh = room if room < stop - start else stop - start
-    for lane in range(fresh):
-        tickets[index(left + lane)] = (start + lane) << TICKET_SHIFT
-    return fresh
+def _add_new_cells(start: int, stop: int, n_pending: int, batch: Batch) -> int:
+    """Fill the batch behind its pending cells with cells from ``start`` on, each at attempt 0.
+
+    Return how many were added, which is at most ``stop - start``.
+    """
+    cells, n_free = batch.cells, BATCH_SIZE - n_pending
+    n_new = n_free if n_free < stop - start else stop - start
+    for i in range(n_new):
+        cells[unsigned(n_pending + i)] = (start + i) << CELL_SHIFT
+    return n_new
 
 
-@brisk
+@inlined
+def _keep_pending_cells(n: int, batch: Batch) -> int:
+    """Move the cells whose flag ``accepted`` is 0 to the front, each with its next attempt number.
+
+    Return how many there are. They keep their order, so the first has had the most attempts.
+    """
+    cells = batch.cells
+    n_pending = compact_unflagged(batch.accepted, n, cells, cells)
+    _add_one(n_pending, (cells,), (cells,))
+    return n_pending
+
+
+@fast_compile
 def fill_by_rejection(
     constants: Any,
     location: float,
-    patience: int,
+    max_attempts: int,
     out: Floats,
     retries: Ints | None,
-    block: Block,
-    first: int,
+    block: BlockSpec,
+    first_cell: int,
     batch: Batch,
 ) -> bool:
     """Fill each cell of the flat array ``out`` with ``location`` plus its first accepted proposal.
 
-    ``out`` begins at the block's cell ``first``. Cells that are not done move to the front for
-    their next attempt, and new ones fill the other lanes. Attempts after the first are counted in
-    ``retries``, by path. Returns False if a cell is not done after ``patience`` attempts.
+    ``out`` begins at the block's cell ``first_cell``. Attempts after the first are counted in
+    ``retries``, by path. Return False if a cell is not done after ``max_attempts``, and else True.
     """
-    tickets, values, paths = batch.cells, batch.values, batch.paths
-    start = left = 0
-    while left or start < len(out):
-        fresh = _refill(start, len(out), left, batch)
-        locate(block, first, tickets, TICKET_SHIFT, left + fresh, batch)
-        attempt(constants, batch, left + fresh, tickets, block.key)
+    cells, values, paths = batch.cells, batch.values, batch.paths
+    start = n_pending = 0
+    while n_pending or start < len(out):
+        n_new = _add_new_cells(start, len(out), n_pending, batch)
+        locate(block, first_cell, cells, CELL_SHIFT, n_pending + n_new, batch)
+        attempt(constants, batch, n_pending + n_new, cells, block.key)
         # Every proposal is written, and a later one takes the place of one that was rejected.
-        for lane in range(left):
-            out[index(tickets[lane] >> TICKET_SHIFT)] = values[lane] + location
+        for i in range(n_pending):
+            out[unsigned(cells[i] >> CELL_SHIFT)] = values[i] + location
             if retries is not None:
-                retries[index(paths[lane] - block.first_path)] += 1
-        for lane in range(fresh):
-            out[index(start + lane)] = values[index(left + lane)] + location
-        start, left = start + fresh, _again(left + fresh, batch)
-        if left and tickets[0] & _ATTEMPT == patience:
+                retries[unsigned(paths[i] - block.first_path)] += 1
+        for i in range(n_new):
+            out[unsigned(start + i)] = values[unsigned(n_pending + i)] + location
+        start += n_new
+        n_pending = _keep_pending_cells(n_pending + n_new, batch)
+        if n_pending and cells[0] & _ATTEMPT_MASK == max_attempts:
             return False
     return True
 
@@ -91,49 +115,44 @@ def fill_by_rejection(
 def add_by_rejection(
     constants: Any,
     vectors: Floats | None,
-    pieces: int,
-    patience: int,
+    n_summands: int,
+    max_attempts: int,
     out: Floats,
     retries: Ints,
-    block: Block,
-    first: int,
+    block: BlockSpec,
+    first_cell: int,
     batch: Batch,
 ) -> bool:
-    """The same, adding to each cell its first ``pieces`` accepted proposals, which are finite.
+    """Add to each cell of the flat array ``out`` its first ``n_summands`` accepted proposals.
 
-    Proposals in R^d are left in the first d rows of ``vectors``, which has one more.
+    Proposals must be finite, since a rejected one is multiplied by 0. In R^d the constants leave
+    their proposals in the first d rows of ``vectors``, which has d + 1 rows. On the line
+    ``vectors`` is None. The other arguments and the result are those of `fill_by_rejection`.
     """
-    tickets, values, paths = batch.cells, batch.values, batch.paths
-    done, missing = batch.accepted, batch.missing
+    cells, values, paths = batch.cells, batch.values, batch.paths
+    accepted, remaining = batch.accepted, batch.remaining
     dim = 1 if vectors is None else len(vectors) - 1
-    start, left, cells = 0, 0, len(out) // dim
-    while left or start < cells:
-        fresh = _refill(start, cells, left, batch)
-        n = left + fresh
-        locate(block, first, tickets, TICKET_SHIFT, n, batch)
-        attempt(constants, batch, n, tickets, block.key)
-        for lane in range(n):
-            cell = tickets[lane] >> TICKET_SHIFT
-            retries[index(paths[lane] - block.first_path)] += lane < left
+    start, n_pending, n_cells = 0, 0, len(out) // dim
+    while n_pending or start < n_cells:
+        n_new = _add_new_cells(start, n_cells, n_pending, batch)
+        n = n_pending + n_new
+        locate(block, first_cell, cells, CELL_SHIFT, n, batch)
+        attempt(constants, batch, n, cells, block.key)
+        for i in range(n):
+            cell = cells[i] >> CELL_SHIFT
+            retries[unsigned(paths[i] - block.first_path)] += i < n_pending
             if vectors is None:
-                out[index(cell)] += values[lane] * done[lane]
+                out[unsigned(cell)] += values[i] * accepted[i]
             else:
-                for component in range(dim * done[lane]):
-                    out[index(cell * dim + component)] += vectors[component, lane]
-        for lane in range(n):
-            missing[lane] = (missing[lane] if lane < left else pieces) - done[lane]
-            done[lane] = missing[lane] == 0
-        sieve(done, n, missing, missing)
-        start, left = start + fresh, _again(n, batch)
-        if left and tickets[0] & _ATTEMPT == patience:
+                for component in range(dim * accepted[i]):
+                    out[unsigned(cell * dim + component)] += vectors[component, i]
+        # From here on, `accepted` says whether a cell has all its summands.
+        for i in range(n):
+            remaining[i] = (remaining[i] if i < n_pending else n_summands) - accepted[i]
+            accepted[i] = remaining[i] == 0
+        compact_unflagged(accepted, n, remaining, remaining)
+        start += n_new
+        n_pending = _keep_pending_cells(n, batch)
+        if n_pending and cells[0] & _ATTEMPT_MASK == max_attempts:
             return False
     return True
-
-
-@inlined
-def _again(n: int, batch: Batch) -> int:
-    """Move the tickets that were not accepted to the front, the oldest first, and count them."""
-    tickets = batch.cells
-    left = sieve(batch.accepted, n, tickets, tickets)
-    _next_attempt(left, (tickets,), (tickets,))
-    return left

@@ -1,4 +1,7 @@
-"""Running means and spreads, by the updates of Chan, Golub and LeVeque."""
+"""Pools the means and variances of samples, by the updates of Chan, Golub and LeVeque.
+
+`tlevy_dask.montecarlo` calls this to get the running moments after each block of paths.
+"""
 
 import math
 
@@ -7,14 +10,23 @@ from tlevy_dask.kernels.jit import jit
 
 
 @jit
-def merge_down(counts: Ints, means: Floats, spreads: Floats) -> None:
-    """Make each row stand for its own sample and all those above it."""
+def pool_cumulatively(counts: Ints, means: Floats, deviation_norms: Floats) -> None:
+    """Replace the moments in each row by those of its sample pooled with all earlier rows'.
+
+    A column is one variable. Its deviation norm is ``sqrt(sum((x - mean)**2))``, which unlike the
+    sum of squares does not overflow. Pooling samples of sizes m and n, whose means differ by
+    ``delta``, adds ``delta**2 m n / (m + n)`` to their two sums of squares.
+    """
     for row in range(1, len(counts)):
-        before, own = float(counts[row - 1]), float(counts[row])
+        m, n = float(counts[row - 1]), float(counts[row])
         counts[row] += counts[row - 1]
-        share, lever = own / (before + own), math.sqrt(before * own / (before + own))
+        weight = n / (m + n)
+        delta_scale = math.sqrt(m * n / (m + n))
         for k in range(means.shape[1]):
-            gap = means[row, k] - means[row - 1, k]
-            means[row, k] = means[row - 1, k] + gap * share
-            within = math.hypot(spreads[row - 1, k], spreads[row, k])
-            spreads[row, k] = math.hypot(within, gap * lever)
+            delta = means[row, k] - means[row - 1, k]
+            means[row, k] = means[row - 1, k] + delta * weight
+            within = math.hypot(deviation_norms[row - 1, k], deviation_norms[row, k])
+            deviation_norms[row, k] = math.hypot(within, delta * delta_scale)
+
+
+merge_down = pool_cumulatively  # TEMPORARY ALIAS

@@ -1,69 +1,83 @@
-"""Counter-based random bits, and the uniforms that are cut from them.
+"""Counter-based random bits, and the uniforms that are made from them.
 
 The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy as
-1, 2, 3", 2011). Any change here changes every user's draws: see ``STREAM_VERSION``.
+1, 2, 3", 2011). It maps a 128-bit counter and a 64-bit key to 128 random bits. The counter holds
+the path, the step and the attempt, so any increment can be drawn without drawing the others. Any
+change here changes every user's draws: see ``STREAM_VERSION``.
+
+These are formulas of SIMD vectors (see `jit.simd`), which the kernels of all samplers call.
 """
 
 import functools
 
-from tlevy_dask.kernels.compiler import HAS_AVX512
 from tlevy_dask.kernels.elementary import FRACTION_BITS, ONE_BITS
-from tlevy_dask.kernels.lanes import WIDTH, Lanes, lanewise
+from tlevy_dask.kernels.jit.intrinsics import HAS_AVX512
+from tlevy_dask.kernels.jit.simd import Simd
+from tlevy_dask.kernels.jit.simd_loops import SIMD_WIDTH, simd_loop
 
 INDEX_BITS = 48  # of a path, and of a step; the attempt has the counter's other 32
-SECOND_BLOCK = 1 << 31  # added to an attempt that needs more than 128 bits
+SECOND_BLOCK = 1 << 31  # added to the attempt number of a draw that needs more than 128 bits
 
+# The generator's published constants.
 _ROUNDS = 10
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
-_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
-_LOW = 0xFFFF_FFFF
-_SPARE_BITS = 20  # taken from each word for a third uniform, which leaves 44, 44 and 40
+_KEY_INCREMENTS = (0x9E3779B9, 0xBB67AE85)
 
-# A round is one chain of slow steps, so many lanes must be in flight: as many as fit the registers.
-# Formulas that do more than cut uniforms leave few of them.
-_ROOM = 2 if HAS_AVX512 else 1
-uniforms_loop = functools.partial(lanewise, width=WIDTH * _ROOM)
-bitwise_loop = functools.partial(lanewise, width=WIDTH // 2 * _ROOM**2)
+_LOW_HALF = 0xFFFF_FFFF
+_BORROWED_BITS = 20  # taken from each word for a third uniform, which leaves 44, 44 and 40
+
+# A round is one chain of slow instructions, so as many SIMD lanes as fit the registers must be in
+# flight. `uniforms_simd_loop` is for formulas that only make uniforms, and `philox_simd_loop` for
+# those that do more with the bits, which leaves fewer registers free.
+_REGISTER_FACTOR = 2 if HAS_AVX512 else 1
+uniforms_simd_loop = functools.partial(simd_loop, width=SIMD_WIDTH * _REGISTER_FACTOR)
+philox_simd_loop = functools.partial(simd_loop, width=SIMD_WIDTH // 2 * _REGISTER_FACTOR**2)
 
 
-def philox(counter: tuple[Lanes, ...], key: Lanes) -> tuple[Lanes, Lanes]:
-    """Encrypt four 32-bit words, and return them as two of 64 bits, low half first.
+def philox(counter: tuple[Simd, ...], key: Simd) -> tuple[Simd, Simd]:
+    """Encrypt four 32-bit words, and return them as two words of 64 bits, low half first.
 
-    A 32-bit word rides in the low half of a lane. Whatever is in the high half is ignored.
+    Each 32-bit word is held in the low half of a 64-bit lane, whose high half is ignored.
     """
     c0, c1, c2, c3 = counter
     for i in range(_ROUNDS):
-        k0, k1 = key.plus(i * _KEY_STEPS[0]), (key >> 32).plus(i * _KEY_STEPS[1])
-        p0, p1 = (c0 & _LOW).times(_MULTIPLIERS[0]), (c2 & _LOW).times(_MULTIPLIERS[1])
-        c0, c1, c2, c3 = (p1 >> 32) ^ (c1 ^ k0), p1, (p0 >> 32) ^ (c3 ^ k1), p0
-    return (c0 & _LOW) | (c1 << 32), (c2 & _LOW) | (c3 << 32)
+        key0 = key.int_add(i * _KEY_INCREMENTS[0])
+        key1 = (key >> 32).int_add(i * _KEY_INCREMENTS[1])
+        product0 = (c0 & _LOW_HALF).int_mul(_MULTIPLIERS[0])
+        product1 = (c2 & _LOW_HALF).int_mul(_MULTIPLIERS[1])
+        c0, c1 = (product1 >> 32) ^ (c1 ^ key0), product1
+        c2, c3 = (product0 >> 32) ^ (c3 ^ key1), product0
+    return (c0 & _LOW_HALF) | (c1 << 32), (c2 & _LOW_HALF) | (c3 << 32)
 
 
-def random_words(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, Lanes]:
-    """The 128 bits that belong to one attempt at one increment."""
-    high = (path >> 32) | ((step >> 32) << (INDEX_BITS - 32))
-    return philox((path, step, attempt, high), key)
+def random_words(path: Simd, step: Simd, attempt: Simd, key: Simd) -> tuple[Simd, Simd]:
+    """Return the two random 64-bit words that belong to one attempt at one increment."""
+    high_bits = (path >> 32) | ((step >> 32) << (INDEX_BITS - 32))
+    return philox((path, step, attempt, high_bits), key)
 
 
-def uniform(word: Lanes, bits: int = FRACTION_BITS) -> Lanes:
-    """``(k + 1/2) / 2**bits`` from the top bits of a word: never 0, 1/2 or 1."""
+def uniform(word: Simd, bits: int = FRACTION_BITS) -> Simd:
+    """Return ``(k + 1/2) / 2**bits``, where k is the top bits of a word: never 0, 1/2 or 1.
+
+    The bits become the fraction of the float ``1 + k / 2**bits``, and the subtraction is exact.
+    """
     fraction = (word >> (64 - bits)) << (FRACTION_BITS - bits)
     return (fraction | ONE_BITS).as_float() - (1 - 2.0 ** -(bits + 1))
 
 
-def three_uniforms(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Uniforms of 44, 44 and 40 bits, which share none."""
-    spare = (first << (64 - _SPARE_BITS)) | ((second << (64 - _SPARE_BITS)) >> _SPARE_BITS)
-    kept = 64 - _SPARE_BITS
-    return uniform(first, kept), uniform(second, kept), uniform(spare, 2 * _SPARE_BITS)
+def three_uniforms(first: Simd, second: Simd) -> tuple[Simd, Simd, Simd]:
+    """Return independent uniforms from the top 44 bits of each word, and from the other 40."""
+    kept = 64 - _BORROWED_BITS
+    third = (first << kept) | ((second << kept) >> _BORROWED_BITS)
+    return uniform(first, kept), uniform(second, kept), uniform(third, 2 * _BORROWED_BITS)
 
 
-@uniforms_loop
-def draw_two(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, Lanes]:
+@uniforms_simd_loop
+def draw_two_uniforms(path: Simd, step: Simd, attempt: Simd, key: Simd) -> tuple[Simd, Simd]:
     first, second = random_words(path, step, attempt, key)
     return uniform(first), uniform(second)
 
 
-@uniforms_loop
-def draw_three(path: Lanes, step: Lanes, attempt: Lanes, key: Lanes) -> tuple[Lanes, ...]:
+@uniforms_simd_loop
+def draw_three_uniforms(path: Simd, step: Simd, attempt: Simd, key: Simd) -> tuple[Simd, ...]:
     return three_uniforms(*random_words(path, step, attempt, key))

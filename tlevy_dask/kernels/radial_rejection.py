@@ -1,4 +1,9 @@
-"""Algorithm 1 in R^d, for proposals that are normal mixtures and a ratio of the radius alone."""
+"""Proposals for rejection sampling in R^d, where the acceptance ratio depends on the radius alone.
+
+A proposal is a normal variance-mean mixture. Its components go to an array of their own, and its
+Euclidean norm goes to ``batch.values``. So an acceptance test for the line, from
+`kernels.acceptance`, can decide it. The rejection loops then add up the accepted vectors.
+"""
 
 import math
 import sys
@@ -8,65 +13,74 @@ from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import Batch, draw, propose
 from tlevy_dask.kernels.jit import jit
 
-_LARGEST = sys.float_info.max
+_FLOAT_MAX = sys.float_info.max
 
 
-class Mixture(NamedTuple):
-    """``location + weights @ (S, sqrt(S) N)``, with a key for S and for each normal."""
+class NormalMixtureConstants(NamedTuple):
+    """The law of ``location + weights @ (S, sqrt(S) N_1, sqrt(S) N_2, ...)``."""
 
-    subordinator: Any
-    normal: Any
+    subordinator: Any  # the constants of S
+    normal: Any  # the constants of the standard normals N_k
     weights: Floats
     location: Floats
-    keys: Ints
+    keys: Ints  # of the random generator: one for S, and one for each normal
 
 
 @jit
 def _propose_vectors(
-    constants: Mixture, batch: Batch, n: int, number: int, vectors: Floats
+    constants: NormalMixtureConstants, batch: Batch, n: int, attempt_number: int, vectors: Floats
 ) -> None:
-    """Write proposals into the columns of ``vectors``, and their lengths into the batch."""
-    dim, parts = constants.weights.shape
-    values, root, largest = batch.values, vectors[dim], batch.spare
-    for part in range(parts):
-        if part == 0:
-            propose(constants.subordinator, batch, n, number, constants.keys[0])
-            for lane in range(n):
-                values[lane] = max(values[lane], 0.0)
-                root[lane] = math.sqrt(values[lane])
+    """Write n proposals to the columns of ``vectors[:d]``, and their norms to ``batch.values``.
+
+    The terms S, ``sqrt(S) N_1``, ... are drawn in turn, and each is added to all components with
+    its weights. Row d of ``vectors`` keeps ``sqrt(S)`` meanwhile. Proposing S also sets
+    ``batch.uniforms``, for the acceptance test.
+    """
+    dim, n_terms = constants.weights.shape
+    values, sqrt_s, largest = batch.values, vectors[dim], batch.spare
+    for term in range(n_terms):
+        if term == 0:
+            propose(constants.subordinator, batch, n, attempt_number, constants.keys[0])
+            for i in range(n):
+                values[i] = max(values[i], 0.0)
+                sqrt_s[i] = math.sqrt(values[i])
         else:
-            draw(constants.normal, batch, n, number, constants.keys[part])
-            for lane in range(n):
-                values[lane] *= root[lane]
+            draw(constants.normal, batch, n, attempt_number, constants.keys[term])
+            for i in range(n):
+                values[i] *= sqrt_s[i]
         for component in range(dim):
-            weight = constants.weights[component, part]
-            if part == 0:
-                for lane in range(n):
-                    vectors[component, lane] = constants.location[component] + weight * values[lane]
+            weight = constants.weights[component, term]
+            if term == 0:
+                for i in range(n):
+                    vectors[component, i] = constants.location[component] + weight * values[i]
             elif weight:
-                for lane in range(n):
-                    vectors[component, lane] += weight * values[lane]
-    # Squares leave the range of floats long before lengths do, so the largest entry is taken out.
-    for lane in range(n):
-        largest[lane], values[lane] = 1 / _LARGEST, 0.0
+                for i in range(n):
+                    vectors[component, i] += weight * values[i]
+    # Squares overflow long before norms do, so each vector is scaled by its largest component.
+    for i in range(n):
+        largest[i], values[i] = 1 / _FLOAT_MAX, 0.0
     for component in range(dim):
-        for lane in range(n):
-            size = abs(vectors[component, lane])
-            largest[lane] = size if size > largest[lane] else largest[lane]
+        for i in range(n):
+            size = abs(vectors[component, i])
+            largest[i] = size if size > largest[i] else largest[i]
     for component in range(dim):
-        for lane in range(n):
-            share = vectors[component, lane] / largest[lane]
-            values[lane] += share * share
-    for lane in range(n):
-        length = largest[lane] * math.sqrt(values[lane])
-        values[lane] = length if length < _LARGEST else _LARGEST
+        for i in range(n):
+            scaled = vectors[component, i] / largest[i]
+            values[i] += scaled * scaled
+    for i in range(n):
+        norm = largest[i] * math.sqrt(values[i])
+        values[i] = norm if norm < _FLOAT_MAX else _FLOAT_MAX
 
 
-class Radii(NamedTuple):
-    """Proposes the lengths of vectors, which it leaves in ``vectors``, of ``d + 1`` rows."""
+class RadialProposal(NamedTuple):
+    """Proposes the norms of vectors, and leaves the vectors in ``vectors``, of ``d + 1`` rows."""
 
-    mixture: Mixture
+    mixture: NormalMixtureConstants
     vectors: Floats
 
-    def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        _propose_vectors(constants.mixture, batch, n, number, constants.vectors)
+    def propose(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
+        _propose_vectors(constants.mixture, batch, n, attempt_number, constants.vectors)
+
+
+Mixture = NormalMixtureConstants  # TEMPORARY ALIAS
+Radii = RadialProposal  # TEMPORARY ALIAS

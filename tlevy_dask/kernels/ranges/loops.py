@@ -1,132 +1,153 @@
-"""The loops of `kernels.loops`, for constants that differ from column to column.
+"""The loops that fill a block of increments whose step length differs from column to column.
 
-Such constants hold rows of the scratch array ``own`` where the usual ones hold numbers. The loops
-keep in each lane of ``own`` the column of ``table`` that belongs to the lane's increment.
+They do the work of `kernels.loops` for the samplers of a range of lengths. Where the constants of
+one length hold a number, these constants hold a row of the scratch array ``parameters``, with one
+entry for each entry of the batch (see `kernels.batch`). ``ColumnSpec.table`` has the parameters of
+every column. The loops copy them into ``parameters``, and keep them in step with the batch.
 """
 
 from typing import Any, NamedTuple
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, attempt, draw
-from tlevy_dask.kernels.intrinsics import index
-from tlevy_dask.kernels.jit import inlined, jit
-from tlevy_dask.kernels.sieve import sieve
+from tlevy_dask.kernels.batch import BATCH_SIZE, Batch, attempt, draw
+from tlevy_dask.kernels.jit import inlined, jit, unsigned
+from tlevy_dask.kernels.jit.compaction import compact_unflagged
 
 
-class Columns(NamedTuple):
+class ColumnSpec(NamedTuple):
     """Which increments to draw. Row i of column j is step ``steps[j]`` of path ``paths[j] + i``."""
 
-    key: int
+    key: int  # of the random generator
     rows: int
     stride: int  # of the rows in the flat output
     paths: Ints
     steps: Ints
-    table: Floats
+    table: Floats  # parameters by columns
     centres: Floats  # what is added to each column's draws
 
 
 @inlined
-def _load(own: Floats, table: Floats, start: int, n: int) -> None:
+def _load_parameters(parameters: Floats, table: Floats, start: int, n: int) -> None:
+    """Copy n columns of ``table``, from ``start`` on, to the front of ``parameters``."""
     for k in range(len(table)):
-        source, target = table[k], own[k]
-        for lane in range(n):
-            target[lane] = source[index(start + lane)]
+        source, target = table[k], parameters[k]
+        for i in range(n):
+            target[i] = source[unsigned(start + i)]
 
 
 @inlined
-def _locate(columns: Columns, row: int, start: int, n: int, batch: Batch) -> None:
+def _locate_row(columns: ColumnSpec, row: int, start: int, n: int, batch: Batch) -> None:
+    """Set ``batch.paths`` and ``batch.steps`` for n cells of one row, from column ``start`` on."""
     paths, steps = batch.paths, batch.steps
-    for lane in range(n):
-        paths[lane] = columns.paths[index(start + lane)] + row
-    for lane in range(n):
-        steps[lane] = columns.steps[index(start + lane)]
+    for i in range(n):
+        paths[i] = columns.paths[unsigned(start + i)] + row
+    for i in range(n):
+        steps[i] = columns.steps[unsigned(start + i)]
 
 
 @jit
-def fill_direct(constants: Any, own: Floats, columns: Columns, out: Floats, batch: Batch) -> None:
-    """Fill the flat array ``out`` with one draw for each cell."""
+def fill_direct(
+    constants: Any, parameters: Floats, columns: ColumnSpec, out: Floats, batch: Batch
+) -> None:
+    """Fill each cell of the flat array ``out`` with one draw plus its column's centre."""
     values, centres = batch.values, columns.centres
-    for start in range(0, len(centres), LANES):
-        n = min(LANES, len(centres) - start)
-        _load(own, columns.table, start, n)
+    for start in range(0, len(centres), BATCH_SIZE):
+        n = min(BATCH_SIZE, len(centres) - start)
+        _load_parameters(parameters, columns.table, start, n)
         for row in range(columns.rows):
-            _locate(columns, row, start, n, batch)
+            _locate_row(columns, row, start, n, batch)
             draw(constants, batch, n, 0, columns.key)
-            at = row * columns.stride + start
-            for lane in range(n):
-                out[index(at + lane)] = values[lane] + centres[index(start + lane)]
+            offset = row * columns.stride + start
+            for i in range(n):
+                out[unsigned(offset + i)] = values[i] + centres[unsigned(start + i)]
 
 
 @jit
 def fill_by_rejection(
     constants: Any,
-    own: Floats,
-    columns: Columns,
-    pieces: Ints,
-    patience: int,
+    parameters: Floats,
+    columns: ColumnSpec,
+    n_summands: Ints,
+    max_attempts: int,
     vectors: Floats | None,
     out: Floats,
     proposals: Ints,
     first_path: int,
     batch: Batch,
 ) -> bool:
-    """Fill each cell of the flat array ``out`` with the sum of its first accepted proposals.
+    """Fill each cell in column j with the sum of its first ``n_summands[j]`` accepted proposals.
 
-    Returns False if a cell is not done after ``patience`` attempts. Proposals in R^d are left in
-    the first d rows of ``vectors``, which has one more; on the line it is None.
+    On the line, ``vectors`` is None and the column's centre is added. In R^d, the constants leave
+    their proposals in the first d rows of ``vectors``, which has d + 1 rows. ``proposals[k]``
+    counts the attempts of path ``first_path + k``. Return False if a cell is not done after
+    ``max_attempts``, and else True.
+
+    A batch is a stretch of one row. After each round of attempts its unfinished cells move to the
+    front, with their parameters, until none is left.
     """
-    paths, steps, cells, missing = batch.paths, batch.steps, batch.cells, batch.missing
-    values, done, table, centres = batch.values, batch.accepted, columns.table, columns.centres
+    paths, steps, cells, remaining = batch.paths, batch.steps, batch.cells, batch.remaining
+    values, accepted = batch.values, batch.accepted
+    table, centres = columns.table, columns.centres
     dim = 1 if vectors is None else len(vectors) - 1
     _count_first_attempts(columns, proposals, first_path)
-    for start in range(0, len(centres), LANES):
-        size = moved = min(LANES, len(centres) - start)
+    for start in range(0, len(centres), BATCH_SIZE):
+        # Only the first `n_stale` columns of `parameters` need to be loaded again for a new row.
+        size = n_stale = min(BATCH_SIZE, len(centres) - start)
         for row in range(columns.rows):
-            _load(own, table, start, moved)
-            _locate(columns, row, start, size, batch)
-            at, n, moved = row * columns.stride + start * dim, size, 0
-            for lane in range(n):
-                cells[lane], missing[lane] = lane, pieces[index(start + lane)]
-            for cell in range(n * dim):
-                out[index(at + cell)] = 0.0
-            for number in range(patience):
-                attempt(constants, batch, n, number, columns.key)
+            _load_parameters(parameters, table, start, n_stale)
+            _locate_row(columns, row, start, size, batch)
+            offset = row * columns.stride + start * dim
+            n, n_stale = size, 0
+            for i in range(n):
+                cells[i], remaining[i] = i, n_summands[unsigned(start + i)]
+            for k in range(n * dim):
+                out[unsigned(offset + k)] = 0.0
+            for attempt_number in range(max_attempts):
+                attempt(constants, batch, n, attempt_number, columns.key)
                 if vectors is not None:
-                    for lane in range(n):
-                        for k in range(dim * done[lane]):
-                            out[index(at + cells[lane] * dim + k)] += vectors[k, lane]
-                elif n == size:
-                    for lane in range(n):
-                        out[index(at + lane)] += values[lane] * done[lane]
+                    for i in range(n):
+                        for k in range(dim * accepted[i]):
+                            out[unsigned(offset + cells[i] * dim + k)] += vectors[k, i]
+                elif n == size:  # no cell has moved, so this loop can be vectorised
+                    for i in range(n):
+                        out[unsigned(offset + i)] += values[i] * accepted[i]
                 else:
-                    for lane in range(n):
-                        out[index(at + cells[lane])] += values[lane] * done[lane]
-                for lane in range(n):
-                    missing[lane] -= done[lane]
-                    done[lane] = missing[lane] == 0
-                for own_lanes in (paths, steps, cells, missing):
-                    left = sieve(done, n, own_lanes, own_lanes)
-                n, moved = left, max(moved, left)
-                for lane in range(n):
-                    proposals[index(paths[lane] - first_path)] += 1
+                    for i in range(n):
+                        out[unsigned(offset + cells[i])] += values[i] * accepted[i]
+                # From here on, `accepted` says whether a cell has all its summands.
+                for i in range(n):
+                    remaining[i] -= accepted[i]
+                    accepted[i] = remaining[i] == 0
+                for array in (paths, steps, cells, remaining):
+                    n_pending = compact_unflagged(accepted, n, array, array)
+                n, n_stale = n_pending, max(n_stale, n_pending)
+                for i in range(n):
+                    proposals[unsigned(paths[i] - first_path)] += 1
                 if not n:
                     break
                 for k in range(len(table)):
-                    for lane in range(n):
-                        own[k, lane] = table[k, index(start + cells[lane])]
+                    for i in range(n):
+                        parameters[k, i] = table[k, unsigned(start + cells[i])]
             if n:
                 return False
             if vectors is None:
-                for lane in range(size):
-                    out[index(at + lane)] += centres[index(start + lane)]
+                for i in range(size):
+                    out[unsigned(offset + i)] += centres[unsigned(start + i)]
     return True
 
 
 @inlined
-def _count_first_attempts(columns: Columns, proposals: Ints, first_path: int) -> None:
-    paths, begun = columns.paths, 0
+def _count_first_attempts(columns: ColumnSpec, proposals: Ints, first_path: int) -> None:
+    """Add 1 to a path's count of proposals for each of its cells.
+
+    Neighbouring columns mostly belong to the same path, so each such run is added at once.
+    """
+    paths, run_start = columns.paths, 0
     for stop in range(1, len(paths) + 1):
-        if stop == len(paths) or paths[index(stop)] != paths[index(begun)]:
+        if stop == len(paths) or paths[unsigned(stop)] != paths[unsigned(run_start)]:
             for row in range(columns.rows):
-                proposals[paths[begun] + row - first_path] += stop - begun
-            begun = stop
+                proposals[paths[run_start] + row - first_path] += stop - run_start
+            run_start = stop
+
+
+Columns = ColumnSpec  # TEMPORARY ALIAS

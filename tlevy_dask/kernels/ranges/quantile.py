@@ -1,4 +1,18 @@
-"""Draws from a quantile surface, with the random numbers that `kernels.quantile` uses."""
+"""Draws by inversion for steps that each have their own length, from a quantile surface.
+
+The random numbers are those of `kernels.quantile`: a tail probability in (0, 1/2], and a *half*,
+which is 1 if that tail is the upper one. The law has a centre, perhaps with an atom, and a side
+below and above the centre. A panel of the surface (see `ranges.surface`) has a table for each side,
+in one of two forms:
+
+- Quantiles: ``log(distance from the centre / unit)``, against ``log(within / beyond)``. These are
+  the side's masses between the centre and the draw, and beyond the draw. A draw evaluates it.
+- Tails: the mass beyond a point, against ``log(distance / unit)``. A draw inverts it. This form
+  serves where the quantiles are not smooth in the step length.
+
+The sampler of a quantile surface calls this module. A function of `Simd` vectors is called as
+``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
+"""
 
 import sys
 from typing import Any, NamedTuple
@@ -6,187 +20,235 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, Batch, transform
-from tlevy_dask.kernels.elementary import ROUNDER, exp, log, low_word, saturate
-from tlevy_dask.kernels.intrinsics import index
-from tlevy_dask.kernels.jit import jit
-from tlevy_dask.kernels.lanes import Lanes, lanewise, maximum, where
-from tlevy_dask.kernels.philox import bitwise_loop
+from tlevy_dask.kernels.batch import BATCH_SIZE, Batch, transform
+from tlevy_dask.kernels.elementary import ROUNDER, exp, log, rounded_to_word, saturate
+from tlevy_dask.kernels.jit import jit, unsigned
+from tlevy_dask.kernels.jit.simd import Simd, maximum, where
+from tlevy_dask.kernels.jit.simd_loops import simd_loop
+from tlevy_dask.kernels.philox import philox_simd_loop
 from tlevy_dask.kernels.quantile import draw_tails, propose_tails, tails_of_pair
-from tlevy_dask.kernels.ranges.loops import Columns
-from tlevy_dask.kernels.ranges.surface import Sheets, descend, look_up, place, read_starts
+from tlevy_dask.kernels.ranges.loops import ColumnSpec
+from tlevy_dask.kernels.ranges.surface import (
+    SurfaceTables,
+    evaluate_piece_starts,
+    evaluate_surface,
+    invert_decreasing,
+    locate_lengths,
+)
 
-_TINY = sys.float_info.min
+_FLOAT_MIN = sys.float_info.min  # the smallest float that `log` takes
 
 
-class Frame(NamedTuple):
-    """What a step's length decides. Each is a row, with an entry for each lane."""
+class LengthParameters(NamedTuple):
+    """What a step's length decides. Each field is an array with an entry for each step."""
 
-    sheet: Any
-    tau: Any
+    lower_table: Any  # the number of the panel's table for the side below the centre
+    tau: Any  # the position of the log length in its panel
     location: Any
     log_unit: Any
-    middle: Any  # the centre, from the location
-    lower: Any  # the masses below the centre, at it and above it
-    atom: Any
-    upper: Any
+    centre: Any  # measured from the location
+    mass_below: Any  # the masses below the centre, at it and above it
+    mass_at: Any
+    mass_above: Any
 
 
-@lanewise
-def _finish_frame(log_unit: Lanes, middle: Lanes, *logs: Lanes) -> tuple[Lanes, ...]:
-    lower, atom, upper = map(exp, logs)
-    share = 1.0 / (lower + atom + upper)
-    return middle * exp(log_unit), lower * share, atom * share, upper * share
+@simd_loop
+def _centre_and_masses(log_unit: Simd, scaled_centre: Simd, *log_masses: Simd) -> tuple[Simd, ...]:
+    """Return the centre times the unit, and the three masses from their logs, with a sum of 1."""
+    below, at, above = map(exp, log_masses)
+    scale = 1.0 / (below + at + above)
+    return scaled_centre * exp(log_unit), below * scale, at * scale, above * scale
 
 
 @jit
-def frames(sheets: Sheets, lengths: Floats, rows: Floats) -> None:
-    """Write the `Frame` of each length into a column of ``rows``, which lanes may overrun."""
-    place(sheets, lengths, rows)
-    locations, changed = rows[2], (rows[4], rows[5], rows[6], rows[7])
+def write_length_parameters(surface: SurfaceTables, lengths: Floats, rows: Floats) -> None:
+    """Write the `LengthParameters` of each length to a column of ``rows``.
+
+    The surface's scalars are the location per unit time, the log unit, the centre in units, and the
+    logs of the masses. Each row must have room for ``SIMD_WIDTH`` more entries.
+    """
+    locate_lengths(surface, lengths, rows)
+    locations, outputs = rows[2], (rows[4], rows[5], rows[6], rows[7])
     for j in range(len(lengths)):
         locations[j] *= lengths[j]
-    _finish_frame(len(lengths), (rows[3], rows[4], rows[5], rows[6], rows[7]), changed)
+    _centre_and_masses(len(lengths), (rows[3], rows[4], rows[5], rows[6], rows[7]), outputs)
 
 
-def _masses(frame: Frame, tail: Lanes, half: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Whether a draw lies above the centre, and the mass of its side beyond it and within it."""
-    ahead = where(half.odd(), frame.upper, frame.lower)
-    own = tail < ahead
-    within = where(own, ahead - tail, tail - (ahead + frame.atom))
-    return (half.odd() ^ own) ^ (tail > 0.0), where(own, tail, 1.0 - tail), within
+def _side_and_masses(law: LengthParameters, tail: Simd, half: Simd) -> tuple[Simd, Simd, Simd]:
+    """Return whether a draw lies above the centre, and its side's masses beyond it and within it.
+
+    The tail probability is counted from the end of the law that ``half`` names. If it is less than
+    the mass of that end's side, the draw is on that side. Otherwise the draw is past the centre, or
+    is the atom at the centre, in which case the mass within it is not positive.
+    """
+    near_mass = where(half.is_odd(), law.mass_above, law.mass_below)
+    on_near_side = tail < near_mass
+    within = where(on_near_side, near_mass - tail, tail - (near_mass + law.mass_at))
+    is_above = (half.is_odd() ^ on_near_side) ^ (tail > 0.0)  # the last is true, so it negates
+    beyond = where(on_near_side, tail, 1.0 - tail)
+    return is_above, beyond, within
 
 
-@lanewise
-def _log_odds(frame: Frame, tail: Lanes, half: Lanes) -> tuple[Lanes, Lanes]:
-    above, beyond, within = _masses(frame, tail, half)
-    sheet = low_word(where(above, frame.sheet + 1.0, frame.sheet) + ROUNDER)
-    return log(maximum(within / beyond, _TINY)), sheet
+@simd_loop
+def _log_odds_and_table(law: LengthParameters, tail: Simd, half: Simd) -> tuple[Simd, Simd]:
+    """Return where a draw reads the surface: ``log(within / beyond)``, and its side's table."""
+    is_above, beyond, within = _side_and_masses(law, tail, half)
+    table = rounded_to_word(where(is_above, law.lower_table + 1.0, law.lower_table) + ROUNDER)
+    return log(maximum(within / beyond, _FLOAT_MIN)), table
 
 
-@lanewise
-def _offset(frame: Frame, tail: Lanes, half: Lanes, found: Lanes) -> Lanes:
-    above, _, within = _masses(frame, tail, half)
-    radius = where(within > 0.0, saturate(exp(found + frame.log_unit)), 0.0)
-    return where(above, radius, -radius) + frame.middle
+@simd_loop
+def _offset_from_location(law: LengthParameters, tail: Simd, half: Simd, value: Simd) -> Simd:
+    """Return the draw less the location, given the surface's ``value = log(distance / unit)``.
+
+    The result is the centre plus or minus the distance, or the centre itself for its atom.
+    """
+    is_above, _, within = _side_and_masses(law, tail, half)
+    distance = where(within > 0.0, saturate(exp(value + law.log_unit)), 0.0)
+    return where(is_above, distance, -distance) + law.centre
 
 
-@lanewise
-def _radius(log_unit: Lanes, v: Lanes) -> Lanes:
+@simd_loop
+def _distance(log_unit: Simd, v: Simd) -> Simd:
+    """Return the distance at which ``v = log(distance / unit)``, capped at the largest float."""
     return saturate(exp(v + log_unit))
 
 
 @jit
-def _solve(constants: "SurfaceConstants", holds_tails: Ints | None, batch: Batch, n: int) -> None:
-    """Mend the lanes whose panels hold tails. If none does, this is compiled empty."""
+def _invert_tail_tables(
+    constants: "SurfaceConstants", holds_tails: Ints | None, batch: Batch, n: int
+) -> None:
+    """Overwrite ``batch.values`` for the entries whose panel holds tails in place of quantiles.
+
+    All entries go through the steps, and only those entries keep the result. ``holds_tails`` is an
+    argument so that where it is None, this kernel is compiled empty.
+    """
     if holds_tails is None:
         return
-    sheets, frame, scratch = constants.sheets, constants.frame, constants.scratch
-    found, tails, sides, which = scratch[0], batch.spare, batch.slots, batch.picked
-    for lane in range(n):
-        sides[lane] &= 1
-        which[lane] = sheets.firsts[index(np.int64(frame.sheet[lane]) + sides[lane])]
-    read_starts(sheets, which, frame.tau, found, n)
-    for lane in range(n):
-        behind = found[lane] <= tails[lane]
-        sides[lane] ^= behind
-        tails[lane] = 1 - tails[lane] if behind else tails[lane]
-        which[lane] = np.int64(frame.sheet[lane]) + sides[lane]
-    descend(sheets, which, tails, frame.tau, found, scratch[1:].view(np.int64), n)
+    surface, law, scratch = constants.surface, constants.parameters, constants.scratch
+    found, tails, sides, indices = scratch[0], batch.spare, batch.table_indices, batch.selected
+    # A table starts with the whole mass of its side. A tail probability that is not below that mass
+    # belongs to the other side, where the mass beyond the draw is 1 - tail.
+    for i in range(n):
+        sides[i] &= 1
+        indices[i] = surface.firsts[unsigned(np.int64(law.lower_table[i]) + sides[i])]
+    evaluate_piece_starts(surface, indices, law.tau, found, n)
+    for i in range(n):
+        changes_side = found[i] <= tails[i]
+        sides[i] ^= changes_side
+        tails[i] = 1 - tails[i] if changes_side else tails[i]
+        indices[i] = np.int64(law.lower_table[i]) + sides[i]
+    invert_decreasing(surface, indices, tails, law.tau, found, scratch[1:].view(np.int64), n)
+    # Turn the piece and its fraction x into a distance. With no piece, the draw is the atom at the
+    # centre. With x = 1 the table jumps, and the piece may record the exact distance of an atom.
     atoms = tails
-    for lane in range(n):
-        at, x = 4 * max(which[lane], 0), found[lane]
-        atoms[lane] = sheets.pieces[at + 3] if which[lane] >= 0 and x == 1 else 0.0
-        found[lane] = sheets.pieces[at] + x / sheets.pieces[at + 1] if which[lane] >= 0 else -np.inf
-    _radius(n, (frame.log_unit, found), (found,))
-    for lane in range(n):
-        if holds_tails[np.int64(frame.sheet[lane])]:
-            batch.values[lane] = (2 * sides[lane] - 1) * (atoms[lane] or found[lane])
+    for i in range(n):
+        at, x = 4 * max(indices[i], 0), found[i]  # four floats to a piece
+        atoms[i] = surface.pieces[at + 3] if indices[i] >= 0 and x == 1 else 0.0
+        found[i] = surface.pieces[at] + x / surface.pieces[at + 1] if indices[i] >= 0 else -np.inf
+    _distance(n, (law.log_unit, found), (found,))
+    for i in range(n):
+        if holds_tails[np.int64(law.lower_table[i])]:
+            batch.values[i] = (2 * sides[i] - 1) * (atoms[i] or found[i])
 
 
 class SurfaceConstants(NamedTuple):
-    """Quantiles less the location. `densities.ranges.quantiles` says what the sheets hold."""
+    """The constants of a quantile surface. Its draws are measured from the location."""
 
-    sheets: Sheets
-    holds_tails: Ints | None  # for each sheet; None if none does
-    frame: Frame
+    surface: SurfaceTables
+    holds_tails: Ints | None  # for each table, whether it holds tails; None if none does
+    parameters: LengthParameters  # for the entries of the batch
     scratch: Floats  # three rows
 
-    def propose(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        counter = (batch.paths, batch.steps, number, key, 0.0)
-        propose_tails(n, counter, (batch.spare, batch.slots, batch.uniforms))
-        transform(constants, batch, n, number, key)
+    def propose(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
+        inputs = (batch.paths, batch.steps, attempt_number, key, 0.0)
+        propose_tails(n, inputs, (batch.spare, batch.table_indices, batch.uniforms))
+        transform(constants, batch, n, attempt_number, key)
 
-    def transform(constants, batch: Batch, n: int, number: int, key: int) -> None:
-        """From the tails in ``spare``, and their halves in the lowest bit of ``slots``."""
-        frame, values, which = constants.frame, batch.values, batch.picked
-        _log_odds(n, (frame, batch.spare, batch.slots), (values, which))
-        look_up(constants.sheets, which, values, frame.tau, n)
-        _offset(n, (frame, batch.spare, batch.slots, values), (values,))
-        _solve(constants, constants.holds_tails, batch, n)
+    def transform(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
+        """Write to ``batch.values`` the quantiles of the tail probabilities in ``batch.spare``.
+
+        The half of each is the lowest bit of ``batch.table_indices``.
+        """
+        law, values, tables = constants.parameters, batch.values, batch.selected
+        tails, halves = batch.spare, batch.table_indices
+        _log_odds_and_table(n, (law, tails, halves), (values, tables))
+        evaluate_surface(constants.surface, tables, values, law.tau, n)
+        _offset_from_location(n, (law, tails, halves, values), (values,))
+        _invert_tail_tables(constants, constants.holds_tails, batch, n)
 
 
-@bitwise_loop
-def _tails_of_two_rows(path: Lanes, step: Lanes, key: Lanes, slope: Lanes) -> tuple[Lanes, ...]:
+@philox_simd_loop
+def _tails_of_two_rows(path: Simd, step: Simd, key: Simd, slope: Simd) -> tuple[Simd, ...]:
+    """Return the tails and halves of the even ``path`` and of the next, which share a counter."""
     return tails_of_pair(path >> 1, step, key, slope)
 
 
 @jit
-def _finish_row(constants: SurfaceConstants, batch: Batch, out: Floats) -> None:
+def _write_row(constants: SurfaceConstants, batch: Batch, out: Floats) -> None:
+    """Turn the tails and halves in the batch into draws, and write them with their locations."""
     transform(constants, batch, len(out), 0, 0)
-    values, locations = batch.values, constants.frame.location
-    for lane in range(len(out)):
-        out[lane] = values[lane] + locations[lane]
+    values, locations = batch.values, constants.parameters.location
+    for i in range(len(out)):
+        out[i] = values[i] + locations[i]
 
 
 @jit
 def fill_surface(
-    constants: SurfaceConstants, own: Floats, columns: Columns, out: Floats, batch: Batch
+    constants: SurfaceConstants, parameters: Floats, columns: ColumnSpec, out: Floats, batch: Batch
 ) -> None:
-    """What `loops.fill_direct` gives, with a table of the lengths alone.
+    """Fill each cell of the flat array ``out`` with a draw. ``columns.table[0]`` has the lengths.
 
-    Frames are made in the cache, and two paths share a counter where their rows are neighbours.
+    ``parameters`` is the scratch array whose rows are ``constants.parameters``. They are computed
+    for one batch of columns at a time, so they stay in the processor's cache. Where two rows are
+    the paths 2 k and 2 k + 1 in all those columns, one call of the generator serves both.
     """
     lengths, paths, steps, key = columns.table[0], batch.paths, batch.steps, columns.key
-    for start in range(0, len(lengths), LANES):
-        n, first, row = min(LANES, len(lengths) - start), columns.paths[start], 0
-        frames(constants.sheets, lengths[start : start + n], own)
-        differ = 0
-        for lane in range(n):
-            paths[lane], steps[lane] = (
-                columns.paths[index(start + lane)],
-                columns.steps[index(start + lane)],
-            )
-            differ |= paths[lane] ^ first
+    for start in range(0, len(lengths), BATCH_SIZE):
+        n = min(BATCH_SIZE, len(lengths) - start)
+        first_path, row = columns.paths[start], 0
+        write_length_parameters(constants.surface, lengths[start : start + n], parameters)
+        paths_differ = 0
+        for i in range(n):
+            column = unsigned(start + i)
+            paths[i], steps[i] = columns.paths[column], columns.steps[column]
+            paths_differ |= paths[i] ^ first_path
         while row < columns.rows:
-            at = row * columns.stride + start
-            if not differ and not (first + row) & 1 and row + 1 < columns.rows:
-                both = batch.spare, batch.slots, batch.uniforms, batch.cells
-                _tails_of_two_rows(n, (first + row, steps, key, 0.0), both)
-                _finish_row(constants, batch, out[at : at + n])
-                for lane in range(n):
-                    batch.spare[lane], batch.slots[lane] = batch.uniforms[lane], batch.cells[lane]
-                at, row = at + columns.stride, row + 1
+            offset = row * columns.stride + start
+            if not paths_differ and not (first_path + row) & 1 and row + 1 < columns.rows:
+                both_rows = batch.spare, batch.table_indices, batch.uniforms, batch.cells
+                _tails_of_two_rows(n, (first_path + row, steps, key, 0.0), both_rows)
+                _write_row(constants, batch, out[offset : offset + n])
+                for i in range(n):  # the second row's tails and halves
+                    batch.spare[i], batch.table_indices[i] = batch.uniforms[i], batch.cells[i]
+                offset, row = offset + columns.stride, row + 1
             else:
-                for lane in range(n if row else 0):
-                    paths[lane] = columns.paths[index(start + lane)] + row
-                draw_tails(n, (paths, steps, 0, key, 0.0), (batch.spare, batch.slots))
-            _finish_row(constants, batch, out[at : at + n])
+                for i in range(n if row else 0):
+                    paths[i] = columns.paths[unsigned(start + i)] + row
+                draw_tails(n, (paths, steps, 0, key, 0.0), (batch.spare, batch.table_indices))
+            _write_row(constants, batch, out[offset : offset + n])
             row += 1
 
 
 @jit
 def fill_quantiles(
-    constants: SurfaceConstants, own: Floats, lengths: Floats, uniforms: Floats, batch: Batch
+    constants: SurfaceConstants, parameters: Floats, lengths: Floats, uniforms: Floats, batch: Batch
 ) -> None:
-    """Replace each of ``uniforms`` by its quantile, for the length of its column."""
-    for start in range(0, len(lengths), LANES):
-        n = min(LANES, len(lengths) - start)
-        frames(constants.sheets, lengths[start : start + n], own)
+    """Replace each of ``uniforms`` by its quantile, for the length of its column.
+
+    A negative u stands for 1 + u. ``parameters`` is as in `fill_surface`.
+    """
+    for start in range(0, len(lengths), BATCH_SIZE):
+        n = min(BATCH_SIZE, len(lengths) - start)
+        write_length_parameters(constants.surface, lengths[start : start + n], parameters)
         for row in range(len(uniforms)):
-            some = uniforms[row][start : start + n]
-            for lane in range(n):
-                u = some[lane]
-                batch.spare[lane] = max(min(abs(u), 1 - u), _TINY)
-                batch.slots[lane] = (u > 0.5) | (u < 0)
-            _finish_row(constants, batch, some)
+            part = uniforms[row][start : start + n]
+            for i in range(n):
+                u = part[i]
+                batch.spare[i] = max(min(abs(u), 1 - u), _FLOAT_MIN)
+                batch.table_indices[i] = (u > 0.5) | (u < 0)
+            _write_row(constants, batch, part)
+
+
+Frame = LengthParameters  # TEMPORARY ALIAS
+frames = write_length_parameters  # TEMPORARY ALIAS

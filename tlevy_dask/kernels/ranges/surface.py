@@ -1,4 +1,14 @@
-"""Look-up in piecewise polynomials of two variables: some v, and the place tau of log t."""
+"""Evaluates and inverts a *surface*: a piecewise polynomial in a variable v and a step length t.
+
+The range of log(t) is cut into *panels*, and tau in [-1, 1] is the position of log(t) in its panel.
+Panel k has two *tables*: table 2 k for the side of the law below its centre, and table 2 k + 1 for
+the side above. A table is cut along v into *pieces*. Each piece is a polynomial in tau and in the
+fraction x of the way along the piece.
+
+The kernels of `ranges.quantile` and `ranges.acceptance` call this module, with a table and a tau
+for each of n entries. A function of `Simd` vectors is called as ``f(n, inputs, outputs)``, and is
+applied to the first n entries of the arrays.
+"""
 
 from typing import NamedTuple
 
@@ -6,145 +16,181 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.elementary import ROUNDER, log, low_word, saturate
-from tlevy_dask.kernels.intrinsics import index
-from tlevy_dask.kernels.jit import inlined, jit
-from tlevy_dask.kernels.lanes import Lanes, Table, fma, lanewise, maximum, minimum, where
-from tlevy_dask.kernels.rows import TERMS, collapse, row_loop
+from tlevy_dask.kernels.elementary import ROUNDER, log, rounded_to_word, saturate
+from tlevy_dask.kernels.jit import inlined, jit, unsigned
+from tlevy_dask.kernels.jit.simd import Simd, SimdTable, clip, fma, maximum, minimum, where
+from tlevy_dask.kernels.jit.simd_loops import simd_loop
+from tlevy_dask.kernels.jit.simd_tables import TERMS, evaluate_rows, row_simd_loop
 
-# The guide has this many cells to a unit of v, out to this v. Few draws lie beyond, or in a cell
-# with an edge, and those walk from piece to piece.
+# A guide table gives the first piece of each bin of v. It has this many bins to a unit of v, out
+# to this |v|. Few draws lie beyond, or in a bin with an edge, and those search piece by piece.
 GUIDE_DENSITY, GUIDE_REACH = 16, 48
-GUIDE_CELLS = 2 * GUIDE_REACH * GUIDE_DENSITY + 2
-# Bisection first, since Newton's method is slow where a density falls to 0.
+SURFACE_GUIDE_BINS = 2 * GUIDE_REACH * GUIDE_DENSITY + 2
+# Roots are found by bisection first, since Newton's method is slow where a density falls to 0.
 _BISECTIONS, _NEWTON_STEPS = 6, 5
+_N_SCALARS = 6  # functions of tau alone that are read for each length
+
+_logs = simd_loop(log)
 
 
-class Sheets(NamedTuple):
-    """The pieces of all panels. Panel k has sheet 2 k below its centre, and sheet 2 k + 1 above."""
+class SurfaceTables(NamedTuple):
+    """A surface, as arrays for kernels."""
 
-    cuts: Floats  # the ends of the panels, in log t
-    scalars: Floats  # by panel, power of tau from the highest down, and scalar
-    coefficients: Floats  # by piece, power of tau from the highest down, and power of v
-    pieces: Floats  # four for each: start, 1 / width, end (inf at that of a sheet), and its mark
-    firsts: Ints  # the first piece of each sheet, and last the number of pieces
-    guide: NDArray[np.uint32]  # for each sheet, the first piece of each cell
+    cuts: Floats  # the ends of the panels, in log(t)
+    scalars: Floats  # functions of tau alone: by panel, power of tau from the highest down, scalar
+    coefficients: Floats  # by piece, power of tau from the highest down, and power of x
+    # Four floats for each piece: its start, 1 / width, its end (inf for a table's last piece), and
+    # the exact distance of an atom at that end from the centre, or 0.
+    pieces: Floats
+    firsts: Ints  # the first piece of each table, and then the number of all pieces
+    guide: NDArray[np.uint32]  # flat: for each table, the first piece of each bin
 
 
-def _estrin(c: list[Lanes], x: Lanes) -> Lanes:
+def _estrin(c: list[Simd], x: Simd) -> Simd:
+    """Return ``sum(c[k] * x**k)`` by Estrin's scheme, whose operations can run side by side.
+
+    Each round joins neighbouring terms, which leaves a polynomial of half the length in ``x**2``.
+    """
     while len(c) > 1:
         c = [fma(c[k + 1], x, c[k]) if k + 1 < len(c) else c[k] for k in range(0, len(c), 2)]
         x = x * x
     return c[0]
 
 
-@lanewise
-def _cells(sheet: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
-    """The cell of the guide that holds v, or at its very start the one before; and a finite v."""
-    inside = minimum(maximum(v, -float(GUIDE_REACH)), float(GUIDE_REACH))
-    cell = low_word(fma(inside, float(GUIDE_DENSITY), GUIDE_REACH * GUIDE_DENSITY + 0.5) + ROUNDER)
-    return sheet.times(GUIDE_CELLS).plus(cell), saturate(v)
+@simd_loop
+def _guide_indices(table: Simd, v: Simd) -> tuple[Simd, Simd]:
+    """Return the index in the guide of this table's bin for v, and v capped to be finite.
+
+    A v at the very start of a bin may get the bin before, which a forward search makes up for.
+    """
+    clipped = clip(v, -float(GUIDE_REACH), float(GUIDE_REACH))
+    position = fma(clipped, float(GUIDE_DENSITY), GUIDE_REACH * GUIDE_DENSITY + 0.5)
+    bin_number = rounded_to_word(position + ROUNDER)
+    return table.int_mul(SURFACE_GUIDE_BINS).int_add(bin_number), saturate(v)
 
 
-@row_loop
-def _values(table: Table, piece: Lanes, tau: Lanes, x: Lanes) -> Lanes:
-    return _estrin(collapse(table, piece, tau), minimum(maximum(x, 0.0), 1.0))
+@row_simd_loop
+def _piece_values(coefficients: SimdTable, piece: Simd, tau: Simd, x: Simd) -> Simd:
+    """Return a piece's polynomial at tau and at the fraction x, which is clipped to [0, 1]."""
+    return _estrin(evaluate_rows(coefficients, piece, tau), clip(x, 0.0, 1.0))
 
 
-@row_loop
-def _starts(table: Table, piece: Lanes, tau: Lanes) -> Lanes:
-    return collapse(table, piece, tau)[0]
+@row_simd_loop
+def _piece_start_values(coefficients: SimdTable, piece: Simd, tau: Simd) -> Simd:
+    """Return a piece's polynomial at tau and x = 0, which is its constant term in x."""
+    return evaluate_rows(coefficients, piece, tau)[0]
 
 
-@row_loop
-def _roots(table: Table, piece: Lanes, tau: Lanes, target: Lanes) -> Lanes:
-    """The fraction at which a falling piece passes the target; 1 if it does not."""
-    c = collapse(table, piece, tau)
+@row_simd_loop
+def _piece_roots(coefficients: SimdTable, piece: Simd, tau: Simd, target: Simd) -> Simd:
+    """Return the fraction x at which a decreasing piece equals the target, or 1 if it stays above.
+
+    A fixed number of bisections brackets the root, and Newton's method refines it in the bracket.
+    """
+    c = evaluate_rows(coefficients, piece, tau)
     c[0] = c[0] - target
-    slopes, low = [float(k) * c[k] for k in range(1, TERMS)], tau * 0.0
+    derivative = [float(k) * c[k] for k in range(1, TERMS)]
+    low = tau * 0.0  # a vector of zeros
     for k in range(1, _BISECTIONS + 1):
         low = where(_estrin(c, low + 0.5**k) > 0.0, low + 0.5**k, low)
     x = low + 0.5 ** (_BISECTIONS + 1)
     for _ in range(_NEWTON_STEPS):
-        x = minimum(maximum(x - _estrin(c, x) / _estrin(slopes, x), low), low + 0.5**_BISECTIONS)
-    return where(_estrin(c, tau * 0.0 + 1.0) < 0.0, x, 1.0)
+        newton = x - _estrin(c, x) / _estrin(derivative, x)
+        x = minimum(maximum(newton, low), low + 0.5**_BISECTIONS)
+    ends_below_target = _estrin(c, tau * 0.0 + 1.0) < 0.0
+    return where(ends_below_target, x, 1.0)
 
 
 @inlined
-def _pad(rows: Ints, n: int) -> None:
-    """The lanes that a loop overruns must name a row too."""
-    for lane in range(n, n + TERMS):
-        rows[index(lane)] = 0
+def _pad_with_row_zero(rows: Ints, n: int) -> None:
+    """Set the row numbers just past the first n to 0, since a SIMD loop also reads those rows."""
+    for i in range(n, n + TERMS):
+        rows[unsigned(i)] = 0
 
 
 @jit
-def look_up(sheets: Sheets, which: Ints, v: Floats, tau: Floats, n: int) -> None:
-    """Replace ``v`` by the value there of each lane's sheet, which keeps its end values outside.
+def evaluate_surface(surface: SurfaceTables, tables: Ints, v: Floats, tau: Floats, n: int) -> None:
+    """Replace each ``v[i]`` by the value of table ``tables[i]`` at ``v[i]`` and ``tau[i]``.
 
-    This uses up ``which``.
+    Outside its pieces, a table keeps its end values. This overwrites ``tables``, first with indices
+    into the guide, and then with the pieces that a forward search from there finds.
     """
-    pieces, guide = sheets.pieces, sheets.guide
-    _cells(n, (which, v), (which, v))
-    for lane in range(n):
-        at, x = index(guide[index(which[lane])]) * index(4), v[lane]
-        while x >= pieces[at + index(2)]:
-            at += index(4)
-        which[lane], v[lane] = at >> index(2), (x - pieces[at]) * pieces[at + index(1)]
-    _pad(which, n)
-    _values(n, (sheets.coefficients, which, tau, v), (v,))
+    pieces, guide = surface.pieces, surface.guide
+    _guide_indices(n, (tables, v), (tables, v))
+    for i in range(n):
+        at = unsigned(guide[unsigned(tables[i])]) * unsigned(4)  # four floats to a piece
+        point = v[i]
+        while point >= pieces[at + unsigned(2)]:
+            at += unsigned(4)
+        tables[i], v[i] = at >> unsigned(2), (point - pieces[at]) * pieces[at + unsigned(1)]
+    _pad_with_row_zero(tables, n)
+    _piece_values(n, (surface.coefficients, tables, tau, v), (v,))
 
 
 @jit
-def read_starts(sheets: Sheets, pieces: Ints, tau: Floats, out: Floats, n: int) -> None:
-    """The values at which the lanes' pieces start."""
-    _pad(pieces, n)
-    _starts(n, (sheets.coefficients, pieces, tau), (out,))
-
-
-@jit
-def descend(
-    sheets: Sheets, which: Ints, targets: Floats, tau: Floats, x: Floats, work: Ints, n: int
+def evaluate_piece_starts(
+    surface: SurfaceTables, pieces: Ints, tau: Floats, out: Floats, n: int
 ) -> None:
-    """Find where each lane's falling sheet passes its target. ``work`` has two rows.
-
-    ``which`` becomes the piece, or -1 if the sheet starts below the target. ``x`` is the fraction
-    of the piece, and 1 if the sheet jumps past the target at the piece's end.
-    """
-    lengths, probes, longest = work[0], work[1], 0
-    for lane in range(n):
-        first, stop = sheets.firsts[index(which[lane])], sheets.firsts[index(which[lane] + 1)]
-        which[lane], lengths[lane], longest = first, stop - first, max(longest, stop - first)
-    while longest > 1:
-        for lane in range(n):
-            probes[lane] = which[lane] + (lengths[lane] >> 1)
-        read_starts(sheets, probes, tau, x, n)
-        for lane in range(n):
-            which[lane] += (lengths[lane] >> 1) * (x[lane] > targets[lane])
-            lengths[lane] -= lengths[lane] >> 1
-        longest -= longest >> 1
-    read_starts(sheets, which, tau, x, n)
-    for lane in range(n):
-        probes[lane] = x[lane] > targets[lane]
-    _roots(n, (sheets.coefficients, which, tau, targets), (x,))
-    for lane in range(n):
-        which[lane] = which[lane] if probes[lane] else -1
-
-
-@row_loop
-def _scalars(table: Table, panel: Lanes, tau: Lanes) -> tuple[Lanes, ...]:
-    return tuple(collapse(table, panel, tau)[:6])
-
-
-_logs = lanewise(log)
+    """Set ``out[i]`` to the value at the start of piece ``pieces[i]``, at ``tau[i]``."""
+    _pad_with_row_zero(pieces, n)
+    _piece_start_values(n, (surface.coefficients, pieces, tau), (out,))
 
 
 @jit
-def place(sheets: Sheets, lengths: Floats, out: Floats) -> None:
-    """For each length, write into a column of ``out``: its first sheet, its tau, and six scalars.
+def invert_decreasing(
+    surface: SurfaceTables,
+    indices: Ints,
+    targets: Floats,
+    tau: Floats,
+    x: Floats,
+    scratch: Ints,
+    n: int,
+) -> None:
+    """Find where each decreasing table ``indices[i]`` falls to ``targets[i]``, at ``tau[i]``.
 
-    The rows of ``out`` must leave room for lanes to overrun.
+    ``indices[i]`` becomes the piece, or -1 if the table does not start above the target. ``x[i]``
+    becomes the fraction of that piece, which is 1 if the table jumps past the target at the piece's
+    end. ``scratch`` has two rows.
+
+    All entries bisect together for the last piece that starts above their target.
     """
-    n, cuts, firsts, taus, panels = len(lengths), sheets.cuts, out[0], out[1], out[2].view(np.int64)
+    n_candidates, probes, most_candidates = scratch[0], scratch[1], 0
+    for i in range(n):
+        first, stop = surface.firsts[unsigned(indices[i])], surface.firsts[unsigned(indices[i] + 1)]
+        indices[i], n_candidates[i] = first, stop - first
+        most_candidates = max(most_candidates, stop - first)
+    while most_candidates > 1:
+        for i in range(n):
+            probes[i] = indices[i] + (n_candidates[i] >> 1)
+        evaluate_piece_starts(surface, probes, tau, x, n)
+        for i in range(n):
+            indices[i] += (n_candidates[i] >> 1) * (x[i] > targets[i])
+            n_candidates[i] -= n_candidates[i] >> 1
+        most_candidates -= most_candidates >> 1
+    evaluate_piece_starts(surface, indices, tau, x, n)
+    starts_above = probes
+    for i in range(n):
+        starts_above[i] = x[i] > targets[i]
+    _piece_roots(n, (surface.coefficients, indices, tau, targets), (x,))
+    for i in range(n):
+        indices[i] = indices[i] if starts_above[i] else -1
+
+
+@row_simd_loop
+def _panel_scalars(scalars: SimdTable, panel: Simd, tau: Simd) -> tuple[Simd, ...]:
+    """Return a panel's scalars, which are polynomials in tau alone, at ``tau``."""
+    return tuple(evaluate_rows(scalars, panel, tau)[:_N_SCALARS])
+
+
+@jit
+def locate_lengths(surface: SurfaceTables, lengths: Floats, out: Floats) -> None:
+    """Write to column j of ``out`` what the surface needs to know of the step length j.
+
+    The eight rows get the number of the lower table of the length's panel, its tau, and the panel's
+    six scalars at that tau. Each row must have room for ``SIMD_WIDTH`` more entries.
+    """
+    n, cuts = len(lengths), surface.cuts
+    lower_tables, taus, panels = out[0], out[1], out[2].view(np.int64)
     for j in range(n):
         taus[j], panels[j] = lengths[j], 0
     _logs(n, (taus,), (taus,))
@@ -152,10 +198,15 @@ def place(sheets: Sheets, lengths: Floats, out: Floats) -> None:
         for j in range(n):
             panels[j] += taus[j] > cut
     for j in range(n):
-        low, high = cuts[index(panels[j])], cuts[index(panels[j] + 1)]
+        low, high = cuts[unsigned(panels[j])], cuts[unsigned(panels[j] + 1)]
         tau = (2 * taus[j] - (low + high)) / (high - low)
         tau = tau if tau > -1 else -1.0
-        firsts[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
-    _pad(panels, n)
-    found = out[2], out[3], out[4], out[5], out[6], out[7]
-    _scalars(n, (sheets.scalars, panels, taus), found)
+        lower_tables[j], taus[j] = 2 * panels[j], tau if tau < 1 else 1.0
+    _pad_with_row_zero(panels, n)
+    scalars = out[2], out[3], out[4], out[5], out[6], out[7]
+    _panel_scalars(n, (surface.scalars, panels, taus), scalars)
+
+
+GUIDE_CELLS = SURFACE_GUIDE_BINS  # TEMPORARY ALIAS
+Sheets = SurfaceTables  # TEMPORARY ALIAS
+place = locate_lengths  # TEMPORARY ALIAS

@@ -1,20 +1,17 @@
 """The cache, as new processes see it, in a copy of the package with two small kernels added."""
 
 import os
-import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numba
-import numpy as np
 import pytest
 from numba.core import event
 
 import tlevy_dask
-from tlevy_dask.kernels import cache, loops
-from tlevy_dask.kernels.jit import jit
+from tlevy_dask.kernels.jit import cache, jit
 
 CALLEE = "from tlevy_dask.kernels.jit import jit\n@jit\ndef callee(x):\n    return x + {}\n"
 CALLER = """
@@ -86,7 +83,7 @@ class Install:
     def run(self, prelude=""):
         return self.start(prelude).communicate(timeout=300)[0].strip()
 
-    def archives(self):
+    def cached_files(self):
         return list(self.root.rglob("*.kernel"))
 
 
@@ -99,17 +96,17 @@ def test_a_kernel_is_compiled_once_and_again_when_its_callee_changes(install):
     assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
     (install.kernels / "ranges" / "callee.py").write_text(CALLEE.format(2))
     assert install.run() == "6 compiled"
-    assert len(install.archives()) == 1
+    assert len(install.cached_files()) == 1
     assert not list((install.root / "tmp").iterdir())
 
 
 @pytest.mark.slow
 def test_a_damaged_cache_is_replaced(install):
     install.run()
-    (archive,) = install.archives()
-    data = bytearray(archive.read_bytes())
+    (file,) = install.cached_files()
+    data = bytearray(file.read_bytes())
     data[len(data) // 2] ^= 1
-    archive.write_bytes(data)
+    file.write_bytes(data)
     assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
 
 
@@ -127,9 +124,9 @@ def test_no_damage_to_a_file_gets_a_wrong_byte_past_it(tmp_path):
 
 def test_a_read_only_cache_for_another_processor_does_not_hide_the_users_own(install):
     assert install.run(OTHER_PROCESSOR) == "4 compiled"
-    (foreign,) = install.archives()
+    (foreign,) = install.cached_files()
     assert [install.run(READ_ONLY), install.run(READ_ONLY)] == ["4 compiled", "4 cached"]
-    (own,) = set(install.archives()) - {foreign}
+    (own,) = set(install.cached_files()) - {foreign}
     assert own.parent == install.root / "user" / "tlevy_dask"
 
 
@@ -196,7 +193,9 @@ def test_a_read_only_install_caches_in_the_users_folder(install):
     # A file where the folder should be stops root too, which permissions would not.
     (install.kernels / "__pycache__").touch()
     assert [install.run(), install.run()] == ["4 compiled", "4 cached"]
-    assert [path.parent for path in install.archives()] == [install.root / "user" / "tlevy_dask"]
+    assert [path.parent for path in install.cached_files()] == [
+        install.root / "user" / "tlevy_dask"
+    ]
 
 
 @pytest.mark.slow
@@ -205,16 +204,16 @@ def test_kernels_run_with_no_writable_folder(install, prelude):
     (install.kernels / "__pycache__").touch()
     (install.root / "user").touch()
     assert install.run(prelude) == "4 compiled"
-    assert not install.archives()
+    assert not install.cached_files()
 
 
 @pytest.mark.slow
-def test_workers_that_start_at_once_leave_one_sound_archive(install):
+def test_workers_that_start_at_once_leave_one_sound_file(install):
     install.environment["NUMBA_CACHE_DIR"] = str(install.root / "shared")
     workers = [install.start() for _ in range(8)]
     assert [worker.communicate(timeout=600)[0].split()[0] for worker in workers] == ["4"] * 8
-    (archive,) = (install.root / "shared" / "tlevy_dask").iterdir()
-    assert archive.suffix == ".kernel"
+    (file,) = (install.root / "shared" / "tlevy_dask").iterdir()
+    assert file.suffix == ".kernel"
     assert install.run() == "4 cached"
 
 
@@ -224,19 +223,12 @@ def test_a_cluster_starts_cold_from_a_read_only_install(install):
     (install.root / "job.py").write_text(CLUSTER)
     command = [sys.executable, "job.py"]
     subprocess.run(command, cwd=install.root, env=install.environment, check=True, timeout=600)
-    assert {path.parent for path in install.archives()} == {install.root / "user" / "tlevy_dask"}
+    assert {path.parent for path in install.cached_files()} == {
+        install.root / "user" / "tlevy_dask"
+    }
 
 
-def test_a_kernel_is_compiled_for_each_kind_of_argument():
-    @jit
-    def halve(x):
-        return x[-1] / 2
-
-    assert halve(np.arange(4)) == 1.5
-    assert halve(np.arange(4) + 0.5) == 1.75
-    assert halve(np.arange(5)[::3]) == 1.5
-    assert (halve((1, 3)), halve((1.0, 3.5))) == (1.5, 1.75)
-
-
-def test_a_kernel_is_pickled_by_name():
-    assert pickle.loads(pickle.dumps(loops.fill_direct)) is loops.fill_direct
+@pytest.mark.usefixtures("folders")
+def test_kernels_run_uncached_if_numba_no_longer_serialises_as_expected(monkeypatch):
+    monkeypatch.delattr("numba.core.compiler.CompileResult._reduce")
+    assert [is_compiled_afresh(first, (1.5,)) for _ in range(2)] == [True, True]

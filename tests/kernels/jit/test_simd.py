@@ -9,8 +9,8 @@ import pytest
 from tests.kernels.formulas import compiled
 from tests.samplers.examples import SAMPLERS
 from tlevy_dask.kernels.batch import attempt, thread_batch
-from tlevy_dask.kernels.compiler import OPTIONS
-from tlevy_dask.kernels.lanes import fma
+from tlevy_dask.kernels.jit.compiler import kernel_options
+from tlevy_dask.kernels.jit.simd import fma
 
 HAS_AVX2 = platform.machine() == "x86_64" and llvmlite.binding.get_host_cpu_features().get("avx2")
 
@@ -28,7 +28,9 @@ def test_a_formula_that_branches_is_refused():
 
 @pytest.mark.skipif(not HAS_AVX2, reason="reads x86 assembly")
 def test_a_proposal_is_vector_code_that_calls_no_maths_library():
-    kernel = numba.njit(**OPTIONS)(lambda law, batch, n, key: attempt(law, batch, n, 0, key))
+    kernel = numba.njit(**kernel_options())(
+        lambda law, batch, n, key: attempt(law, batch, n, 0, key)
+    )
     kernel(SAMPLERS["rejection"].constants, thread_batch(), 16, 0)
     assembly = kernel.inspect_asm(kernel.signatures[0])
     assert len(re.findall(r"vfmadd\d+pd.*%[yz]mm", assembly)) > 50

@@ -8,22 +8,26 @@ The name of a file says what the code was compiled for: the argument types, the 
 versions of the compiler. So caches for different machines do not displace or hide each other. A
 file begins with a SHA-256 checksum of its contents and of the source of every kernel, which reveals
 both damage and outdated code.
+
+`compiler` calls `load` before it compiles, and `save` afterwards. Only Numba's internals can turn
+machine code into bytes and back. They are imported where they are used, so that if they change, the
+cache is lost and nothing else.
 """
 
 import contextlib
 import hashlib
 import os
+import pickle
 import sys
 import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 
-from tlevy_dask.kernels.compiler import describe_target, deserialize, serialize
-
-_KERNELS = Path(__file__).parents[0]
+_KERNELS = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -34,7 +38,7 @@ def load(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
         with contextlib.suppress(Exception):
             path = folder / _file_name(dispatcher, signature)
             code = _read(path, _source_stamp(dispatcher.py_func))
-            deserialize(code, dispatcher, signature)
+            _deserialize(code, dispatcher, signature)
             return True
     return False
 
@@ -44,7 +48,7 @@ def save(dispatcher: Any, signature: tuple[Any, ...]) -> None:
     for folder in _folders():
         with contextlib.suppress(Exception):  # such as a full disk, or a missing source file
             path = folder / _file_name(dispatcher, signature)
-            _write(path, _source_stamp(dispatcher.py_func), serialize(dispatcher, signature))
+            _write(path, _source_stamp(dispatcher.py_func), _serialize(dispatcher, signature))
             return
 
 
@@ -75,8 +79,10 @@ def _file_name(dispatcher: Any, signature: tuple[Any, ...]) -> str:
     """
     function = dispatcher.py_func
     kernel = function.__code__.co_filename, function.__qualname__, signature
-    compiler = numba.__version__, sys.version, describe_target(dispatcher)
-    digest = hashlib.sha256(repr((kernel, compiler)).encode()).hexdigest()
+    processor = dispatcher.targetctx.codegen().magic_tuple()  # the system, the model, its features
+    versions = numba.__version__, llvmlite.__version__, sys.version
+    options = sorted(dispatcher.targetoptions.items()), vars(numba.config)["BOUNDSCHECK"]
+    digest = hashlib.sha256(repr((kernel, processor, versions, options)).encode()).hexdigest()
     return f"{function.__name__}-{digest[:20]}.kernel"
 
 
@@ -119,3 +125,29 @@ def _write(path: Path, stamp: bytes, code: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _serialize(dispatcher: Any, signature: tuple[Any, ...]) -> bytes:
+    """Return as bytes the machine code that a dispatcher has compiled for these argument types."""
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.serialize import dumps
+
+    result = dispatcher.overloads[signature]
+    with global_compiler_lock:
+        if result.library.has_dynamic_globals:
+            raise ValueError("The code holds addresses that are valid in this process alone.")
+        return dumps((signature, result._reduce()))  # noqa: SLF001
+
+
+def _deserialize(code: bytes, dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Add to a dispatcher the machine code that `_serialize` returned for these argument types."""
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+
+    stored_signature, fields = pickle.loads(code)
+    if stored_signature != signature:  # two classes of one name give types that print alike
+        raise ValueError(f"The code was compiled for other types than {signature}.")
+    with global_compiler_lock:
+        dispatcher.targetctx.refresh()
+        dispatcher.add_overload(CompileResult._rebuild(dispatcher.targetctx, *fields))  # noqa: SLF001
+    dispatcher.disable_compile()
