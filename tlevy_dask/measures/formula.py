@@ -1,5 +1,6 @@
 """Calling a function as its user wrote it: on arrays or on one number at a time, and quietly."""
 
+import decimal
 import math
 import warnings
 from collections.abc import Callable
@@ -10,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
+from tlevy_dask.measures.domain_errors import fails_outside_math_domain
 from tlevy_dask.measures.masks import ZeroAbsorbs
 
-OUT_OF_RANGE = frozenset({"overflow", "underflow"})
 _FAILURES = ArithmeticError, ValueError, RuntimeError  # how a formula fails at an extreme size
 _TRIAL = 0.37, 0.73, 1.37, 3.1, 7.3, 13.7, 31.3  # too many to be mistaken for a list of parameters
 
@@ -37,19 +38,51 @@ class Formula:
         self.integrates |= any(item.category.__name__ == "IntegrationWarning" for item in caught)
         return values
 
-    def signals(self, x: float) -> set[str]:
-        """The floating-point exceptions that arise on the way to the value at ``x``."""
-        found: set[str] = set()
-        self.failure = None
+    def range_errors(self, x: float) -> set[str]:
+        """Return which of "overflow" and "underflow" occur on the way to the value at ``x``."""
+        found = set()
+        if self._signals(x, "over", "overflow", (OverflowError, decimal.Overflow)):
+            found.add("overflow")
+        if self._signals(x, "under", "underflow", (decimal.Underflow,)):
+            found.add("underflow")
+        return found
+
+    def is_outside_math_domain(self, x: float) -> bool:
+        """Whether the function fails at ``x`` by calling one of `math` outside its domain."""
+
+        def evaluate() -> Exception | None:
+            with np.errstate(all="ignore"):
+                return self._failure_at(x)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return isinstance(evaluate(), ValueError) and fails_outside_math_domain(evaluate)
+
+    def _signals(
+        self, x: float, numpy_name: str, scipy_name: str, errors: tuple[type[Exception], ...]
+    ) -> bool:
+        """Whether one kind of floating-point exception occurs in the evaluation at ``x``.
+
+        NumPy and SciPy are told to report only that kind, each under its own name for it, so any
+        report is of that kind. Python itself raises one of ``errors``.
+        """
+        numpy_reports: list[int] = []
+        numpy_settings: dict[str, Any] = {"all": "ignore", numpy_name: "call"}
         with (
-            np.errstate(all="call", call=lambda kind, _: found.add(kind)),
-            special.errstate(all="warn"),
+            np.errstate(**numpy_settings, call=lambda _, flag: numpy_reports.append(flag)),
+            special.errstate(**{"all": "ignore", scipy_name: "warn"}),
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
-            self._values(np.array([x]))
-        text = " ".join([*(str(item.message) for item in caught), repr(self.failure)]).lower()
-        return found | {kind for kind in (*OUT_OF_RANGE, "math domain") if kind in text}
+            failure = self._failure_at(x)
+        scipy_warned = any(item.category is special.SpecialFunctionWarning for item in caught)
+        return bool(numpy_reports) or scipy_warned or isinstance(failure, errors)
+
+    def _failure_at(self, x: float) -> Exception | None:
+        """Evaluate the function at ``x``, and return the error that it raised, if any."""
+        self.failure = None
+        self._values(np.array([x]))
+        return self.failure
 
     def raise_failure(self, sign: int) -> None:
         """Let a function that raises at every ordinary size show its own error."""

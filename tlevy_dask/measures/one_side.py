@@ -7,7 +7,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.measures.continuation import Continuation, continuation, plunges
-from tlevy_dask.measures.formula import OUT_OF_RANGE, Formula
+from tlevy_dask.measures.formula import Formula
 from tlevy_dask.measures.log_table import LogTable, log_points
 from tlevy_dask.measures.poles import blunted, find_poles
 from tlevy_dask.measures.probe import (
@@ -175,8 +175,8 @@ class _Reader:
             return None
         if table.widths[k - (outward < 0)] > _BESIDE or level[0] < FADED + 20:
             return end if outward > 0 else None  # it has faded out
-        before, signals = (self.formula.signals(self.sign * size) for size in (last, after))
-        if (signals - before) & OUT_OF_RANGE:
+        before, beyond = (self.formula.range_errors(self.sign * size) for size in (last, after))
+        if beyond - before:
             return end
         value = self._at(np.array([after]))[0]
         if not np.isnan(logs_of(value, self.most)):
@@ -184,7 +184,7 @@ class _Reader:
         share = weight(np.array([last]), level, self.most)[0] - probe.peak
         if not 1 / _EXTREME < end < _EXTREME or (share < _DEAD and not np.isfinite(value)):
             return end
-        if not self.formula.failure or "math domain" in signals:
+        if not self.formula.failure or self.formula.is_outside_math_domain(self.sign * after):
             return None
         if share > math.log(_FAINT_TAIL):  # as an interpolant does outside its data
             raise ValueError(
@@ -210,11 +210,11 @@ class _Reader:
     def _check_value(self, size: float, table: LogTable) -> None:
         """Let pass a failure that stands for 0: amid zeros, or outside the domain of ``math``."""
         if not np.isfinite(self._at(np.array([size]))[0]):
-            signals = self.formula.signals(self.sign * size)
+            x = self.sign * size
+            if self.formula.is_outside_math_domain(x):
+                return
             alone = (table(size * np.geomspace(0.95, 1.05, 21)) < _DEAD * 10).all()
-            if "math domain" in signals or (
-                alone and (signals & OUT_OF_RANGE or self.formula.failure)
-            ):
+            if alone and (self.formula.range_errors(x) or self.formula.failure):
                 return
         raise self._range_error(size)
 
