@@ -335,4 +335,4 @@ def test_help_imports_no_numerical_library():
     [(0, "0 B"), (999, "999 B"), (999_600, "1 MB"), (160_080_000, "160 MB"), (8e12, "8 TB")],
 )
 def test_sizes_have_three_digits_and_decimal_units(count, words):
-    assert display.size(count) == words
+    assert display.format_bytes(count) == words

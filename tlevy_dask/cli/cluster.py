@@ -1,4 +1,8 @@
-"""Choose where a command computes: on threads, on local processes, or on a scheduler."""
+"""Choose where a command computes: on threads, on local processes, or on a scheduler.
+
+``store_commands`` passes in the values of ``--workers`` and ``--scheduler``. With neither, Dask's
+threads are used.
+"""
 
 import logging
 import multiprocessing
@@ -21,43 +25,46 @@ def computing_on(workers: int | None, scheduler: str | None) -> Iterator[Callabl
     """
     with ExitStack() as stack:
 
-        def use(client: Client) -> Client:
+        def make_current(client: Client) -> Client:
             stack.enter_context(client)
             stack.enter_context(dask.config.set(scheduler=client))
             return client
 
-        remote = None if scheduler is None else use(_connected(scheduler))
+        remote = None if scheduler is None else make_current(_connect(scheduler))
 
-        def ready() -> None:
+        def wait_for_workers() -> None:
             if workers is not None:
-                with _ctrl_c_held():
-                    use(Client(stack.enter_context(_local_cluster(workers)), set_as_default=False))
+                with _sigint_blocked():
+                    cluster = stack.enter_context(_local_cluster(workers))
+                    make_current(Client(cluster, set_as_default=False))
             elif remote is not None and not remote.nthreads():
                 click.echo(f"Waiting for a worker to join {scheduler}.", err=True)
                 remote.wait_for_workers(1)
 
-        yield ready
+        yield wait_for_workers
 
 
 @contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """Put Ctrl-C off until the end, and keep it for good from the processes started meanwhile.
+def _sigint_blocked() -> Iterator[None]:
+    """Block Ctrl-C until the context ends, and for good in the processes started within it.
 
-    A terminal sends it to every worker, and each would answer with a traceback.
+    A terminal sends SIGINT to every worker, and each would answer with a traceback. Child processes
+    inherit the signal mask, so only this process receives the signal.
     """
     if sys.platform == "win32":
         yield
         return
     # The first lock starts Python's resource tracker, which would lift the block.
     multiprocessing.get_context("spawn").Lock()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)
 
 
 def _local_cluster(workers: int) -> LocalCluster:
+    """Start worker processes of one thread each, which listen on loopback only."""
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -69,12 +76,13 @@ def _local_cluster(workers: int) -> LocalCluster:
     )
 
 
-def _connected(address: str) -> Client:
+def _connect(address: str) -> Client:
+    """Return a client of the scheduler, or raise a ConnectionError that says what to check."""
     try:
-        # Left to the client, this fault is followed by a traceback as the process ends.
+        # Dask would notice this too, but would print a traceback as the process ends.
         if address.startswith("tls://") and not dask.config.get("distributed.comm.tls.client.cert"):
             raise ValueError("no client certificate is configured")
-        # Not as the default, which a client that fails to connect would stay.
+        # A default client that failed to connect would remain Dask's default.
         return Client(address, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise ConnectionError(

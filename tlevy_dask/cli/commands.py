@@ -13,7 +13,7 @@ import click
 
 from tlevy_dask._version import __version__
 from tlevy_dask.cli import display, options
-from tlevy_dask.cli.failure import WayOut, one_line_on_failure
+from tlevy_dask.cli.failure import RecoveryAdvice, exit_with_message
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -30,13 +30,15 @@ def main() -> None:
     """
 
 
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def guarded(**arguments: Any) -> None:
-        with one_line_on_failure() as way_out:
-            command(way_out, **arguments)
+def _with_error_handling(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command so that a failure ends in one line, and pass it the advice to update."""
 
-    return guarded
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        with exit_with_message() as advice:
+            command(advice, **arguments)
+
+    return wrapper
 
 
 @main.command()
@@ -44,8 +46,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 @options.cluster
 @options.storage
 @options.as_json
-@_guarded
-def run(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def run(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Carry out a run file.
 
     Run again, it computes only what is missing.
@@ -69,26 +71,26 @@ def run(way_out: WayOut, **arguments: Any) -> None:
       tlevy run paths.toml --set n_paths=1e6 --set alpha=0.5 --output more.zarr --workers 4
       tlevy run paths.toml --output s3://bucket/paths.zarr --scheduler tls://head:8786
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.run(way_out, **arguments)
+    store_commands.run(advice, **arguments)
 
 
 @main.command()
 @options.run_file
 @options.storage
 @options.as_json
-@_guarded
-def create(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def create(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Make the store of a run file, with no paths yet.
 
     \b
     Example:
       tlevy create paths.toml --output /scratch/paths.zarr
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.create(**arguments)
+    store_commands.create(**arguments)
 
 
 @main.command()
@@ -97,8 +99,8 @@ def create(way_out: WayOut, **arguments: Any) -> None:
 @options.cluster
 @options.storage
 @options.as_json
-@_guarded
-def resume(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def resume(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Compute what a store lacks.
 
     Shards may run in any order, at the same time, and twice.
@@ -108,26 +110,26 @@ def resume(way_out: WayOut, **arguments: Any) -> None:
       tlevy resume paths.zarr
       tlevy resume paths.zarr --shard 0/16
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.resume(way_out, **arguments)
+    store_commands.resume(advice, **arguments)
 
 
 @main.command()
 @options.store
 @options.storage
 @options.as_json
-@_guarded
-def info(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def info(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Show a store's recipe, and how far it is.
 
     \b
     Example:
       tlevy info paths.zarr --json
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.info(**arguments)
+    store_commands.info(**arguments)
 
 
 @main.command()
@@ -136,8 +138,8 @@ def info(way_out: WayOut, **arguments: Any) -> None:
 @options.cluster
 @options.storage
 @options.as_json
-@_guarded
-def verify(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def verify(advice: RecoveryAdvice, **arguments: Any) -> None:
     """List a store's missing and damaged chunks.
 
     The exit status is 1 if any are left.
@@ -146,9 +148,9 @@ def verify(way_out: WayOut, **arguments: Any) -> None:
     Example:
       tlevy verify paths.zarr --repair
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.verify(**arguments)
+    store_commands.verify(**arguments)
 
 
 @main.command()
@@ -156,20 +158,22 @@ def verify(way_out: WayOut, **arguments: Any) -> None:
 @click.option("--output", "-o", metavar="FILE", required=True, help="The HTML file to write.")
 @options.cluster
 @options.storage
-@_guarded
-def report(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def report(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Write one page with a run's recipe, fit and pictures.
 
     \b
     Example:
       tlevy report paths.zarr --output report.html
     """
-    from tlevy_dask.cli import actions
+    from tlevy_dask.cli import store_commands
 
-    actions.report(**arguments)
+    store_commands.report(**arguments)
 
 
-def _file(context: click.Context, parameter: click.Parameter, text: str | None) -> Path | None:
+def _expand_home(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> Path | None:
     return None if text is None else Path(os.path.expanduser(text))
 
 
@@ -192,6 +196,7 @@ def _parse_conditions(
 def _check_encoding(
     context: click.Context, parameter: click.Parameter, name: str | None
 ) -> str | None:
+    """Return the name of an encoding unchanged, if Python has a text codec of that name."""
     try:
         "a".encode("utf-8" if name is None else name)
     except (LookupError, ValueError):
@@ -202,10 +207,10 @@ def _check_encoding(
 
 
 @main.command()
-@click.argument("file", callback=_file)
+@click.argument("file", callback=_expand_home)
 @click.option(
     "--model",
-    "names",
+    "model_names",
     metavar="NAME",
     multiple=True,
     required=True,
@@ -252,12 +257,18 @@ def _check_encoding(
     help="The order of year, month and day, likewise.",
 )
 @click.option(
-    "--output", "-o", metavar="RUN_FILE", callback=_file, help="Write a run file of the best fit."
+    "--output",
+    "-o",
+    metavar="RUN_FILE",
+    callback=_expand_home,
+    help="Write a run file of the best fit.",
 )
-@click.option("--plot", metavar="PICTURE", callback=_file, help="Draw the best fit and the data.")
+@click.option(
+    "--plot", metavar="PICTURE", callback=_expand_home, help="Draw the best fit and the data."
+)
 @options.as_json
-@_guarded
-def fit(way_out: WayOut, **arguments: Any) -> None:
+@_with_error_handling
+def fit(advice: RecoveryAdvice, **arguments: Any) -> None:
     """Fit laws to a column of a CSV file, and rank them by AIC.
 
     The file may also be xlsx or Parquet, or be compressed. Unpacked, it may have 32 MiB.
@@ -266,21 +277,21 @@ def fit(way_out: WayOut, **arguments: Any) -> None:
     Example:
       tlevy fit prices.csv --prices --dt 1/252 --model CGMY --model Merton --output fitted.toml
     """
-    from tlevy_dask.cli import fitting
+    from tlevy_dask.cli import fit_command
 
-    fitting.run(**arguments)
+    fit_command.run(**arguments)
 
 
 @main.command()
 @options.as_json
-@_guarded
-def models(way_out: WayOut, as_json: bool) -> None:
+@_with_error_handling
+def models(advice: RecoveryAdvice, as_json: bool) -> None:
     """List the laws that a run file can name.
 
     \b
     Example:
       tlevy models --json
     """
-    from tlevy_dask.cli.models import catalogue
+    from tlevy_dask.cli.catalogue import catalogue
 
-    display.show(catalogue(), display.models, as_json)
+    display.show(catalogue(), display.catalogue_lines, as_json)

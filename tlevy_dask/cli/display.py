@@ -1,4 +1,8 @@
-"""What the commands print: results on standard output, progress on standard error."""
+"""Print what the commands report: results on standard output, progress on standard error.
+
+A command's result is a dict. ``show`` prints it as JSON, or passes it to one of the functions named
+``*_lines``, which word it for a person.
+"""
 
 import json
 import sys
@@ -10,36 +14,40 @@ import click
 
 from tlevy_dask.cli.failure import printable
 
-Facts = dict[str, Any]
+Result = dict[str, Any]  # what --json prints
 
-_MAX_TEXT = 400  # characters; a large matrix is cut, and --json has it whole
-_BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} chunks, {elapsed} so far, {remaining} to go"
+_MAX_TEXT_LENGTH = 400  # characters; a large matrix is cut, and --json has it whole
+_BAR_FORMAT = (
+    "{percentage:3.0f}%|{bar}| {n:,}/{total:,} chunks, {elapsed} so far, {remaining} to go"
+)
 
 
-def show(facts: Facts, as_lines: Callable[[Facts], Iterable[str]], as_json: bool) -> None:
+def show(result: Result, as_lines: Callable[[Result], Iterable[str]], as_json: bool) -> None:
     """Print a result as JSON, or as the lines that ``as_lines`` makes of it."""
     if as_json:
-        click.echo(json.dumps(facts, indent=2, allow_nan=False))
+        click.echo(json.dumps(result, indent=2, allow_nan=False))
     else:
-        print_lines(as_lines(facts))
+        print_lines(as_lines(result))
 
 
 def print_lines(lines: Iterable[str]) -> None:
     for line in lines:
-        _say(line)
+        _print_line(line)
 
 
-def announce(facts: Facts, as_json: bool) -> None:
-    """Say how large a run is, before it starts."""
-    there = f", of which {size(facts['bytes_done'])} are there" if facts["chunks_done"] else ""
-    line = f"Simulating {_shape(facts)}: {size(facts['bytes'])} in {facts['store']}{there}."
+def announce_run(result: Result, as_json: bool) -> None:
+    """Say how large a run is, before it starts. With --json, say so only to a terminal."""
+    size = format_bytes(result["bytes"])
+    line = f"Simulating {_shape_text(result)}: {size} in {result['store']}"
+    if result["chunks_done"]:
+        line += f", of which {format_bytes(result['bytes_done'])} are there"
     if not as_json or sys.stderr.isatty():
-        _say(line, err=as_json)
+        _print_line(f"{line}.", err=as_json)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yield a callback that draws a bar on standard error, if that is a terminal."""
+    """Yield a callback of (done, total) that draws a bar, if standard error is a terminal."""
     from tqdm import tqdm
 
     with ExitStack() as stack:
@@ -51,7 +59,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
                 return
             if bar is None:
                 bar = stack.enter_context(
-                    tqdm(total=total, initial=done, bar_format=_BAR, leave=False)
+                    tqdm(total=total, initial=done, bar_format=_BAR_FORMAT, leave=False)
                 )
             bar.total = total
             bar.update(done - bar.n)
@@ -59,121 +67,127 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
         yield advance
 
 
-def summary(facts: Facts, shard: str | None) -> Iterator[str]:
-    """The lines that end ``run`` and ``resume``."""
-    yield row("store", facts["store"])
-    yield row("size", f"{size(facts['bytes'])}, {_state(facts)}")
-    if drawn := facts["increments_written"]:
-        rate = f"{drawn / facts['seconds']:.3g} draws a second"
-        took = f"{facts['seconds']:.1f} s with start-up"  # which compiles, the first time
-        yield row("computed", f"{drawn:,} increments in {took}, {rate}")
+def run_summary_lines(result: Result, shard: str | None) -> Iterator[str]:
+    """Yield the lines that end ``tlevy run`` and ``tlevy resume``."""
+    yield labelled("store", result["store"])
+    yield labelled("size", f"{format_bytes(result['bytes'])}, {_progress_text(result)}")
+    if n_drawn := result["increments_written"]:
+        rate = f"{n_drawn / result['seconds']:.3g} draws a second"
+        duration = f"{result['seconds']:.1f} s with start-up"  # the first run compiles kernels
+        yield labelled("computed", f"{n_drawn:,} increments in {duration}, {rate}")
     else:
         where = "" if shard is None else f" from shard {shard}"
-        yield row("computed", f"nothing, since nothing was missing{where}")
-    seen, expected = facts["acceptance"], facts["expected_acceptance"]
+        yield labelled("computed", f"nothing, since nothing was missing{where}")
+    observed, expected = result["acceptance"], result["expected_acceptance"]
     if expected is None:
-        yield row("method", facts["method"])
+        yield labelled("method", result["method"])
     else:
-        both = "" if seen is None else f"{seen:.6f} seen, "
-        yield row("acceptance", f"{both}{expected:.6f} expected from exp(-eta dt)")
+        observed_text = "" if observed is None else f"{observed:.6f} seen, "
+        yield labelled("acceptance", f"{observed_text}{expected:.6f} expected from exp(-eta dt)")
 
 
-def description(facts: Facts, to_fill: str) -> Iterator[str]:
-    """The lines of ``info`` and ``create``."""
-    first, last = facts["first_time"], facts["last_time"]
-    step = "" if facts["dt"] is None else f" in steps of {facts['dt']:g}"
-    error = f", total-variation error {facts['tv_error']:.1e}" if facts["tv_error"] else ""
-    chunk = facts["chunks"]
-    yield row("store", facts["store"])
-    yield row("process", _cut(_call(facts["process"])))
-    yield row("shape", _shape(facts))
-    unit = f", in units of {facts['time_unit']}" if "time_unit" in facts else ""
+def description_lines(result: Result, resume_command: str) -> Iterator[str]:
+    """Yield the lines of ``tlevy info`` and ``tlevy create``."""
+    first, last = result["first_time"], result["last_time"]
+    step = "" if result["dt"] is None else f" in steps of {result['dt']:g}"
+    error = f", total-variation error {result['tv_error']:.1e}" if result["tv_error"] else ""
+    chunk = result["chunks"]
+    yield labelled("store", result["store"])
+    yield labelled("process", _truncated(_recipe_text(result["process"])))
+    yield labelled("shape", _shape_text(result))
+    unit = f", in units of {result['time_unit']}" if "time_unit" in result else ""
     if unit:
-        zone = f" ({facts['time_zone']})" if "time_zone" in facts else ""
-        kind = "dates" if "time_origin" in facts else "durations"
-        yield row(kind, " to ".join(facts["labels"]) + zone)
-    yield row("times", f"{first:g} to {last:g}{step}{unit}")
-    if facts["components"]:
-        yield row("components", _cut(", ".join(map(str, facts["components"]))))
-    yield row("seed", facts["seed"])
-    yield row("method", f"{facts['method']}{error}")
-    if facts["extreme"]:
-        bias = f", biased by under {facts['extreme_bias']:.1e} of a step's scale"
-        yield row("extreme", facts["extreme"] + (bias if facts["extreme_bias"] else ""))
-    yield row("variables", f"{', '.join(facts['variables'])} ({facts['dtype']})")
-    yield row("chunks", f"{chunk['path']:,} paths by {chunk['time']:,} times")
-    yield row(
+        zone = f" ({result['time_zone']})" if "time_zone" in result else ""
+        kind = "dates" if "time_origin" in result else "durations"
+        yield labelled(kind, " to ".join(result["labels"]) + zone)
+    yield labelled("times", f"{first:g} to {last:g}{step}{unit}")
+    if result["components"]:
+        yield labelled("components", _truncated(", ".join(map(str, result["components"]))))
+    yield labelled("seed", result["seed"])
+    yield labelled("method", f"{result['method']}{error}")
+    if result["extreme"]:
+        bias = f", biased by under {result['extreme_bias']:.1e} of a step's scale"
+        yield labelled("extreme", result["extreme"] + (bias if result["extreme_bias"] else ""))
+    yield labelled("variables", f"{', '.join(result['variables'])} ({result['dtype']})")
+    yield labelled("chunks", f"{chunk['path']:,} paths by {chunk['time']:,} times")
+    yield labelled(
         "made by",
-        f"tlevy_dask {facts['tlevy_dask_version']}, "
-        f"format {facts['format_version']}, stream {facts['stream_version']}",
+        f"tlevy_dask {result['tlevy_dask_version']}, "
+        f"format {result['format_version']}, stream {result['stream_version']}",
     )
-    yield row("size", f"{size(facts['bytes'])}, {_state(facts)}")
-    if not facts["complete"]:
-        yield row("to fill it", to_fill)
+    yield labelled("size", f"{format_bytes(result['bytes'])}, {_progress_text(result)}")
+    if not result["complete"]:
+        yield labelled("to fill it", resume_command)
 
 
-def findings(found: Facts, to_repair: str) -> Iterator[str]:
-    """The lines of ``verify``."""
+def verification_lines(result: Result, repair_command: str) -> Iterator[str]:
+    """Yield the lines of ``tlevy verify``."""
     for fault in ("missing", "damaged"):
-        yield from (row(fault, key) for key in found[fault])
-    if not (found["missing"] or found["damaged"]):
-        yield f"All {found['checked']:,} chunks are sound."
+        yield from (labelled(fault, key) for key in result[fault])
+    if not (result["missing"] or result["damaged"]):
+        yield f"All {result['checked']:,} chunks are sound."
         return
-    counts = f"{len(found['missing']):,} missing and {len(found['damaged']):,} damaged"
-    yield f"Repaired {counts}." if found["repaired"] else f"Found {counts}. To repair: {to_repair}"
+    counts = f"{len(result['missing']):,} missing and {len(result['damaged']):,} damaged"
+    if result["repaired"]:
+        yield f"Repaired {counts}."
+    else:
+        yield f"Found {counts}. To repair: {repair_command}"
 
 
-def models(catalogue: Facts) -> Iterator[str]:
-    """The lines of ``models``."""
+def catalogue_lines(catalogue: Result) -> Iterator[str]:
+    """Yield the lines of ``tlevy models``."""
     for name, model in catalogue.items():
         yield f"{name}: {model['formula']}"
         for key, parameter in model["parameters"].items():
             default = "" if parameter["default"] is None else f"; default {parameter['default']:g}"
-            yield f"  {row(key, parameter['range'] + default)}"
+            yield f"  {labelled(key, parameter['range'] + default)}"
         yield ""
 
 
-def size(count: float) -> str:
+def format_bytes(count: float) -> str:
     """Return a number of bytes in the decimal units in which disks are sold."""
     from tlevy_dask.storage.inventory import in_units  # here, to keep --help quick
 
     return in_units(count)
 
 
-def _say(line: str, err: bool = False) -> None:
+def _print_line(line: str, err: bool = False) -> None:
+    """Print a line with control characters escaped, and "?" for what the stream cannot encode."""
     # A pipe on Windows has a code page, which lacks some letters of the formulas.
     encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
     click.echo(printable(line).encode(encoding, "replace").decode(encoding), err=err)
 
 
-def row(name: str, text: str) -> str:
+def labelled(name: str, text: str) -> str:
+    """Return a line of a two-column listing."""
     return f"{name:<11} {text}"
 
 
-def _shape(facts: Facts) -> str:
-    space = "" if facts["dimension"] is None else f" in R^{facts['dimension']}"
-    return f"{facts['n_paths']:,} paths by {facts['n_times']:,} times{space}"
+def _shape_text(result: Result) -> str:
+    space = "" if result["dimension"] is None else f" in R^{result['dimension']}"
+    return f"{result['n_paths']:,} paths by {result['n_times']:,} times{space}"
 
 
-def _state(facts: Facts) -> str:
-    if facts["complete"]:
+def _progress_text(result: Result) -> str:
+    """Say how much of a run is stored. "complete" is None if only one shard was listed."""
+    if result["complete"]:
         return "complete"
-    if facts["complete"] is None:
+    if result["complete"] is None:
         return "this shard is done; `tlevy info` counts the others"
-    return f"unfinished: {facts['chunks_done']:,} of {facts['chunks_total']:,} chunks are there"
+    return f"unfinished: {result['chunks_done']:,} of {result['chunks_total']:,} chunks are there"
 
 
-def _call(value: Any) -> str:
-    """Return a recipe as the Python call that made it."""
+def _recipe_text(value: Any) -> str:
+    """Return a process's recipe, the JSON form of its parameters, as the call that made it."""
     if isinstance(value, list):
-        return f"[{', '.join(map(_call, value))}]"
+        return f"[{', '.join(map(_recipe_text, value))}]"
     if isinstance(value, dict) and "model" in value:
-        given = (f"{key}={_call(item)}" for key, item in value.items() if key != "model")
+        given = (f"{key}={_recipe_text(item)}" for key, item in value.items() if key != "model")
         return f"{value['model']}({', '.join(given)})"
     if isinstance(value, dict) and "function" in value:
         return str(value["function"])
     return repr(value)
 
 
-def _cut(text: str) -> str:
-    return text if len(text) <= _MAX_TEXT else f"{text[:_MAX_TEXT]}..."
+def _truncated(text: str) -> str:
+    return text if len(text) <= _MAX_TEXT_LENGTH else f"{text[:_MAX_TEXT_LENGTH]}..."

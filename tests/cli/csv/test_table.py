@@ -150,7 +150,7 @@ def test_where_lists_the_values_that_exist(read):
 
 def test_the_work_on_names_is_linear_in_the_width(read, monkeypatch):
     calls = []
-    monkeypatch.setattr(header, "folded", lambda name: calls.append(name) or name)
+    monkeypatch.setattr(header, "normalized_name", lambda name: calls.append(name) or name)
     names = [f"s{i}" for i in range(2000)]
     frame = pd.DataFrame(np.outer(PRICES, np.ones(len(names))), DAYS, names)
     assert_returns(read([frame.to_csv()], column="s1999"))

@@ -89,6 +89,7 @@ def reading_as(file_format: str, package: str = "") -> Iterator[None]:
 
 
 def _decompressed(data: bytes, method: Any) -> bytes:
+    """Return the content of a stream that pandas opens by this method, if within the limit."""
     with (
         reading_as(f"{method} file", "zstandard" if method == "zstd" else method),
         get_handle(io.BytesIO(data), "rb", compression=method, is_text=False) as opened,
@@ -109,6 +110,7 @@ def _data_member(archive: zipfile.ZipFile, where: dict[str, str]) -> str:
 
 
 def _member_content(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Return the content of one file of a zip, if within the limit."""
     # For other methods, zipfile puts no bound on the output of a single read.
     if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError("it is a zip archive with a method other than deflate. Unpack it first.")

@@ -18,7 +18,7 @@ from tlevy_dask.cli.csv.cells import (
     MAX_BYTES,
     MAX_CELLS,
     SAMPLE_SIZE,
-    Cells,
+    CellGrid,
     cell_kind,
     check_cell_count,
     check_unpacked_size,
@@ -30,7 +30,7 @@ _MAX_SHEET_ROWS = 2**20  # Excel's own limit
 _BYTES_PER_VALUE = 8  # what each value of a Parquet file counts for, besides its text
 
 
-def workbook_cells(data: bytes, where: dict[str, str]) -> Cells:
+def workbook_cells(data: bytes, where: dict[str, str]) -> CellGrid:
     """Return the cells of the sheet that holds data. ``where["sheet"]`` chooses among several."""
     with warnings.catch_warnings():
         # These are about styles and extensions, which do not affect the values.
@@ -53,7 +53,7 @@ def workbook_cells(data: bytes, where: dict[str, str]) -> Cells:
     return _as_cells(sheets[choose_part("sheet", with_data, where)])
 
 
-def parquet_cells(data: bytes) -> Cells:
+def parquet_cells(data: bytes) -> CellGrid:
     """Return the cells of a Parquet file, with a stored index first. Nested columns are skipped."""
     with reading_as("Parquet file", "pyarrow"):
         import pyarrow as pa
@@ -164,9 +164,10 @@ def _count_data_rows(rows: list[list[str]]) -> int:
     return sum(any(cell_kind(cell) in ("number", "date") for cell in row) for row in last_rows)
 
 
-def _as_cells(rows: list[list[str]], n_header_rows: int | None = None) -> Cells:
+def _as_cells(rows: list[list[str]], n_header_rows: int | None = None) -> CellGrid:
+    """Return the grid of the rows that are not empty. A row's line is its position, from 1."""
     filled = [i for i, row in enumerate(rows) if any(row)]
-    return Cells(
+    return CellGrid(
         grid=padded_grid([rows[i] for i in filled]),
         lines=np.array(filled) + 1,
         row_texts=["\t".join(rows[i]) for i in filled],

@@ -25,7 +25,7 @@ PLAIN_NUMBER = re.compile(r"(?![0-9]{8}$)-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellGrid:
     """The rows of a file that are neither empty nor comments."""
 
     grid: Strings  # rows by columns; cells are stripped, and short rows are padded with ""
@@ -56,6 +56,7 @@ def check_cell_count(count: int) -> None:
 
 
 def check_unpacked_size(n_bytes: int) -> None:
+    """Raise if a file's content, once unpacked, has more than MAX_BYTES."""
     if n_bytes > MAX_BYTES:
         raise ValueError(
             f"unpacked, it is larger than the limit of {MAX_BYTES // 2**20} MiB. Keep the dates "

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from tlevy_dask._types import Floats
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.values import quoted
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86_400.0  # in seconds
 
@@ -64,7 +64,7 @@ _MAX_LENGTH = 80  # characters of a cell that are examined; enough for an interv
 _MAX_WEEK = 53
 
 
-class _Fields(NamedTuple):
+class _DateFields(NamedTuple):
     """The calendar fields of a column of dates. ``period`` is 0, or the 3 of 2024-03 or 2024Q3."""
 
     year: pd.Series
@@ -104,7 +104,7 @@ def date_seconds(cells: pd.Series, field_order: str | None) -> Floats:
     if any((first.rank() != other.rank()).any() for other in others):
         choices = " or ".join(f"--dates {order}" for order in readings)
         raise ValueError(
-            f"line {cells.index[0]} has {shown(cells.iloc[0])}, and the dates do not show which "
+            f"line {cells.index[0]} has {quoted(cells.iloc[0])}, and the dates do not show which "
             f"part is the day. Give {choices}."
         )
     return first.to_numpy(float)
@@ -116,7 +116,7 @@ def clock_seconds(cells: pd.Series) -> Floats:
     for line, cell in cells.items():
         if not is_clock(cell):
             raise ValueError(
-                f"line {line} has {shown(cell)}, which is no time of day. Write it as 09:30, or "
+                f"line {line} has {quoted(cell)}, which is no time of day. Write it as 09:30, or "
                 "give --time-column none to keep the order of the rows."
             )
     return (parts["seconds"] - _utc_offsets(parts)).to_numpy(float)
@@ -133,7 +133,7 @@ def iso_dates(cells: pd.Series) -> list[str]:
         if (differs := first != other).any():
             line = differs.idxmax()
             raise ValueError(
-                f"line {line} has {shown(cells[line])}, which may be {first[line]:%Y-%m-%d} or "
+                f"line {line} has {quoted(cells[line])}, which may be {first[line]:%Y-%m-%d} or "
                 f"{other[line]:%Y-%m-%d}. Write dates as 2024-01-31."
             )
     days = first.dt.strftime("%Y-%m-%d")
@@ -190,6 +190,7 @@ def _iso_seconds(cells: pd.Series) -> Floats | None:
 
 
 def _split_dates(cells: pd.Series) -> pd.DataFrame:
+    """Return a frame with the result of ``_split_date`` for each cell, indexed by its line."""
     columns = ["first", "second", "third", "named_month", "seconds", "offset"]
     return pd.DataFrame([_split_date(cell) for cell in cells], cells.index, columns)
 
@@ -220,6 +221,7 @@ def _split_date(cell: str) -> tuple[float, ...]:
 
 
 def _hour_of_24(clock: re.Match[str]) -> int:
+    """Return the hour of a match of _CLOCK, from 0 to 23. 12 AM is 0, and 12 PM is 12."""
     hour = int(clock["hour"])
     if not clock["half"]:
         return hour
@@ -238,7 +240,7 @@ def _utc_offsets(parts: pd.DataFrame) -> pd.Series:
     return 0 * offsets if are_ends else offsets
 
 
-def _fields(parts: pd.DataFrame, order: str, last_year: int) -> _Fields:
+def _fields(parts: pd.DataFrame, order: str, last_year: int) -> _DateFields:
     """Assign each date's numbers to fields, in this order. Absent months and days are 1.
 
     A year of two digits is put in the hundred years that end with ``last_year``.
@@ -258,7 +260,7 @@ def _fields(parts: pd.DataFrame, order: str, last_year: int) -> _Fields:
         short_year, other = second.fillna(first), first.where(second.notna())
     has_three = third.notna()
     year = year.where(has_three, short_year)
-    return _Fields(
+    return _DateFields(
         year=year.where(year >= 100, last_year - (last_year - year) % 100),
         month=month.where(has_three, named_month.fillna(1)),
         day=day.where(has_three, other.where(named_month.notna()).fillna(1)),
@@ -267,6 +269,7 @@ def _fields(parts: pd.DataFrame, order: str, last_year: int) -> _Fields:
 
 
 def _in_range(year: pd.Series, month: pd.Series, day: pd.Series) -> pd.Series:
+    """Return which dates have a year of four digits, a month to 12 and a day to 31."""
     return year.between(1000, 9999) & month.between(1, 12) & day.between(1, 31)
 
 
@@ -307,7 +310,7 @@ def _plausible(cells: pd.Series, readings: dict[str, pd.Series]) -> dict[str, pd
         most_valid = max(readings.values(), key=lambda times: times.count())
         line = most_valid.isna().idxmax()
         raise ValueError(
-            f"line {line} has {shown(cells[line])}, which is no date in the spelling of the "
+            f"line {line} has {quoted(cells[line])}, which is no date in the spelling of the "
             "others. Write dates as 2024-01-31."
         )
     monotone = {
@@ -325,7 +328,7 @@ def _iso_clock(line: object, cell: str) -> str:
     names_a_zone = clock and text[clock.end() :].strip(" 0123456789")
     if names_a_zone or _QUARTER_OR_WEEK.search(text) or _interval_start(text) != text:
         raise ValueError(
-            f"line {line} has {shown(cell)}, but intervals, quarters, weeks and the names of time "
+            f"line {line} has {quoted(cell)}, but intervals, quarters, weeks and the names of time "
             "zones are not read. Write dates as 2024-01-31, or as 2024-01-31 09:30+01:00."
         )
     if not clock:

@@ -13,7 +13,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from tlevy_dask.cli.csv.cells import MAX_LINES, Cells, cell_kind, check_cell_count, padded_grid
+from tlevy_dask.cli.csv.cells import MAX_LINES, CellGrid, cell_kind, check_cell_count, padded_grid
 from tlevy_dask.cli.csv.numbers import is_number
 
 Row = tuple[str, ...]
@@ -36,7 +36,7 @@ _SAMPLED_CHARACTERS, _SAMPLED_CELLS = 2000, 20  # of each line
 _NEARLY_ALL = 0.9
 
 
-def split_text(text: str) -> Cells:
+def split_text(text: str) -> CellGrid:
     """Return the cells of text whose lines end in LF."""
     n_lines = text.count("\n")
     if n_lines > MAX_LINES:
@@ -61,7 +61,7 @@ def split_text(text: str) -> Cells:
                 f"Lines {line} to {line + n_spanned - 1} are in quotes, and were read as one row."
             )
     kept = _rows_without_comments(rows, texts)
-    return Cells(
+    return CellGrid(
         grid=padded_grid([rows[i] for i in kept]),
         lines=np.array(lines)[kept],
         row_texts=[texts[i] for i in kept],
@@ -128,6 +128,7 @@ def _sample_lines(text: str) -> list[str]:
 
 
 def _cut_outside_quotes(line: str) -> str:
+    """Return the start of a long line, with a closing quote if the cut falls within quotes."""
     start = line[:_SAMPLED_CHARACTERS]
     return start + '"' * (start.count('"') % 2)
 
@@ -167,6 +168,7 @@ def _split_sample(sample: list[str], separator: str) -> list[Row]:
 
 
 def _split_line(line: str, separator: str) -> Row:
+    """Return the cells of one line, or the whole line as one cell if its quotes are faulty."""
     try:
         return next(_split_rows(line, separator))[2]
     except ValueError:

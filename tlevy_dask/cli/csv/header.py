@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask.cli.csv.cells import Kind, Strings, counting_numbers
-from tlevy_dask.cli.keys import folded
+from tlevy_dask.cli.names import normalized_name
 
 _TIME_NAME = re.compile(
     r"(?:.* )?(?:date|datetime|time|timestamp)(?:[ (].*)?|datum|fecha|zeit|day|week|month|year|"
@@ -36,7 +36,7 @@ def is_time_name(name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     """The rows above the data, each cell over its column. There may be no rows."""
 
     rows: Strings
@@ -57,11 +57,12 @@ class Header:
         """
         columns = range(self.rows.shape[1])
         exact = [column for column in columns if wanted in self.rows[:, column].tolist()]
-        key = folded(wanted.strip("<>"))
+        key = normalized_name(wanted.strip("<>"))
         similar = [
             column
             for column in columns
-            if key and any(folded(name.strip("<>")) == key for name in self.rows[:, column])
+            if key
+            and any(normalized_name(name.strip("<>")) == key for name in self.rows[:, column])
         ]
         numbered = [column for column in columns if str(column + 1) == wanted]
         return (exact or similar or numbered) if self.is_aligned else numbered
@@ -74,7 +75,7 @@ def filled_widths(rows: Strings) -> NDArray[np.int64]:
 
 def align_header(
     header: Strings, rows: Strings, kinds: Sequence[Kind], separator: str, texts: Sequence[str]
-) -> Header:
+) -> TableHeader:
     """Put the header's names over their columns.
 
     ``texts`` are the header's rows and then the first row of data, as they stand in the file.
@@ -82,27 +83,33 @@ def align_header(
     n_names = filled_widths(header).max(initial=0)
     widths = filled_widths(rows)
     if not n_names or not separator:
-        return Header(header)
+        return TableHeader(header)
     if widths.max() == n_names + 1 and np.median(widths) > n_names:
         names_row = np.flatnonzero(filled_widths(header) == n_names)[-1]
         # A printed data frame indents its header past the row names, and R quotes them.
         is_indented = separator == " " and texts[names_row][0] == " " != texts[-1][0]
-        quoted = texts[-1].startswith('"') and not texts[-1].endswith('"')
+        has_quoted_labels = texts[-1].startswith('"') and not texts[-1].endswith('"')
         names = list(header[names_row, :n_names])
         is_split = separator == " " and list(kinds[:2]) == ["date", "clock"]
         is_split &= not any(map(is_time_name, names))  # a name of a time is better evidence
-        unnamed = "first" if is_indented or is_split else _unnamed_end(names, rows, kinds, quoted)
+        unnamed = (
+            "first"
+            if is_indented or is_split
+            else _unnamed_end(names, rows, kinds, has_quoted_labels)
+        )
         if unnamed == "first":
-            return Header(np.roll(header, 1, axis=1))
-        return Header(header, is_aligned=unnamed == "last")
+            return TableHeader(np.roll(header, 1, axis=1))
+        return TableHeader(header, is_aligned=unnamed == "last")
     # Spaces also split names and cells, as in "Adj Close", which moves all the later ones.
     if separator == " ":
-        return Header(header, is_aligned=bool((filled_widths(header) == np.median(widths)).any()))
-    return Header(header)
+        return TableHeader(
+            header, is_aligned=bool((filled_widths(header) == np.median(widths)).any())
+        )
+    return TableHeader(header)
 
 
 def _unnamed_end(
-    names: list[str], rows: Strings, kinds: Sequence[Kind], quoted: bool
+    names: list[str], rows: Strings, kinds: Sequence[Kind], has_quoted_labels: bool
 ) -> str | None:
     """Return "first" or "last" for the column that has no name, or None if nothing shows it.
 
@@ -124,6 +131,8 @@ def _unnamed_end(
     first_name = name_words(names[0])
     if first_counts:
         return None if _COUNT_NAME.fullmatch(first_name) else "first"
-    if quoted or (kinds[0] != "number" and (len(names) == 1 or _VALUE_NAME.fullmatch(first_name))):
+    if has_quoted_labels or (
+        kinds[0] != "number" and (len(names) == 1 or _VALUE_NAME.fullmatch(first_name))
+    ):
         return "first"
     return "last" if kinds[0] == "number" and not all(map(str.isdigit, rows[:, 0])) else None

@@ -3,13 +3,13 @@
 import shlex
 from collections.abc import Callable, Sequence
 
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.values import quoted
 
 _MAX_LISTED = 30  # choices in one message
 _MAX_FLAG_LENGTH = 200  # characters of a name or a value, which come from the file
 
 
-def listed(items: Sequence[str], quote: Callable[[str], str] = shown) -> str:
+def listed(items: Sequence[str], quote: Callable[[str], str] = quoted) -> str:
     """Return the first items, quoted and joined by commas, with a count of the rest."""
     n_more = len(items) - _MAX_LISTED
     more = f", and {n_more:,} more" if n_more > 0 else ""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tlevy_dask._types import Floats
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.values import quoted
 
 # What programs write for "no value": nothing, dots, dashes, N/A and its kin, spreadsheet errors.
 MISSING = re.compile(
@@ -67,7 +67,7 @@ def parse_numbers(cells: pd.Series, decimal: str | None, scale_free: bool) -> Fl
         else:
             cause = "is not a number"
         raise ValueError(
-            f"line {cells.index[row]} has {shown(cells.iloc[row])}, which {cause}. Mend or empty "
+            f"line {cells.index[row]} has {quoted(cells.iloc[row])}, which {cause}. Mend or empty "
             "it, or if it is a code for no value, give it with --missing."
         )
     if not decimal and is_valid["."].all() and is_valid[","].all():
@@ -84,12 +84,13 @@ def _refuse_ambiguous_mark(cells: pd.Series, texts: list[str], scale_free: bool)
     if not has_mark.any() or (has_mark.all() and (scale_free or "." in texts[row])):
         return
     raise ValueError(
-        f"line {cells.index[row]} has {shown(cells.iloc[row])}, whose mark may be for decimals or "
+        f"line {cells.index[row]} has {quoted(cells.iloc[row])}, whose mark may be for decimals or "
         "for thousands. Give --decimal point or --decimal comma."
     )
 
 
 def _matches(text: str, decimal: str) -> bool:
+    """Return whether normalized text is a number with this decimal mark."""
     return len(text) <= _MAX_LENGTH and bool(_PATTERN_BY_DECIMAL_MARK[decimal].fullmatch(text))
 
 

@@ -15,9 +15,9 @@ from tlevy_dask._types import Floats
 from tlevy_dask.cli.csv.cells import monotone_direction
 from tlevy_dask.cli.csv.header import name_words
 from tlevy_dask.cli.csv.messages import flag, listed, where_flag
-from tlevy_dask.cli.csv.stamps import Stamps
-from tlevy_dask.cli.csv.table import Table
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.csv.stamps import RowTimes
+from tlevy_dask.cli.csv.table import DataTable
+from tlevy_dask.cli.values import quoted
 
 _ASSET_NAME = re.compile(
     r"symbol|sym|ticker|tic|asset|instrument|security|stock|pair|isin|cusip|permno|ric|series|name"
@@ -30,11 +30,11 @@ _KEEP_ORDER = "--time-column none to keep the order of the rows"
 
 
 def time_order(
-    table: Table, stamps: Stamps, was_chosen: bool
+    table: DataTable, stamps: RowTimes, was_chosen: bool
 ) -> tuple[NDArray[np.int64], list[str]]:
     """Return the indices that put the rows in the order of time, and warnings.
 
-    Equal stamps keep the file's order, which is read backwards if the newest row is first. Stamps
+    Equal stamps keep the file's order, which is read backwards if the newest row is first. RowTimes
     that are both unsorted and repeated are refused, unless the user chose their column.
     """
     rows, warnings = np.arange(len(table.rows)), []
@@ -51,7 +51,7 @@ def time_order(
         earlier = (stamps.times == stamps.times[later]).argmax()
         raise ValueError(
             f"lines {table.lines[earlier]} and {table.lines[later]} both have the date "
-            f"{shown(stamp_text(table, stamps.columns, later))}, and the rows are not in order. "
+            f"{quoted(stamp_text(table, stamps.columns, later))}, and the rows are not in order. "
             f"Keep one price for each date, or give "
             f"{flag('--time-column', table.flag_value(stamps.columns[0]))} to sort them, or "
             f"{_KEEP_ORDER}."
@@ -70,12 +70,14 @@ def time_order(
     return order, warnings
 
 
-def stamp_text(table: Table, columns: tuple[int, ...], row: int | np.integer) -> str:
+def stamp_text(table: DataTable, columns: tuple[int, ...], row: int | np.integer) -> str:
     """Return a row's stamp as the file writes it, with spaces between its columns."""
     return " ".join(table.rows[row, list(columns)])
 
 
-def refuse_several_series(table: Table, stamps: Stamps, value_column: int, values: Floats) -> None:
+def refuse_several_series(
+    table: DataTable, stamps: RowTimes, value_column: int, values: Floats
+) -> None:
     """Raise if a column of labels splits the rows into series that overlap in time."""
     has_repeats = stamps.n_distinct() < len(table.rows)
     kinds = ("text", "number", "date") if has_repeats else ("text",)
@@ -94,7 +96,7 @@ def refuse_several_series(table: Table, stamps: Stamps, value_column: int, value
             )
 
 
-def warn_of_several_series(table: Table, value_column: int) -> list[str]:
+def warn_of_several_series(table: DataTable, value_column: int) -> list[str]:
     """Return a warning if a column with a name such as "symbol" has labels that recur."""
     for column in table.columns_of("text", "number"):
         if column != value_column and _names_assets(table, column):
@@ -104,19 +106,21 @@ def warn_of_several_series(table: Table, value_column: int) -> list[str]:
     return []
 
 
-def _several_series(table: Table, column: int) -> str:
+def _several_series(table: DataTable, column: int) -> str:
+    """Return the sentences that list a column's labels and offer --where for the first."""
     labels = list(dict.fromkeys(table.rows[:, column]))
     return (
-        f"its column {shown(table.name(column))} marks several series: {listed(labels)}. Choose "
+        f"its column {quoted(table.name(column))} marks several series: {listed(labels)}. Choose "
         f"one, as with {where_flag(table.flag_value(column), labels[0])}."
     )
 
 
-def _names_assets(table: Table, column: int) -> bool:
+def _names_assets(table: DataTable, column: int) -> bool:
+    """Return whether a column has a name such as "symbol" or "ticker"."""
     return bool(_ASSET_NAME.fullmatch(name_words(table.name(column))))
 
 
-def _is_panel(stamps: Stamps, labels: NDArray[np.int64]) -> bool:
+def _is_panel(stamps: RowTimes, labels: NDArray[np.int64]) -> bool:
     """Return whether the rows are about one for each pair of a stamp and a label.
 
     Most stamps must be shared, and at least half of all pairs must occur. A twentieth of the rows
@@ -129,7 +133,7 @@ def _is_panel(stamps: Stamps, labels: NDArray[np.int64]) -> bool:
     return 2 * n_shared > n_rows and 2 * n_rows >= n_pairs and 20 * n_repeated_pairs < n_rows
 
 
-def _jumps_with_label(stamps: Stamps, labels: NDArray[np.int64], values: Floats) -> bool:
+def _jumps_with_label(stamps: RowTimes, labels: NDArray[np.int64], values: Floats) -> bool:
     """Return whether, in the order of time, values jump far more between labels than within one."""
     order = np.argsort(stamps.times, kind="stable")
     labels, values = labels[order], values[order]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from tlevy_dask.cli.csv.archives import ZIP_SIGNATURE, unpack
 from tlevy_dask.cli.csv.binary import parquet_cells, workbook_cells
-from tlevy_dask.cli.csv.cells import MAX_BYTES, Cells
+from tlevy_dask.cli.csv.cells import MAX_BYTES, CellGrid
 from tlevy_dask.cli.csv.delimited import split_text
-from tlevy_dask.cli.text import CODE_PAGE, decode, read_bytes
+from tlevy_dask.cli.encoding import CODE_PAGE, decode, read_bytes
 
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _PARQUET_SIGNATURE = b"PAR1"  # at both ends of the file
@@ -24,7 +24,7 @@ _OTHER_CODE_PAGES = {
 }
 
 
-def read_cells(path: Path, encoding: str | None, where: dict[str, str]) -> Cells:
+def read_cells(path: Path, encoding: str | None, where: dict[str, str]) -> CellGrid:
     """Return the cells of a text file, a workbook or a Parquet file, compressed or not.
 
     The keys "file" and "sheet" of ``where`` are removed if they choose a part of the file.

@@ -35,7 +35,7 @@ _SUMMARY_LABEL = re.compile(
 )
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Consecutive rows of data, and what stands between them and the block before."""
 
     rows: NDArray[np.int64]  # indices into the grid
@@ -73,14 +73,14 @@ class RowClassifier:
             last -= 1
         return start, max(last + 1, start)
 
-    def blocks(self, start: int, stop: int, header: Strings) -> list[Block]:
+    def blocks(self, start: int, stop: int, header: Strings) -> list[RowBlock]:
         """Cut the rows from ``start`` to ``stop`` into blocks, at each run of headers and titles.
 
         Text that is neither stays in its block, where it is reported as no number.
         """
         header_rows = {tuple(row) for row in header}
         first_cells = set(header[:, self._key_columns[0]])
-        blocks: list[Block] = []
+        blocks: list[RowBlock] = []
         rows: list[int] = []
         text_rows: list[int] = []
         has_title = has_other_header = False
@@ -92,14 +92,14 @@ class RowClassifier:
                 continue
             if text_rows and (roles := self._text_roles(text_rows, header_rows)):
                 if rows:
-                    blocks.append(Block(np.array(rows), has_title, has_other_header))
+                    blocks.append(RowBlock(np.array(rows), has_title, has_other_header))
                 rows, has_title, has_other_header = [], "title" in roles, "header" in roles
             else:
                 rows += text_rows
             text_rows = []
             rows.append(row)
         if rows := rows + text_rows:
-            blocks.append(Block(np.array(rows), has_title, has_other_header))
+            blocks.append(RowBlock(np.array(rows), has_title, has_other_header))
         return blocks
 
     def count_rows_with_numbers(self, start: int, stop: int) -> int:
@@ -192,8 +192,8 @@ class RowClassifier:
 
 
 def continuing_blocks(
-    grid: Strings, blocks: list[Block], is_selected: NDArray[np.bool_], stamp_column: int | None
-) -> list[Block]:
+    grid: Strings, blocks: list[RowBlock], is_selected: NDArray[np.bool_], stamp_column: int | None
+) -> list[RowBlock]:
     """Return the blocks up to the first one that begins another table.
 
     A block begins another table if it has another header. With stamps, it also does if they are

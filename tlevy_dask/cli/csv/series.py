@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.cli.csv.cells import Cells
+from tlevy_dask.cli.csv.cells import CellGrid
 from tlevy_dask.cli.csv.messages import flag
 from tlevy_dask.cli.csv.numbers import MISSING, parse_numbers
 from tlevy_dask.cli.csv.order import (
@@ -22,8 +22,8 @@ from tlevy_dask.cli.csv.order import (
 )
 from tlevy_dask.cli.csv.reader import read_cells
 from tlevy_dask.cli.csv.stamps import find_stamps, time_like_columns
-from tlevy_dask.cli.csv.table import Table, find_table
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.csv.table import DataTable, find_table
+from tlevy_dask.cli.values import quoted
 
 # What is fitted: the column's values themselves, their log returns, or their differences.
 Transform = Literal["none", "log_returns", "differences"]
@@ -49,7 +49,7 @@ class ReadOptions:
     encoding: str | None = None
 
 
-class Observation(NamedTuple):
+class DataPoint(NamedTuple):
     """One row as it was read. Its stamp is text from the file, or None if there is none."""
 
     line: int
@@ -58,19 +58,19 @@ class Observation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class IncrementSeries:
     """The increments to fit, and how they were read."""
 
     increments: Floats
     column: str
     time_column: str | None  # several are joined by " + "
-    first: Observation
-    last: Observation
+    first: DataPoint
+    last: DataPoint
     left_out: dict[str, int]  # the number of rows, for each reason
     warnings: list[str]
 
 
-def read_series(path: Path, options: ReadOptions) -> Series:
+def read_series(path: Path, options: ReadOptions) -> IncrementSeries:
     """Read a column. Prices are put in the order of time, and increments keep the file's order."""
     where, advice = dict(options.where), ""
     try:
@@ -81,7 +81,8 @@ def read_series(path: Path, options: ReadOptions) -> Series:
         raise ValueError(f"{path}: {error} {advice}".rstrip()) from None
 
 
-def _series(cells: Cells, where: dict[str, str], options: ReadOptions) -> Series:
+def _series(cells: CellGrid, where: dict[str, str], options: ReadOptions) -> IncrementSeries:
+    """Find the table and its column, order the rows, and collect the warnings of each step."""
     whole, left_out, warnings = find_table(cells, where, options.missing, options.decimal)
     column = _value_column(whole, options.column)
     table, values = _rows_with_values(whole, column, options)
@@ -100,11 +101,11 @@ def _series(cells: Cells, where: dict[str, str], options: ReadOptions) -> Series
     if cells.encoding_advice and (is_name_unchecked or not time_columns):
         warnings.append(cells.encoding_advice)
 
-    def observation(row: int) -> Observation:
+    def observation(row: int) -> DataPoint:
         stamp = stamp_text(table, time_columns, row) if time_columns else None
-        return Observation(int(table.lines[row]), stamp, float(values[row]))
+        return DataPoint(int(table.lines[row]), stamp, float(values[row]))
 
-    return Series(
+    return IncrementSeries(
         increments=values if options.transform == "none" else np.diff(levels[order]),
         column=names[0],
         time_column=" + ".join(names[1:]) or None,
@@ -115,7 +116,7 @@ def _series(cells: Cells, where: dict[str, str], options: ReadOptions) -> Series
     )
 
 
-def _value_column(table: Table, wanted: str | None) -> int:
+def _value_column(table: DataTable, wanted: str | None) -> int:
     """Return the column of this name or number, or by default the only one that may be data."""
     numbers, times = table.columns_of("number"), time_like_columns(table)
     choices = [column for column in numbers if column not in times] or numbers
@@ -133,7 +134,9 @@ def _value_column(table: Table, wanted: str | None) -> int:
     )
 
 
-def _rows_with_values(table: Table, column: int, options: ReadOptions) -> tuple[Table, Floats]:
+def _rows_with_values(
+    table: DataTable, column: int, options: ReadOptions
+) -> tuple[DataTable, Floats]:
     """Return the rows that have a value in the column, and those values.
 
     A code of --missing matches by its text, and also by its value: -999 matches -999.00.
@@ -152,11 +155,11 @@ def _rows_with_values(table: Table, column: int, options: ReadOptions) -> tuple[
         )
         table, values = table.select(~is_code), values[~is_code]
     if not len(values):
-        raise ValueError(f"its column {shown(table.name(column))} has no values.")
+        raise ValueError(f"its column {quoted(table.name(column))} has no values.")
     if np.isinf(values).any():
         row = np.isinf(values).argmax()
         raise ValueError(
-            f"line {table.lines[row]} has {shown(table.rows[row, column])}, which is beyond the "
+            f"line {table.lines[row]} has {quoted(table.rows[row, column])}, which is beyond the "
             "range of a float. Mend or empty it."
         )
     return table, values
@@ -170,20 +173,21 @@ def _code_value(code: str) -> float:
         return np.nan
 
 
-def _require_positive(table: Table, column: int, prices: Floats) -> None:
+def _require_positive(table: DataTable, column: int, prices: Floats) -> None:
+    """Raise at the first price that has no logarithm, and name the flags that may apply."""
     if (prices <= 0).any():
         row = (prices <= 0).argmax()
         cell = table.rows[row, column]
         raise ValueError(
-            f"line {table.lines[row]} has the price {shown(cell)}, but a log return needs positive "
-            "prices. Give --differences to fit the changes of the prices, or "
+            f"line {table.lines[row]} has the price {quoted(cell)}, but a log return "
+            "needs positive prices. Give --differences to fit the changes of the prices, or "
             f"{flag('--missing', cell)} if that stands for no value. If these are returns, leave "
             "out --prices."
         )
 
 
 def _row_order(
-    table: Table, column: int, levels: Floats, options: ReadOptions
+    table: DataTable, column: int, levels: Floats, options: ReadOptions
 ) -> tuple[tuple[int, ...], np.ndarray, list[str]]:
     """Return the columns of the stamps, the indices of the rows in order, and warnings."""
     file_order = np.arange(len(table.rows))
@@ -194,7 +198,7 @@ def _row_order(
         chosen = table.find_column(options.time_column, "--time-column")
         if chosen == column:
             raise ValueError(
-                f"--time-column is {shown(options.time_column)}, which holds the values. Give "
+                f"--time-column is {quoted(options.time_column)}, which holds the values. Give "
                 "another column, or none."
             )
     if options.transform == "none":
@@ -213,7 +217,7 @@ def _row_order(
     return stamps.columns, *time_order(table, stamps, was_chosen=chosen is not None)
 
 
-def _warn_of_missing_codes(table: Table, column: int, values: Floats) -> list[str]:
+def _warn_of_missing_codes(table: DataTable, column: int, values: Floats) -> list[str]:
     """Return a warning for each value that is both repeated and far outside the rest.
 
     The quartiles are those of the distinct values, so that a frequent code does not move them.
@@ -236,7 +240,7 @@ def _warn_of_missing_codes(table: Table, column: int, values: Floats) -> list[st
     return warnings
 
 
-def _warn_of_pandas_header(table: Table, column: int) -> list[str]:
+def _warn_of_pandas_header(table: DataTable, column: int) -> list[str]:
     """Return a warning if a lone column begins with a 0 that may be its name."""
     first, *others = table.rows[:, column]
     if table.rows.shape[1] > 1 or first != "0" or any(map(str.isdigit, others)):

@@ -20,8 +20,8 @@ from tlevy_dask.cli.csv.dates import DAY, HOUR, MINUTE, clock_seconds, date_seco
 from tlevy_dask.cli.csv.header import is_time_name, name_words
 from tlevy_dask.cli.csv.messages import flag
 from tlevy_dask.cli.csv.numbers import parse_numbers
-from tlevy_dask.cli.csv.table import Table
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.csv.table import DataTable
+from tlevy_dask.cli.values import quoted
 
 AM_OR_PM = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 # The names of columns that hold one field of a date or a time. A unit need only be long enough
@@ -44,7 +44,7 @@ _MAX_GAP_AT_CLOCK_CHANGE = 5 * MINUTE  # between two trades on either side of th
 _NIGHT_START, _NIGHT_LENGTH = 23 * HOUR, 5 * HOUR  # clocks go back to between 23:00 and 04:00
 
 
-class Stamps(NamedTuple):
+class RowTimes(NamedTuple):
     """The time of each row, and the columns that it was read from."""
 
     columns: tuple[int, ...]
@@ -67,12 +67,12 @@ class Stamps(NamedTuple):
         return 0
 
 
-Candidate = Callable[[], Stamps]
+Candidate = Callable[[], RowTimes]
 
 
 def find_stamps(
-    table: Table, value_column: int, time_column: int | None, field_order: str | None
-) -> Stamps | None:
+    table: DataTable, value_column: int, time_column: int | None, field_order: str | None
+) -> RowTimes | None:
     """Return the times of the rows, or None if no column gives them.
 
     ``time_column`` is the user's choice, if any. It is completed by the columns that go with it.
@@ -86,7 +86,7 @@ def find_stamps(
     return _time_of_day_alone(table, value_column) or _monotone_numbers(table, value_column)
 
 
-def time_like_columns(table: Table) -> set[int]:
+def time_like_columns(table: DataTable) -> set[int]:
     """Return the columns of numbers that are times or a row count, and so are not the data."""
     numbers = table.columns_of("number")
     found = {column for column in numbers if is_time_name(table.name(column))}
@@ -116,7 +116,7 @@ def _are_clock_changes(times: Floats, steps_back: np.ndarray) -> bool:
 
 
 def _candidate_groups(
-    table: Table, value_column: int, field_order: str | None
+    table: DataTable, value_column: int, field_order: str | None
 ) -> Iterator[list[Candidate]]:
     """Yield the ways to read a time: from dates, from a year and a month, from named numbers."""
     dates = [column for column in table.columns_of("date") if column != value_column]
@@ -138,7 +138,7 @@ def _candidate_groups(
     yield [partial(_from_numbers, table, c, value_column) for c in named if c != value_column]
 
 
-def _usable_readings(candidates: list[Candidate], n_rows: int) -> list[Stamps]:
+def _usable_readings(candidates: list[Candidate], n_rows: int) -> list[RowTimes]:
     """Return the readings of the candidates that can be parsed and are not constant.
 
     A candidate's error is raised unless another one tells most rows apart.
@@ -154,7 +154,7 @@ def _usable_readings(candidates: list[Candidate], n_rows: int) -> list[Stamps]:
     return [reading for reading in readings if reading.n_distinct() > 1]
 
 
-def _agreed_reading(table: Table, readings: list[Stamps]) -> Stamps:
+def _agreed_reading(table: DataTable, readings: list[RowTimes]) -> RowTimes:
     """Return the reading with the most distinct times, unless another gives another order."""
     best = max(readings, key=lambda reading: (reading.n_distinct(), len(reading.columns)))
     direction = best.direction()
@@ -168,16 +168,16 @@ def _agreed_reading(table: Table, readings: list[Stamps]) -> Stamps:
         if disagrees:
             first, second = (table.flag_value(reading.columns[0]) for reading in (best, other))
             raise ValueError(
-                f"its columns {shown(first)} and {shown(second)} put the rows in different orders. "
-                f"Give {flag('--time-column', first)}, {flag('--time-column', second)}, or "
+                f"its columns {quoted(first)} and {quoted(second)} put the rows in different "
+                f"orders. Give {flag('--time-column', first)}, {flag('--time-column', second)}, or "
                 "--time-column none to keep the order of the rows."
             )
     return best
 
 
 def _stamps_with_column(
-    table: Table, column: int, groups: Iterator[list[Candidate]], field_order: str | None
-) -> Stamps:
+    table: DataTable, column: int, groups: Iterator[list[Candidate]], field_order: str | None
+) -> RowTimes:
     """Return the first candidate that uses the column, or else the column's own times."""
     for group in groups:
         for candidate in group:
@@ -189,39 +189,43 @@ def _stamps_with_column(
                 return reading
     cells = table.column(column)
     if table.kinds[column] == "number":
-        return Stamps((column,), parse_numbers(cells, None, scale_free=True))
+        return RowTimes((column,), parse_numbers(cells, None, scale_free=True))
     if table.kinds[column] != "clock":
-        return Stamps((column,), date_seconds(cells, field_order), in_seconds=True)
+        return RowTimes((column,), date_seconds(cells, field_order), in_seconds=True)
     if table.columns_of("date"):  # a time of day alone would mix the days
         return _from_dates(table, table.columns_of("date")[0], column, field_order)
     cells, columns = _with_am_or_pm(table, column)
-    return Stamps(columns, clock_seconds(cells), in_seconds=True)
+    return RowTimes(columns, clock_seconds(cells), in_seconds=True)
 
 
-def _from_dates(table: Table, column: int, value_column: int, field_order: str | None) -> Stamps:
+def _from_dates(
+    table: DataTable, column: int, value_column: int, field_order: str | None
+) -> RowTimes:
+    """Read a column of dates. If they have no times of day, look for those in other columns."""
     cells, columns = _with_am_or_pm(table, column)
-    stamps = Stamps(columns, date_seconds(cells, field_order), in_seconds=True)
+    stamps = RowTimes(columns, date_seconds(cells, field_order), in_seconds=True)
     has_own_time_of_day = np.ptp(stamps.times % DAY) > 0
     return stamps if has_own_time_of_day else _with_time_of_day(table, stamps, value_column)
 
 
-def _from_fields(table: Table, fields: dict[str, int], value_column: int) -> Stamps:
-    days = Stamps(tuple(fields.values()), _sum_of_fields(table, fields), in_seconds=True)
+def _from_fields(table: DataTable, fields: dict[str, int], value_column: int) -> RowTimes:
+    """Read dates from columns such as year, month and day, with any time of day beside them."""
+    days = RowTimes(tuple(fields.values()), _sum_of_fields(table, fields), in_seconds=True)
     return _with_time_of_day(table, days, value_column)
 
 
-def _from_numbers(table: Table, column: int, value_column: int) -> Stamps:
+def _from_numbers(table: DataTable, column: int, value_column: int) -> RowTimes:
     """Read times in an unknown unit. If they repeat, they may be days with a time of day beside."""
     numbers = parse_numbers(table.column(column), None, scale_free=True)
     if "time" in name_words(table.name(column)):
-        return Stamps((column,), numbers)
+        return RowTimes((column,), numbers)
     day_numbers = np.unique(numbers, return_inverse=True)[1]
     return _with_time_of_day(
-        table, Stamps((column,), DAY * day_numbers.astype(float)), value_column
+        table, RowTimes((column,), DAY * day_numbers.astype(float)), value_column
     )
 
 
-def _with_time_of_day(table: Table, days: Stamps, value_column: int) -> Stamps:
+def _with_time_of_day(table: DataTable, days: RowTimes, value_column: int) -> RowTimes:
     """Add the time of day from other columns, if some rows share a day and a column gives it."""
     if days.n_distinct() == len(table.rows):
         return days
@@ -249,7 +253,7 @@ def _with_time_of_day(table: Table, days: Stamps, value_column: int) -> Stamps:
         seconds = _digits_as_seconds(parse_numbers(table.column(named[0]), None, scale_free=True))
     else:
         return days
-    return Stamps(days.columns + columns, days.times + seconds, in_seconds=True)
+    return RowTimes(days.columns + columns, days.times + seconds, in_seconds=True)
 
 
 def _digits_as_seconds(numbers: Floats) -> Floats:
@@ -264,7 +268,7 @@ def _digits_as_seconds(numbers: Floats) -> Floats:
     return (numbers - numbers.min()) / (np.ptp(numbers) + 1) * (DAY - 1)
 
 
-def _with_am_or_pm(table: Table, column: int) -> tuple[pd.Series, tuple[int, ...]]:
+def _with_am_or_pm(table: DataTable, column: int) -> tuple[pd.Series, tuple[int, ...]]:
     """Return a column's cells with AM or PM from a column of its own, and the columns used."""
     cells = table.column(column)
     half_day = _am_or_pm_column(table)
@@ -273,12 +277,13 @@ def _with_am_or_pm(table: Table, column: int) -> tuple[pd.Series, tuple[int, ...
     return cells + " " + table.column(half_day), (column, half_day)
 
 
-def _am_or_pm_column(table: Table) -> int | None:
+def _am_or_pm_column(table: DataTable) -> int | None:
+    """Return the first column in which every cell is AM or PM, or None."""
     columns = table.columns_of("text")
     return next((c for c in columns if all(map(AM_OR_PM.fullmatch, table.rows[:, c]))), None)
 
 
-def _field_columns(table: Table) -> dict[str, int]:
+def _field_columns(table: DataTable) -> dict[str, int]:
     """Return the first column that is named as the year, as the month, and so on."""
     found: dict[str, int] = {}
     for column in table.columns_of("number", "text"):
@@ -289,7 +294,7 @@ def _field_columns(table: Table) -> dict[str, int]:
     return found
 
 
-def _holds_field(table: Table, column: int, field: str) -> bool:
+def _holds_field(table: DataTable, column: int, field: str) -> bool:
     """Return whether a column has whole numbers, names of months, or periods such as Q1."""
     cells = evenly_sampled(table.rows[:, column])
     if field == "second":
@@ -298,11 +303,12 @@ def _holds_field(table: Table, column: int, field: str) -> bool:
 
 
 def _field_value(cell: str) -> float:
+    """Return the number of a cell such as "7", "Q3" or "Jul", or NaN for anything else."""
     whole = re.fullmatch(r"[QMW]?([0-9]{1,4})(?:\.0*)?", cell)
     return float(whole[1]) if whole else month_number(cell)
 
 
-def _sum_of_fields(table: Table, fields: dict[str, int]) -> Floats:
+def _sum_of_fields(table: DataTable, fields: dict[str, int]) -> Floats:
     """Return the sum of each field's column times the field's unit, in seconds."""
     total = np.zeros(len(table.rows))
     for field, column in fields.items():
@@ -314,7 +320,7 @@ def _sum_of_fields(table: Table, fields: dict[str, int]) -> Floats:
         if np.isnan(values).any():
             line = table.lines[np.isnan(values).argmax()]
             raise ValueError(
-                f"line {line} has {shown(cells[line])}, which is no {field}. Mend it, or give "
+                f"line {line} has {quoted(cells[line])}, which is no {field}. Mend it, or give "
                 "--time-column none to keep the order of the rows."
             )
         if field == "year" and values.max() < 100 and np.ptp(values) > 50:
@@ -323,12 +329,12 @@ def _sum_of_fields(table: Table, fields: dict[str, int]) -> Floats:
     return total
 
 
-def _time_of_day_alone(table: Table, value_column: int) -> Stamps | None:
+def _time_of_day_alone(table: DataTable, value_column: int) -> RowTimes | None:
     """Return the times of a column of clocks, if they are sorted and so lie within one day."""
     for column in table.columns_of("clock")[:1]:
         cells, columns = _with_am_or_pm(table, column)
         try:
-            stamps = Stamps(columns, clock_seconds(cells), in_seconds=True)
+            stamps = RowTimes(columns, clock_seconds(cells), in_seconds=True)
         except ValueError:
             return None
         if column != value_column and stamps.n_distinct() > 1 and stamps.direction():
@@ -336,7 +342,7 @@ def _time_of_day_alone(table: Table, value_column: int) -> Stamps | None:
     return None
 
 
-def _monotone_numbers(table: Table, value_column: int) -> Stamps | None:
+def _monotone_numbers(table: DataTable, value_column: int) -> RowTimes | None:
     """Return the times of a monotone column of numbers that no name marks as times.
 
     Rising numbers only confirm the order of the rows. Falling numbers reverse it, so they are
@@ -351,11 +357,11 @@ def _monotone_numbers(table: Table, value_column: int) -> Stamps | None:
             continue
         counts = counting_numbers(cells) if column == first else None
         if counts is not None and counts.min() < _MIN_CALENDAR_NUMBER:
-            row_count = Stamps((column,), counts)
+            row_count = RowTimes((column,), counts)
         elif (
             times := counts if counts is not None else _large_monotone(cells, column == first)
         ) is not None:
-            readings.append(Stamps((column,), times))
+            readings.append(RowTimes((column,), times))
     if (
         readings
         and readings[0].columns == (first,)
@@ -366,7 +372,7 @@ def _monotone_numbers(table: Table, value_column: int) -> Stamps | None:
         if reading.direction() < 0:
             name = table.flag_value(reading.columns[0])
             raise ValueError(
-                f"its column {shown(name)} falls from row to row, and may or may not be the time. "
+                f"its column {quoted(name)} falls from row to row, and may or may not be the time. "
                 f"Give {flag('--time-column', name)} if the newest row is first, or --time-column "
                 "none to keep the order of the rows."
             )

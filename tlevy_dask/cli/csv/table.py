@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tlevy_dask.cli.csv.cells import Cells, Kind, Strings, cell_kind, column_kind, evenly_sampled
-from tlevy_dask.cli.csv.header import Header, align_header, filled_widths
+from tlevy_dask.cli.csv.cells import CellGrid, Kind, Strings, cell_kind, column_kind, evenly_sampled
+from tlevy_dask.cli.csv.header import TableHeader, align_header, filled_widths
 from tlevy_dask.cli.csv.messages import listed
 from tlevy_dask.cli.csv.rows import RowClassifier, continuing_blocks
-from tlevy_dask.cli.values import shown
+from tlevy_dask.cli.values import quoted
 
 _MAX_HEADER_ROWS = 3  # as pandas writes columns of two levels
 _MAX_NUMBERS_IN_TITLE = 10  # rows; more may be a table of their own, and get a warning
@@ -27,12 +27,12 @@ _DECIMAL_POINT = re.compile(r"-?[0-9]+\.(?![0-9]{3}$)[0-9]+")  # that of 1.234 m
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """Rows of data under a header."""
 
     rows: Strings
     lines: NDArray[np.int64]  # of the file, for each row
-    header: Header
+    header: TableHeader
     kinds: list[Kind]  # of each column
 
     def column(self, column: int) -> pd.Series:
@@ -50,7 +50,7 @@ class Table:
     def columns_of(self, *kinds: Kind) -> list[int]:
         return [column for column, kind in enumerate(self.kinds) if kind in kinds]
 
-    def select(self, rows: Any) -> "Table":
+    def select(self, rows: Any) -> "DataTable":
         """Return the table of the rows that a mask or an array of indices selects."""
         return replace(self, rows=self.rows[rows], lines=self.lines[rows])
 
@@ -62,7 +62,7 @@ class Table:
         if not self.header.is_aligned:
             cause = "its header and its rows differ in length, so a name may stand for two columns"
         else:
-            cause = f"it has {'several columns' if found else 'no column'} {shown(wanted)}"
+            cause = f"it has {'several columns' if found else 'no column'} {quoted(wanted)}"
         if choices is None:
             choices = self.columns_of("date", "clock", "number", "text")
         raise ValueError(f"{cause}. Give {flag} with one of {self.describe_columns(choices)}.")
@@ -74,17 +74,17 @@ class Table:
         for column in columns:
             name, number = self.name(column), str(column + 1)
             if name == number:
-                descriptions.append(f"{number} (which begins {shown(self.rows[0, column])})")
+                descriptions.append(f"{number} (which begins {quoted(self.rows[0, column])})")
             elif is_repeated[column]:
-                descriptions.append(f"{number} ({shown(name)})")
+                descriptions.append(f"{number} ({quoted(name)})")
             else:
-                descriptions.append(shown(name))
+                descriptions.append(quoted(name))
         return listed(descriptions, quote=str)
 
 
 def find_table(
-    cells: Cells, where: Mapping[str, str], missing_codes: Sequence[str], decimal: str | None
-) -> tuple[Table, dict[str, int], list[str]]:
+    cells: CellGrid, where: Mapping[str, str], missing_codes: Sequence[str], decimal: str | None
+) -> tuple[DataTable, dict[str, int], list[str]]:
     """Return the table, the number of rows left out for each reason, and warnings.
 
     Only rows that have the values of ``where`` in its columns are kept.
@@ -110,7 +110,7 @@ def find_table(
     first_rows = grid[blocks[0].rows]
     texts = cells.row_texts[header_start : start + 1]
     header = align_header(header_rows, first_rows, kinds, cells.separator, texts)
-    whole = Table(grid, cells.lines, header, kinds)
+    whole = DataTable(grid, cells.lines, header, kinds)
     is_selected = _matching_rows(whole, where, np.concatenate([block.rows for block in blocks]))
     blocks = continuing_blocks(
         whole.rows, blocks, is_selected, _stamp_column(whole, blocks[0].rows)
@@ -141,7 +141,7 @@ def find_table(
     return table, left_out, warnings
 
 
-def _check_ragged_rows(table: Table) -> list[str]:
+def _check_ragged_rows(table: DataTable) -> list[str]:
     """Warn if rows that spaces separate differ in length, and raise if cells have visibly moved.
 
     An empty cell leaves no trace in such a row, and the later cells move one column to the left.
@@ -171,7 +171,7 @@ def _count_header_rows(above: Strings) -> int:
     return len(above) - int(n_filled.argmax())
 
 
-def _stamp_column(table: Table, first_rows: NDArray[np.int64]) -> int | None:
+def _stamp_column(table: DataTable, first_rows: NDArray[np.int64]) -> int | None:
     """Return the column that tells a second table from more of the first, if there is one.
 
     It is the first column of dates, or else a first column of numbers such as 202401.
@@ -185,7 +185,7 @@ def _stamp_column(table: Table, first_rows: NDArray[np.int64]) -> int | None:
 
 
 def _matching_rows(
-    table: Table, where: Mapping[str, str], data_rows: NDArray[np.int64]
+    table: DataTable, where: Mapping[str, str], data_rows: NDArray[np.int64]
 ) -> NDArray[np.bool_]:
     """Return a mask of the ``data_rows`` that meet every --where. Exact case is preferred."""
     is_selected = np.zeros(len(table.rows), bool)
@@ -198,14 +198,14 @@ def _matching_rows(
         if not matches.any():
             values = list(dict.fromkeys(cells[is_selected]))
             raise ValueError(
-                f"no row has {shown(value)} in the column {shown(name)}. Give --where with one of "
-                f"{listed(values)}."
+                f"no row has {quoted(value)} in the column {quoted(name)}. Give --where "
+                f"with one of {listed(values)}."
             )
         is_selected = matches
     return is_selected
 
 
-def _refuse_commas_in_numbers(table: Table, n_names: int, decimal: str | None) -> None:
+def _refuse_commas_in_numbers(table: DataTable, n_names: int, decimal: str | None) -> None:
     """Raise if rows have extra cells that may come from unquoted numbers such as 1,234.5 or 12,5.
 
     If all rows are equally long, and most have no two cells that could be one number, the extra

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tlevy_dask as tl
-from tlevy_dask.cli.times import read_times
+from tlevy_dask.cli.runfile.times import read_times
 
 RUN = """\
 output = "dated.zarr"

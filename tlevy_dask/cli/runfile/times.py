@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from tlevy_dask.cli import values
-from tlevy_dask.cli.csv.cells import SAMPLE_SIZE, Cells, spelling
+from tlevy_dask.cli.csv.cells import SAMPLE_SIZE, CellGrid, spelling
 from tlevy_dask.cli.csv.dates import is_clock, is_date, iso_dates
 from tlevy_dask.cli.csv.delimited import COMMENT
 from tlevy_dask.cli.csv.numbers import MISSING
@@ -59,7 +59,7 @@ def read_times(
     return times, [f"{path} {warning}" for warning in warnings]
 
 
-def _whole_rows(cells: Cells) -> pd.Series:
+def _whole_rows(cells: CellGrid) -> pd.Series:
     """Return the text of each row without its padding, indexed by its line.
 
     A file of one column is read by whole rows, since a date such as "Jan 12, 2024" has a comma.
@@ -69,7 +69,7 @@ def _whole_rows(cells: Cells) -> pd.Series:
     return rows[[bool(text) and not COMMENT.match(text) for text in rows]]
 
 
-def _numbers(cells: Cells) -> tuple[list[float], list[str]]:
+def _numbers(cells: CellGrid) -> tuple[list[float], list[str]]:
     """Return the times of a file with one number or fraction in each row, and warnings."""
     rows = _whole_rows(cells).iloc[cells.n_header_rows or 0 :]
     first = next((i for i, text in enumerate(rows) if not _NAME.match(text)), None)
@@ -104,9 +104,10 @@ def _numbers(cells: Cells) -> tuple[list[float], list[str]]:
 
 
 def _parse_time(line: object, text: str) -> float:
+    """Return the number or fraction of one row, and refuse a comma or a second number."""
     if _COMMA_OR_SEVERAL_NUMBERS.search(text):
         raise ValueError(
-            f"line {line} is {values.shown(text)}, which has a decimal comma or "
+            f"line {line} is {values.quoted(text)}, which has a decimal comma or "
             "several columns. Keep one column of numbers, with decimal points."
         )
     return values.number(f"line {line}", text)
@@ -118,7 +119,7 @@ def _holds_a_date(text: str) -> bool:
     return any(is_date(part) and not part.isdigit() for part in parts)
 
 
-def _stamps(cells: Cells) -> tuple[list[str], list[str]]:
+def _stamps(cells: CellGrid) -> tuple[list[str], list[str]]:
     """Return a file's durations as they stand, or its dates in ISO 8601, and warnings."""
     rows = _whole_rows(cells)
     if _mostly(rows, _DURATION.fullmatch):
@@ -129,7 +130,7 @@ def _stamps(cells: Cells) -> tuple[list[str], list[str]]:
     dates = iso_dates(rows)
     if re.match("[0-9]{4}", rows.iloc[-1]):  # with the year first, there is only one reading
         return dates, []
-    return dates, [f"ends with {values.shown(rows.iloc[-1])}, which was read as {dates[-1]}."]
+    return dates, [f"ends with {values.quoted(rows.iloc[-1])}, which was read as {dates[-1]}."]
 
 
 def _mostly(cells: pd.Series, test: CellTest) -> bool:
@@ -138,7 +139,7 @@ def _mostly(cells: pd.Series, test: CellTest) -> bool:
     return bool(passes) and (2 * sum(passes) >= len(passes) or all(passes[-2:]))
 
 
-def _date_column(cells: Cells) -> pd.Series:
+def _date_column(cells: CellGrid) -> pd.Series:
     """Return the one column of dates in a table, joined with times of day in the next columns."""
     columns = [
         pd.Series(column, cells.lines, dtype=object) for column in cells.grid.T if any(column)
@@ -182,5 +183,5 @@ def _below_header(cells: pd.Series, is_stamp: CellTest, kind: str) -> pd.Series:
         first -= 1
     if not all(passes[first:]):
         line = head.index[passes.index(False, first)]
-        raise ValueError(f"line {line} has {values.shown(cells[line])}, which is no {kind}.")
+        raise ValueError(f"line {line} has {values.quoted(cells[line])}, which is no {kind}.")
     return cells.iloc[first:]

@@ -1,11 +1,14 @@
-"""Read a text file in whichever encoding its editor saved it."""
+"""Read a file's bytes, and decode them in whichever encoding its editor saved it.
+
+The readers of run files and of CSV files both begin here.
+"""
 
 import codecs
 from pathlib import Path
 from typing import NamedTuple
 
 # The mark of UTF-32 LE begins with that of UTF-16 LE, so it is tried first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +20,7 @@ CODE_PAGE = "Windows-1252"
 _END_OF_FILE = "\x1a"  # Ctrl-Z, which some Windows tools still append
 
 
-class Text(NamedTuple):
+class DecodedText(NamedTuple):
     """The text of a file. If ``guessed``, its characters outside ASCII may be wrong."""
 
     content: str
@@ -33,7 +36,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, encoding: str | None = None) -> Text:
+def decode(data: bytes, encoding: str | None = None) -> DecodedText:
     """Return the text of a file's bytes, with LF ending each line.
 
     With no ``encoding`` given or marked in the file, it is UTF-8 if valid, and else CODE_PAGE.
@@ -58,11 +61,12 @@ def decode(data: bytes, encoding: str | None = None) -> Text:
     if "\0" in content:
         raise ValueError("the file is not text. Save it as UTF-8 text.")
     content = content.lstrip("\ufeff").rstrip(_END_OF_FILE)
-    return Text(content.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    return DecodedText(content.replace("\r\n", "\n").replace("\r", "\n"), guessed)
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Return the Unicode encoding that a file's first bytes show, or None if they show none."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # UTF-16 with no mark shows by the zero byte beside its first character.

@@ -18,9 +18,8 @@ from scipy import stats
 import tlevy_dask as tl
 from tests.cli import hostile
 from tests.cli.programs import ROOT
-from tlevy_dask.cli import lexical, runfile
 from tlevy_dask.cli.csv import cells
-from tlevy_dask.cli.runfile import read_run_file
+from tlevy_dask.cli.runfile import limits, read_run_file, reader
 from tlevy_dask.processes import models, to_recipe
 
 CLEAN = """\
@@ -175,7 +174,7 @@ def test_a_slip_gets_a_message_with_the_key_and_the_cause(old, new, message):
 
 def test_files_past_their_limits_are_refused():
     with pytest.raises(ValueError, match="limit of 8 MiB"):
-        read(CLEAN + "#" * runfile.MAX_BYTES)
+        read(CLEAN + "#" * reader.MAX_BYTES)
     with pytest.raises(ValueError, match="limit of 32 MiB"):
         read_column(b"1" * (cells.MAX_BYTES + 1))
 
@@ -183,7 +182,7 @@ def test_files_past_their_limits_are_refused():
 @pytest.mark.parametrize(
     ("name", "size"),
     [(name, 80_000) for name in hostile.FILES if not name.startswith("many")]
-    + [pytest.param(name, runfile.MAX_BYTES, marks=pytest.mark.slow) for name in hostile.FILES],
+    + [pytest.param(name, reader.MAX_BYTES, marks=pytest.mark.slow) for name in hostile.FILES],
 )
 def test_a_hostile_file_gets_one_short_line(name, size):
     with pytest.raises(ValueError, match=hostile.FILES[name][-1]) as raised:
@@ -192,7 +191,7 @@ def test_a_hostile_file_gets_one_short_line(name, size):
 
 
 def test_each_part_of_a_key_counts_towards_the_limit(monkeypatch):
-    monkeypatch.setattr(lexical, "MAX_KEYS", 12)
+    monkeypatch.setattr(limits, "MAX_KEYS", 12)
     assert read(CLEAN + "chunks.path = 5\n").arguments["chunks"] == {"path": 5}
     with pytest.raises(ValueError, match="more than 12 keys and tables"):
         read(CLEAN + "chunks.path = 5\ntol = 1e-6\n")
@@ -232,9 +231,7 @@ def test_a_string_ends_where_tomllib_ends_it(quote, pieces):
         tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         return
-    assert (
-        lexical.checked_outline(text).replace("\n", "").replace("#", "") == f"x = [{quote[0]}, 1]"
-    )
+    assert limits.checked_outline(text).replace("\n", "").replace("#", "") == f"x = [{quote[0]}, 1]"
 
 
 @given(st.from_regex(r"-?[0-9]{1,32}(\.[0-9]{1,32})?([eE][+-]?[0-9]{1,2})?", fullmatch=True))
