@@ -84,6 +84,14 @@ def test_a_file_that_was_cut_short_is_refused(read, name):
         read(FORMATS[name]()[:-40])
 
 
+def test_a_zstandard_file_is_read_only_if_it_is_whole(read):
+    compress = pytest.importorskip("zstandard").compress
+    data = compress(TEXT[:400]) + compress(TEXT[400:])
+    assert_returns(read(data))
+    with pytest.raises(ValueError, match="ends within a frame"):
+        read(data[:-40])
+
+
 def test_typed_numbers_leave_no_doubt_about_their_mark(read):
     frame = pd.DataFrame({"x": [998, 1.002, 1.125]}, DAYS[:3])
     for data in (workbook(A=frame), frame.to_parquet()):

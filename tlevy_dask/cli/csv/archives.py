@@ -95,8 +95,22 @@ def _decompressed(data: bytes, method: Any) -> bytes:
         get_handle(io.BytesIO(data), "rb", compression=method, is_text=False) as opened,
     ):
         content = opened.handle.read(MAX_BYTES + 1)
+        if method == "zstd" and len(content) <= MAX_BYTES:
+            _require_whole_zstd_frames(data)
     check_unpacked_size(len(content))
     return content
+
+
+def _require_whole_zstd_frames(data: bytes) -> None:
+    """Raise if a Zstandard file was cut short, which its stream reader takes for the end."""
+    import zstandard
+
+    while data:
+        frame = zstandard.ZstdDecompressor().decompressobj()
+        frame.decompress(data)
+        if not frame.eof:
+            raise EOFError("it ends within a frame")
+        data = frame.unused_data
 
 
 def _data_member(archive: zipfile.ZipFile, where: dict[str, str]) -> str:
