@@ -26,6 +26,7 @@ _SIGNATURES = {
     "zstd": rb"\x28\xb5\x2f\xfd",
     "tar": rb"(?s).{257}ustar(?:\x00|  \x00)",
 }
+_PIECE_BYTES = 2**20  # unpacked at a time, and so the most by which the limit is passed
 _MAX_LAYERS = 3  # as for a zip of a .tar.gz; an archive can be made to hold itself
 _SYSTEM_FILE = re.compile(r"(?:^|/)(?:__MACOSX/|\.|Thumbs\.db$)")
 _DOCUMENTATION = re.compile(r"(?:^|/)(?:readme|licen[cs]e)[^/]*$|\.(?:pdf|html?|md)$", re.I)
@@ -94,11 +95,14 @@ def _decompressed(data: bytes, method: Any) -> bytes:
         reading_as(f"{method} file", "zstandard" if method == "zstd" else method),
         get_handle(io.BytesIO(data), "rb", compression=method, is_text=False) as opened,
     ):
-        content = opened.handle.read(MAX_BYTES + 1)
+        content = bytearray()
+        # A read may end early, as Zstandard's does after each frame.
+        while len(content) <= MAX_BYTES and (piece := opened.handle.read(_PIECE_BYTES)):
+            content += piece
         if method == "zstd" and len(content) <= MAX_BYTES:
             _require_whole_zstd_frames(data)
     check_unpacked_size(len(content))
-    return content
+    return bytes(content)
 
 
 def _require_whole_zstd_frames(data: bytes) -> None:
