@@ -17,9 +17,15 @@ import tlevy_dask as tl
 from tlevy_dask.fitting.bootstrap import Bootstrap
 from tlevy_dask.processes.joint import VectorMarginal
 from tlevy_dask.processes.marginal import Marginal
-from tlevy_dask.processes.methods import InSpace, Levy, OnLine, WithOriginal
+from tlevy_dask.processes.methods import (
+    LevyProcessBase,
+    MultivariateProcess,
+    UnivariateProcess,
+    WithOriginal,
+)
 
-SHARED = Levy, OnLine, InSpace, WithOriginal  # the private classes that hold processes' methods
+# The private classes that hold the methods of processes.
+SHARED = LevyProcessBase, UnivariateProcess, MultivariateProcess, WithOriginal
 
 project, release = "tlevy_dask", tl.__version__
 root_doc = "docs/index"

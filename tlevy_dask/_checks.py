@@ -1,4 +1,8 @@
-"""Checks of arguments, shared by every layer so that errors read alike."""
+"""Checks of arguments, shared by every layer so that errors read alike.
+
+Each function takes the name of an argument and the value that the user gave. It returns that value
+as a plain Python number or string, or raises an error that states the name, the value and the rule.
+"""
 
 import math
 import numbers
@@ -7,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_LARGEST = 1e50
+_MAX_MAGNITUDE = 1e50  # its sixth power, and that of its reciprocal, are still floats
 
 
 def real(name: str, value: Any) -> float:
@@ -44,7 +48,7 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> float:
-    """Return ``value`` as a float of an interval, whose brackets are ``ends``."""
+    """Return ``value`` as a float in an interval. ``ends`` holds the brackets, such as "[)"."""
     number = real(name, value)
     above = number >= low if ends[0] == "[" else number > low
     below = number <= high if ends[1] == "]" else number < high
@@ -55,12 +59,12 @@ def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
 
 
 def magnitude(name: str, value: Any, or_zero: bool = False) -> float:
-    """Return ``value`` as a positive float of which a few powers are still floats."""
+    """Return ``value`` as a positive float whose first few powers are in the range of floats."""
     number = non_negative(name, value) if or_zero else positive(name, value)
-    if number and not 1 / _LARGEST <= number <= _LARGEST:
+    if number and not 1 / _MAX_MAGNITUDE <= number <= _MAX_MAGNITUDE:
         raise ValueError(
-            f"{name} must lie between {1 / _LARGEST:g} and {_LARGEST:g}, but {name}={number:g}. "
-            "Use other units."
+            f"{name} must lie between {1 / _MAX_MAGNITUDE:g} and {_MAX_MAGNITUDE:g}, "
+            f"but {name}={number:g}. Use other units."
         )
     return number
 

@@ -1,4 +1,8 @@
-"""Names for the array types that recur in annotations."""
+"""Names for the array types that recur in annotations.
+
+A function that keeps the shape of its argument is annotated with these too. For a scalar it returns
+a NumPy scalar, which behaves as an array with no dimensions.
+"""
 
 from collections.abc import Callable
 

@@ -12,7 +12,7 @@ from tests.processes.definitions import CTS, RDTS, gauss
 from tests.statistics import assert_follows
 from tlevy_dask.densities.acceptance import log_acceptance
 from tlevy_dask.processes import build_sampler
-from tlevy_dask.processes.steps import cheapest_pieces
+from tlevy_dask.processes.steps.base import cheapest_pieces
 from tlevy_dask.processes.triplet import density_of, triplet_of
 
 

@@ -1,18 +1,17 @@
 """Processes, and all that other layers may know of one.
 
-A family (``families/``) is its parameters and a definition. Operations (``operations/``) make
-processes from processes. The rest is machinery, which is the same for all of them.
+A family (``families/``) is a class of checked parameters, which define a Lévy triplet
+(``triplets/``) or a law in R^d. Operations (``operations/``) make processes from processes.
+``choice/`` picks the sampler for some step lengths, and ``steps/`` builds it. The other files hold
+what all processes share: their methods, their marginal laws, their recipes, and the table of which
+feature works with which of them.
 """
 
 from tlevy_dask.processes.catalogue import Parameter, formula_of, is_on_line, models, parameters_of
-from tlevy_dask.processes.extremes import (
-    build_extreme_sampler,
-    check_on_line,
-    is_monotone,
-    resolve_bias,
-)
-from tlevy_dask.processes.facts import facts_of
-from tlevy_dask.processes.paths import build_construction, build_sticks
+from tlevy_dask.processes.choice.selection import METHODS
+from tlevy_dask.processes.decomposition import large_jumps
+from tlevy_dask.processes.extremes import is_monotone
+from tlevy_dask.processes.features import check_on_line, require_feature
 from tlevy_dask.processes.process import (
     Process,
     check_levy,
@@ -21,9 +20,16 @@ from tlevy_dask.processes.process import (
     shape_of,
 )
 from tlevy_dask.processes.recipe import from_recipe, to_recipe
-from tlevy_dask.processes.reverting import as_levy, step_law
-from tlevy_dask.processes.sampling import METHODS, build_range_sampler, build_sampler, resolve_tol
-from tlevy_dask.processes.tempering import large_jumps
+from tlevy_dask.processes.reverting_marginal import as_levy, step_law
+from tlevy_dask.processes.sampling import (
+    build_construction,
+    build_extreme_sampler,
+    build_range_sampler,
+    build_sampler,
+    build_sticks,
+)
+from tlevy_dask.processes.summary import summary_of
+from tlevy_dask.processes.tolerances import resolve_bias, resolve_tol
 from tlevy_dask.processes.triplet import cgf_of, density_of
 
 __all__ = [
@@ -41,7 +47,6 @@ __all__ = [
     "check_on_line",
     "check_process",
     "density_of",
-    "facts_of",
     "formula_of",
     "from_recipe",
     "is_monotone",
@@ -49,10 +54,14 @@ __all__ = [
     "large_jumps",
     "models",
     "parameters_of",
+    "require_feature",
     "resolve_bias",
     "resolve_tol",
     "reversion_of",
     "shape_of",
     "step_law",
+    "summary_of",
     "to_recipe",
 ]
+
+facts_of = summary_of  # TEMPORARY ALIAS

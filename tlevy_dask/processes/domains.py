@@ -1,4 +1,9 @@
-"""The domains of parameters. A family declares each once, beside its role, in its annotation."""
+"""The domains of parameters, and the annotated types with which families declare them.
+
+A family annotates each field once, as in ``alpha: Annotated[float, Interval(0, 2), INDEX]``. The
+checks of `Process.__post_init__`, their messages, the listing of `tlevy models` and the bounds of a
+fit all follow from that `Domain`. The second annotation is a `ParameterScale`, for fitting.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,30 +14,31 @@ from numbers import Number
 from typing import Annotated, Any
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import roles
+from tlevy_dask.processes import parameter_scales
 
-Values = Mapping[str, Any]  # the parameters of a process; those before the present one are checked
+# The parameters of a process by name. While one is checked, those before it are already checked.
+ParameterValues = Mapping[str, Any]
 
 
 class Domain(ABC):
-    """The values that a parameter may take."""
+    """The values that a parameter may take, which may depend on the other parameters."""
 
     @abstractmethod
     def __str__(self) -> str:
-        """The rule, as `tlevy models` prints it."""
+        """Return the rule, as `tlevy models` prints it."""
 
     @abstractmethod
-    def check(self, name: str, value: Any, others: Values) -> Any:
-        """``value`` in the form that the process keeps, or an error that names the rule."""
+    def check(self, name: str, value: Any, others: ParameterValues) -> object:
+        """Return ``value`` in the form that the process keeps, or raise an error with the rule."""
 
     @abstractmethod
-    def span(self, others: Values) -> "Interval | None":
-        """The single numbers in it, if it has such an interval."""
+    def span(self, others: ParameterValues) -> "Interval | None":
+        """Return the interval of single numbers that a fit may search, or None if there is none."""
 
 
 @dataclass(frozen=True)
 class Interval(Domain):
-    """The numbers from ``low`` to ``high``, whose brackets are ``ends``."""
+    """The numbers from ``low`` to ``high``. ``ends`` holds the two brackets, such as ``"[)"``."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -43,73 +49,78 @@ class Interval(Domain):
             return "any" if self.low == -math.inf else f"> {self.low:g}"
         return f"in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
 
-    def check(self, name: str, value: Any, others: Values) -> float:
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
         return _checks.within(name, value, self.low, self.high, self.ends)
 
-    def span(self, others: Values) -> "Interval":
+    def span(self, others: ParameterValues) -> "Interval":
         return self
 
 
 class PositiveInterval(Interval):
-    """An interval of positive numbers, whose ends are limits of the method and not of the law."""
+    """An interval of positive numbers, whose ends are limits of the numerics and not of the law.
 
-    def check(self, name: str, value: Any, others: Values) -> float:
+    A value of 0 or less is refused for not being positive, which is the law's own rule.
+    """
+
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
         return super().check(name, _checks.positive(name, value), others)
 
 
 @dataclass(frozen=True)
 class Magnitude(Domain):
-    """A positive number of which a few powers are still floats.
+    """A positive number that is neither so large nor so small that its first powers overflow.
 
-    It may be 0 if ``or_zero``, but not together with ``not_both``; and if ``idle_without`` is 0.
-    An intensity may be of any size where its ``index`` is negative.
+    The three fields that are strings name other parameters.
     """
 
-    or_zero: bool = False
-    not_both: str = ""
-    idle_without: str = ""
-    index: str = ""
+    or_zero: bool = False  # whether 0 is allowed
+    not_both_zero: str = ""  # this parameter and the named one must not both be 0
+    unused_without: str = ""  # if the named one is 0, this parameter plays no part and may be 0
+    index: str = ""  # if the named index is negative, this intensity may be of any size
 
     def __str__(self) -> str:
-        return ">= 0, not both 0" if self.not_both else ">= 0" if self.or_zero else "> 0"
+        if self.not_both_zero:
+            return ">= 0, not both 0"
+        return ">= 0" if self.or_zero else "> 0"
 
-    def check(self, name: str, value: Any, others: Values) -> float:
-        or_zero = self.or_zero or others.get(self.idle_without) == 0
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
+        or_zero = self.or_zero or others.get(self.unused_without) == 0
         index = others.get(self.index)
         if isinstance(index, Number) and index < 0:  # type: ignore[operator]
-            # The rate of jumps is then c gamma(-alpha) lam**alpha, and that is what is bounded.
+            # The rate of jumps is then c gamma(-alpha) lam**alpha, which the triplet bounds.
             number = (_checks.non_negative if or_zero else _checks.positive)(name, value)
         else:
             number = _checks.magnitude(name, value, or_zero)
-        if number == 0 == others.get(self.not_both):
+        if number == 0 and others.get(self.not_both_zero) == 0:
             raise ValueError(
-                f"{self.not_both} and {name} are both 0, so there are no jumps. Make one positive."
+                f"{self.not_both_zero} and {name} are both 0, so there are no jumps. Make one "
+                "positive."
             )
         return number
 
-    def span(self, others: Values) -> Interval:
+    def span(self, others: ParameterValues) -> Interval:
         return Interval(0, ends="[)" if self.or_zero else "()")
 
 
 @dataclass(frozen=True)
-class SmallerThan(Domain):
-    """The numbers whose size is under the parameter ``bound``."""
+class AbsoluteValueBelow(Domain):
+    """The numbers whose absolute value is less than the parameter that ``bound`` names."""
 
     bound: str
 
     def __str__(self) -> str:
         return f"in (-{self.bound}, {self.bound})"
 
-    def check(self, name: str, value: Any, others: Values) -> float:
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
         return self.span(others).check(name, value, others)
 
-    def span(self, others: Values) -> Interval:
+    def span(self, others: ParameterValues) -> Interval:
         return Interval(-others[self.bound], others[self.bound])
 
 
 @dataclass(frozen=True)
-class AboveMinus(Domain):
-    """The numbers above the negative of the parameter ``bound``, up to ``high``."""
+class AboveNegativeOf(Domain):
+    """The numbers above the negative of the parameter that ``bound`` names, up to ``high``."""
 
     bound: str
     high: float = 1e4
@@ -117,50 +128,55 @@ class AboveMinus(Domain):
     def __str__(self) -> str:
         return f"in (-{self.bound}, {self.high:g}]"
 
-    def check(self, name: str, value: Any, others: Values) -> float:
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
         return self.span(others).check(name, value, others)
 
-    def span(self, others: Values) -> Interval:
+    def span(self, others: ParameterValues) -> Interval:
         return Interval(-others[self.bound], self.high, "(]")
 
 
 @dataclass(frozen=True)
-class Rule(Domain):
-    """Any other domain: its ``text``, the function that checks it, and the ``numbers`` in it."""
+class CustomDomain(Domain):
+    """A domain that a function checks, such as that of a matrix or of a list of processes.
+
+    ``text`` states the rule. If a single number will also do, ``numbers`` is its interval.
+    """
 
     text: str
-    checked: Callable[[str, Any, Values], Any]
+    checker: Callable[[str, Any, ParameterValues], object]
     numbers: Interval | None = None
 
     def __str__(self) -> str:
         return self.text
 
-    def check(self, name: str, value: Any, others: Values) -> Any:
-        return self.checked(name, value, others)
+    def check(self, name: str, value: Any, others: ParameterValues) -> object:
+        return self.checker(name, value, others)
 
-    def span(self, others: Values) -> Interval | None:
+    def span(self, others: ParameterValues) -> Interval | None:
         return self.numbers
 
+
+# At this index, jumps are gamma with a spread of a tenth. Below it, gamma(-alpha) soon overflows.
+LOWEST_INDEX = -100.0
 
 Real = Annotated[float, Interval()]
 Positive = Annotated[float, Magnitude()]
 NonNegative = Annotated[float, Magnitude(or_zero=True)]
-Drift = Annotated[Real, roles.DRIFT]
-Length = Annotated[Positive, roles.LENGTH]
-Decay = Annotated[Positive, roles.DECAY]
-Volatility = Annotated[NonNegative, roles.VOLATILITY]
-StableIndex = Annotated[float, Interval(0, 2), roles.INDEX]
-TemperedIndex = Annotated[float, Interval(0, 2, "[)"), roles.INDEX]
-LOWEST_INDEX = -100.0  # jumps are then gamma with a spread of a tenth; gamma(-alpha) soon overflows
-AnyIndex = Annotated[float, Interval(LOWEST_INDEX, 2, "[)"), roles.ANY_INDEX]
+Drift = Annotated[Real, parameter_scales.DRIFT]
+Decay = Annotated[Positive, parameter_scales.DECAY]
+Volatility = Annotated[NonNegative, parameter_scales.VOLATILITY]
+StableIndex = Annotated[float, Interval(0, 2), parameter_scales.INDEX]
+TemperedIndex = Annotated[float, Interval(0, 2, "[)"), parameter_scales.INDEX]
+AnyIndex = Annotated[float, Interval(LOWEST_INDEX, 2, "[)"), parameter_scales.ANY_INDEX]
 
 # The two sides of a Lévy measure. One may lack jumps, and its rate then plays no part.
-IntensityPlus = Annotated[float, Magnitude(or_zero=True, index="alpha"), roles.intensity("alpha")]
+_INTENSITY = parameter_scales.intensity("alpha")
+IntensityPlus = Annotated[float, Magnitude(or_zero=True, index="alpha"), _INTENSITY]
 IntensityMinus = Annotated[
-    float, Magnitude(or_zero=True, not_both="c_plus", index="alpha"), roles.intensity("alpha")
+    float, Magnitude(or_zero=True, not_both_zero="c_plus", index="alpha"), _INTENSITY
 ]
-RatePlus = Annotated[float, Magnitude(idle_without="c_plus"), roles.DECAY]
-RateMinus = Annotated[float, Magnitude(idle_without="c_minus"), roles.DECAY]
+RatePlus = Annotated[float, Magnitude(unused_without="c_plus"), parameter_scales.DECAY]
+RateMinus = Annotated[float, Magnitude(unused_without="c_minus"), parameter_scales.DECAY]
 
 # The p of exp(-x**p). Below 0.01, jumps that matter are larger than any float. A Rosiński density
 # takes p panels of quadrature an octave, so it allows less.
@@ -169,12 +185,19 @@ POWER_WITH_DENSITY = PositiveInterval(0.01, 100, "[]")
 
 
 @cache
-def declared(family: type, kind: type) -> dict[str, Any]:
-    """The last note of a ``kind`` on each parameter that has one, in the order of the arguments."""
-    notes = {field.name: getattr(field.type, "__metadata__", ()) for field in fields(family)}
-    return {name: note for name, found in notes.items() for note in found if isinstance(note, kind)}
+def annotations_of(family: type, kind: type) -> dict[str, Any]:
+    """Return, for each field of a family, its annotation of the class ``kind``, if it has one.
+
+    The last of several annotations wins, so a family can override one that a type above brings.
+    """
+    found = {}
+    for field in fields(family):
+        for annotation in getattr(field.type, "__metadata__", ()):
+            if isinstance(annotation, kind):
+                found[field.name] = annotation
+    return found
 
 
 def domains_of(family: type) -> dict[str, Domain]:
-    """The domain of each parameter that declares one."""
-    return declared(family, Domain)
+    """Return the domain of each parameter that declares one, in the order of the arguments."""
+    return annotations_of(family, Domain)

@@ -1,9 +1,14 @@
-"""The sampler of steps with their extremes, and how short its sticks must get.
+"""How finely a step must be broken for its supremum to meet a bound on the bias.
 
-A last stick of length L is taken as straight. By Spitzer's identity, the supremum then loses on
-average the integral of ``E max(X_s, 0) / s`` up to L, less ``E max(X_L, 0)``. With
-``w = -L exponent(z)`` that is the integral over z > 0 of ``Re(Ein(w) - 1 + exp(-w)) / (pi z**2)``,
-which needs no density, so it serves any process.
+The supremum of a Lévy process over a step is drawn by stick breaking: the step is broken at uniform
+fractions into ever shorter sticks, and the supremum is the sum of the positive increments over
+them. The breaking has to stop, and the path over the last stick is then taken as straight.
+`stick_floors` finds where it may stop. The builders in ``sampling.py`` call it.
+
+By Spitzer's identity, a last stick of length L lowers the mean of the supremum by the integral of
+``E max(X_s, 0) / s`` over s up to L, less ``E max(X_L, 0)``. With ``w = -L exponent(z)``, that is
+the integral over z > 0 of ``Re(Ein(w) - 1 + exp(-w)) / (pi z**2)``, where Ein is the entire
+exponential integral. This form needs no density, so it serves any process.
 """
 
 import math
@@ -11,123 +16,113 @@ import math
 import numpy as np
 from scipy import special
 
-from tlevy_dask import _checks
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.processes.process import Process, not_levy, reversion_of, shape_of
-from tlevy_dask.processes.sampling import METHODS, resolve_tol, sampler_of
-from tlevy_dask.processes.span import Span
+from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.triplet import Triplet, triplet_of
-from tlevy_dask.samplers.extremes import BridgeSampler, ExtremeSampler, StickSampler, mean_sticks
 
-BIAS = 1e-6  # of an extreme, over the scale of its step, by default
-_STEP = math.log(2) / 2  # between frequencies, in their log
-_STRIDE = 32  # frequencies that are added at a time
-_FARTHEST = 660  # steps from the frequency 1, which reach 1e-99 and 1e99
-_BELOW = 8  # steps below the scale's frequency: errors beyond 16 scales count as about that much
-_REACH = 1e3  # over the tolerance: frequencies beyond this multiple of the scale's add nothing
-_SHARES = 2.0 ** -np.arange(4, 140, 0.5)  # of a step, that its last stick may take
+# The integral is taken over the frequencies z = exp(_LOG_SPACING k), for whole numbers k.
+_LOG_SPACING = math.log(2) / 2
+_BATCH = 32  # frequencies that are added at a time
+_MAX_INDEX = 660  # the largest |k|, at which z is about 1e-99 or 1e99
+# The integral starts this many frequencies below that of the step's scale, so an error of more than
+# 16 scales counts as about 16.
+_N_BELOW_SCALE = 8
+# The integral ends at this multiple of the scale's frequency, divided by the bias. The integrand
+# falls about as 1 / z**2, so the rest is far under the bias.
+_UPPER_LIMIT_FACTOR = 1e3
+_LAST_STICK_FRACTIONS = 2.0 ** -np.arange(4, 140, 0.5)  # of a step; they are tried from the longest
 # Rounding sticks to a floor loses less than a last stick of this many floors. That was found from
 # the renewal equation of the sticks, for losses that grow as any power of L from 1/2 to 2.
-_LAST_OVER_FLOOR = math.sqrt(2)
-_SERIES_BELOW = 1e-2
-
-
-def resolve_bias(tol: float | None) -> float:
-    """The mean error allowed to an extreme, over the scale of its step."""
-    return BIAS if tol is None else _checks.within("tol", tol, 0, 1)
-
-
-def check_on_line(process: Process, extreme: str) -> None:
-    """Refuse extremes in R^d, and those of a process that is no Lévy process."""
-    if reversion_of(process):
-        raise ValueError(not_levy(f"{extreme=}", "Take the extremes of the values on a fine mesh."))
-    if shape := shape_of(process):
-        raise ValueError(
-            f"{extreme=} needs a process on the line, but this one is in R^{shape[0]}. Use "
-            "process.project(u) for one component or one portfolio."
-        )
+_LAST_STICK_PER_FLOOR = math.sqrt(2)
+_SERIES_BELOW = 1e-2  # for a smaller |w| the closed form cancels, and its Taylor series is used
 
 
 def is_monotone(process: Process) -> bool:
-    """Whether the paths never turn, so that each step has its extremes at its ends."""
+    """Whether the paths only rise or only fall, so that each step has its extremes at its ends."""
     low, high = triplet_of(process).support()
     return low >= 0 or high <= 0
 
 
-def build_extreme_sampler(
-    process: Process,
-    shortest: float,
-    longest: float,
-    method: str = "auto",
-    tol: float | None = None,
-) -> ExtremeSampler:
-    """The checked sampler of steps and their overshoots, for a process whose paths turn."""
-    bias, tol, triplet = resolve_bias(tol), resolve_tol(process, tol), triplet_of(process)
-    method = _checks.one_of("method", method, METHODS)
-    if not triplet.signs:
-        increments = sampler_of(process, Span(shortest, longest), method, tol)
-        return BridgeSampler(increments, triplet.variance)
-    first, floors, bias = stick_floors(triplet, shortest, longest, bias)
-    span = Span(float(floors.min()), longest, free=True)
-    increments = sampler_of(process, span, method, tol / mean_sticks(first, floors))
-    return StickSampler(increments, first, floors, bias)
-
-
 def stick_floors(
-    triplet: Triplet, shortest: float, longest: float, bias: float
+    triplet: Triplet, shortest: float, longest: float, max_bias: float
 ) -> tuple[int, Floats, float]:
-    """The first octave of these steps, the shortest stick of each octave, and the bias reached."""
-    first, last = math.frexp(shortest)[1], math.frexp(longest)[1]
-    # A step is held to the scale of the shortest in its octave, and so to no other step's.
-    lengths = np.ldexp(0.5, np.arange(first, last + 1))
-    z, exponent = _exponents(triplet, lengths[0], lengths[-1], bias)
-    lasts, biases = np.transpose([_last_stick(z, exponent, t, bias) for t in lengths])
-    return first, lasts / _LAST_OVER_FLOOR, float(biases.max())
+    """Return the length of the shortest stick, for steps from ``shortest`` to ``longest``.
 
-
-def _exponents(
-    triplet: Triplet, shortest: float, longest: float, bias: float
-) -> tuple[Floats, Complexes]:
-    """Frequencies that are even in their log, around all the scales, and the exponent at each."""
-
-    def at(start: int, stop: int) -> Complexes:
-        return triplet.exponent(np.exp(_STEP * np.arange(start, stop)).astype(complex))
-
-    low, high, values = 0, _STRIDE, at(0, _STRIDE)
-    # Down to where the exponent is small, and falls as it does below the largest jumps.
-    while low > -_FARTHEST and abs(values[:_STRIDE]).max() * 4 > min(
-        1 / longest, abs(values).max()
-    ):
-        low, values = low - _STRIDE, np.append(at(low - _STRIDE, low), values)
-    margin = math.ceil(math.log(_REACH / bias) / _STEP)
-    while high < _FARTHEST and abs(values[:-margin]).max(initial=0) * shortest < 1 / 2:
-        high, values = high + _STRIDE, np.append(values, at(high, high + _STRIDE))
-    return np.exp(_STEP * np.arange(low, high)), values
-
-
-def _last_stick(z: Floats, exponent: Complexes, t: float, bias: float) -> tuple[float, float]:
-    """The longest last stick of a step of length ``t`` that meets ``bias``, and its own bias.
-
-    The scale of the step is 1 / z where ``t |exponent(z)|`` reaches 1/2: for Brownian motion its
-    standard deviation. A step that seldom moves has the size of a move times the chance of one.
+    Steps are grouped into octaves by the binary exponent of their length. Each octave has the floor
+    that its shortest possible length needs, so a step's floor does not depend on the other steps.
+    The results are the exponent of the first octave, the floor of each octave, and the largest bias
+    that these floors leave.
     """
-    sizes = t * abs(exponent)
-    chance = min(sizes.max(), 1.0)
-    k = int(np.argmax(sizes >= chance / 2))
-    scale, some = chance / z[k], slice(max(k - _BELOW, 0), None)
-    losses = np.maximum(_loss(-t * _SHARES[:, None] * exponent[some]), 0)
-    biases = (losses / z[some]).sum(axis=1) * _STEP / math.pi / scale
-    if not (met := np.maximum.accumulate(biases[::-1])[::-1] <= bias).any():
+    first_octave, last_octave = math.frexp(shortest)[1], math.frexp(longest)[1]
+    lengths = np.ldexp(0.5, np.arange(first_octave, last_octave + 1))
+    z, exponent = _exponent_on_grid(triplet, lengths[0], lengths[-1], max_bias)
+    last_sticks, biases = np.transpose([_last_stick(z, exponent, t, max_bias) for t in lengths])
+    return first_octave, last_sticks / _LAST_STICK_PER_FLOOR, float(biases.max())
+
+
+def _exponent_on_grid(
+    triplet: Triplet, shortest: float, longest: float, max_bias: float
+) -> tuple[Floats, Complexes]:
+    """Return the frequencies for the integral of the bias, and the exponent at each.
+
+    The frequencies are evenly spaced in their log. The grid grows from z = 1 in both directions,
+    until it covers the frequency 1 / scale of every step length, with a margin.
+    """
+
+    def exponent_at(start: int, stop: int) -> Complexes:
+        return triplet.exponent(np.exp(_LOG_SPACING * np.arange(start, stop)).astype(complex))
+
+    low, high = 0, _BATCH
+    values = exponent_at(low, high)
+    # Go down until the exponent is small for the longest step, and also well under its own maximum.
+    # The second test matters for jumps of finite rate, whose exponent is bounded.
+    while low > -_MAX_INDEX:
+        small = min(1 / longest, abs(values).max())
+        if not abs(values[:_BATCH]).max() * 4 > small:
+            break
+        values = np.append(exponent_at(low - _BATCH, low), values)
+        low -= _BATCH
+    # Go up until ``margin`` frequencies lie beyond that of the shortest step's scale.
+    margin = math.ceil(math.log(_UPPER_LIMIT_FACTOR / max_bias) / _LOG_SPACING)
+    while high < _MAX_INDEX and abs(values[:-margin]).max(initial=0) * shortest < 1 / 2:
+        values = np.append(values, exponent_at(high, high + _BATCH))
+        high += _BATCH
+    return np.exp(_LOG_SPACING * np.arange(low, high)), values
+
+
+def _last_stick(z: Floats, exponent: Complexes, t: float, max_bias: float) -> tuple[float, float]:
+    """Return the longest last stick of a step ``t`` that meets ``max_bias``, and its own bias.
+
+    The bias is relative to the scale of the step. That scale is 1 / z at the z where
+    ``t |exponent(z)|`` reaches 1/2, which for Brownian motion is its standard deviation. For a step
+    that seldom moves, the scale is the size of a move times the probability of one.
+    """
+    step_exponent = t * abs(exponent)
+    move_probability = min(step_exponent.max(), 1.0)
+    at_scale = int(np.argmax(step_exponent >= move_probability / 2))
+    scale = move_probability / z[at_scale]
+
+    # One row for each trial length of the last stick, and one column for each frequency.
+    used = slice(max(at_scale - _N_BELOW_SCALE, 0), None)
+    w = -t * _LAST_STICK_FRACTIONS[:, None] * exponent[used]
+    integrand = np.maximum(_spitzer_integrand(w), 0)
+    biases = (integrand / z[used]).sum(axis=1) * _LOG_SPACING / math.pi / scale
+
+    # A length is accepted only if all shorter ones meet the bound too.
+    accepted = np.maximum.accumulate(biases[::-1])[::-1] <= max_bias
+    if not accepted.any():
         raise ValueError(
-            f"The extremes of this law cannot be drawn to tol={bias:g}. Use a larger tol."
+            f"The extremes of this law cannot be drawn to tol={max_bias:g}. Use a larger tol."
         )
-    return t * _SHARES[met.argmax()], biases[met.argmax()]
+    longest = accepted.argmax()
+    return t * _LAST_STICK_FRACTIONS[longest], biases[longest]
 
 
 @np.errstate(all="ignore")
-def _loss(w: Complexes) -> Floats:
-    """``Re(Ein(w) - 1 + exp(-w))``, where Ein is the entire exponential integral."""
-    out, large = (w * w * (1 / 4 - w / 9 + w * w / 32)).real, abs(w) > _SERIES_BELOW
-    w = np.maximum(w[large].real, 0) + 1j * w[large].imag
+def _spitzer_integrand(w: Complexes) -> Floats:
+    """Return ``Re(Ein(w) - 1 + exp(-w))``, where ``Ein(w) = E1(w) + log(w) + Euler's constant``."""
+    out = (w * w * (1 / 4 - w / 9 + w * w / 32)).real
+    large = abs(w) > _SERIES_BELOW
+    w = np.maximum(w[large].real, 0) + 1j * w[large].imag  # only rounding makes Re w negative
     out[large] = (special.exp1(w) + np.log(w) + np.euler_gamma + np.expm1(-w)).real
     return out

@@ -1,48 +1,54 @@
-"""The definition of a process in R^d, and its marginal."""
+"""The definition of a Lévy process in R^d, and its marginal law.
+
+A `JointDefinition` gives the exponent, the first two moments, the projections onto a line and,
+where there is a formula, the joint density. The subclasses are in ``operations/``. In R^d,
+``marginal(t)`` returns a `VectorMarginal`, which presents these for one time.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tlevy_dask._signatures import plain_signature
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.processes.marginal import BaseMarginal
 from tlevy_dask.processes.process import Definition, Process
 
 
-class Joint(Definition):
+class JointDefinition(Definition):
     """The joint law of the components of a Lévy process."""
 
     @abstractmethod
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:
-        """The exponent at each row; ``z`` is complex only if it has an imaginary part."""
+        """Return the exponent at each row. ``z`` is complex only if it has an imaginary part."""
 
     @abstractmethod
     def project(self, u: Floats) -> Process:
-        """The process <u, X>, for a checked ``u``."""
+        """Return the process <u, X>, for a checked ``u``."""
 
     @abstractmethod
     def mean(self) -> Floats:
-        """The mean of X_1."""
+        """Return the mean of X_1."""
 
     @abstractmethod
     def covariance(self) -> Floats:
-        """The covariance of X_1."""
+        """Return the covariance matrix of X_1."""
 
     @abstractmethod
     def logpdf(self, t: float, x: Floats) -> Floats:
-        """The log density of X_t at each row, which is finite."""
+        """Return the log density of X_t at each row of ``x``, whose entries are finite."""
 
-    def exponent(self, z: Complexes) -> Any:
-        rows = self.rows("z", z)
+    def exponent(self, z: Complexes) -> Complexes:
+        rows = self.as_rows("z", z)
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             values = self.exponent_of_rows(rows if rows.imag.any() else rows.real)
         return values.reshape(z.shape[:-1])[()]
 
-    def rows(self, name: str, points: np.ndarray) -> np.ndarray:
-        """The argument ``name``, as one point a row."""
+    def as_rows(self, name: str, points: np.ndarray) -> np.ndarray:
+        """Check the last axis of the argument ``name``, and return it with one point a row."""
         if points.shape[-1:] != self.shape:
             raise ValueError(
                 f"The last axis of {name} must hold the {self.shape[0]} components, but {name} "
@@ -51,27 +57,28 @@ class Joint(Definition):
         return points.reshape(-1, *self.shape)
 
 
-def joint_of(process: Process) -> Joint:
-    """The definition of a process in R^d."""
-    return process._definition
+def joint_of(process: Process) -> JointDefinition:
+    """Return the definition of a process that is known to be in R^d."""
+    return cast(JointDefinition, process._definition)
 
 
-def no_density(reason: str, rank: int, dim: int) -> ValueError:
-    """The error for a law that lives on a subspace."""
+def no_density_error(vectors: str, rank: int, dim: int) -> ValueError:
+    """Return the error for a law that lives on a subspace, which the named ``vectors`` span."""
     return ValueError(
-        f"This law has no density, since {reason} span {rank} of the {dim} dimensions. "
+        f"This law has no density, since {vectors} span {rank} of the {dim} dimensions. "
         "It can still be sampled, and process.project(u) has a density."
     )
 
 
-def no_formula(reason: str) -> ValueError:
-    """The error for a density that exists, but that no formula here gives."""
+def no_formula_error(reason: str) -> ValueError:
+    """Return the error for a density that exists, but that no formula here gives."""
     return ValueError(
         f"There is no formula for the joint density {reason}. "
         "process.project(u).marginal(t) gives the law along any direction."
     )
 
 
+@plain_signature
 @dataclass(frozen=True)
 class VectorMarginal(BaseMarginal):
     """The law of a ``process`` in R^d at time ``t``. Points have their components last.
@@ -95,16 +102,16 @@ class VectorMarginal(BaseMarginal):
         """The covariance matrix; inf or NaN where it does not exist."""
         return self.t * joint_of(self.process).covariance()
 
-    def logpdf(self, x: ArrayLike) -> Any:
+    def logpdf(self, x: ArrayLike) -> Floats:
         """The log of the density, also where that underflows."""
         joint, points = joint_of(self.process), np.asarray(x, dtype=float)
-        rows = joint.rows("x", points)
+        rows = joint.as_rows("x", points)
         out = np.where(np.isnan(rows).any(axis=1), np.nan, -np.inf)
         finite = np.isfinite(rows).all(axis=1)
         out[finite] = joint.logpdf(self.t, rows[finite])
         return out.reshape(points.shape[:-1])[()]
 
-    def pdf(self, x: ArrayLike) -> Any:
+    def pdf(self, x: ArrayLike) -> Floats:
         """The density: of isotropic laws, of normal mixtures, and of d rays or factors in R^d."""
         with np.errstate(under="ignore", over="ignore"):
             return np.exp(self.logpdf(x))

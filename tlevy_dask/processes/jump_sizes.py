@@ -1,22 +1,32 @@
-"""Samplers of single jumps, and of steps that are drawn jump by jump."""
+"""Samplers of single jumps, and of compound Poisson steps that add up such jumps.
+
+A jump is drawn by inversion, from the Lévy measure divided by its mass. The candidates in
+``choice/`` use these samplers where a table of the whole step would be slow or inaccurate, and
+``decomposition.py`` uses them for the jumps that tempering removes.
+"""
 
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.densities.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
-from tlevy_dask.processes.process import Measures
+from tlevy_dask.processes.process import JumpSizes
 from tlevy_dask.samplers.quantile import QuantileSampler
 from tlevy_dask.samplers.ranges.jumps import JumpsRange
 
 
-def sizes_sampler(sizes: Measures | float, rate: float, tol: float) -> QuantileSampler:
-    """One jump, from measures whose mass is ``rate``, or of one fixed size."""
+def jump_size_sampler(sizes: JumpSizes, rate: float, tol: float) -> QuantileSampler:
+    """Return the sampler of one jump, from measures of total mass ``rate``, or of a fixed size."""
     if isinstance(sizes, dict):
-        return QuantileSampler(quantile_grid(tabulate_jumps(sizes, rate, tol), tol))
-    return QuantileSampler(quantile_grid(tabulate(CumulantFunction((), sizes)), tol))
+        density = tabulate_jumps(sizes, rate, tol)
+    else:
+        density = tabulate(CumulantFunction((), sizes))  # with no terms, this is a point mass
+    return QuantileSampler(quantile_grid(density, tol))
 
 
-def jump_by_jump(rate: float, sizes: Measures | float, longest: float, tol: float) -> JumpsRange:
-    """Compound Poisson steps of any length up to ``longest``."""
-    jumps = max(rate * longest, 1)
-    sampler = sizes_sampler(sizes, rate, tol / jumps)
-    return JumpsRange(rate, sampler, jumps * sampler.tv_error)
+def jump_by_jump(rate: float, sizes: JumpSizes, longest: float, tol: float) -> JumpsRange:
+    """Return the sampler of compound Poisson steps of any length up to ``longest``.
+
+    The errors of the jumps in a step add up, so ``tol`` is divided by their mean number.
+    """
+    mean_jumps = max(rate * longest, 1)
+    sampler = jump_size_sampler(sizes, rate, tol / mean_jumps)
+    return JumpsRange(rate, sampler, mean_jumps * sampler.tv_error)

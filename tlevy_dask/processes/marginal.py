@@ -1,4 +1,11 @@
-"""The law of a process at one time, in the manner of SciPy's frozen distributions."""
+"""The law of a process at one time, with the methods of a frozen SciPy distribution.
+
+``process.marginal(t)`` returns a `Marginal` on the line. Densities, tails and quantiles are read
+from the table that `density_of` makes by Fourier inversion, and a result that misses the promised
+accuracy gives a warning. Moments come from the cumulants of the triplet, and need no table.
+
+A table is indexed by the offset from its ``origin``, the point where the density may be singular.
+"""
 
 import math
 import warnings
@@ -11,24 +18,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
-from tlevy_dask._types import Floats
+from tlevy_dask._signatures import plain_signature
+from tlevy_dask._types import Complexes, Floats, RealFunction
 from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.doubts import Shortfall
 from tlevy_dask.densities.expectation import expectation
+from tlevy_dask.processes.choice.rejection import acceptance_function
 from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.sampling import build_sampler
-from tlevy_dask.processes.tempering import acceptance
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.samplers.stream import Stream, resolve_seed
 
-_SEED_BYTES = 16
+_SEED_BYTES = 16  # taken from NumPy's global state when no seed is given
+# The options that SciPy's `expect` takes for its quadrature. They are accepted and not used.
 _QUAD_OPTIONS = {"epsabs", "epsrel", "limit", "points", "maxcount", "tolerance", "chunksize"}
-_CONVERGED = 1e-8  # the share of an expectation that its farthest stretch may hold
+_MAX_TAIL_SHARE = 1e-8  # of an expectation, that may come from the far end of a tail unwarned
 _BLOCK = 2**15  # points at a time, so that the temporaries stay in cache
+_LOWER, _UPPER = -1, 1  # the two tails, as the tables name them
 
 
-def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
-    """Apply a function of 1-d arrays to anything array-like; a scalar gives a scalar."""
+def elementwise(function: RealFunction, x: ArrayLike) -> Floats:
+    """Apply a function of 1-d arrays to anything array-like, in blocks. A scalar gives a scalar."""
     points = np.asarray(x, dtype=float)
     flat, out = points.ravel(), np.empty(points.size)
     for start in range(0, flat.size, _BLOCK):
@@ -36,29 +46,34 @@ def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
     return out.reshape(points.shape)[()]
 
 
-def _on_arrays(func: Callable[[Any], Any] | None) -> Callable[[Floats], Floats]:
-    """A function of one number or of an array, as one of arrays."""
+def _vectorized(func: Callable[[Any], Any] | None) -> RealFunction:
+    """Return a user's function as a function of arrays. None stands for the identity.
 
-    def one(x: float) -> float:
+    The function is first tried on the whole array. If that fails, or gives another shape, it is
+    called on one number at a time, and an overflow counts as infinity.
+    """
+    if func is None:
+        return lambda x: x
+
+    def at_point(x: float) -> float:
         try:
-            return float(func(x))  # type: ignore[misc]
+            return float(func(x))
         except OverflowError:
             return math.inf
 
-    def values(x: Floats) -> Floats:
-        if func is None:
-            return x
+    def at_array(x: Floats) -> Floats:
         with suppress(TypeError, ValueError):
-            if (out := np.asarray(func(x.copy()), dtype=float)).shape == x.shape:
+            out = np.asarray(func(x.copy()), dtype=float)  # the function may overwrite its argument
+            if out.shape == x.shape:
                 return out
-        return np.array([one(point) for point in x])
+        return np.array([at_point(point) for point in x])
 
-    return values
+    return at_array
 
 
 @dataclass(frozen=True)
 class BaseMarginal:
-    """What the law of ``process`` at time ``t`` has in any dimension."""
+    """The methods that the law of ``process`` at time ``t`` has in any dimension."""
 
     process: Process
     t: float
@@ -66,13 +81,13 @@ class BaseMarginal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "t", _checks.magnitude("t", self.t))
 
-    def cf(self, z: ArrayLike) -> Any:
+    def cf(self, z: ArrayLike) -> Complexes:
         """The characteristic function, E exp(i z X_t)."""
         exponent = self.process._definition.exponent(np.asarray(z, dtype=complex))
         with np.errstate(under="ignore", over="ignore", invalid="ignore"):
             return np.exp(self.t * exponent.real + 1j * (self.t * exponent.imag))
 
-    def rvs(self, size: Any = None, random_state: Any = None, method: str = "auto") -> Any:
+    def rvs(self, size: Any = None, random_state: Any = None, method: str = "auto") -> Floats:
         """Independent draws, on one thread and without Dask.
 
         Parameters
@@ -90,7 +105,9 @@ class BaseMarginal:
         >>> tl.Tweedie(0.5, 1, 2).marginal(0.1).rvs((2, 3), random_state=1).shape
         (2, 3)
         """
-        lengths = () if size is None else size if np.iterable(size) else (size,)
+        if size is None:
+            size = ()
+        lengths = size if np.iterable(size) else (size,)
         shape = tuple(_checks.count("size", length, least=0) for length in lengths)
         sampler = build_sampler(self.process, self.t, method)
         if random_state is None or random_state is np.random:
@@ -101,6 +118,7 @@ class BaseMarginal:
         return out.reshape(shape + sampler.shape)[()]
 
 
+@plain_signature
 @dataclass(frozen=True)
 class Marginal(BaseMarginal):
     """The law of a one-dimensional ``process`` at time ``t``.
@@ -121,12 +139,12 @@ class Marginal(BaseMarginal):
     def _density(self) -> Density:
         return density_of(self.process, self.t)
 
-    def logpdf(self, x: ArrayLike) -> Any:
+    def logpdf(self, x: ArrayLike) -> Floats:
         """The log of the density, also, to fewer digits, where that underflows."""
         with Shortfall(self._density, "logpdf", 0) as check:
             return elementwise(lambda x: check(x, self._density.deep_logpdf(x)), x)
 
-    def pdf(self, x: ArrayLike) -> Any:
+    def pdf(self, x: ArrayLike) -> Floats:
         """The density of all but the atoms."""
         density = self._density
         with Shortfall(density, "pdf", 0, absolute=True) as check:
@@ -134,81 +152,89 @@ class Marginal(BaseMarginal):
         with np.errstate(under="ignore", over="ignore"):
             return np.exp(logs)
 
-    def pmf(self, x: ArrayLike) -> Any:
+    def pmf(self, x: ArrayLike) -> Floats:
         """P(X_t = x), which is 0 but at an atom."""
         density = self._density
         return elementwise(lambda x: density.pmf(x - density.origin), x)
 
-    def logpmf(self, x: ArrayLike) -> Any:
+    def logpmf(self, x: ArrayLike) -> Floats:
         """The log of `pmf`, also where that underflows."""
         density = self._density
         return elementwise(lambda x: density.logpmf(x - density.origin), x)
 
-    def cdf(self, x: ArrayLike) -> Any:
+    def cdf(self, x: ArrayLike) -> Floats:
         """P(X_t <= x)."""
-        return self._tail("cdf", x, -1)
+        return self._tail("cdf", x, _LOWER)
 
-    def sf(self, x: ArrayLike) -> Any:
+    def sf(self, x: ArrayLike) -> Floats:
         """P(X_t > x), accurate where ``1 - cdf(x)`` is not."""
-        return self._tail("sf", x, 1)
+        return self._tail("sf", x, _UPPER)
 
-    def logcdf(self, x: ArrayLike) -> Any:
+    def logcdf(self, x: ArrayLike) -> Floats:
         """The log of `cdf`, also where that underflows or rounds to 1."""
-        return self._log_tail("logcdf", x, -1)
+        return self._log_tail("logcdf", x, _LOWER)
 
-    def logsf(self, x: ArrayLike) -> Any:
+    def logsf(self, x: ArrayLike) -> Floats:
         """The log of `sf`, also where that underflows or rounds to 1."""
-        return self._log_tail("logsf", x, 1)
+        return self._log_tail("logsf", x, _UPPER)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         """The least x with ``cdf(x) >= q``; NaN outside [0, 1]."""
-        return self._quantile("ppf", q, -1)
+        return self._quantile("ppf", q, _LOWER)
 
-    def isf(self, q: ArrayLike) -> Any:
+    def isf(self, q: ArrayLike) -> Floats:
         """The least x with ``sf(x) <= q``; NaN outside [0, 1]."""
-        return self._quantile("isf", q, 1)
+        return self._quantile("isf", q, _UPPER)
 
     def median(self) -> float:
         """The quantile of one half."""
         return float(self.ppf(0.5))
 
-    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+    def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
         """The ends of the interval that leaves ``(1 - confidence) / 2`` out on either side."""
         level = np.asarray(confidence, dtype=float)
         if ((level < 0) | (level > 1)).any():
             raise ValueError(f"confidence must lie in [0, 1], but confidence={confidence!r}.")
         return self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
 
-    def _tail(self, name: str, x: ArrayLike, toward: int) -> Any:
+    def _tail(self, name: str, x: ArrayLike, side: int) -> Floats:
+        """Return the probability of one tail. A warning on accuracy names the method ``name``."""
         density = self._density
-        with Shortfall(density, name, toward) as check:
-            return elementwise(lambda x: check(x, density.tail(x - density.origin, toward)), x)
+        with Shortfall(density, name, side) as check:
+            return elementwise(lambda x: check(x, density.tail(x - density.origin, side)), x)
 
-    def _log_tail(self, name: str, x: ArrayLike, toward: int) -> Any:
+    def _log_tail(self, name: str, x: ArrayLike, side: int) -> Floats:
+        """Return the log of one tail's probability, with full relative accuracy on both ends.
+
+        Where that probability is above one half, it is ``log1p`` of minus the opposite tail.
+        Elsewhere it is the table's own log, which does not underflow.
+        """
         density = self._density
 
         def log_tail(x: Floats) -> Floats:
-            other = density.tail(x - density.origin, -toward)
-            out, own = np.log1p(-np.minimum(other, 0.5)) + 0.0, other > 0.5
-            out[own] = density.log_tail(x[own], toward)
+            opposite = density.tail(x - density.origin, -side)
+            out = np.log1p(-np.minimum(opposite, 0.5)) + 0.0  # the sum turns -0.0 into 0.0
+            is_smaller_tail = opposite > 0.5
+            out[is_smaller_tail] = density.log_tail(x[is_smaller_tail], side)
             return out
 
         with Shortfall(density, name, None) as check, np.errstate(under="ignore"):
             return elementwise(lambda x: check(x, log_tail(x)), x)
 
-    def _quantile(self, name: str, q: ArrayLike, toward: int) -> Any:
+    def _quantile(self, name: str, q: ArrayLike, side: int) -> Floats:
+        """Return the points at which one tail has the probabilities ``q``, and check them."""
         density = self._density
 
         def quantile(q: Floats) -> Floats:
-            x = density.quantile(q, toward) + density.origin
+            x = density.quantile(q, side) + density.origin
             return check(x, x)
 
         with Shortfall(density, name, None) as check:
             return elementwise(quantile, q)
 
-    def acceptance(self, x: ArrayLike) -> Any:
+    def acceptance(self, x: ArrayLike) -> Floats:
         """The chance that rejection accepts the proposal ``x``: exp(-eta t) f̃_t(x) / f_t(x)."""
-        return elementwise(acceptance(self.process, self.t), x)
+        return elementwise(acceptance_function(self.process, self.t), x)
 
     def support(self) -> tuple[float, float]:
         """The ends of the interval on which the density is positive."""
@@ -233,6 +259,7 @@ class Marginal(BaseMarginal):
         cumulants = [self.t * triplet_of(self.process).cumulant(n) for n in range(1, order + 1)]
         if cumulants and not math.isfinite(cumulants[-1]):
             return cumulants[-1]
+        # m[n + 1] is the sum over k of comb(n, k) cumulant[k + 1] m[n - k].
         moments = [1.0]
         for n in range(order):
             moments.append(
@@ -276,26 +303,30 @@ class Marginal(BaseMarginal):
             raise TypeError(
                 f"expect takes func, lb, ub and conditional, but not {sorted(unknown)}."
             )
-        low, high = -math.inf if lb is None else float(lb), math.inf if ub is None else float(ub)
+        low = -math.inf if lb is None else float(lb)
+        high = math.inf if ub is None else float(ub)
         if not low <= high:
             raise ValueError(f"lb must be at most ub, but lb={lb!r} and ub={ub!r}.")
         if func is None and (low, high) == (-math.inf, math.inf):
             return self.mean()
-        mean, chance, doubt = expectation(self._density, _on_arrays(func), low, high)
-        if doubt > _CONVERGED and math.isfinite(mean):
+        integral, probability, tail_share = expectation(self._density, _vectorized(func), low, high)
+        if tail_share > _MAX_TAIL_SHARE and math.isfinite(integral):
             message = (
-                f"expect has not converged: {doubt:.1g} of it comes from the farthest stretch of a "
-                "tail that floats can reach. The expectation may not exist."
+                f"expect has not converged: {tail_share:.1g} of it comes from the farthest stretch "
+                "of a tail that floats can reach. The expectation may not exist."
             )
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        return (mean / chance if chance else math.nan) if conditional else mean
+        if not conditional:
+            return integral
+        return integral / probability if probability else math.nan
 
-    def stats(self, moments: str = "mv") -> Any:
+    def stats(self, moments: str = "mv") -> float | tuple[float, ...]:
         """Those of mean (m), variance (v), skewness (s) and excess kurtosis (k) that are asked."""
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise ValueError(f'moments must be letters from "mvsk", but moments={moments!r}.')
 
         def standardised(order: int) -> float:
+            """The cumulant over ``std**order``, divided in two stages so as not to overflow."""
             with np.errstate(all="ignore"):
                 ratio = np.float64(self.t * triplet_of(self.process).cumulant(order)) / self.var()
                 return float(ratio / np.float64(self.std()) ** (order - 2))

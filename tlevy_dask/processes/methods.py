@@ -1,27 +1,33 @@
-"""The public methods of Lévy processes. Each only hands its question to the definition."""
+"""The public methods of Lévy processes, as base classes that the families inherit.
+
+A family on the line derives from `UnivariateProcess`, and one in R^d from `MultivariateProcess`. A
+tempered family adds `WithOriginal`. The methods check their arguments, and leave the mathematics to
+the process's definition.
+"""
 
 import html
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
+from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.processes import matrices
-from tlevy_dask.processes.facts import facts_of
 from tlevy_dask.processes.joint import VectorMarginal, joint_of
 from tlevy_dask.processes.marginal import Marginal, elementwise
-from tlevy_dask.processes.names import class_named
 from tlevy_dask.processes.process import Process, Tempering, shape_of, tempering_of
+from tlevy_dask.processes.registry import class_named
+from tlevy_dask.processes.summary import summary_of
 from tlevy_dask.processes.triplet import triplet_of
 
 
-class Levy(Process):
+class LevyProcessBase(Process):
     """The methods of a Lévy process in any dimension."""
 
-    def exponent(self, z: ArrayLike) -> Any:
+    def exponent(self, z: ArrayLike) -> Complexes:
         """The characteristic exponent: E exp(i <z, X_t>) = exp(t exponent(z)).
 
         A complex ``z`` gives exponential moments, and inf where they do not exist. In R^d, the
@@ -37,55 +43,65 @@ class Levy(Process):
         """
         return self._definition.exponent(np.asarray(z, dtype=complex))
 
-    def marginal(self, t: float = 1.0) -> Any:
-        """The law of X_t. On the line it has the methods of a frozen SciPy distribution."""
-        return (VectorMarginal if shape_of(self) else Marginal)(self, t)
+    __array_ufunc__ = None  # so that a NumPy number leaves `a * X` to `__rmul__`
 
-    __array_ufunc__ = None  # so that NumPy's numbers leave `a * X` to us
+    def __add__(self, other: Process) -> "AnyDimensionProcess":
+        return _weighted_sum((1.0, self), (1.0, other))
 
-    def __add__(self, other: Any) -> Any:
-        return _sum((1.0, self), (1.0, other))
+    def __radd__(self, other: Process | int) -> "Self | AnyDimensionProcess":
+        if type(other) is int and other == 0:  # Python's sum() starts from this
+            return self
+        return _weighted_sum((1.0, other), (1.0, self))
 
-    def __radd__(self, other: Any) -> Any:
-        # Python's sum() starts from the int 0.
-        return self if type(other) is int and not other else _sum((1.0, other), (1.0, self))
+    def __sub__(self, other: Process) -> "AnyDimensionProcess":
+        return _weighted_sum((1.0, self), (-1.0, other))
 
-    def __sub__(self, other: Any) -> Any:
-        return _sum((1.0, self), (-1.0, other))
+    def __rsub__(self, other: Process) -> "AnyDimensionProcess":
+        return _weighted_sum((1.0, other), (-1.0, self))
 
-    def __rsub__(self, other: Any) -> Any:
-        return _sum((1.0, other), (-1.0, self))
+    def __neg__(self) -> "AnyDimensionProcess":
+        return _weighted_sum((-1.0, self))
 
-    def __neg__(self) -> Any:
-        return _sum((-1.0, self))
-
-    def __mul__(self, factor: Any) -> Any:
+    def __mul__(self, factor: float) -> "AnyDimensionProcess":
         if isinstance(factor, Process) or np.ndim(factor):
             raise TypeError(
                 f"A process can be multiplied only by a number, but the factor is {factor!r}. For "
                 "a vector or a matrix of weights, use FactorProcess or project."
             )
-        return _sum((_checks.real("the factor", factor), self))
+        return _weighted_sum((_checks.real("the factor", factor), self))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: Any) -> Any:
+    def __truediv__(self, divisor: float) -> "AnyDimensionProcess":
         return self * (1 / _checks.real("the divisor", divisor))
 
     def _repr_html_(self) -> str:
-        row = '<tr><th>{}</th><td style="text-align:left">{}</td></tr>'
-        rows = "".join(row.format(*map(html.escape, fact)) for fact in facts_of(self).items())
-        return f"<div><code>{html.escape(repr(self))}</code><table>{rows}</table></div>"
+        return summary_as_html(self)
 
 
-def _sum(*multiples: tuple[float, Any]) -> Any:
-    return class_named("Sum")._of(multiples)
+def _weighted_sum(*weighted_terms: tuple[float, object]) -> "AnyDimensionProcess":
+    """Return the `Sum` of pairs of a weight and a term. `Sum` checks the terms."""
+    return class_named("Sum")._flattened(weighted_terms)
 
 
-class OnLine(Levy):
+def summary_as_html(process: Process) -> str:
+    """Return what a notebook shows for a process: its repr, above a table of its summary."""
+    row = '<tr><th>{}</th><td style="text-align:left">{}</td></tr>'
+    rows = "".join(
+        row.format(html.escape(label), html.escape(text))
+        for label, text in summary_of(process).items()
+    )
+    return f"<div><code>{html.escape(repr(process))}</code><table>{rows}</table></div>"
+
+
+class UnivariateProcess(LevyProcessBase):
     """The methods of a process on the line."""
 
-    def levy_density(self, x: ArrayLike) -> Any:
+    def marginal(self, t: float = 1.0) -> Marginal:
+        """The law of X_t, with the methods of a frozen SciPy distribution."""
+        return Marginal(self, t)
+
+    def levy_density(self, x: ArrayLike) -> Floats:
         """The density of the Lévy measure, which leaves out jumps of a fixed size; 0 at 0."""
         return elementwise(triplet_of(self).levy_density, x)
 
@@ -98,7 +114,8 @@ class OnLine(Levy):
         >>> print(f"{tl.CGMY(1, 5, 5, 0.5).risk_neutral(0.1).exponent(-1j).real:.6f}")
         0.100000
         """
-        rate, growth = _checks.real("rate", rate), float(self.exponent(-1j).real)
+        rate = _checks.real("rate", rate)
+        growth = float(self.exponent(-1j).real)  # log E exp(X_1)
         if not math.isfinite(growth):
             raise ValueError(
                 f"risk_neutral needs the exponential moment E exp(X), which is infinite for "
@@ -107,14 +124,23 @@ class OnLine(Levy):
         return self._shifted(rate - growth)
 
     def _shifted(self, amount: float) -> Self:
-        """The same process with more drift."""
+        """Return the process plus ``amount t``. A family with no field ``shift`` overrides this."""
         return replace(self, shift=self.shift + amount)  # type: ignore[type-var,attr-defined]
 
 
-class InSpace(Levy):
+def marginal_on_line(process: Process, t: float) -> Marginal:
+    """Return the law at time ``t`` of a process that is known to be on the line."""
+    return cast(UnivariateProcess, process).marginal(t)
+
+
+class MultivariateProcess(LevyProcessBase):
     """The methods of a process in R^d."""
 
-    def project(self, u: ArrayLike) -> Any:
+    def marginal(self, t: float = 1.0) -> VectorMarginal:
+        """The joint law of the components of X_t."""
+        return VectorMarginal(self, t)
+
+    def project(self, u: ArrayLike) -> UnivariateProcess:
         """The one-dimensional process <u, X>, with its full marginal.
 
         Examples
@@ -124,7 +150,7 @@ class InSpace(Levy):
         >>> print(f"{process.project([3, 4]).marginal().ppf(0.75):.7f}")
         5.0000000
         """
-        weights = matrices.numbers("u", u)
+        weights = matrices.finite_array("u", u)
         if weights.shape != shape_of(self):
             raise ValueError(
                 f"u must have shape {shape_of(self)}, one weight for each component, but it has "
@@ -138,33 +164,11 @@ class InSpace(Levy):
                 "u is orthogonal to everything that is random in this process, so <u, X> is just "
                 f"{line.drift:g} t. Choose another u."
             )
-        return line
-
-
-class AnyShape(OnLine, InSpace):
-    """A process whose parameters decide its shape. It lacks the methods of the other one."""
-
-    def _lacks(self, name: str) -> bool:
-        return name in _OF_ONE_SHAPE and _OF_ONE_SHAPE[name] != bool(shape_of(self))
-
-    def __getattribute__(self, name: str) -> Any:
-        if name in _OF_ONE_SHAPE and self._lacks(name):
-            needs, has = ("in R^d", "on the line")[:: 1 if _OF_ONE_SHAPE[name] else -1]
-            raise AttributeError(f"{name} needs a process {needs}, but this one is {has}.")
-        return super().__getattribute__(name)
-
-    def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if not self._lacks(name)]
-
-
-# For each such method, whether that shape is a vector's.
-_OF_ONE_SHAPE = {
-    name: kind is InSpace for kind in (OnLine, InSpace) for name in vars(kind) if name[0] != "_"
-}
+        return cast(UnivariateProcess, line)
 
 
 class WithOriginal(Process):
-    """The attributes of a process whose definition has a tempering."""
+    """The attributes of a tempered process."""
 
     @property
     def eta(self) -> float:
@@ -172,7 +176,7 @@ class WithOriginal(Process):
         return self._tempering().eta
 
     @property
-    def original(self) -> Any:
+    def original(self) -> Process:
         """The process with the removed jumps put back. An untempered part is its own original."""
         return self._tempering().original()
 
@@ -180,3 +184,44 @@ class WithOriginal(Process):
         if (tempering := tempering_of(self)) is None:
             raise AttributeError(f"{self!r} is not tempered, so it has no eta and no original.")
         return tempering
+
+
+# The methods that exist only on the line or only in R^d, with the place that each needs.
+_ON_THE_LINE, _IN_SPACE = "on the line", "in R^d"
+_PLACE_OF_METHOD = {
+    "levy_density": _ON_THE_LINE,
+    "risk_neutral": _ON_THE_LINE,
+    "project": _IN_SPACE,
+}
+
+
+class AnyDimensionProcess(UnivariateProcess, MultivariateProcess, WithOriginal):
+    """A family whose parameters decide whether a member is on the line or in R^d.
+
+    It inherits the methods of both, and each member hides those that do not apply to it.
+    """
+
+    def marginal(self, t: float = 1.0) -> Any:  # the class depends on the parameters
+        """The law of X_t. On the line it has the methods of a frozen SciPy distribution."""
+        return VectorMarginal(self, t) if shape_of(self) else Marginal(self, t)
+
+    @property
+    def _place(self) -> str:
+        return _IN_SPACE if shape_of(self) else _ON_THE_LINE
+
+    def _hides(self, name: str) -> bool:
+        return name in _PLACE_OF_METHOD and _PLACE_OF_METHOD[name] != self._place
+
+    def __getattribute__(self, name: str) -> Any:
+        # The first test stops the recursion, since looking up `_hides` also comes through here.
+        if name in _PLACE_OF_METHOD and self._hides(name):
+            raise AttributeError(
+                f"{name} needs a process {_PLACE_OF_METHOD[name]}, but this one is {self._place}."
+            )
+        return super().__getattribute__(name)
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if not self._hides(name)]
+
+
+OnLine = UnivariateProcess  # TEMPORARY ALIAS

@@ -1,20 +1,29 @@
-"""A process is its parameters. They give a definition, from which all else follows."""
+"""The base class of all processes, and the base class of their mathematical definitions.
 
+A `Process` is a frozen dataclass of checked parameters, so it can be compared, hashed and stored.
+From the parameters it makes a `Definition`, which holds the mathematics: the characteristic
+exponent, the tempering if there is one, and any samplers that are specific to the law. Densities,
+moments and the general samplers all follow from the definition, in the other files of this folder.
+"""
+
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-from tlevy_dask._types import RealFunction
+from tlevy_dask._types import Complexes, RealFunction
 from tlevy_dask.measures.measure import Measure
+from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.domains import domains_of
-from tlevy_dask.processes.steps import Steps
+from tlevy_dask.processes.steps.base import SamplerFactory, SamplerT, Steps
 from tlevy_dask.samplers.jump_maps import JumpMap
 
-CACHED = 128  # tables and samplers that are kept; each takes some 100 kB
+CACHE_SIZE = 128  # tables or samplers that each cache keeps; one takes some 100 kB
 
-Measures = dict[int, Measure]  # for each sign that has jumps, the Lévy measure of their sizes
+Measures = dict[int, Measure]  # for each sign, 1 or -1, that has jumps: the Lévy measure of |x|
+JumpSizes = Measures | float  # the law of a jump, up to a factor, or the one size of every jump
 
 
 class Process(ABC):
@@ -30,87 +39,104 @@ class Process(ABC):
     """
 
     # Subclasses are frozen dataclasses, whose fields are the parameters.
-    _formula: ClassVar[str]
+    _formula: ClassVar[str]  # the definition in one line, for notebooks and `tlevy models`
 
     def __post_init__(self) -> None:
+        """Check each parameter against its declared domain, in the order of the arguments."""
         for name, domain in domains_of(type(self)).items():
             self._set(**{name: domain.check(name, getattr(self, name), vars(self))})
 
     @abstractmethod
     def _define(self) -> "Definition":
-        """What the parameters mean."""
+        """Return the definition of the process that has these parameters."""
 
     @cached_property
-    def _definition(self) -> Any:
+    def _definition(self) -> "Definition":
         return self._define()
 
-    def _set(self, **checked: Any) -> None:
-        """Store checked parameters, from ``__post_init__``."""
+    def _set(self, **checked: object) -> None:
+        """Store checked parameters in the frozen dataclass, while it is being made."""
         vars(self).update(checked)
 
-    def __getstate__(self) -> dict[str, Any]:
-        # The definition holds closures, and is cheap to make again.
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+    def __getstate__(self) -> dict[str, object]:
+        # The cached definition is left out: it holds closures, and is cheap to make again.
+        return parameter_values(self)
 
 
-class Removed(NamedTuple):
-    """Jumps that tempering removes: their rate, their sizes, and what turns a size into a jump."""
+class RemovedJumps(NamedTuple):
+    """Jumps that tempering removes. If there is a ``jump_map``, it turns a size into the jump."""
 
     rate: float
-    sizes: Measures | float
+    sizes: JumpSizes
     jump_map: JumpMap | None = None
 
 
 @dataclass(frozen=True)
 class Tempering:
-    """How a process comes from an ``original``, by losing jumps at the rate ``eta``.
+    """How a process comes from an ``original`` one, by losing jumps at the total rate ``eta``.
 
-    The costly parts are functions. ``obstacle`` names what fails if eta is infinite. ``rejection``
-    and ``acceptance`` are closed forms of Algorithm 1, for some steps and for one length.
+    ``original`` and ``removed`` are functions, since their results are costly and often not needed.
+    ``finite_eta_condition`` states what fails if eta is infinite, to follow "needs" in a message.
+    A law whose acceptance probability has a closed form gives ``exact_rejection``, which makes the
+    rejection sampler, and ``exact_acceptance``, which returns that probability for a step length.
     """
 
     eta: float
-    original: Callable[[], Any]
-    removed: Callable[[], list[Removed]]
-    obstacle: str = "a finite rate of removed jumps, but they have infinite mass"
-    rejection: Callable[[Steps], Any] | None = None
-    acceptance: Callable[[float], RealFunction] | None = None
+    original: Callable[[], Process]
+    removed: Callable[[], list[RemovedJumps]]
+    finite_eta_condition: str = "a finite rate of removed jumps, but they have infinite mass"
+    exact_rejection: SamplerFactory | None = None
+    exact_acceptance: Callable[[float], RealFunction] | None = None
+
+    def require_finite_eta(self, subject: str, way_out: str) -> None:
+        """Raise ValueError if eta is infinite. ``subject`` names what needs it to be finite."""
+        if math.isinf(self.eta):
+            raise ValueError(
+                f"{subject} needs {self.finite_eta_condition}, so eta is infinite. {way_out}"
+            )
 
 
 class Reversion(NamedTuple):
-    """How the past of a process fades, and its ``start``: a number, or a process at time 1."""
+    """The ``rate`` of mean reversion, and Y_0: a number, or a process whose X_1 has Y_0's law."""
 
     rate: float
     start: "float | Process"
 
 
 class Definition(ABC):
-    """The mathematics of a process: a `Triplet` on the line, and a `Joint` in R^d."""
+    """The mathematics of a process.
+
+    The subclasses are `Triplet` for a Lévy process on the line, `JointDefinition` for one in R^d,
+    and `RevertingDefinition` for an Ornstein–Uhlenbeck process.
+    """
 
     shape: tuple[int, ...] = ()  # of one value
-    rough = False  # whether it rests on a user's function, of which less is promised
+    user_defined = False  # whether it rests on a user's function, and so has looser tolerances
     tempering: Tempering | None = None
     reversion: Reversion | None = None  # a Lévy process has none
 
     @abstractmethod
-    def exponent(self, z: Any) -> Any:
-        """The characteristic exponent, at an array of complex points."""
+    def exponent(self, z: Complexes) -> Complexes:
+        """Return the characteristic exponent, log E exp(i <z, X_1>), at an array of points."""
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        """Its own way to draw ``steps``, made by their methods; None leaves the general ones."""
-        return None
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        """Yield the samplers that are specific to this law, the preferred one first.
 
-    def fallback(self, steps: Steps, method: str, tol: float) -> Any:
-        """A way that is left if the tables of the general ones cannot reach ``tol``."""
-        return None
-
-    def in_parts(self, steps: Steps, tol: float) -> Any:
-        """A way by simpler laws, if any. Sticks take it: it is quicker for very short steps."""
-        return self.fallback(steps, "auto", tol)
+        On the line they come before rejection and inversion, and ``method="inversion"`` skips them.
+        In R^d they are the only candidates. ``choice/selection.py`` has the whole list.
+        """
+        return iter(())
 
 
-def check_process(process: Any, name: str = "process") -> Process:
-    """Return ``process`` if it is one."""
+def parameter_values(process: Process) -> dict[str, Any]:
+    """Return the parameters of a process by name, in the order of its arguments."""
+    return {field.name: getattr(process, field.name) for field in fields(process)}  # type: ignore[arg-type]
+
+
+def check_process(process: object, name: str = "process") -> Process:
+    """Return the argument ``name`` if it is a process, and else raise TypeError."""
     if not isinstance(process, Process):
         raise TypeError(
             f"{name} must be a process such as PowerTemperedStable(alpha=0.75, ell=1), "
@@ -119,31 +145,32 @@ def check_process(process: Any, name: str = "process") -> Process:
     return process
 
 
-def check_levy(process: Any, name: str, way_out: str = "Use its driver.") -> Process:
-    """Return ``process`` if it is a Lévy process, as ``name`` needs."""
-    if reversion_of(check_process(process, name)):
-        raise TypeError(not_levy(name, way_out))
-    return process
+def check_levy(process: object, name: str, way_out: str = "Use its driver.") -> Process:
+    """Return the argument ``name`` if it is a Lévy process, and else raise TypeError."""
+    checked = check_process(process, name)
+    if reversion_of(checked):
+        raise TypeError(not_levy_message(name, way_out))
+    return checked
 
 
-def not_levy(what: str, way_out: str) -> str:
-    """The message for all that a process lacks because it reverts."""
+def not_levy_message(subject: str, way_out: str) -> str:
+    """Return the message that refuses an Ornstein–Uhlenbeck process for ``subject``."""
     return (
-        f"{what} needs a Lévy process, but an Ornstein–Uhlenbeck process is none: its increments "
-        f"depend on its value. {way_out}"
+        f"{subject} needs a Lévy process, but an Ornstein–Uhlenbeck process is none: its "
+        f"increments depend on its value. {way_out}"
     )
 
 
 def reversion_of(process: Process) -> Reversion | None:
-    """How its past fades, if it does."""
+    """Return the rate and the start of a mean-reverting process, or None for a Lévy process."""
     return process._definition.reversion
 
 
 def shape_of(process: Process) -> tuple[int, ...]:
-    """The shape of one value: ``()`` on the line and ``(d,)`` in R^d."""
+    """Return the shape of one value: ``()`` on the line and ``(d,)`` in R^d."""
     return process._definition.shape
 
 
 def tempering_of(process: Process) -> Tempering | None:
-    """What was taken from which original, if anything was."""
+    """Return how the process comes from its original, or None if it is not tempered."""
     return process._definition.tempering

@@ -1,54 +1,65 @@
-"""Processes as plain JSON, and back."""
+"""Recipes: processes written as plain JSON, and read back.
 
-from dataclasses import fields
+A recipe is the name of the class under ``"model"``, with the parameters beside it. Datasets and
+stores hold one, to say which process was drawn. A recipe never holds code. A user's function
+appears by its name and by a fingerprint, which is a hash of its values, so such a process can be
+recognised but not rebuilt.
+"""
+
 from typing import Any
 
 import numpy as np
 
+from tlevy_dask._families import FAMILIES, STORED_CLASSES
 from tlevy_dask.measures.distribution import JumpDistribution
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.names import FAMILIES, STORED, class_named, name_of
-from tlevy_dask.processes.process import Process
+from tlevy_dask.processes.features import FUNCTION_IN_RECIPE
+from tlevy_dask.processes.process import Process, parameter_values
+from tlevy_dask.processes.registry import class_named
 
 
 def to_recipe(process: Process, stored: str = "") -> dict[str, Any]:
-    """The model's name and parameters. A function appears by name and by a hash of its values.
+    """Return the recipe of a process.
 
-    Of its hashes, that is the one which the text of a ``stored`` recipe has, if it has either.
+    A function has two possible fingerprints. To compare a process with a store, pass the text of
+    the store's recipe as ``stored``: a function then gets the fingerprint that occurs in that text,
+    if either does.
     """
-    names = [field.name for field in fields(process)]  # type: ignore[arg-type]
-    parameters = {name: _plain(getattr(process, name), stored) for name in names}
-    return {"model": name_of(process), **parameters}
+    parameters = parameter_values(process)
+    as_json = {name: _to_json(value, stored) for name, value in parameters.items()}
+    return {"model": type(process).__name__, **as_json}
 
 
-def _plain(value: Any, stored: str) -> Any:
+def _to_json(value: object, stored: str) -> Any:
+    """Return one parameter as JSON. A process among the parameters becomes a nested recipe."""
     if isinstance(value, Process):
         return to_recipe(value, stored)
     if isinstance(value, JumpDistribution):
-        return value.recipe or _plain(value.density, stored)
+        return value.recipe or _to_json(value.density, stored)
     if isinstance(value, UserFunction):
         fingerprint = value.fingerprint_in(stored) if stored else value.fingerprint
         return {"function": value.label, "fingerprint": fingerprint}
     if isinstance(value, tuple | list):
-        return [_plain(item, stored) for item in value]
+        return [_to_json(item, stored) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def from_recipe(recipe: dict[str, Any]) -> Process:
-    """The process that ``to_recipe`` described, unless it was made from a function."""
-    parameters = {name: _rebuilt(value) for name, value in recipe.items() if name != "model"}
+    """Return the process of a recipe. Raise ValueError if it was made from a function."""
+    parameters = {name: _from_json(value) for name, value in recipe.items() if name != "model"}
     model = recipe.get("model")
-    if not isinstance(model, str) or model not in STORED:
+    if not isinstance(model, str) or model not in STORED_CLASSES:
         raise ValueError(f"There is no model {model!r}. The models are {', '.join(FAMILIES)}.")
     return class_named(model)(**parameters)
 
 
-def _rebuilt(value: Any) -> Any:
+def _from_json(value: Any) -> Any:
+    """Return one parameter of a recipe, with lists as tuples and nested recipes as processes."""
     if isinstance(value, list):
-        return tuple(_rebuilt(item) for item in value)
+        return tuple(_from_json(item) for item in value)
     if isinstance(value, dict) and "fingerprint" in value:
-        raise ValueError(
-            f"This process was made from the Python function {value.get('function')!r}, which a "
-            "recipe does not hold. Make it again in Python."
-        )
-    return from_recipe(value) if isinstance(value, dict) and "model" in value else value
+        error, message = FUNCTION_IN_RECIPE
+        raise error(message.format(subject=repr(value.get("function"))))
+    if isinstance(value, dict) and "model" in value:
+        return from_recipe(value)
+    return value

@@ -1,40 +1,36 @@
-"""The choice of a sampler, by one rule for every process and for any lengths of step."""
+"""The functions by which other layers get a sampler for a process.
 
-import math
-from contextlib import suppress
-from functools import lru_cache
-from typing import Any
+Each one checks its arguments, describes the step lengths as `Steps`, and lets ``choice/`` pick the
+sampler. The result has a checked total-variation error, and equal requests share one result.
+Simulation, estimates, fitting and statistics call these.
+"""
+
+import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.processes.process import CACHED, Definition, Process, check_process, tempering_of
-from tlevy_dask.processes.span import Divided, Span
-from tlevy_dask.processes.steps import Length, Steps
-from tlevy_dask.processes.tempering import REJECTION_UP_TO, are_short, rejection_sampler
-from tlevy_dask.processes.triplet import densities_of
+from tlevy_dask._types import Floats
+from tlevy_dask.processes.choice.selection import METHODS, sampler_of
+from tlevy_dask.processes.extremes import is_monotone, stick_floors
+from tlevy_dask.processes.process import Process, check_process
+from tlevy_dask.processes.steps.fixed import FixedStep
+from tlevy_dask.processes.steps.qmc import QmcSteps, gamma_quantiles
+from tlevy_dask.processes.steps.step_range import StepRange
+from tlevy_dask.processes.tolerances import NAMED_TOL, resolve_bias, resolve_tol
+from tlevy_dask.processes.triplet import triplet_of
 from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.extremes import BridgeSampler, ExtremeSampler, StickSampler, mean_sticks
+from tlevy_dask.samplers.paths.constructions import Construction
+from tlevy_dask.samplers.paths.overshoots import BridgePeaks, Sticks
 from tlevy_dask.samplers.ranges.base import RangeSampler
-from tlevy_dask.samplers.ranges.composite import SplitRange
-
-METHODS = ("auto", "rejection", "inversion")
-NAMED_TOL = 1e-9
-USER_TOL = 1e-6
-
-
-def resolve_tol(process: Process, tol: float | None) -> float:
-    """The total-variation error allowed to one increment."""
-    if tol is None:
-        return USER_TOL if process._definition.rough else NAMED_TOL
-    return _checks.within("tol", tol, 0, 1)
 
 
 def build_sampler(
     process: Process, t: float, method: str = "auto", tol: float | None = None
 ) -> Sampler:
-    """The checked sampler of steps of length ``t``; equal requests share one."""
+    """Return the sampler of steps of length ``t``."""
     tol = resolve_tol(check_process(process), tol)
-    t, method = _checks.magnitude("t", t), _checks.one_of("method", method, METHODS)
-    return sampler_of(process, Length(t), method, tol)
+    steps = FixedStep(_checks.magnitude("t", t))
+    return sampler_of(process, steps, _checks.one_of("method", method, METHODS), tol)
 
 
 def build_range_sampler(
@@ -44,74 +40,70 @@ def build_range_sampler(
     method: str = "auto",
     tol: float | None = None,
 ) -> RangeSampler:
-    """One checked sampler that draws what `build_sampler` would, for each length of a range."""
+    """Return one sampler that draws what `build_sampler` would, for each length of a range."""
     tol = resolve_tol(check_process(process), tol)
-    span = Span(_checks.magnitude("shortest", shortest), _checks.magnitude("longest", longest))
+    steps = StepRange(
+        _checks.magnitude("shortest", shortest), _checks.magnitude("longest", longest)
+    )
     if longest < shortest:
         raise ValueError(f"longest must be at least shortest, but {longest=} and {shortest=}.")
-    return sampler_of(process, span, _checks.one_of("method", method, METHODS), tol)
+    return sampler_of(process, steps, _checks.one_of("method", method, METHODS), tol)
 
 
-@lru_cache(maxsize=CACHED)
-def sampler_of(process: Process, steps: Steps, method: str, tol: float) -> Any:
-    """The sampler for checked arguments. A range is split where the rule changes its choice."""
-    try:
-        return _chosen(process, steps, method, tol)
-    except Divided as divided:
-        parts = divided.short, divided.long
-    return SplitRange(parts[0].longest, *(sampler_of(process, part, method, tol) for part in parts))
+def build_extreme_sampler(
+    process: Process,
+    shortest: float,
+    longest: float,
+    method: str = "auto",
+    tol: float | None = None,
+) -> ExtremeSampler:
+    """Return the sampler of steps together with their extremes, for a process that is not monotone.
+
+    Brownian motion has the exact maximum of its bridge. A process with jumps is drawn by stick
+    breaking (see ``extremes.py``), and the sticks of a step share the tolerance.
+    """
+    max_bias, tol = resolve_bias(tol), resolve_tol(process, tol)
+    method = _checks.one_of("method", method, METHODS)
+    triplet = triplet_of(process)
+    if not triplet.signs:
+        increments = sampler_of(process, StepRange(shortest, longest), method, tol)
+        return BridgeSampler(increments, triplet.variance)
+    first_octave, floors, bias = stick_floors(triplet, shortest, longest, max_bias)
+    sticks = StepRange(float(floors.min()), longest, law_only=True)
+    increments = sampler_of(process, sticks, method, tol / mean_sticks(first_octave, floors))
+    return StickSampler(increments, first_octave, floors, bias)
 
 
-def _chosen(process: Process, steps: Steps, method: str, tol: float) -> Any:
-    """The definition's own way, else Algorithm 1, else quantiles, which only the line has."""
-    definition: Definition = process._definition
-    if preferred := steps.own_way(definition, tol):
-        return preferred
-    if definition.shape or definition.reversion or method != "inversion":
-        if own := definition.sampler(steps, method, tol):
-            return own
-        with suppress(AccuracyError):
-            if steps.free and method == "auto" and (parts := definition.in_parts(steps, tol)):
-                return parts
-    try:
-        return _from_tables(process, steps, method, tol)
-    except AccuracyError:
-        if other := definition.fallback(steps, method, tol):
-            return other
-        with suppress(AccuracyError):  # the first failure says more
-            if method != "rejection" and (parts := definition.in_parts(steps, tol)):
-                return parts
-        raise
+def build_construction(
+    process: Process, lengths: Floats, tol: float | None, bridges: bool
+) -> Construction:
+    """Return the function from a point of the unit cube to steps of these lengths.
+
+    Without ``bridges``, each step depends on its own coordinates alone.
+    """
+    steps = QmcSteps.of_lengths(lengths, bridges)
+    return sampler_of(process, steps, "inversion", resolve_tol(process, tol))
 
 
-def _from_tables(process: Process, steps: Steps, method: str, tol: float) -> Any:
-    tempering, anchor = tempering_of(process), 1.0
-    if method == "rejection":
-        if tempering is None:
-            raise ValueError(
-                f'method="rejection" needs a tempered process, but {type(process).__name__} has no '
-                'original to propose from. Use method="inversion", or temper(original, g).'
-            )
-        return rejection_sampler(process, steps, tol)
-    if method == "auto" and tempering and math.isfinite(tempering.eta):
-        if steps.free and not process._definition.rough:
-            # Sticks are many, and a smooth surface is several times as quick to draw from.
-            with suppress(AccuracyError):
-                return steps.quantiles(densities_of(process, steps), tol)
-        if not are_short(steps, tempering.eta):
-            anchor = REJECTION_UP_TO / tempering.eta
-        elif sampler := _by_rejection(process, steps, tol):
-            return sampler
-    return steps.quantiles(densities_of(process, steps), tol, anchor)
+def build_sticks(
+    process: Process, lengths: Floats, tol: float | None, bridges: bool
+) -> tuple[Construction, Sticks | BridgePeaks | None]:
+    """Return a construction, and the means to find the extremes within its steps.
 
-
-def _by_rejection(process: Process, steps: Steps, tol: float) -> Any:
-    """None if the original is beyond floats, as a stable law is for a tiny alpha."""
-    try:
-        return rejection_sampler(process, steps, tol)
-    except AccuracyError:
-        # A range must not turn to quantiles for lengths that alone would not.
-        bound = isinstance(steps, Span) and not steps.free
-        if bound and steps.satisfy(lambda t: bool(_by_rejection(process, Length(t), tol))):
-            raise
-        return None
+    The second result is None for a monotone process, whose extremes are at the ends of the steps.
+    For Brownian motion it gives the maxima of the bridges. For a process with jumps it breaks the
+    steps into sticks, and the construction is then that of the increments over the sticks.
+    """
+    triplet = triplet_of(process)
+    if is_monotone(process):
+        return build_construction(process, lengths, tol, bridges), None
+    if not triplet.signs:
+        peaks = BridgePeaks(triplet.variance, gamma_quantiles(1.0, NAMED_TOL))
+        return build_construction(process, lengths, tol, bridges), peaks
+    shortest, longest = float(lengths.min()), float(lengths.max())
+    first_octave, floors, _ = stick_floors(triplet, shortest, longest, resolve_bias(tol))
+    n_sticks = mean_sticks(first_octave, floors)
+    sticks = QmcSteps(float(floors.min()), longest, law_only=True)
+    increments = sampler_of(process, sticks, "inversion", resolve_tol(process, tol) / n_sticks)
+    octaves = np.frexp(lengths)[1]
+    return increments, Sticks.of(floors[octaves - first_octave], n_sticks)

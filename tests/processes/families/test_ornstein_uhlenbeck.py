@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 
 import tlevy_dask as tl
 from tests.statistics import assert_follows, assert_mean
-from tlevy_dask.processes import build_sampler, facts_of, from_recipe, to_recipe
+from tlevy_dask.processes import build_sampler, from_recipe, summary_of, to_recipe
 
 OU = tl.OrnsteinUhlenbeck
 RATE = 2.0
@@ -107,7 +107,7 @@ def test_draws_of_any_length_are_checked_and_have_the_exact_transform(kind, name
     for span in 1e-6, 0.3, 1e3:
         assert (
             build_sampler(reverting, span / RATE).tv_error
-            <= 1e-9 * 1e3**reverting._definition.rough
+            <= 1e-9 * 1e3**reverting._definition.user_defined
         )
         draws = reverting.marginal(span / RATE).rvs(n, 1)
         for z in np.array([0.5, 2]) / math.sqrt(cumulant(kind, process, 2, max(span, 0.01))):
@@ -319,5 +319,5 @@ def test_it_is_a_value_like_any_other_process():
     assert isinstance(process, tl.Process)
     assert pickle.loads(pickle.dumps(process)) == from_recipe(to_recipe(process)) == process
     assert eval(repr(process), {name: getattr(tl, name) for name in tl.__all__}) == process
-    assert facts_of(process)["half-life"] == "0.231049"
+    assert summary_of(process)["half-life"] == "0.231049"
     assert "half-life" in process._repr_html_()

@@ -74,7 +74,7 @@ def test_a_sum_whose_table_is_refused_is_drawn_by_its_terms(monkeypatch):
     def refuse(*_):
         raise AccuracyError("No table.")
 
-    monkeypatch.setattr("tlevy_dask.processes.sampling.densities_of", refuse)
+    monkeypatch.setattr("tlevy_dask.processes.choice.selection.densities_of", refuse)
     process = tl.Tweedie(0, 1, 7) - tl.Tweedie(0, 1, 7)
     assert_follows(process.marginal().rvs(100_000, random_state=3), stats.laplace(scale=1 / 7))
 

@@ -1,15 +1,15 @@
-"""Brownian motion."""
+"""Brownian motion with drift, which is drawn directly."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from tlevy_dask.processes.domains import Drift, Volatility
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.triplets.jump_diffusion import Diffusion
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.triplets.jump_diffusion import BrownianTriplet
 
 
 @dataclass(frozen=True)
-class BrownianMotion(OnLine):
+class BrownianMotion(UnivariateProcess):
     """The process ``drift t + sigma W``.
 
     Parameters
@@ -31,8 +31,8 @@ class BrownianMotion(OnLine):
 
     _formula: ClassVar = "drift t + sigma W"
 
-    def _define(self) -> Diffusion:
-        return Diffusion(self.sigma**2, self.drift)
+    def _define(self) -> BrownianTriplet:
+        return BrownianTriplet(self.sigma**2, self.drift)
 
     def _shifted(self, amount: float) -> Self:
         return replace(self, drift=self.drift + amount)

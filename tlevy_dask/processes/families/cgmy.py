@@ -1,20 +1,21 @@
-"""The processes of Carr, Geman, Madan and Yor."""
+"""The CGMY family of Carr, Geman, Madan and Yor, defined by an exponentially tempered triplet."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes import roles
-from tlevy_dask.processes.domains import AnyIndex, Decay, Drift, Magnitude, Values
-from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.domains import AnyIndex, Decay, Drift, Magnitude, ParameterValues
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import ParameterScale, typical_intensity
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
 
-def _unit_of_c(size: float, step: float, others: Values) -> float:
-    return roles.unit_intensity(others["Y"], (others["G"] * others["M"]) ** 0.5, size) / step
+def _typical_c(size: float, step: float, others: ParameterValues) -> float:
+    """Return the C from which a fit starts, with the geometric mean of G and M as the decay."""
+    return typical_intensity(others["Y"], (others["G"] * others["M"]) ** 0.5, size) / step
 
 
 @dataclass(frozen=True)
-class CGMY(OnLine, WithOriginal):
+class CGMY(UnivariateProcess, WithOriginal):
     """The classical tempered stable process with one intensity for both sides.
 
     Parameters
@@ -35,7 +36,7 @@ class CGMY(OnLine, WithOriginal):
     0.00525095
     """
 
-    C: Annotated[float, Magnitude(index="Y"), roles.Role(_unit_of_c, (0.5,))]
+    C: Annotated[float, Magnitude(index="Y"), ParameterScale(_typical_c, (0.5,))]
     G: Decay
     M: Decay
     Y: AnyIndex

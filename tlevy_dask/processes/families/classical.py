@@ -1,9 +1,8 @@
-"""Classical tempered stable processes."""
+"""Classical tempered stable processes, defined by an exponentially tempered triplet."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     AnyIndex,
     Drift,
@@ -12,13 +11,14 @@ from tlevy_dask.processes.domains import (
     RateMinus,
     RatePlus,
 )
-from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import intensity
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
-from tlevy_dask.processes.triplets.tempered_stable import both_sides
+from tlevy_dask.processes.triplets.tempered_stable import sides_with_jumps
 
 
 @dataclass(frozen=True)
-class ClassicalTemperedStable(OnLine, WithOriginal):
+class ClassicalTemperedStable(UnivariateProcess, WithOriginal):
     """The process with Lévy density ``c± |x|**(-1 - alpha) exp(-lam± |x|)``.
 
     Parameters
@@ -40,8 +40,8 @@ class ClassicalTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: AnyIndex
-    c_plus: Annotated[IntensityPlus, roles.intensity("alpha", "lam_plus")]
-    c_minus: Annotated[IntensityMinus, roles.intensity("alpha", "lam_minus")]
+    c_plus: Annotated[IntensityPlus, intensity("alpha", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, intensity("alpha", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
     shift: Drift = 0.0
@@ -49,5 +49,5 @@ class ClassicalTemperedStable(OnLine, WithOriginal):
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-lam± |x|)"
 
     def _define(self) -> ExponentiallyTempered:
-        sides = both_sides(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
+        sides = sides_with_jumps(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
         return ExponentiallyTempered(self.alpha, sides, self.shift)

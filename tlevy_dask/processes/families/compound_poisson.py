@@ -1,4 +1,8 @@
-"""Compound Poisson processes."""
+"""Compound Poisson processes, with jumps of one size or from a SciPy distribution.
+
+The Lévy measure is the rate times the law of a jump. The density of a SciPy distribution is read as
+a user's function is, so such a process has the looser tolerance of user-defined laws.
+"""
 
 import numbers
 from dataclasses import dataclass
@@ -8,15 +12,16 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask.measures.distribution import JumpDistribution
-from tlevy_dask.processes import roles
-from tlevy_dask.processes.domains import Positive, Rule, Values
+from tlevy_dask.processes.domains import CustomDomain, ParameterValues, Positive
 from tlevy_dask.processes.families.brownian import BrownianMotion
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.triplet import GivenTriplet, Triplet
-from tlevy_dask.processes.triplets.jump_diffusion import poisson
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.parameter_scales import FREQUENCY
+from tlevy_dask.processes.triplet import ExplicitTriplet, Triplet
+from tlevy_dask.processes.triplets.jump_diffusion import poisson_triplet
 
 
-def _jumps(name: str, given: Any, others: Values) -> float | JumpDistribution:
+def _check_jumps(name: str, given: Any, others: ParameterValues) -> float | JumpDistribution:
+    """Return a number as the size of every jump, and anything else as a distribution."""
     if not isinstance(given, numbers.Number | np.ndarray):
         return JumpDistribution.of(name, given)
     if (size := _checks.real(name, given)) == 0:
@@ -25,8 +30,11 @@ def _jumps(name: str, given: Any, others: Values) -> float | JumpDistribution:
     return size
 
 
+_JUMPS = CustomDomain("a size, or {distribution = SciPy's name, its parameters}", _check_jumps)
+
+
 @dataclass(frozen=True)
-class CompoundPoisson(OnLine):
+class CompoundPoisson(UnivariateProcess):
     """The sum of independent jumps that come at the times of a Poisson process. It has no drift.
 
     A step with no jump is exactly 0, so each marginal has an atom there.
@@ -49,8 +57,8 @@ class CompoundPoisson(OnLine):
     0.180447
     """
 
-    rate: Annotated[Positive, roles.FREQUENCY]
-    jumps: Annotated[Any, Rule("a size, or {distribution = SciPy's name, its parameters}", _jumps)]
+    rate: Annotated[Positive, FREQUENCY]
+    jumps: Annotated[Any, _JUMPS]
 
     _formula: ClassVar = "independent jumps at the times of a Poisson process"
 
@@ -60,10 +68,11 @@ class CompoundPoisson(OnLine):
 
     def _define(self) -> Triplet:
         if isinstance(self.jumps, float):
-            return poisson(self.rate, self.jumps)
+            return poisson_triplet(self.rate, self.jumps)
         measures = {sign: side.times(self.rate) for sign, side in self.jumps.measures.items()}
         even = self.jumps.density.even
-        return GivenTriplet(measures, 0.0, cutoff=0.0, symmetric=even, rough=True)
+        return ExplicitTriplet(measures, 0.0, cutoff=0.0, symmetric=even, user_defined=True)
 
-    def _shifted(self, amount: float) -> Any:
+    def _shifted(self, amount: float) -> UnivariateProcess:  # type: ignore[override]
+        """Return a `Sum`, since this family has no drift."""
         return self + BrownianMotion(0, amount)

@@ -1,27 +1,29 @@
-"""Factor models."""
+"""Factor models in R^d: a matrix times independent processes, defined as a `LinearMap`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from tlevy_dask.processes import matrices
-from tlevy_dask.processes.domains import Rule, Values
-from tlevy_dask.processes.methods import InSpace, WithOriginal
+from tlevy_dask.processes.domains import CustomDomain, ParameterValues
+from tlevy_dask.processes.methods import MultivariateProcess, WithOriginal
 from tlevy_dask.processes.operations.linear_map import LinearMap
 from tlevy_dask.processes.operations.terms import original_of
 from tlevy_dask.processes.process import Process, check_levy, shape_of
 
 
-def _loadings(name: str, value: Any, others: Values) -> matrices.Matrix:
+def _check_loadings(name: str, value: Any, others: ParameterValues) -> matrices.Matrix:
+    """Return the loadings as a matrix that is not all 0."""
     loadings = matrices.matrix(name, value, "of shape (components, factors)")
     if not loadings.any():
         raise ValueError("loadings are all 0, so nothing is random. Make one of them non-zero.")
-    return matrices.frozen(loadings)
+    return matrices.matrix_tuple(loadings)
 
 
-def _factors(name: str, factors: Any, others: Values) -> tuple[Process, ...]:
+def _check_factors(name: str, factors: Any, others: ParameterValues) -> tuple[Process, ...]:
+    """Return the factors as Lévy processes on the line, one for each column of the loadings."""
     if isinstance(factors, str | set | frozenset) or not isinstance(factors, Iterable):
         raise TypeError(f"factors must be a list of one-dimensional processes, but {factors=}.")
     checked = tuple(factors)
@@ -31,7 +33,8 @@ def _factors(name: str, factors: Any, others: Values) -> tuple[Process, ...]:
             raise ValueError(
                 f"factors must be one-dimensional, but factors[{k}] is in R^{shape[0]}."
             )
-    if (shape := np.shape(others["loadings"]))[1] != len(checked):
+    shape = np.shape(others["loadings"])
+    if shape[1] != len(checked):
         raise ValueError(
             f"loadings must have shape (d, {len(checked)}), one column for each of the "
             f"factors, but it has shape {shape}."
@@ -40,7 +43,7 @@ def _factors(name: str, factors: Any, others: Values) -> tuple[Process, ...]:
 
 
 @dataclass(frozen=True)
-class FactorProcess(InSpace, WithOriginal):
+class FactorProcess(MultivariateProcess, WithOriginal):
     """The process ``loadings @ factors`` in R^d, for independent one-dimensional factors.
 
     Parameters
@@ -59,14 +62,16 @@ class FactorProcess(InSpace, WithOriginal):
      [1. 5.]]
     """
 
-    loadings: Annotated[Any, Rule("a matrix (d, k)", _loadings)]
-    factors: Annotated[Any, Rule("k one-dimensional processes", _factors)]
+    loadings: Annotated[Any, CustomDomain("a matrix (d, k)", _check_loadings)]
+    factors: Annotated[
+        Sequence[Process], CustomDomain("k one-dimensional processes", _check_factors)
+    ]
 
     _formula: ClassVar = "loadings times k independent one-dimensional factors"
 
     def _define(self) -> LinearMap:
         vectors = np.array(self.loadings).T
-        used = np.flatnonzero(vectors.any(axis=1)).tolist()
+        used = np.flatnonzero(vectors.any(axis=1)).tolist()  # the columns that are not all 0
         return LinearMap(
             "loadings",
             vectors[used],

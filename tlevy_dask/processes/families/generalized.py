@@ -1,9 +1,8 @@
-"""Generalised tempered stable processes."""
+"""Generalised tempered stable processes, defined as a sum of two one-sided classical ones."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     AnyIndex,
     Drift,
@@ -13,13 +12,14 @@ from tlevy_dask.processes.domains import (
     RatePlus,
 )
 from tlevy_dask.processes.families.classical import ClassicalTemperedStable
-from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
 from tlevy_dask.processes.operations.sum import Sum
+from tlevy_dask.processes.parameter_scales import intensity
 from tlevy_dask.processes.process import Definition
 
 
 @dataclass(frozen=True)
-class GeneralizedTemperedStable(OnLine, WithOriginal):
+class GeneralizedTemperedStable(UnivariateProcess, WithOriginal):
     """The process with Lévy density ``c± |x|**(-1 - alpha±) exp(-lam± |x|)``.
 
     Parameters
@@ -43,8 +43,8 @@ class GeneralizedTemperedStable(OnLine, WithOriginal):
 
     alpha_plus: AnyIndex
     alpha_minus: AnyIndex
-    c_plus: Annotated[IntensityPlus, roles.intensity("alpha_plus", "lam_plus")]
-    c_minus: Annotated[IntensityMinus, roles.intensity("alpha_minus", "lam_minus")]
+    c_plus: Annotated[IntensityPlus, intensity("alpha_plus", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, intensity("alpha_minus", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
     shift: Drift = 0.0
@@ -52,8 +52,12 @@ class GeneralizedTemperedStable(OnLine, WithOriginal):
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha±) exp(-lam± |x|)"
 
     def _define(self) -> Definition:
-        up = self.alpha_plus, self.c_plus, 0, self.lam_plus, 0
-        down = self.alpha_minus, 0, self.c_minus, 0, self.lam_minus
-        sides = [side for side, c in ((up, self.c_plus), (down, self.c_minus)) if c]
-        first, *others = (ClassicalTemperedStable(*side) for side in sides)
+        sides = []
+        if self.c_plus:
+            sides.append(ClassicalTemperedStable(self.alpha_plus, self.c_plus, 0, self.lam_plus, 0))
+        if self.c_minus:
+            sides.append(
+                ClassicalTemperedStable(self.alpha_minus, 0, self.c_minus, 0, self.lam_minus)
+            )
+        first, *others = sides
         return Sum([first._shifted(self.shift), *others])._definition

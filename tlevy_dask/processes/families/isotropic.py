@@ -1,4 +1,4 @@
-"""Isotropic stable processes."""
+"""Isotropic stable processes in R^d, defined as Brownian motion on a stable clock."""
 
 import math
 from dataclasses import dataclass
@@ -10,17 +10,17 @@ from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.domains import PositiveInterval, StableIndex
 from tlevy_dask.processes.families.stable import Stable
-from tlevy_dask.processes.methods import InSpace, OnLine
-from tlevy_dask.processes.operations.subordinate import Motion, SubordinatedJoint
+from tlevy_dask.processes.methods import MultivariateProcess, UnivariateProcess
+from tlevy_dask.processes.operations.subordinate import SubordinatedJoint, SubordinatedMotion
 
 
-def unit_intensity(index: float) -> float:
-    """The c of the stable subordinator whose Laplace exponent is ``u**index``."""
+def standard_clock_intensity(index: float) -> float:
+    """Return the c of the stable subordinator whose Laplace exponent is ``u**index``."""
     return index / math.gamma(1 - index)
 
 
 @dataclass(frozen=True)
-class IsotropicStable(InSpace):
+class IsotropicStable(MultivariateProcess):
     """The process in R^dim with exponent ``-(scale |z|)**alpha``.
 
     `temper` takes it with a function of the radius of a jump.
@@ -53,16 +53,21 @@ class IsotropicStable(InSpace):
 
 
 class _IsotropicStable(SubordinatedJoint):
-    """Its exponent and its projections have closed forms, which never square a length."""
+    """Brownian motion on a stable clock of index alpha / 2.
+
+    The exponent and the projections use closed forms, since the general ones square |z|, which may
+    overflow.
+    """
 
     def __init__(self, alpha: float, dim: int, scale: float) -> None:
         self.alpha, self.scale = alpha, scale
-        clock = Stable(alpha / 2, unit_intensity(alpha / 2), 0)
-        super().__init__(Motion.isotropic(clock, dim, scale))
+        clock = Stable(alpha / 2, standard_clock_intensity(alpha / 2), 0)
+        super().__init__(SubordinatedMotion.isotropic(clock, dim, scale))
 
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:
-        values = -((self.scale * matrices.lengths(z.real)) ** self.alpha)
+        values = -((self.scale * matrices.norms(z.real)) ** self.alpha)
+        # A stable law has no exponential moment in any direction.
         return np.where(z.imag.any(axis=1), np.inf, values).astype(complex)
 
-    def project(self, u: Floats) -> OnLine:
-        return Stable.from_scipy(self.alpha, 0, scale=self.scale * float(matrices.lengths(u)))
+    def project(self, u: Floats) -> UnivariateProcess:
+        return Stable.from_scipy(self.alpha, 0, scale=self.scale * float(matrices.norms(u)))

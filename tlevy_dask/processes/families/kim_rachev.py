@@ -1,4 +1,4 @@
-"""Kim–Rachev tempered stable processes."""
+"""Kim–Rachev tempered stable processes, defined by their Rosiński densities."""
 
 import math
 from dataclasses import dataclass
@@ -9,31 +9,35 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
-    AboveMinus,
+    AboveNegativeOf,
     Drift,
     Magnitude,
     NonNegative,
+    ParameterValues,
     StableIndex,
-    Values,
 )
-from tlevy_dask.processes.methods import OnLine, WithOriginal
-from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import LENGTH, ParameterScale, typical_intensity
+from tlevy_dask.processes.triplets.tempered_stable import RosinskiTriplet
 
 
-def _mass(side: str) -> roles.Role:
-    """The role of k. The second moment of its side is k r**2 / (2 + p)."""
+def _scale_of_k(side: str) -> ParameterScale:
+    """Return how a fit scales ``k_plus`` or ``k_minus``, for the ``side`` "plus" or "minus".
 
-    def unit(size: float, step: float, others: Values) -> float:
+    The side's Rosiński measure has the second moment ``k r**2 / (2 + p)``, as a point mass of
+    ``k / (2 + p)`` at r would. That point mass is exponential tempering at the rate 1 / r.
+    """
+
+    def unit(size: float, step: float, others: ParameterValues) -> float:
         alpha, r, p = others["alpha"], others[f"r_{side}"], others[f"p_{side}"]
-        return roles.unit_intensity(alpha, 1 / r, size) / r**alpha * (2 + p) / step
+        return typical_intensity(alpha, 1 / r, size) / r**alpha * (2 + p) / step
 
-    return roles.Role(unit, (0.5,))
+    return ParameterScale(unit, (0.5,))
 
 
 @dataclass(frozen=True)
-class KimRachev(OnLine, WithOriginal):
+class KimRachev(UnivariateProcess, WithOriginal):
     """`PTemperedStable` with p = 1 and the Rosiński density ``k± r±**-p± |y|**(p± - 1)``.
 
     That density lives on (-r_minus, r_plus).
@@ -59,24 +63,27 @@ class KimRachev(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    k_plus: Annotated[NonNegative, _mass("plus")]
-    k_minus: Annotated[float, Magnitude(or_zero=True, not_both="k_plus"), _mass("minus")]
-    r_plus: Annotated[float, Magnitude(idle_without="k_plus"), roles.LENGTH]
-    r_minus: Annotated[float, Magnitude(idle_without="k_minus"), roles.LENGTH]
-    p_plus: Annotated[float, AboveMinus("alpha")]
-    p_minus: Annotated[float, AboveMinus("alpha")]
+    k_plus: Annotated[NonNegative, _scale_of_k("plus")]
+    k_minus: Annotated[float, Magnitude(or_zero=True, not_both_zero="k_plus"), _scale_of_k("minus")]
+    r_plus: Annotated[float, Magnitude(unused_without="k_plus"), LENGTH]
+    r_minus: Annotated[float, Magnitude(unused_without="k_minus"), LENGTH]
+    p_plus: Annotated[float, AboveNegativeOf("alpha")]
+    p_minus: Annotated[float, AboveNegativeOf("alpha")]
     shift: Drift = 0.0
 
     _formula: ClassVar = "1-tempered stable with Rosiński density k± r±^(-p±) |y|^(p±-1), |y| < r±"
 
-    def _define(self) -> TemperedStable:
+    def _define(self) -> RosinskiTriplet:
         up = self.k_plus, self.r_plus, self.p_plus
         down = self.k_minus, self.r_minus, self.p_minus
-        made = {side: self._rosinski(*side) for side in {up, down} if side[0]}
-        rosinski = {sign: made[side] for sign, side in ((1, up), (-1, down)) if side[0]}
-        return TemperedStable(self.alpha, rosinski, self.shift, symmetric=up == down)
+        sides = {sign: (k, r, p) for sign, (k, r, p) in ((1, up), (-1, down)) if k}
+        measures = {side: self._rosinski(*side) for side in set(sides.values())}  # equal ones once
+        rosinski = {sign: measures[side] for sign, side in sides.items()}
+        return RosinskiTriplet(self.alpha, rosinski, self.shift, symmetric=up == down)
 
     def _rosinski(self, k: float, r: float, p: float) -> Rosinski:
+        """Return the measure of one side, with the density ``k r**-p y**(p - 1)`` for y < r."""
+
         def log_mass(y: Floats) -> Floats:
             return np.where(y < r, math.log(k) + p * (np.log(y) - math.log(r)), -np.inf)
 

@@ -1,19 +1,23 @@
-"""A Lévy process from the user's own Lévy density."""
+"""A Lévy process from the user's own Lévy density.
+
+``measures/`` reads the function into a measure for each sign. This file checks that those are Lévy
+measures, and the exponent and the density then follow by quadrature.
+"""
 
 import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.domains import Drift, Rule, Volatility
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.triplet import GivenTriplet
+from tlevy_dask.processes.domains import CustomDomain, Drift, Volatility
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.triplet import ExplicitTriplet, triplet_of
 
-_FUNCTION = Rule("a function", lambda name, value, _: UserFunction.of(name, value))
+_FUNCTION = CustomDomain("a function", lambda name, value, _: UserFunction.of(name, value))
 
 
 @dataclass(frozen=True)
-class LevyProcess(OnLine):
+class LevyProcess(UnivariateProcess):
     """The process with a given Lévy density and Gaussian part.
 
     Parameters
@@ -42,8 +46,9 @@ class LevyProcess(OnLine):
     _formula: ClassVar = "the given Lévy density, with a Gaussian part of standard deviation sigma"
 
     def __post_init__(self) -> None:
+        """Check that ``min(x**2, 1)`` is integrable, as it must be for a Lévy measure."""
         super().__post_init__()
-        measures = self._definition.measures
+        measures = triplet_of(self).measures
         for sign, measure in measures.items():
             side = "positive" if sign > 0 else "negative"
             if measure.index >= 2:
@@ -62,12 +67,12 @@ class LevyProcess(OnLine):
                 "jumps from a range narrower than 1% of their size, use CompoundPoisson."
             )
 
-    def _define(self) -> GivenTriplet:
-        return GivenTriplet(
+    def _define(self) -> ExplicitTriplet:
+        return ExplicitTriplet(
             self.levy_density.measures(),
             self.shift,
             cutoff=1.0,
             variance=self.sigma**2,
             symmetric=self.levy_density.even,
-            rough=True,
+            user_defined=True,
         )

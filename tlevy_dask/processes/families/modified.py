@@ -1,4 +1,4 @@
-"""Modified tempered stable processes."""
+"""Modified tempered stable processes, defined by a half-normal Rosiński density with p = 2."""
 
 import math
 from dataclasses import dataclass
@@ -9,14 +9,14 @@ import numpy as np
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import Decay, Drift, Positive, StableIndex
-from tlevy_dask.processes.methods import OnLine, WithOriginal
-from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import intensity
+from tlevy_dask.processes.triplets.tempered_stable import RosinskiTriplet
 
 
 @dataclass(frozen=True)
-class ModifiedTemperedStable(OnLine, WithOriginal):
+class ModifiedTemperedStable(UnivariateProcess, WithOriginal):
     """The process with Lévy density ``c (lam± |x|)**v K_v(lam± |x|) |x|**(-1 - alpha)``.
 
     K is the Bessel function, and v = (alpha + 1) / 2.
@@ -40,24 +40,30 @@ class ModifiedTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    c: Annotated[Positive, roles.intensity("alpha")]
+    c: Annotated[Positive, intensity("alpha")]
     lam_plus: Decay
     lam_minus: Decay
     shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c (lam± |x|)^v K_v(lam± |x|) |x|^(-1-alpha), 2v = alpha + 1"
 
-    def _define(self) -> TemperedStable:
+    def _define(self) -> RosinskiTriplet:
         sides = {lam: self._rosinski(lam) for lam in {self.lam_plus, self.lam_minus}}
         rosinski = {1: sides[self.lam_plus], -1: sides[self.lam_minus]}
-        return TemperedStable(self.alpha, rosinski, self.shift, symmetric=len(sides) == 1)
+        return RosinskiTriplet(self.alpha, rosinski, self.shift, symmetric=len(sides) == 1)
 
     def _rosinski(self, lam: float) -> Rosinski:
-        """z**v K_v(z) is a gamma mixture of exp(-z**2 / 4s): p = 2, and a half-normal density."""
-        level = math.log(self.c) + self.alpha * math.log(lam) + (1 - self.alpha) / 2 * math.log(2)
+        """Return the Rosiński measure of the side that is tempered at the rate ``lam``.
+
+        ``z**v K_v(z)`` is a mixture of ``exp(-z**2 / (4 s))`` over a gamma law of s. So the
+        tempering has p = 2, and its measure has a density proportional to ``exp(-(lam y / 2)**2)``.
+        """
+        log_factor = (
+            math.log(self.c) + self.alpha * math.log(lam) + (1 - self.alpha) / 2 * math.log(2)
+        )
 
         @np.errstate(over="ignore")
         def log_mass(y: Floats) -> Floats:
-            return level + math.log(lam / 2) + np.log(y) - np.square(lam / 2 * y)
+            return log_factor + math.log(lam / 2) + np.log(y) - np.square(lam / 2 * y)
 
         return Rosinski.of_density(self.alpha, 2.0, measure_of(log_mass, -1.0, 2 / lam))

@@ -1,4 +1,8 @@
-"""Tempered stable processes with a discrete spectral measure."""
+"""Tempered stable processes in R^d with a discrete spectral measure.
+
+The jumps lie on a finite number of rays. Each ray is an independent process on the line with
+positive jumps, so the process is defined as a `LinearMap` of those.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,54 +12,64 @@ import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.processes import matrices
-from tlevy_dask.processes.domains import PositiveInterval, Rule, TemperedIndex, Values
+from tlevy_dask.processes.domains import (
+    CustomDomain,
+    ParameterValues,
+    PositiveInterval,
+    TemperedIndex,
+)
 from tlevy_dask.processes.families.classical import ClassicalTemperedStable
 from tlevy_dask.processes.families.p_tempered import PTemperedStable
 from tlevy_dask.processes.families.rapid import RapidlyDecreasingTemperedStable
 from tlevy_dask.processes.families.stable import Stable
-from tlevy_dask.processes.methods import InSpace, WithOriginal
+from tlevy_dask.processes.methods import MultivariateProcess, WithOriginal
 from tlevy_dask.processes.operations.linear_map import LinearMap
-from tlevy_dask.processes.operations.sum import combined
+from tlevy_dask.processes.operations.sum import linear_combination
 from tlevy_dask.processes.operations.terms import original_of
 from tlevy_dask.processes.process import Process
 from tlevy_dask.processes.triplet import triplet_of
 
-_UNIT = 1e-14  # a length this near 1 is left alone, so that a copy of a process equals it
 
-
-def _directions(name: str, value: Any, others: Values) -> matrices.Matrix:
+def _check_directions(name: str, value: Any, others: ParameterValues) -> matrices.Matrix:
+    """Return the directions, each scaled to the length 1."""
     directions = matrices.matrix(name, value, "of shape (rays, components)")
-    lengths = matrices.lengths(directions)[:, None]
+    lengths = matrices.norms(directions)[:, None]
     if not lengths.all():
         raise ValueError(
             f"directions[{np.argmin(lengths)}] is the zero vector, which points nowhere. "
             "Drop that ray."
         )
-    return matrices.frozen(directions / np.where(abs(lengths - 1) < _UNIT, 1, lengths))
+    # A row that is already scaled is left alone, so that a copy of a process equals it.
+    is_scaled = abs(lengths - 1) < matrices.UNIT_VECTOR_ROUNDING
+    return matrices.matrix_tuple(directions / np.where(is_scaled, 1, lengths))
 
 
-def _weights(name: str, value: Any, others: Values) -> matrices.Vector:
+def _check_weights(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
+    """Return one intensity for each ray, of which at least one is positive."""
     weights = matrices.vector(name, value, len(others["directions"]), "row of directions")
-    matrices.require(name, weights, weights >= 0, "0 or more, never negative")
+    matrices.require_entries(name, weights, weights >= 0, "0 or more, never negative")
     if not weights.any():
         raise ValueError("weights are all 0, so there are no jumps. Make one positive.")
-    return matrices.frozen(weights)
+    return matrices.vector_tuple(weights)
 
 
-def _rates(name: str, value: Any, others: Values) -> matrices.Vector:
+def _check_rates(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
+    """Return one rate for each ray. A rate of 0 makes a ray stable, which needs alpha > 0."""
     lam = matrices.vector(name, value, len(others["directions"]), "row of directions")
-    matrices.require(name, lam, lam >= 0, "0 or more")
-    idle = np.array(others["weights"]) == 0
-    matrices.require(name, lam, (lam > 0) | idle | (others["alpha"] > 0), "positive at alpha=0")
-    return matrices.frozen(lam)
+    matrices.require_entries(name, lam, lam >= 0, "0 or more")
+    has_no_jumps = np.array(others["weights"]) == 0
+    allowed = (lam > 0) | has_no_jumps | (others["alpha"] > 0)
+    matrices.require_entries(name, lam, allowed, "positive at alpha=0")
+    return matrices.vector_tuple(lam)
 
 
-def _shift(name: str, value: Any, others: Values) -> matrices.Vector:
-    return matrices.frozen(matrices.vector(name, value, len(others["directions"][0]), "component"))
+def _check_shift(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
+    dim = len(others["directions"][0])
+    return matrices.vector_tuple(matrices.vector(name, value, dim, "component"))
 
 
 @dataclass(frozen=True)
-class MultivariateTemperedStable(InSpace, WithOriginal):
+class MultivariateTemperedStable(MultivariateProcess, WithOriginal):
     """Jumps along rays, with density ``weights[j] r**(-1 - alpha) exp(-(lam[j] r)**p)`` on ray j.
 
     Each ray is tempered and sampled on its own, so the cost is a sum over the rays.
@@ -85,11 +99,11 @@ class MultivariateTemperedStable(InSpace, WithOriginal):
     """
 
     alpha: TemperedIndex
-    directions: Annotated[Any, Rule("a matrix (k, d), no row 0", _directions)]
-    weights: Annotated[Any, Rule(">= 0, one or k", _weights)]
-    lam: Annotated[Any, Rule(">= 0, one or k", _rates)]
+    directions: Annotated[Any, CustomDomain("a matrix (k, d), no row 0", _check_directions)]
+    weights: Annotated[Any, CustomDomain(">= 0, one or k", _check_weights)]
+    lam: Annotated[Any, CustomDomain(">= 0, one or k", _check_rates)]
     p: Annotated[float, PositiveInterval(0)] = 1.0
-    shift: Annotated[Any, Rule("any, one or d", _shift)] = 0.0
+    shift: Annotated[Any, CustomDomain("any, one or d", _check_shift)] = 0.0
 
     _formula: ClassVar = "Lévy density weights[j] r^(-1-alpha) exp(-(lam[j] r)^p) on directions[j]"
 
@@ -102,22 +116,27 @@ class MultivariateTemperedStable(InSpace, WithOriginal):
 
 
 class _Rays(LinearMap):
-    """A factor for each ray that has jumps."""
+    """The linear map that has one factor, with positive jumps, for each ray of positive weight."""
 
     def __init__(self, process: MultivariateTemperedStable) -> None:
-        self.alpha, self.p, used = process.alpha, process.p, np.array(process.weights) > 0
+        self.alpha, self.p = process.alpha, process.p
+        used = np.array(process.weights) > 0
         self.weights, self.lam = np.array(process.weights)[used], np.array(process.lam)[used]
         pairs = list(zip(self.weights.tolist(), self.lam.tolist(), strict=True))
-        made = {pair: self._ray(*pair) for pair in dict.fromkeys(pairs)}
-        rays, directions = [made[pair] for pair in pairs], np.array(process.directions)[used]
+        distinct = {pair: self._ray(*pair) for pair in dict.fromkeys(pairs)}
+        rays = [distinct[pair] for pair in pairs]
+        directions = np.array(process.directions)[used]
 
         def original() -> Process:
-            moved = np.array([original_of(ray).shift for ray in rays])
-            return replace(process, lam=0.0, shift=self.shift + matrices.inner(moved, directions.T))
+            """The process with no tempering, and with the shifts that the rays' originals have."""
+            ray_shifts = np.array([triplet_of(original_of(ray)).shift for ray in rays])
+            shift = self.shift + matrices.inner_products(ray_shifts, directions.T)
+            return replace(process, lam=0.0, shift=shift)
 
         super().__init__("directions", directions, rays, np.array(process.shift), original)
 
     def _ray(self, weight: float, lam: float) -> Process:
+        """Return the process of one ray, in the simplest family that has its Lévy density."""
         if lam == 0:
             return Stable(self.alpha, weight, 0)
         if self.p == 1:
@@ -125,30 +144,48 @@ class _Rays(LinearMap):
         return RapidlyDecreasingTemperedStable(self.alpha, weight, 0, lam, 0, self.p)
 
     def project(self, u: Floats) -> Process:
-        # The stable rays add up to one stable law, and the rays with no closed form to one measure.
-        cosines, sums = matrices.inner(u, self.vectors), []
-        atoms = self.p != 1 and self.alpha > 0
-        for group, add in ((self.lam == 0, self._stable_sum), (atoms, self._tempered_sum)):
-            if (rays := np.flatnonzero(group & (cosines != 0))).size:
-                sums.append(add(rays, cosines[rays]))
-                cosines[rays] = 0
-        weights, factors = [*cosines, *[1.0] * len(sums)], [*self.factors, *sums]
-        return combined(weights, factors, matrices.inner(u, self.shift)[0])
+        """Return <u, X>, with rays merged into one process where that saves tables.
 
-    def _stable_sum(self, rays: Ints, cosines: Floats) -> Process:
+        The stable rays add up to one stable process. With p other than 1 the tempered rays have no
+        closed form, and are merged into one `PTemperedStable`. Other rays stay separate factors.
+        """
+        loadings = matrices.inner_products(u, self.vectors)
+        merged = []
+        stable = np.flatnonzero((self.lam == 0) & (loadings != 0))
+        if stable.size:
+            merged.append(self._stable_sum(stable, loadings[stable]))
+            loadings[stable] = 0
+        tempered = np.flatnonzero(loadings)
+        if tempered.size and self.p != 1 and self.alpha > 0:
+            merged.append(self._tempered_sum(tempered, loadings[tempered]))
+            loadings[tempered] = 0
+        weights = [*loadings, *[1.0] * len(merged)]
+        factors = [*self.factors, *merged]
+        return linear_combination(weights, factors, matrices.inner_products(u, self.shift)[0])
+
+    def _stable_sum(self, rays: Ints, loadings: Floats) -> Process:
+        """Return the sum of ``loadings`` times the stable ``rays``, which is stable too.
+
+        Multiplying the jumps by a scales their intensity by ``|a|**alpha``.
+        """
         weights = self.weights[rays]
-        c = weights * abs(cosines) ** self.alpha
+        c = weights * abs(loadings) ** self.alpha
         # At alpha = 1, scaling carries jumps across the cutoff of the truncation function.
-        shift = -math.fsum(weights * cosines * np.log(abs(cosines))) if self.alpha == 1 else 0.0
-        return Stable(self.alpha, math.fsum(c[cosines > 0]), math.fsum(c[cosines < 0]), shift)
+        shift = -math.fsum(weights * loadings * np.log(abs(loadings))) if self.alpha == 1 else 0.0
+        return Stable(self.alpha, math.fsum(c[loadings > 0]), math.fsum(c[loadings < 0]), shift)
 
-    def _tempered_sum(self, rays: Ints, cosines: Floats) -> Process:
+    def _tempered_sum(self, rays: Ints, loadings: Floats) -> Process:
+        """Return the sum of ``loadings`` times the tempered ``rays``, as one p-tempered process.
+
+        Each ray adds the mass ``weight lam**alpha`` to the Rosiński measure, at ``loading / lam``.
+        """
         weights, lam = self.weights[rays], self.lam[rays]
         rosinski: dict[float, float] = {}
-        for place, mass in zip(cosines / lam, weights * lam**self.alpha, strict=True):
-            rosinski[float(place)] = rosinski.get(place, 0.0) + mass
+        for location, mass in zip(loadings / lam, weights * lam**self.alpha, strict=True):
+            rosinski[float(location)] = rosinski.get(location, 0.0) + mass
         total = PTemperedStable(self.alpha, self.p, rosinski)
         if self.alpha != 1:
             return total
+        # At alpha = 1 scaling changes the compensation, so the shift is set to give the right mean.
         means = [triplet_of(self.factors[k]).cumulant(1) for k in rays]
-        return total._shifted(math.fsum(cosines * means) - triplet_of(total).cumulant(1))
+        return total._shifted(math.fsum(loadings * means) - triplet_of(total).cumulant(1))

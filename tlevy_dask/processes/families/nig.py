@@ -1,19 +1,23 @@
-"""Normal inverse Gaussian processes."""
+"""Normal inverse Gaussian processes, defined as Brownian motion on an inverse Gaussian clock."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 from tlevy_dask.densities.fourier.closed import NormalMixture
-from tlevy_dask.processes import roles
-from tlevy_dask.processes.domains import Decay, Drift, Positive, SmallerThan
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.steps import Steps
-from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
+from tlevy_dask.processes.choice.candidate import Candidate
+from tlevy_dask.processes.domains import AbsoluteValueBelow, Decay, Drift, Positive
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.parameter_scales import ParameterScale, with_dimension
+from tlevy_dask.processes.steps.base import SamplerT, Steps
+from tlevy_dask.processes.triplets.normal_mixture import NormalMixtureTriplet
+
+_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["alpha"], (0.0,))
 
 
 @dataclass(frozen=True)
-class NormalInverseGaussian(OnLine):
+class NormalInverseGaussian(UnivariateProcess):
     """The process with Lévy density ``alpha delta exp(beta x) K_1(alpha |x|) / (pi |x|)``.
 
     Parameters
@@ -35,28 +39,37 @@ class NormalInverseGaussian(OnLine):
     """
 
     alpha: Decay
-    beta: Annotated[
-        float, SmallerThan("alpha"), roles.Role(lambda size, step, others: others["alpha"], (0.0,))
-    ]
-    delta: Annotated[Positive, roles.measured(length=1, time=-1)]
+    beta: Annotated[float, AbsoluteValueBelow("alpha"), _SCALE_OF_BETA]
+    delta: Annotated[Positive, with_dimension(length=1, time=-1)]
     mu: Drift = 0.0
 
     _formula: ClassVar = "Lévy density alpha delta exp(beta x) K1(alpha |x|) / (pi |x|)"
 
-    def _define(self) -> MixtureTriplet:
+    def _define(self) -> NormalMixtureTriplet:
         return _OnInverseGaussianClock(self.alpha, self.beta, self.delta, self.mu)
 
     def _shifted(self, amount: float) -> Self:
         return replace(self, mu=self.mu + amount)
 
 
-class _OnInverseGaussianClock(MixtureTriplet):
-    """This one Tweedie clock has a direct sampler."""
+class _OnInverseGaussianClock(NormalMixtureTriplet):
+    """The normal mixture whose clock is inverse Gaussian, which has a direct sampler.
+
+    That clock is Tweedie with the index 1/2, ``c = delta / sqrt(2 pi)`` and the rate
+    ``(alpha**2 - beta**2) / 2``.
+    """
 
     def __init__(self, alpha: float, beta: float, delta: float, mu: float) -> None:
-        self.delta, c = delta, delta / math.sqrt(2 * math.pi)
-        super().__init__(NormalMixture(0.5, c, (alpha - beta) * (alpha + beta) / 2, beta, 1.0), mu)
+        self.delta = delta
+        c = delta / math.sqrt(2 * math.pi)
+        rate = (alpha - beta) * (alpha + beta) / 2
+        super().__init__(NormalMixture(0.5, c, rate, beta, 1.0), mu)
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        clock = steps.inverse_gaussian(self.delta, math.sqrt(2 * self.mixture.rate))
-        return steps.normal_mixture(clock, self.mixture.skew, 1.0, self.location)
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        def on_clock() -> SamplerT:
+            clock = steps.inverse_gaussian(self.delta, math.sqrt(2 * self.mixture.rate))
+            return steps.normal_mixture(clock, self.mixture.skew, 1.0, self.location)
+
+        yield Candidate("on its clock", on_clock)

@@ -1,4 +1,4 @@
-"""Normal tempered stable processes, on the line and in R^d."""
+"""Normal tempered stable processes, on the line and in R^d: Brownian motion on a Tweedie clock."""
 
 import math
 from dataclasses import dataclass
@@ -7,29 +7,32 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import matrices, roles
-from tlevy_dask.processes.domains import Interval, Positive, Rule, Values
+from tlevy_dask.processes import matrices
+from tlevy_dask.processes.domains import CustomDomain, Interval, ParameterValues, Positive
 from tlevy_dask.processes.families.tweedie import Tweedie
-from tlevy_dask.processes.methods import AnyShape, WithOriginal
-from tlevy_dask.processes.operations.subordinate import subordinate
+from tlevy_dask.processes.methods import AnyDimensionProcess
+from tlevy_dask.processes.operations.subordinate import subordinated_definition
+from tlevy_dask.processes.parameter_scales import DRIFT, ParameterScale, with_dimension
 from tlevy_dask.processes.process import Definition
 
-_VARIANCES = 1e-100, 1e100  # so that the rates of the tails are floats
+_VARIANCE_LIMITS = 1e-100, 1e100  # so that the rates of the tails are floats
 
 
-def _covariance(name: str, cov: Any, others: Values) -> Any:
-    if matrices.numbers(name, cov).ndim:
-        return matrices.frozen(matrices.covariance(name, cov))
+def _check_cov(name: str, cov: Any, others: ParameterValues) -> float | matrices.Matrix:
+    """Return a variance for a process on the line, or a covariance matrix for one in R^d."""
+    if matrices.finite_array(name, cov).ndim:
+        return matrices.matrix_tuple(matrices.covariance(name, cov))
     if (cov := _checks.real(name, cov)) <= 0:
         raise ValueError(f"cov must be positive, or a positive semi-definite matrix, but {cov=}.")
-    return _checks.within(name, cov, *_VARIANCES, "[]")
+    return _checks.within(name, cov, *_VARIANCE_LIMITS, "[]")
 
 
-def _like_cov(name: str, value: Any, others: Values) -> Any:
-    if (cov := matrices.numbers("cov", others["cov"])).ndim:
+def _check_like_cov(name: str, value: Any, others: ParameterValues) -> float | matrices.Vector:
+    """Return ``beta`` or ``shift`` as a number if cov is one, and else as a vector of its size."""
+    if (cov := matrices.finite_array("cov", others["cov"])).ndim:
         size = len(matrices.matrix("cov", cov, "of shape (d, d), or a number"))
-        return matrices.frozen(matrices.vector(name, value, size, "row of cov"))
-    if shape := matrices.numbers(name, value).shape:
+        return matrices.vector_tuple(matrices.vector(name, value, size, "row of cov"))
+    if shape := matrices.finite_array(name, value).shape:
         raise ValueError(
             f"{name} must be a number when cov is one, but it has shape {shape}. For a "
             "process in R^d, give cov as a matrix, such as np.eye(d)."
@@ -37,24 +40,30 @@ def _like_cov(name: str, value: Any, others: Values) -> Any:
     return _checks.real(name, value)
 
 
-# In the units of the data, the clock's unit is their variance over cov.
-def _unit_of_c(size: float, step: float, others: Values) -> float:
+def _typical_c(size: float, step: float, others: ParameterValues) -> float:
+    """Return about the c with which the clock advances by ``size**2 / cov`` in one step.
+
+    That time gives the Brownian motion the spread ``size`` of the data.
+    """
     alpha, clock = others["alpha"], size**2 / others["cov"]
     return clock**alpha * (1 + others["lam"] * clock) ** (1 - alpha) / math.gamma(1 - alpha) / step
 
 
-_COVARIANCE = Rule("> 0, or a positive semi-definite matrix (d, d)", _covariance, Interval(0))
-_LAM = roles.Role(lambda size, step, others: others["cov"] / size**2, (0.5,))
-_BETA = roles.Role(lambda size, step, others: others["cov"] / size, (0.0,))
-_COV = roles.Role(
-    roles.measured(length=2).unit,
+_COVARIANCE = CustomDomain(
+    "> 0, or a positive semi-definite matrix (d, d)", _check_cov, Interval(0)
+)
+_NUMBER_OR_VECTOR = CustomDomain("any, one or d", _check_like_cov, Interval())
+_SCALE_OF_LAM = ParameterScale(lambda size, step, others: others["cov"] / size**2, (0.5,))
+_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["cov"] / size, (0.0,))
+_SCALE_OF_COV = ParameterScale(
+    with_dimension(length=2).unit,
     held="the data cannot tell it from c and lam, since a faster clock does the same",
     unless=("c", "lam"),
 )
 
 
 @dataclass(frozen=True)
-class NormalTemperedStable(AnyShape, WithOriginal):
+class NormalTemperedStable(AnyDimensionProcess):
     """The process ``shift t + beta S + sqrt(S) N(0, cov)``, where S is a `Tweedie` subordinator.
 
     It is one-dimensional, with the full marginal, if ``cov`` is a number.
@@ -81,12 +90,12 @@ class NormalTemperedStable(AnyShape, WithOriginal):
     5.000000
     """
 
-    alpha: Annotated[float, Interval(0, 1, "[)"), roles.Role(guesses=(0.3, 0.75))]
-    c: Annotated[Positive, roles.Role(_unit_of_c)]
-    lam: Annotated[Positive, _LAM]
-    beta: Annotated[Any, Rule("any, one or d", _like_cov, Interval()), _BETA] = 0.0
-    cov: Annotated[Any, _COVARIANCE, _COV] = 1.0
-    shift: Annotated[Any, Rule("any, one or d", _like_cov, Interval()), roles.DRIFT] = 0.0
+    alpha: Annotated[float, Interval(0, 1, "[)"), ParameterScale(guesses=(0.3, 0.75))]
+    c: Annotated[Positive, ParameterScale(_typical_c)]
+    lam: Annotated[Positive, _SCALE_OF_LAM]
+    beta: Annotated[Any, _NUMBER_OR_VECTOR, _SCALE_OF_BETA] = 0.0
+    cov: Annotated[Any, _COVARIANCE, _SCALE_OF_COV] = 1.0
+    shift: Annotated[Any, _NUMBER_OR_VECTOR, DRIFT] = 0.0
 
     _formula: ClassVar = "shift t + beta S + sqrt(S) N(0, cov), S a Tweedie(alpha, c, lam)"
 
@@ -96,4 +105,5 @@ class NormalTemperedStable(AnyShape, WithOriginal):
             raise ValueError("cov and beta are both 0, so nothing is random. Make one non-zero.")
 
     def _define(self) -> Definition:
-        return subordinate(Tweedie(self.alpha, self.c, self.lam), self.beta, self.cov, self.shift)
+        clock = Tweedie(self.alpha, self.c, self.lam)
+        return subordinated_definition(clock, self.beta, self.cov, self.shift)

@@ -1,4 +1,8 @@
-"""Ornstein–Uhlenbeck processes."""
+"""Ornstein–Uhlenbeck processes, given by their driver or by their stationary law.
+
+This file checks the arguments and finds the driver. ``reverting.py`` has the definition,
+``reverting_marginal.py`` the law at one time, and ``choice/ornstein_uhlenbeck.py`` the samplers.
+"""
 
 import math
 import numbers
@@ -6,20 +10,30 @@ from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NoReturn
 
 from tlevy_dask import _checks
-from tlevy_dask.processes.domains import Positive, Rule, Values
+from tlevy_dask.processes.domains import CustomDomain, ParameterValues, Positive
+from tlevy_dask.processes.features import require_feature
 from tlevy_dask.processes.marginal import Marginal
-from tlevy_dask.processes.methods import Levy
-from tlevy_dask.processes.process import Process, Reversion, check_levy, not_levy, shape_of
-from tlevy_dask.processes.reverting import Reverting, ValueAt, ValueMarginal
-from tlevy_dask.processes.triplet import triplet_of
-from tlevy_dask.processes.triplets.background import NotSelfDecomposable, driver_of
-from tlevy_dask.processes.triplets.decayed import settles
+from tlevy_dask.processes.methods import summary_as_html
+from tlevy_dask.processes.process import Process, Reversion, check_levy, shape_of
+from tlevy_dask.processes.reverting import RevertingDefinition
+from tlevy_dask.processes.reverting_marginal import RevertingMarginal, ValueAt
+from tlevy_dask.processes.triplet import Triplet, triplet_of
+from tlevy_dask.processes.triplets.background_driver import NotSelfDecomposable, driver_of
+from tlevy_dask.processes.triplets.innovation import has_stationary_law
 
 STATIONARY = "stationary"
-_OF_LEVY = ("exponent", "levy_density", "risk_neutral", "eta", "original")
+# The attributes that only Lévy processes have, each with the feature whose refusal explains that.
+_FEATURE_OF_ATTRIBUTE = {
+    "exponent": "exponent",
+    "levy_density": "exponent",
+    "eta": "exponent",
+    "original": "exponent",
+    "risk_neutral": "risk_neutral",
+}
 
 
-def _on_line(name: str, given: Any, others: Values) -> Process | None:
+def _check_on_line(name: str, given: Any, others: ParameterValues) -> Process | None:
+    """Return ``driver`` or ``stationary`` if it is None or a Lévy process on the line."""
     if given is not None and (shape := shape_of(check_levy(given, name))):
         raise ValueError(
             f"{name} must be a process on the line, but it is in R^{shape[0]}. Use one of its "
@@ -28,7 +42,7 @@ def _on_line(name: str, given: Any, others: Values) -> Process | None:
     return given
 
 
-def _start(name: str, given: Any, others: Values) -> float | str:
+def _check_start(name: str, given: Any, others: ParameterValues) -> float | str:
     if not isinstance(given, str):
         return _checks.real(name, given)
     if given != STATIONARY:
@@ -70,9 +84,13 @@ class OrnsteinUhlenbeck(Process):
     """
 
     rate: Positive
-    driver: Annotated[Any, Rule("a process on the line, or give stationary", _on_line)] = None
-    stationary: Annotated[Any, Rule("a self-decomposable law, or give driver", _on_line)] = None
-    start: Annotated[Any, Rule(f'any, or "{STATIONARY}"', _start)] = 0.0
+    driver: Annotated[
+        Any, CustomDomain("a process on the line, or give stationary", _check_on_line)
+    ] = None
+    stationary: Annotated[
+        Any, CustomDomain("a self-decomposable law, or give driver", _check_on_line)
+    ] = None
+    start: Annotated[Any, CustomDomain(f'any, or "{STATIONARY}"', _check_start)] = 0.0
 
     _formula: ClassVar = "dY = -rate Y dt + dL, with L the driver or that of the stationary law"
 
@@ -99,29 +117,35 @@ class OrnsteinUhlenbeck(Process):
         given = f"rate={self.rate!r}, {law}={getattr(self, law)!r}, start={self.start!r}"
         return f"{type(self).__name__}({given})"
 
-    def _define(self) -> Reverting:
+    def _define(self) -> RevertingDefinition:
+        driver, start = self._driver_triplet(), self.start
+        if start == STATIONARY:
+            start = self._stationary_law(f'start="{STATIONARY}"')
+        return RevertingDefinition(driver, Reversion(self.rate, start))
+
+    def _driver_triplet(self) -> Triplet:
+        """Return the triplet of the given driver, or of the one that the stationary law implies."""
+        if self.driver is not None:
+            return triplet_of(self.driver)
         try:
-            driver = (
-                driver_of(triplet_of(self.stationary), self.rate)
-                if self.driver is None
-                else triplet_of(self.driver)
-            )
+            return driver_of(triplet_of(self.stationary), self.rate)
         except NotSelfDecomposable as reason:
             raise ValueError(
                 f"stationary={self.stationary!r} is not self-decomposable, so no "
                 f"Ornstein–Uhlenbeck process has that law: {reason}. Give it as the driver "
                 "instead, or take a law such as Tweedie, CGMY or NormalInverseGaussian."
             ) from None
-        start = self._limit(f'start="{STATIONARY}"') if self.start == STATIONARY else self.start
-        return Reverting(driver, Reversion(self.rate, start))
 
-    def _limit(self, what: str) -> Process:
-        """The process whose law at time 1 is the stationary law."""
+    def _stationary_law(self, subject: str) -> Process:
+        """Return the Lévy process whose law at time 1 is the stationary law.
+
+        If there is no such law, the error says that ``subject`` needs one.
+        """
         if self.driver is None:
             return self.stationary
-        if not settles(triplet_of(self.driver)):
+        if not has_stationary_law(triplet_of(self.driver)):
             raise ValueError(
-                f"{what} needs a stationary law, but there is none: the jumps of driver="
+                f"{subject} needs a stationary law, but there is none: the jumps of driver="
                 f"{self.driver!r} have no logarithmic moment, so Y grows without bound. Start "
                 "from a number and keep to finite times, or give the driver a lighter tail."
             )
@@ -132,23 +156,24 @@ class OrnsteinUhlenbeck(Process):
 
         ``t`` may be ``inf``, for the stationary law.
         """
-        forever = isinstance(t, numbers.Real) and t == math.inf
-        t = math.inf if forever else _checks.magnitude("t", t)
-        if forever or self.start == STATIONARY:
-            return ValueMarginal(self._limit("marginal(inf)"), 1.0, self, t)
-        return ValueMarginal(ValueAt(self, t), 1.0, self, t)
+        is_limit = isinstance(t, numbers.Real) and t == math.inf
+        t = math.inf if is_limit else _checks.magnitude("t", t)
+        if is_limit or self.start == STATIONARY:
+            return RevertingMarginal(self._stationary_law("marginal(inf)"), 1.0, self, t)
+        return RevertingMarginal(ValueAt(self, t), 1.0, self, t)
 
-    _repr_html_ = Levy._repr_html_
+    def _repr_html_(self) -> str:
+        return summary_as_html(self)
 
     def __getattr__(self, name: str) -> NoReturn:
-        if name in _OF_LEVY:
-            raise AttributeError(not_levy(name, "Ask its driver, or use marginal(t)."))
+        if name in _FEATURE_OF_ATTRIBUTE:
+            require_feature(type(self), _FEATURE_OF_ATTRIBUTE[name], name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-    def _refuse(self, *others: Any) -> NoReturn:
-        way_out = "Add or scale its drivers, or the values that it simulates."
-        raise TypeError(not_levy("A sum or a multiple", way_out))
+    def _refuse_arithmetic(self, *operands: object) -> None:
+        """Raise the table's refusal, which says more than Python's "unsupported operand"."""
+        require_feature(self, "sum", "A sum or a multiple")
 
     __array_ufunc__ = None  # so that NumPy's numbers get the same answer
-    __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = _refuse
-    __mul__ = __rmul__ = __truediv__ = _refuse
+    __add__ = __radd__ = __sub__ = __rsub__ = __neg__ = _refuse_arithmetic
+    __mul__ = __rmul__ = __truediv__ = _refuse_arithmetic

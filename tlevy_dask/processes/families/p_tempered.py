@@ -1,4 +1,8 @@
-"""The p-tempered alpha-stable processes of Section 6, from any Rosiński measure."""
+"""The p-tempered alpha-stable processes of Section 6 of the paper, from any Rosiński measure.
+
+The user gives the measure as point masses or as a density. This file checks it, and splits it into
+one `Rosinski` for each sign.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,19 +13,32 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes import roles
-from tlevy_dask.processes.domains import POWER, POWER_WITH_DENSITY, Drift, Rule, StableIndex, Values
-from tlevy_dask.processes.methods import OnLine, WithOriginal
-from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+from tlevy_dask.processes.domains import (
+    POWER,
+    POWER_WITH_DENSITY,
+    CustomDomain,
+    Drift,
+    ParameterValues,
+    StableIndex,
+)
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import ParameterScale
+from tlevy_dask.processes.triplets.tempered_stable import RosinskiTriplet
 
 
-def _measure(name: str, given: Any, others: Values) -> Any:
-    """A checked density, or sorted pairs of location and mass from a mapping or such pairs."""
+def _check_rosinski(
+    name: str, given: Any, others: ParameterValues
+) -> UserFunction | tuple[tuple[float, float], ...]:
+    """Return a function as a checked density, and point masses as sorted (location, mass) pairs.
+
+    The masses may be a mapping, or already pairs, as they are in a recipe.
+    """
     if callable(given):
         POWER_WITH_DENSITY.check("p", others["p"], others)
         return UserFunction.of(name, given)
     try:
-        pairs = [(location, mass) for location, mass in getattr(given, "items", lambda: given)()]
+        items = given.items() if hasattr(given, "items") else given
+        pairs = [(location, mass) for location, mass in items]
     except (TypeError, ValueError):
         raise TypeError(
             "rosinski must be a mapping {location: mass} or a density function, "
@@ -38,7 +55,7 @@ def _measure(name: str, given: Any, others: Values) -> Any:
 
 
 @dataclass(frozen=True)
-class PTemperedStable(OnLine, WithOriginal):
+class PTemperedStable(UnivariateProcess, WithOriginal):
     """The process whose jumps are y times those of density ``r**(-1 - alpha) exp(-r**p)``.
 
     The factor y is spread by the Rosiński measure.
@@ -63,8 +80,10 @@ class PTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    p: Annotated[float, POWER, roles.Role(guesses=(1.0, 2.0))]
-    rosinski: Annotated[Any, Rule("{location: mass}, locations not 0 and masses >= 0", _measure)]
+    p: Annotated[float, POWER, ParameterScale(guesses=(1.0, 2.0))]
+    rosinski: Annotated[
+        Any, CustomDomain("{location: mass}, locations not 0 and masses >= 0", _check_rosinski)
+    ]
     shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density ∫ |y|^alpha |x|^(-1-alpha) exp(-(x/y)^p) R(dy), over xy > 0"
@@ -73,13 +92,16 @@ class PTemperedStable(OnLine, WithOriginal):
         super().__post_init__()
         _ = self._definition  # which checks the measure as a whole
 
-    def _define(self) -> TemperedStable:
-        sides, symmetric = self._of_density() if callable(self.rosinski) else self._of_atoms()
+    def _define(self) -> RosinskiTriplet:
+        sides, symmetric = (
+            self._sides_of_density() if callable(self.rosinski) else self._sides_of_atoms()
+        )
         if not sides:
             raise ValueError("rosinski has no mass, so there are no jumps. Give it some.")
-        return TemperedStable(self.alpha, sides, self.shift, symmetric)
+        return RosinskiTriplet(self.alpha, sides, self.shift, symmetric)
 
-    def _of_density(self) -> tuple[dict[int, Rosinski], bool]:
+    def _sides_of_density(self) -> tuple[dict[int, Rosinski], bool]:
+        """Return each sign's part of a Rosiński density, and whether the density is even."""
         measures = self.rosinski.measures()
         if any(math.isinf(measure.moment(self.alpha)) for measure in measures.values()):
             raise ValueError(
@@ -89,11 +111,14 @@ class PTemperedStable(OnLine, WithOriginal):
         sides = {sign: Rosinski.of_density(self.alpha, self.p, m) for sign, m in measures.items()}
         return sides, self.rosinski.even
 
-    def _of_atoms(self) -> tuple[dict[int, Rosinski], bool]:
-        places, masses = np.array(self.rosinski).reshape(-1, 2).T
+    def _sides_of_atoms(self) -> tuple[dict[int, Rosinski], bool]:
+        """Return each sign's point masses, and whether the two signs mirror each other."""
+        locations, masses = np.array(self.rosinski).reshape(-1, 2).T
         sides = {
-            sign: Rosinski.of_atoms(self.alpha, self.p, abs(places[where]), masses[where])
+            sign: Rosinski.of_atoms(self.alpha, self.p, abs(locations[where]), masses[where])
             for sign in (1, -1)
-            if (where := (sign * places > 0) & (masses > 0)).any()
+            if (where := (sign * locations > 0) & (masses > 0)).any()
         }
-        return sides, bool((places == -places[::-1]).all() and (masses == masses[::-1]).all())
+        # The locations are sorted, so reversing them pairs each with its mirror image.
+        symmetric = (locations == -locations[::-1]).all() and (masses == masses[::-1]).all()
+        return sides, bool(symmetric)

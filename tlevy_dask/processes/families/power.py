@@ -1,4 +1,8 @@
-"""The power tempered stable processes of Section 7."""
+"""The power tempered stable processes of Section 7 of the paper.
+
+They are p-tempered, with a Rosiński density that falls as a power. The triplet tabulates the
+tempering function from that density, and has closed forms for eta and for the cumulants.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,33 +14,42 @@ from scipy import special
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     POWER_WITH_DENSITY,
     Drift,
     Magnitude,
+    ParameterValues,
     Positive,
     PositiveInterval,
     StableIndex,
-    Values,
 )
-from tlevy_dask.processes.methods import OnLine, WithOriginal
-from tlevy_dask.processes.triplets.tempered_stable import TemperedStable
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import (
+    POWER_OF_TEMPERING,
+    ParameterScale,
+    typical_intensity,
+)
+from tlevy_dask.processes.triplets.tempered_stable import RosinskiTriplet
 
-_LARGEST_ELL = 1e4  # the Rosiński measure is by then an exponential one, to four digits
+_MAX_ELL = 1e4  # the Rosiński measure is by then an exponential one, to four digits
 
 
 def _c_for_unit_eta(alpha: float, ell: float, p: float) -> float:
+    """Return the c for which eta is 1.
+
+    By Proposition 2 of the paper, eta is ``gamma(1 - alpha / p) / alpha`` times the mass of the
+    Rosiński measure, and that mass is ``2 c / (1 + alpha + ell)``.
+    """
     return (alpha + ell + 1) * alpha / math.gamma(1 - alpha / p) / 2
 
 
-class _Intensity(Magnitude):
-    """A c that may be left out."""
+class _OptionalIntensity(Magnitude):
+    """The domain of c, in which None stands for the c that gives eta = 1."""
 
     def __str__(self) -> str:
         return "> 0; if left out, eta = 1, which needs alpha < p"
 
-    def check(self, name: str, value: Any, others: Values) -> float:
+    def check(self, name: str, value: Any, others: ParameterValues) -> float:
         if value is not None:
             return super().check(name, value, others)
         alpha, p = others["alpha"], POWER_WITH_DENSITY.check("p", others["p"], others)
@@ -48,19 +61,26 @@ class _Intensity(Magnitude):
         return _c_for_unit_eta(alpha, others["ell"], p)
 
 
-def _unit_of_c(size: float, step: float, others: Values) -> float:
-    """The Rosiński measure has the mass c / spare on each side, at about scale / spare."""
-    alpha, spare = others["alpha"], 1 + others["alpha"] + others["ell"]
-    decay = spare / others["scale"]
-    return roles.unit_intensity(alpha, decay, size) * decay**alpha * spare / step
+def _typical_c(size: float, step: float, others: ParameterValues) -> float:
+    """Return the c from which a fit starts, by treating the tempering as exponential.
+
+    With ``tail_index = 1 + alpha + ell``, the Rosiński measure has the mass ``c / tail_index`` on
+    each side, at about ``scale / tail_index``. A point mass there would temper at the rate
+    ``decay``, and have the intensity ``mass / decay**alpha``.
+    """
+    alpha = others["alpha"]
+    tail_index = 1 + alpha + others["ell"]
+    decay = tail_index / others["scale"]
+    return typical_intensity(alpha, decay, size) * decay**alpha * tail_index / step
 
 
-def _unit_of_scale(size: float, step: float, others: Values) -> float:
+def _typical_scale(size: float, step: float, others: ParameterValues) -> float:
+    """Return the scale with which tempering sets in at about the ``size`` of the data."""
     return size * (1 + others["alpha"] + others["ell"])
 
 
 @dataclass(frozen=True)
-class PowerTemperedStable(OnLine, WithOriginal):
+class PowerTemperedStable(UnivariateProcess, WithOriginal):
     """The p-tempered stable process with Rosiński measure ``c (1 + |x|)**(-2 - alpha - ell) dx``.
 
     Its moments are finite below the order ``1 + alpha + ell``.
@@ -89,20 +109,20 @@ class PowerTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: StableIndex
-    ell: Annotated[float, PositiveInterval(0, _LARGEST_ELL, "(]"), roles.Role(guesses=(2.0,))]
-    c: Annotated[Any, _Intensity(), roles.Role(_unit_of_c, (0.5,))] = None
-    p: Annotated[float, POWER_WITH_DENSITY, roles.POWER_OF_TEMPERING] = 1.0
-    scale: Annotated[Positive, roles.Role(_unit_of_scale)] = 1.0
+    ell: Annotated[float, PositiveInterval(0, _MAX_ELL, "(]"), ParameterScale(guesses=(2.0,))]
+    c: Annotated[Any, _OptionalIntensity(), ParameterScale(_typical_c, (0.5,))] = None
+    p: Annotated[float, POWER_WITH_DENSITY, POWER_OF_TEMPERING] = 1.0
+    scale: Annotated[Positive, ParameterScale(_typical_scale)] = 1.0
     shift: Drift = 0.0
 
     _formula: ClassVar = "p-tempered stable with Rosiński measure c (1+|x|)^(-2-alpha-ell) dx"
 
-    def _define(self) -> TemperedStable:
+    def _define(self) -> RosinskiTriplet:
         return _PowerTempered(self.alpha, self.ell, self.c, self.p, self.scale, self.shift)
 
 
-class _PowerTempered(TemperedStable):
-    """Its eta and its cumulants have closed forms."""
+class _PowerTempered(RosinskiTriplet):
+    """The symmetric triplet of `PowerTemperedStable`, with closed forms for eta and cumulants."""
 
     def __init__(
         self, alpha: float, ell: float, c: float, p: float, scale: float, shift: float
@@ -120,12 +140,18 @@ class _PowerTempered(TemperedStable):
         return self.c / _c_for_unit_eta(self.alpha, self.ell, self.p) if finite else math.inf
 
     def cumulant(self, order: int) -> float:
-        spare = 1 + self.alpha + self.ell - order
-        if spare <= 0:
+        orders_left = 1 + self.alpha + self.ell - order  # the moment exists if this is positive
+        if orders_left <= 0:
             return math.nan if order % 2 else math.inf
         if order % 2:
             return self.shift if order == 1 else 0.0
-        # The moment of R is a beta integral, and that of one tempered jump a gamma integral.
-        beta = 2 * self.c * math.factorial(order) / math.prod(spare + k for k in range(order + 1))
+        # The cumulant is the moment of the Rosiński measure, which is a beta integral, times that
+        # of ``r**(-1 - alpha) exp(-r**p)``, which is a gamma integral.
+        beta = (
+            2
+            * self.c
+            * math.factorial(order)
+            / math.prod(orders_left + k for k in range(order + 1))
+        )
         gamma = float(special.gamma((order - self.alpha) / self.p))
         return beta * self.scale**order * gamma / self.p

@@ -1,9 +1,8 @@
-"""Rapidly decreasing tempered stable processes."""
+"""Rapidly decreasing tempered stable processes: p-tempered, with one Rosiński mass a side."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     POWER,
     AnyIndex,
@@ -13,13 +12,18 @@ from tlevy_dask.processes.domains import (
     RateMinus,
     RatePlus,
 )
-from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import POWER_OF_TEMPERING, intensity
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
-from tlevy_dask.processes.triplets.tempered_stable import TemperedStable, both_sides, point_masses
+from tlevy_dask.processes.triplets.tempered_stable import (
+    RosinskiTriplet,
+    point_masses,
+    sides_with_jumps,
+)
 
 
 @dataclass(frozen=True)
-class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
+class RapidlyDecreasingTemperedStable(UnivariateProcess, WithOriginal):
     """The process with Lévy density ``c± |x|**(-1 - alpha) exp(-(lam± |x|)**p)``.
 
     Parameters
@@ -44,18 +48,18 @@ class RapidlyDecreasingTemperedStable(OnLine, WithOriginal):
     """
 
     alpha: AnyIndex
-    c_plus: Annotated[IntensityPlus, roles.intensity("alpha", "lam_plus")]
-    c_minus: Annotated[IntensityMinus, roles.intensity("alpha", "lam_minus")]
+    c_plus: Annotated[IntensityPlus, intensity("alpha", "lam_plus")]
+    c_minus: Annotated[IntensityMinus, intensity("alpha", "lam_minus")]
     lam_plus: RatePlus
     lam_minus: RateMinus
-    p: Annotated[float, POWER, roles.POWER_OF_TEMPERING] = 2.0
+    p: Annotated[float, POWER, POWER_OF_TEMPERING] = 2.0
     shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-(lam± |x|)^p)"
 
-    def _define(self) -> TemperedStable:
-        sides = both_sides(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
+    def _define(self) -> RosinskiTriplet:
+        sides = sides_with_jumps(self.c_plus, self.c_minus, self.lam_plus, self.lam_minus)
         if self.p == 1:
             return ExponentiallyTempered(self.alpha, sides, self.shift)
         rosinski = point_masses(self.alpha, self.p, sides)
-        return TemperedStable(self.alpha, rosinski, self.shift, sides.get(1) == sides.get(-1))
+        return RosinskiTriplet(self.alpha, rosinski, self.shift, sides.get(1) == sides.get(-1))

@@ -1,4 +1,4 @@
-"""Relativistic stable processes."""
+"""Relativistic stable processes in R^d, defined as Brownian motion on a Tweedie clock."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,16 @@ from typing import Annotated, ClassVar
 
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.domains import PositiveInterval, StableIndex
-from tlevy_dask.processes.families.isotropic import IsotropicStable, unit_intensity
+from tlevy_dask.processes.families.isotropic import IsotropicStable, standard_clock_intensity
 from tlevy_dask.processes.families.tweedie import Tweedie
-from tlevy_dask.processes.methods import InSpace, WithOriginal
-from tlevy_dask.processes.operations.subordinate import Motion, SubordinatedJoint
+from tlevy_dask.processes.methods import MultivariateProcess, WithOriginal
+from tlevy_dask.processes.operations.subordinate import SubordinatedJoint, SubordinatedMotion
 
-_DECADES = 100  # either side of 1, that the rate of a Tweedie law may span
+_MAX_LOG10_RATE = 100  # the clock's rate, mass**(2/alpha), must be within so many decades of 1
 
 
 @dataclass(frozen=True)
-class RelativisticStable(InSpace, WithOriginal):
+class RelativisticStable(MultivariateProcess, WithOriginal):
     """The process in R^dim with exponent ``mass - (|z|**2 + mass**(2/alpha))**(alpha/2)``.
 
     Parameters
@@ -42,10 +42,10 @@ class RelativisticStable(InSpace, WithOriginal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if abs(math.log10(self.mass)) * 2 / self.alpha >= _DECADES:
+        if abs(math.log10(self.mass)) * 2 / self.alpha >= _MAX_LOG10_RATE:
             raise ValueError(
-                f"mass**(2/alpha) must lie within 1e±{_DECADES}, but mass={self.mass:g} and "
-                f"alpha={self.alpha:g}. Use other units of time."
+                f"mass**(2/alpha) must lie within 1e±{_MAX_LOG10_RATE}, but mass={self.mass:g} "
+                f"and alpha={self.alpha:g}. Use other units of time."
             )
 
     @property
@@ -55,6 +55,6 @@ class RelativisticStable(InSpace, WithOriginal):
 
     def _define(self) -> SubordinatedJoint:
         index = self.alpha / 2
-        clock = Tweedie(index, unit_intensity(index), self.mass ** (1 / index))
-        motion = Motion.isotropic(clock, self.dim, 1.0)
+        clock = Tweedie(index, standard_clock_intensity(index), self.mass ** (1 / index))
+        motion = SubordinatedMotion.isotropic(clock, self.dim, 1.0)
         return SubordinatedJoint(motion, lambda: IsotropicStable(self.alpha, self.dim))

@@ -1,19 +1,21 @@
-"""Stable processes."""
+"""Stable processes, by the intensities of their jumps or from SciPy's parameters."""
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from tlevy_dask import _checks
 from tlevy_dask.processes.domains import Drift, IntensityMinus, IntensityPlus, StableIndex
 from tlevy_dask.processes.families.brownian import BrownianMotion
-from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.methods import UnivariateProcess
 from tlevy_dask.processes.stable_scale import scale_per_intensity
-from tlevy_dask.processes.triplets.stable import EULER, StableTriplet
+from tlevy_dask.processes.triplets.stable import StableTriplet
 
 
 @dataclass(frozen=True)
-class Stable(OnLine):
+class Stable(UnivariateProcess):
     """The stable process with Lévy density ``c± |x|**(-1 - alpha)``.
 
     Parameters
@@ -65,10 +67,11 @@ class Stable(OnLine):
             )
         if alpha == 2:
             return BrownianMotion(math.sqrt(2) * scale, loc)
+        # The location is converted from S0 to S1, and the scale to the sum of the intensities.
         if parameterization == "S0" and alpha == 1:
             loc -= beta * scale * math.log(scale) * 2 / math.pi
         elif parameterization == "S0":
             loc -= beta * scale / math.tan(math.pi * (1 - alpha) / 2)
         total = scale**alpha / scale_per_intensity(alpha)
-        shift = loc - (beta * total * (1 - EULER) if alpha == 1 else 0)
+        shift = loc - (beta * total * (1 - np.euler_gamma) if alpha == 1 else 0)
         return cls(alpha, total * (1 + beta) / 2, total * (1 - beta) / 2, shift)

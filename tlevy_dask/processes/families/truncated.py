@@ -1,4 +1,4 @@
-"""Truncated stable processes."""
+"""Truncated stable processes: stable ones tempered by ``g(x) = exp(-lam |x|) 1[|x| < cutoff]``."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from scipy import special
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import Measure
 from tlevy_dask.measures.rosinski import log_one_minus_exp
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import (
     Drift,
     IntensityMinus,
@@ -19,12 +18,13 @@ from tlevy_dask.processes.domains import (
     Positive,
     TemperedIndex,
 )
-from tlevy_dask.processes.methods import OnLine, WithOriginal
-from tlevy_dask.processes.triplets.tempered_stable import ThinnedStable
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import with_dimension
+from tlevy_dask.processes.triplets.tempered_stable import TemperedStableTriplet
 
 
 @dataclass(frozen=True)
-class TruncatedStable(OnLine, WithOriginal):
+class TruncatedStable(UnivariateProcess, WithOriginal):
     """The process with Lévy density ``c± |x|**(-1 - alpha) exp(-lam |x|)`` for ``|x| < cutoff``.
 
     These are the truncated Lévy flights, and Dickman's process at alpha = 0.
@@ -54,44 +54,51 @@ class TruncatedStable(OnLine, WithOriginal):
     alpha: TemperedIndex
     c_plus: IntensityPlus
     c_minus: IntensityMinus
-    cutoff: Annotated[Positive, roles.measured(length=1, guesses=(10.0,))]
-    lam: Annotated[NonNegative, roles.measured(length=-1, guesses=(0.3,))] = 0.0
+    cutoff: Annotated[Positive, with_dimension(length=1, guesses=(10.0,))]
+    lam: Annotated[NonNegative, with_dimension(length=-1, guesses=(0.3,))] = 0.0
     shift: Drift = 0.0
 
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha) exp(-lam |x|) for |x| < cutoff"
 
-    def _define(self) -> ThinnedStable:
+    def _define(self) -> TemperedStableTriplet:
         sides = {sign: c for sign, c in ((1, self.c_plus), (-1, self.c_minus)) if c}
-        return _Truncated(self.alpha, sides, self.cutoff, self.lam, self.shift)
+        return _TruncatedTriplet(self.alpha, sides, self.cutoff, self.lam, self.shift)
 
 
-class _Truncated(ThinnedStable):
+class _TruncatedTriplet(TemperedStableTriplet):
+    """A stable law tempered by ``g(x) = exp(-lam |x|)`` for ``|x| < max_jump``, and 0 beyond."""
+
     def __init__(
-        self, alpha: float, sides: dict[int, float], size: float, lam: float, shift: float
+        self, alpha: float, sides: dict[int, float], max_jump: float, lam: float, shift: float
     ) -> None:
-        self.size, self.lam = size, lam
+        self.max_jump, self.lam = max_jump, lam
         super().__init__(alpha, sides, shift, symmetric=sides.get(1) == sides.get(-1))
 
     def eta(self) -> float:
-        alpha, reach = self.alpha, self.lam * self.size
+        """Integrate ``(1 - g) c |x|**(-1 - alpha)`` by parts, to an incomplete gamma function."""
+        alpha, log_decay = self.alpha, self.lam * self.max_jump
         if alpha == 0 or (self.lam and alpha >= 1):
             return math.inf
-        rate = self.size**-alpha * math.exp(-reach)  # the integral of (1 - g), by parts
+        rate = self.max_jump**-alpha * math.exp(-log_decay)
         if self.lam:
-            rate += self.lam**alpha * math.gamma(1 - alpha) * special.gammainc(1 - alpha, reach)
+            rate += self.lam**alpha * math.gamma(1 - alpha) * special.gammainc(1 - alpha, log_decay)
         return float(sum(self.intensities.values()) * rate / alpha)
 
-    def obstacle(self) -> str:
+    def finite_eta_condition(self) -> str:
         return f"alpha < 1 or lam = 0, but alpha={self.alpha:g} and lam={self.lam:g}"
 
     def _log_kept(self, x: Floats) -> Floats:
-        return np.where(x < self.size, -self.lam * np.minimum(x, self.size), -np.inf)
+        """Return log g(x) for positive x."""
+        return np.where(x < self.max_jump, -self.lam * np.minimum(x, self.max_jump), -np.inf)
 
     def _log_removed(self, x: Floats) -> Floats:
+        """Return log(1 - g(x)) for positive x, without cancellation near 0."""
         inside = log_one_minus_exp(math.log(self.lam) + np.log(x)) if self.lam else -np.inf
-        return np.where(x < self.size, inside, 0.0)
+        return np.where(x < self.max_jump, inside, 0.0)
 
-    def side(self, sign: int, removed: bool) -> Measure:
-        unit = self.size / max(1, self.lam * self.size)
-        share = self._log_removed if removed else self._log_kept
-        return self.share(sign, share, removed, unit, np.array([self.size]))
+    def side_measure(self, sign: int, removed: bool) -> Measure:
+        unit = self.max_jump / max(1, self.lam * self.max_jump)  # the smaller of it and 1 / lam
+        log_weight = self._log_removed if removed else self._log_kept
+        return self.weighted_stable_measure(
+            sign, log_weight, removed, unit, np.array([self.max_jump])
+        )

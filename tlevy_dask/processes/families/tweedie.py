@@ -1,18 +1,18 @@
-"""Tweedie subordinators."""
+"""Tweedie subordinators, defined by an exponentially tempered triplet with positive jumps."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import LOWEST_INDEX, Decay, Interval, Magnitude, Real
-from tlevy_dask.processes.methods import OnLine, WithOriginal
+from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
+from tlevy_dask.processes.parameter_scales import ParameterScale, intensity
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
-_FROM_ZERO = roles.Role(drift=True, held="the support then begins at 0")
+_SCALE_OF_SHIFT = ParameterScale(drift=True, held="the support then begins at 0")
 
 
 @dataclass(frozen=True)
-class Tweedie(OnLine, WithOriginal):
+class Tweedie(UnivariateProcess, WithOriginal):
     """The subordinator with Lévy density ``c x**(-1 - alpha) exp(-lam x)`` for x > 0.
 
     Parameters
@@ -32,10 +32,12 @@ class Tweedie(OnLine, WithOriginal):
     0.37835701
     """
 
-    alpha: Annotated[float, Interval(LOWEST_INDEX, 1, "[)"), roles.Role(guesses=(0.1, 0.6, -1.0))]
-    c: Annotated[float, Magnitude(index="alpha"), roles.intensity("alpha", "lam")]
+    alpha: Annotated[
+        float, Interval(LOWEST_INDEX, 1, "[)"), ParameterScale(guesses=(0.1, 0.6, -1.0))
+    ]
+    c: Annotated[float, Magnitude(index="alpha"), intensity("alpha", "lam")]
     lam: Decay
-    shift: Annotated[Real, _FROM_ZERO] = 0.0
+    shift: Annotated[Real, _SCALE_OF_SHIFT] = 0.0
 
     _formula: ClassVar = "Lévy density c x^(-1-alpha) exp(-lam x) for x > 0"
 

@@ -1,17 +1,17 @@
-"""Variance-gamma processes."""
+"""Variance-gamma processes, defined as Brownian motion on a gamma clock."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from tlevy_dask.densities.fourier.closed import NormalMixture
-from tlevy_dask.processes import roles
 from tlevy_dask.processes.domains import Drift, Positive, Real
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.triplets.normal_mixture import MixtureTriplet
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.parameter_scales import VOLATILITY, with_dimension
+from tlevy_dask.processes.triplets.normal_mixture import NormalMixtureTriplet
 
 
 @dataclass(frozen=True)
-class VarianceGamma(OnLine):
+class VarianceGamma(UnivariateProcess):
     """The process ``shift t + theta G + sigma W(G)``, on a gamma clock G.
 
     Parameters
@@ -32,13 +32,14 @@ class VarianceGamma(OnLine):
     0.045000
     """
 
-    sigma: Annotated[Positive, roles.VOLATILITY]
-    nu: Annotated[Positive, roles.measured(time=1, guesses=(0.5, 4.0))]
-    theta: Annotated[Real, roles.measured(length=1, time=-1, guesses=(0.0,))]
+    sigma: Annotated[Positive, VOLATILITY]
+    nu: Annotated[Positive, with_dimension(time=1, guesses=(0.5, 4.0))]
+    theta: Annotated[Real, with_dimension(length=1, time=-1, guesses=(0.0,))]
     shift: Drift = 0.0
 
     _formula: ClassVar = "shift t + theta G + sigma W(G), G a gamma clock of mean t, variance nu t"
 
-    def _define(self) -> MixtureTriplet:
+    def _define(self) -> NormalMixtureTriplet:
+        # A gamma clock of mean t and variance nu t has both c and its rate equal to 1 / nu.
         mixture = NormalMixture(0.0, 1 / self.nu, 1 / self.nu, self.theta, self.sigma**2)
-        return MixtureTriplet(mixture, self.shift)
+        return NormalMixtureTriplet(mixture, self.shift)

@@ -1,1 +1,1 @@
-"""Operations that take processes and give a process."""
+"""Operations that make a process from others: sums, linear maps, subordination and tempering."""

@@ -1,15 +1,27 @@
-"""Tempering any process with the user's own function (Section 3)."""
+"""The public function `temper`: tempering any process with the user's own function.
+
+It is Section 3 of the paper. This file only picks the class: ``temper_line.py`` has the one on the
+line, and ``temper_radially.py`` the one in R^d.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 from tlevy_dask.processes.families.isotropic import IsotropicStable
+from tlevy_dask.processes.features import require_feature
+from tlevy_dask.processes.methods import UnivariateProcess
 from tlevy_dask.processes.operations.temper_line import Tempered
 from tlevy_dask.processes.operations.temper_radially import RadiallyTempered
-from tlevy_dask.processes.process import Process, check_levy, shape_of
+from tlevy_dask.processes.process import Process, check_process, shape_of
 
 
-def temper(original: Process, g: Callable[..., Any]) -> Any:
+@overload
+def temper(original: UnivariateProcess, g: Callable[..., Any]) -> Tempered: ...
+@overload
+def temper(original: IsotropicStable, g: Callable[..., Any]) -> RadiallyTempered: ...
+@overload
+def temper(original: Process, g: Callable[..., Any]) -> Process: ...
+def temper(original: Process, g: Callable[..., Any]) -> Process:
     """The process whose Lévy density is ``g`` times the original's. It only loses jumps.
 
     Parameters
@@ -32,7 +44,9 @@ def temper(original: Process, g: Callable[..., Any]) -> Any:
     >>> print(f"{truncated.eta:.6f} {truncated.marginal().mean():.6f}")
     1.000000 4.000000
     """
-    if not shape_of(check_levy(original, "original", "Temper its driver.")):
+    require_feature(check_process(original, "original"), "temper", "original")
+    # Both classes turn g into a checked `UserFunction`.
+    if not shape_of(original):
         return Tempered(original, g)  # type: ignore[arg-type]
     if isinstance(original, IsotropicStable):
         return RadiallyTempered(original, g)  # type: ignore[arg-type]

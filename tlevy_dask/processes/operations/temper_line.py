@@ -1,27 +1,36 @@
-"""A process on the line whose Lévy density is a function g times that of another."""
+"""A process on the line whose Lévy density is a user's function g times that of another process.
+
+A jump x of the original is kept with probability g(x). The removed jumps have the measure
+``(1 - g) times the Lévy measure``, which the paper calls rho. Its mass eta must be finite, and is
+found by quadrature. `temper` returns a `Tempered`.
+"""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
-from tlevy_dask._types import RealFunction
+from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.measures.complement import log_complement
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
 from tlevy_dask.measures.one_side import OneSide
 from tlevy_dask.measures.user_function import UserFunction
-from tlevy_dask.processes.methods import OnLine
-from tlevy_dask.processes.process import Measures, Process, Removed, Tempering
+from tlevy_dask.processes.methods import UnivariateProcess
+from tlevy_dask.processes.process import Measures, Process, RemovedJumps, Tempering
 from tlevy_dask.processes.triplet import Triplet, triplet_of
+
+# For an error message, the limit of g at 0 is read at this size, and counts as 1 within this error.
+_NEAR_ZERO = 1e-80
+_LIMIT_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
-class Tempered(OnLine):
+class Tempered(UnivariateProcess):
     """What `temper` returns on the line."""
 
-    original: Any
+    original: UnivariateProcess
     g: UserFunction
 
     _formula: ClassVar = "Lévy density g(x) times the original's"
@@ -35,12 +44,12 @@ class Tempered(OnLine):
         return f"temper({self.original!r}, {self.g!r})"
 
     def _define(self) -> Triplet:
-        return ThinnedTriplet(self.original, self.g)
+        return TemperedTriplet(self.original, self.g)
 
     @property
     def eta(self) -> float:
         """The rate of the jumps that tempering removes."""
-        return self._definition.tempering.eta
+        return cast(TemperedTriplet, self._definition).tempering.eta
 
     @property
     def shift(self) -> float:
@@ -51,64 +60,90 @@ class Tempered(OnLine):
         return replace(self, original=self.original._shifted(amount))
 
 
-class ThinnedTriplet(Triplet):
+class TemperedTriplet(Triplet):
     """The triplet of ``original`` when a jump x is kept with probability g(x)."""
 
+    tempering: Tempering
+
     def __init__(self, original: Process, g: UserFunction) -> None:
-        self._before, self._g = triplet_of(original), g
-        self.cutoff, self.variance = self._before.cutoff, self._before.variance
-        self.compensated = self._before.compensated
-        self.symmetric, self.rough = self._before.symmetric and g.even, True
-        self.removed: Measures = {
-            sign: _removed(self._before.measures[sign], side, sign)
+        untempered = triplet_of(original)
+        self._untempered, self._g = untempered, g
+        self.cutoff, self.variance = untempered.cutoff, untempered.variance
+        self.compensated = untempered.compensated
+        self.symmetric = untempered.symmetric and g.even
+        self.user_defined = True
+
+        self.removed_measures: Measures = {
+            sign: _removed_measure(untempered.measures[sign], side, sign)
             for sign, side in g.sides.items()
-            if sign in self._before.measures and side.table.series.any()  # log g is not all 0
+            if sign in untempered.measures and side.table.series.any()  # log g is not all 0
         }
-        lost = [Removed(math.fsum(rho.moment(0) for rho in self.removed.values()), self.removed)]
-        shares = {size: float(np.clip(g(size), 0, 1)) for size in self._before.fixed}
-        self.fixed = {x: rate * shares[x] for x, rate in self._before.fixed.items() if shares[x]}
-        lost += [Removed(rate * (1 - shares[x]), x) for x, rate in self._before.fixed.items()]
-        lost = [jumps for jumps in lost if jumps.rate]
-        self.tempering = Tempering(math.fsum(x.rate for x in lost), lambda: original, lambda: lost)
+        density_rate = math.fsum(rho.moment(0) for rho in self.removed_measures.values())
+        removed = [RemovedJumps(density_rate, self.removed_measures)]
+
+        self.atoms = {}
+        for size, rate in untempered.atoms.items():
+            kept = float(np.clip(g(size), 0, 1))
+            if kept:
+                self.atoms[size] = rate * kept
+            removed.append(RemovedJumps(rate * (1 - kept), size))
+
+        removed = [jumps for jumps in removed if jumps.rate]
+        eta = math.fsum(jumps.rate for jumps in removed)
+        self.tempering = Tempering(eta, lambda: original, lambda: removed)
 
     @cached_property
     def measures(self) -> Measures:
         return {
-            sign: _thinned(self._before.measures[sign], side, side.log)
+            sign: _weighted_measure(self._untempered.measures[sign], side, side.log)
             for sign, side in self._g.sides.items()
-            if sign in self._before.measures and not side.vanishes
+            if sign in self._untempered.measures and not side.vanishes
         }
 
     @cached_property
     def drift(self) -> float:
-        # The removed jumps leave uncompensated (Theorem 1), so their compensation stays behind.
-        stays = sum(sign * rho.moment(1, 0, rho.unit) for sign, rho in self.removed.items())
-        return self._before.drift - (stays if self.compensated else 0.0)
+        """The original's drift, less the compensation of the removed jumps.
+
+        By Theorem 1 of the paper, the original is this process plus the plain sum of the removed
+        jumps. The original's compensation of those jumps therefore stays in this process.
+        """
+        compensation = sum(
+            sign * rho.moment(1, 0, rho.unit) for sign, rho in self.removed_measures.items()
+        )
+        return self._untempered.drift - (compensation if self.compensated else 0.0)
 
     @cached_property
     def shift(self) -> float:  # type: ignore[override]
         return self.drift + self.compensation(self.cutoff)
 
 
-def _thinned(measure: Measure, side: OneSide, log_share: RealFunction) -> Measure:
-    """``measure`` times a share that has the breaks and features of ``side``."""
+def _weighted_measure(measure: Measure, side: OneSide, log_weight: RealFunction) -> Measure:
+    """Return ``measure`` times a weight, which is g or 1 - g on one ``side`` of 0.
 
-    def log_mass(x: Any) -> Any:
-        return measure.log_mass(x) + log_share(x)
+    The quadrature panels of the product must resolve both factors, so it gets the breaks and the
+    panel edges of both.
+    """
+
+    def log_mass(x: Floats) -> Floats:
+        return measure.log_mass(x) + log_weight(x)
 
     breaks = np.union1d(measure.breaks, side.breaks)
-    features = np.union1d(measure.panels.edges, side.features)
+    knots = np.union1d(measure.panels.edges, side.features)
     known_to = min(measure.known_to, side.known_to)
-    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, features, known_to)
+    return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, knots, known_to)
 
 
-def _removed(measure: Measure, side: OneSide, sign: int) -> Measure:
-    """The paper's rho on one side: the removed jumps, whose rate must be finite."""
-    rho = replace(_thinned(measure, side, log_complement(side.log)), taken_from=measure.log_mass)
+def _removed_measure(measure: Measure, side: OneSide, sign: int) -> Measure:
+    """Return rho = (1 - g) ``measure`` on one side. Raise ValueError if its mass is infinite."""
+    rho = _weighted_measure(measure, side, log_complement(side.log))
+    # 1 - g is a difference, so rho has rounding errors in proportion to the whole measure.
+    rho = replace(rho, taken_from=measure.log_mass)
     if math.isinf(rho.moment(0)):
-        at_zero = math.exp(side.log(np.array([1e-80]))[0])
-        stays = f"g tends to {at_zero:.13g}, not 1"
-        cause = "g nears 1 too slowly" if at_zero > 1 - 1e-12 else stays
+        limit = math.exp(side.log(np.array([_NEAR_ZERO]))[0])
+        if limit > 1 - _LIMIT_ROUNDING:
+            cause = "g nears 1 too slowly"
+        else:
+            cause = f"g tends to {limit:.13g}, not 1"
         raise ValueError(
             "g must remove jumps at a finite rate, but as x -> 0 from "
             f"{'above' if sign > 0 else 'below'}, (1 - g) times the Lévy density grows like "

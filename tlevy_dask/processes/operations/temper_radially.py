@@ -1,9 +1,16 @@
-"""Isotropic stable processes tempered by a function of the radius: Algorithm 1 in R^d."""
+"""An isotropic stable process in R^d, tempered by a user's function g of the length of a jump.
+
+An isotropic law is determined by any one of its coordinates, which is a process on the line. That
+coordinate gives the exponent, and a Hankel transform of the exponent gives the density of the
+radius. A step is drawn by rejection from the stable original, which tests the radius alone, or as a
+radius by inversion times a uniform direction. `temper` returns a `RadiallyTempered`.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, ClassVar
+from functools import lru_cache, partial
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -14,24 +21,30 @@ from tlevy_dask.densities.radial_density import Radial
 from tlevy_dask.measures.images import projected
 from tlevy_dask.measures.user_function import UserFunction
 from tlevy_dask.processes import matrices
+from tlevy_dask.processes.choice.candidate import Candidate
+from tlevy_dask.processes.choice.rejection import is_short_for_rejection
 from tlevy_dask.processes.families.isotropic import IsotropicStable
 from tlevy_dask.processes.families.stable import Stable
-from tlevy_dask.processes.joint import Joint
-from tlevy_dask.processes.methods import InSpace, OnLine, WithOriginal
-from tlevy_dask.processes.operations.subordinate import mixture_density
-from tlevy_dask.processes.operations.sum import combined
-from tlevy_dask.processes.operations.temper_line import ThinnedTriplet
-from tlevy_dask.processes.process import CACHED, Measures, Process, Removed, Tempering
-from tlevy_dask.processes.steps import Ratio, Steps
-from tlevy_dask.processes.tempering import are_short
-from tlevy_dask.processes.triplet import GivenTriplet, Triplet
+from tlevy_dask.processes.joint import JointDefinition
+from tlevy_dask.processes.methods import MultivariateProcess, UnivariateProcess, WithOriginal
+from tlevy_dask.processes.operations.subordinate import SubordinatedJoint, radial_mixture_density
+from tlevy_dask.processes.operations.sum import linear_combination
+from tlevy_dask.processes.operations.temper_line import TemperedTriplet
+from tlevy_dask.processes.process import CACHE_SIZE, Measures, Process, RemovedJumps, Tempering
+from tlevy_dask.processes.steps.base import RejectionDensities, SamplerT, Steps
+from tlevy_dask.processes.triplet import ExplicitTriplet, Triplet
 from tlevy_dask.samplers.jump_maps import Uniform
 
-MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this nothing is left
+MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this no digit is left
+# The Hankel transform ends this many standard deviations past the peak of its integrand, and then
+# goes on until the integrand has fallen by this much more in its log.
+_DEVIATIONS_PAST_PEAK = 10
+_LOG_DECAY_PAST_PEAK = 50
+_MAX_LOG_FREQUENCY = 700  # keeps the highest frequency a float
 
 
 @dataclass(frozen=True, repr=False)
-class RadiallyTempered(InSpace):
+class RadiallyTempered(MultivariateProcess):
     """What `temper` returns in R^d."""
 
     original: IsotropicStable
@@ -51,93 +64,124 @@ class RadiallyTempered(InSpace):
     def __repr__(self) -> str:
         return f"temper({self.original!r}, {self.g!r})"
 
-    def _define(self) -> Joint:
-        return _Isotropic(self)
+    def _define(self) -> JointDefinition:
+        return _RadiallyTemperedJoint(self)
+
+    @property
+    def _joint(self) -> "_RadiallyTemperedJoint":
+        return cast(_RadiallyTemperedJoint, self._definition)
 
     @property
     def eta(self) -> float:
         """The rate of the jumps that tempering removes."""
-        return self._definition.eta
+        return self._joint.eta
 
 
-class _Isotropic(Joint):
-    rough = True
+class _RadiallyTemperedJoint(JointDefinition):
+    """The definition of a `RadiallyTempered` process, through two processes on the line.
+
+    ``coordinate`` is one component. ``jump_lengths`` jumps by |x| whenever the process jumps by x.
+    """
+
+    user_defined = True
 
     def __init__(self, process: RadiallyTempered) -> None:
         alpha, dim = process.original.alpha, process.original.dim
         self.process, self.dim, self.shape = process, dim, (dim,)
         self.coordinate = Coordinate(process)
-        self.stable_coordinate = process.original.project(np.eye(dim)[0])
-        # A coordinate has the intensity of the lengths times E |cos|**alpha.
-        log_share = math.lgamma(dim / 2) + math.lgamma((alpha + 1) / 2)
-        log_share -= math.lgamma((dim + alpha) / 2) + math.lgamma(0.5)
-        intensity = 2 * self.stable_coordinate.c_plus / math.exp(log_share)
-        # The process on the line that jumps by the length of each jump of this one.
-        self.lengths = ThinnedTriplet(Stable(alpha, intensity, 0), process.g)
-        assert self.lengths.tempering
-        self.eta = self.lengths.tempering.eta
-        removed = Removed(self.eta, self.lengths.removed, Uniform(dim))
+        self.stable_coordinate = cast(Stable, process.original.project(np.eye(dim)[0]))
+        # A coordinate's total intensity is that of the lengths times E |cos(angle)|**alpha, for
+        # the angle between a uniform direction and the axis.
+        log_cosine_moment = math.lgamma(dim / 2) + math.lgamma((alpha + 1) / 2)
+        log_cosine_moment -= math.lgamma((dim + alpha) / 2) + math.lgamma(0.5)
+        intensity = 2 * self.stable_coordinate.c_plus / math.exp(log_cosine_moment)
+        self.jump_lengths = TemperedTriplet(Stable(alpha, intensity, 0), process.g)
+        self.eta = self.jump_lengths.tempering.eta
+        removed = RemovedJumps(self.eta, self.jump_lengths.removed_measures, Uniform(dim))
         self.tempering = Tempering(self.eta, lambda: process.original, lambda: [removed])
 
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:
         if not np.iscomplexobj(z):
-            return self.coordinate.exponent(matrices.lengths(z)).real.astype(complex)
+            return self.coordinate.exponent(matrices.norms(z)).real.astype(complex)
         # The exponent is an even, analytic function of the root of z @ z, wherever it exists.
-        exists = np.isfinite(self.coordinate.exponent(1j * matrices.lengths(z.imag)))
+        exists = np.isfinite(self.coordinate.exponent(1j * matrices.norms(z.imag)))
         return np.where(exists, self.coordinate.exponent(np.sqrt((z * z).sum(axis=1))), np.inf)
 
     def project(self, u: Floats) -> Process:
-        return combined([float(matrices.lengths(u))], [self.coordinate], 0.0)
+        return linear_combination([float(matrices.norms(u))], [self.coordinate], 0.0)
 
     def mean(self) -> Floats:
-        exists = math.isfinite(self.lengths.measures[1].moment(1, 1.0))
+        exists = math.isfinite(self.jump_lengths.measures[1].moment(1, 1.0))
         return np.full(self.shape, 0.0 if exists else np.nan)
 
     def covariance(self) -> Floats:
-        variance = self.lengths.measures[1].moment(2)
-        between = 0 if math.isfinite(variance) else np.nan
-        return np.where(np.eye(self.dim) > 0, variance / self.dim, between)
+        total_variance = self.jump_lengths.measures[1].moment(2)
+        off_diagonal = 0 if math.isfinite(total_variance) else np.nan
+        return np.where(np.eye(self.dim) > 0, total_variance / self.dim, off_diagonal)
 
     def logpdf(self, t: float, x: Floats) -> Floats:
-        return _density(self.process, t).logpdf(matrices.lengths(x))
+        return _radial_density(self.process, t).logpdf(matrices.norms(x))
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        motion = self.process.original._definition.motion
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        """Yield rejection, which "auto" takes for short steps only, and inversion of the radius."""
+        original = cast(SubordinatedJoint, self.process.original._definition).motion
 
-        def radius(t: float) -> Density:
-            return _density(self.process, t).radius
+        def tempered_radius(t: float) -> Density:
+            return _radial_density(self.process, t).radius
 
-        def proposed(t: float) -> Density:
-            return mixture_density(motion.clock, t, self.dim).scaled(motion.root[0, 0]).radius
+        def original_radius(t: float) -> Density:
+            standard = radial_mixture_density(original.clock, t, self.dim)
+            return standard.scaled(original.root[0, 0]).radius
 
-        if method == "inversion" or (method == "auto" and not are_short(steps, self.eta)):
-            return steps.spherical(steps.quantiles(radius, tol), self.dim)
-        # Two isotropic densities have the ratio of the densities of their radii.
-        ratio = Ratio(self.eta, radius, proposed)
-        return steps.radial_rejection(
-            ratio, lambda pieces: motion.sampler(pieces, "auto", tol), tol
-        )
+        def reject() -> SamplerT:
+            # The ratio of two isotropic densities is the ratio of the densities of their radii.
+            densities = RejectionDensities(self.eta, tempered_radius, original_radius)
+            proposals = partial(original.sampler, method="auto", tol=tol)
+            return steps.radial_rejection(densities, proposals, tol)
+
+        def invert() -> SamplerT:
+            return steps.spherical(steps.inversion(tempered_radius, tol), self.dim)
+
+        if method == "rejection":
+            yield Candidate("rejection", reject)
+        if method == "auto":
+            is_short = partial(is_short_for_rejection, self.eta)
+            yield Candidate("rejection of short steps", reject, for_lengths=is_short)
+        yield Candidate("inversion of the radius", invert)
 
 
-@lru_cache(maxsize=CACHED)
-def _density(process: RadiallyTempered, t: float) -> Radial:
+@lru_cache(maxsize=CACHE_SIZE)
+def _radial_density(process: RadiallyTempered, t: float) -> Radial:
+    """Return the density of X_t as a function of |x|, by a Hankel transform of the exponent.
+
+    The transform needs a highest frequency. By Theorem 1 of the paper, the characteristic function
+    is at most ``exp(2 eta t)`` times the original's, which is ``exp(-y)`` with
+    ``y = t (scale k)**alpha``. Times ``k**dim``, that is a gamma density in y with the mean and
+    variance dim / alpha. The transform stops at the k where this bound has become negligible.
+    """
     alpha, dim, scale = process.original.alpha, process.original.dim, process.original.scale
-    joint: _Isotropic = process._definition
-    # By Theorem 1, the characteristic function is at most exp(2 eta t) times the original's. That
-    # one, times k**dim, peaks where its exponent is dim / alpha, and is gone some deviations on.
-    power = 2 * joint.eta * t + dim / alpha + 10 * math.sqrt(dim / alpha) + 50
-    highest = math.exp(min(math.log(power / t) / alpha - math.log(scale), 700))
+    joint = process._joint
+    highest_y = (
+        2 * joint.eta * t
+        + dim / alpha
+        + _DEVIATIONS_PAST_PEAK * math.sqrt(dim / alpha)
+        + _LOG_DECAY_PAST_PEAK
+    )
+    log_highest = math.log(highest_y / t) / alpha - math.log(scale)
+    highest = math.exp(min(log_highest, _MAX_LOG_FREQUENCY))
 
     def exponent(k: Floats) -> Floats:
         return t * joint.coordinate.exponent(k).real
 
-    radial = isotropic_density(exponent, joint.lengths.measures[1].times(t), dim, highest)
+    radial = isotropic_density(exponent, joint.jump_lengths.measures[1].times(t), dim, highest)
     _ = radial.radius  # which checks the mass and the error
     return radial
 
 
 @dataclass(frozen=True, repr=False)
-class Coordinate(OnLine, WithOriginal):
+class Coordinate(UnivariateProcess, WithOriginal):
     """One component of a `RadiallyTempered` process, plus ``shift t``."""
 
     process: RadiallyTempered
@@ -149,16 +193,19 @@ class Coordinate(OnLine, WithOriginal):
         return f"<a component of {self.process!r}, shift={self.shift!r}>"
 
     def _define(self) -> Triplet:
-        joint: _Isotropic = self.process._definition
+        joint = self.process._joint
 
-        def both_sides(lengths: Measures) -> Measures:
+        def along_axis(lengths: Measures) -> Measures:
+            """The measures of one component of jumps with these lengths and uniform directions."""
             return dict.fromkeys((1, -1), projected(lengths[1], joint.dim)) if lengths else {}
 
-        measures = both_sides(joint.lengths.measures)
-        triplet = GivenTriplet(measures, self.shift, cutoff=1.0, symmetric=True, rough=True)
+        measures = along_axis(joint.jump_lengths.measures)
+        triplet = ExplicitTriplet(
+            measures, self.shift, cutoff=1.0, symmetric=True, user_defined=True
+        )
         triplet.tempering = Tempering(
             joint.eta,
             lambda: replace(joint.stable_coordinate, shift=self.shift),
-            lambda: [Removed(joint.eta, both_sides(joint.lengths.removed))],
+            lambda: [RemovedJumps(joint.eta, along_axis(joint.jump_lengths.removed_measures))],
         )
         return triplet

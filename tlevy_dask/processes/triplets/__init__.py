@@ -1,1 +1,1 @@
-"""The Lévy triplets that several families share."""
+"""The Lévy triplets that several families share, and those that are derived from other triplets."""

@@ -1,7 +1,13 @@
-"""The triplet under exponential tempering, which has closed forms and rejects without a grid."""
+"""The triplet of a stable process under exponential tempering.
 
+CGMY, Tweedie, the classical tempered stable family and Kou's jumps all use it. Its cumulant
+function and its cumulants have closed forms. Its samplers draw the positive and the negative jumps
+separately, and need no grid: each side is a gamma process at alpha = 0, and for 0 < alpha < 1 a
+stable proposal x is accepted with probability ``exp(-lam x)``.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +15,12 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.fourier.closed import ExponentialJumps
 from tlevy_dask.densities.fourier.combine import signed
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.processes.steps import Steps
-from tlevy_dask.processes.triplets.tempered_stable import Sides, TemperedStable, point_masses
+from tlevy_dask.processes.choice.candidate import Candidate
+from tlevy_dask.processes.steps.base import SamplerT, Steps
+from tlevy_dask.processes.triplets.tempered_stable import RosinskiTriplet, Sides, point_masses
 
 
-class ExponentiallyTempered(TemperedStable):
+class ExponentiallyTempered(RosinskiTriplet):
     """The Lévy density ``c± |x|**(-1 - alpha) exp(-lam± |x|)``."""
 
     def __init__(self, alpha: float, sides: Sides, shift: float) -> None:
@@ -21,45 +28,59 @@ class ExponentiallyTempered(TemperedStable):
         symmetric = sides.get(1) == sides.get(-1)
         super().__init__(alpha, point_masses(alpha, 1.0, sides), shift, symmetric)
         assert self.tempering
-        acceptance = self._acceptance if len(sides) == 1 else None
-        self.tempering = replace(self.tempering, rejection=self._rejection, acceptance=acceptance)
+        self.tempering = replace(
+            self.tempering,
+            exact_rejection=self._rejection,
+            exact_acceptance=self._one_sided_acceptance if len(sides) == 1 else None,
+        )
 
-    def _jumps(self, t: float) -> dict[int, ExponentialJumps]:
-        return {s: ExponentialJumps(self.alpha, c * t, lam) for s, (c, lam) in self.sides.items()}
+    def _jump_terms(self, t: float) -> dict[int, ExponentialJumps]:
+        """Return the cumulant function of the jumps of each sign over a time ``t``."""
+        return {
+            sign: ExponentialJumps(self.alpha, c * t, lam) for sign, (c, lam) in self.sides.items()
+        }
 
     def cgf(self, t: float) -> CumulantFunction:
-        jumps = self._jumps(t)
-        offset = sum(sign * term.offset for sign, term in jumps.items())
-        return CumulantFunction(signed(jumps), self.shift * t + offset, self.symmetric)
+        # Each term has a centring of its own, and its offset restores the paper's.
+        terms = self._jump_terms(t)
+        offset = sum(sign * term.offset for sign, term in terms.items())
+        return CumulantFunction(signed(terms), self.shift * t + offset, self.symmetric)
 
     def cumulant(self, order: int) -> float:
         if order == 1 and self.alpha >= 1:
-            return self.cgf(1.0).location
-        jumps = sum(sign**order * term.moment(order) for sign, term in self._jumps(1.0).items())
-        return jumps + (self.shift if order == 1 else 0.0)
+            return self.cgf(1.0).location  # the terms then have the mean 0
+        terms = self._jump_terms(1.0)
+        of_jumps = sum(sign**order * term.moment(order) for sign, term in terms.items())
+        return of_jumps + (self.shift if order == 1 else 0.0)
 
-    def _combined(self, parts: list[Any], steps: Steps) -> Any:
-        """The shift, plus the positive jumps, less the negative ones."""
-        if list(self.sides) == [1] and not self.shift:
-            return parts[0]
-        return steps.linear(parts, np.array(list(self.sides), float), self.shift)
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        def gamma_sides() -> SamplerT:
+            return self._add_sides([steps.gamma(c, lam) for c, lam in self.sides.values()], steps)
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        if self.alpha or method != "auto":
-            return None
-        return self._combined([steps.gamma(*side) for side in self.sides.values()], steps)
+        if self.alpha == 0 and method == "auto":
+            yield Candidate("direct gamma", gamma_sides)
 
-    def _rejection(self, steps: Steps) -> Any:
-        return self._combined(
-            [steps.tilted(self.alpha, *side) for side in self.sides.values()], steps
-        )
+    def _rejection(self, steps: Steps[SamplerT]) -> SamplerT:
+        """Return the sampler that draws each side by rejection from a one-sided stable law."""
+        sides = [steps.tilted(self.alpha, c, lam) for c, lam in self.sides.values()]
+        return self._add_sides(sides, steps)
 
-    def _acceptance(self, t: float) -> RealFunction:
+    def _add_sides(self, samplers: list[SamplerT], steps: Steps[SamplerT]) -> SamplerT:
+        """Return the sampler of the shift, plus the positive jumps, less the negative ones."""
+        signs = list(self.sides)
+        if signs == [1] and not self.shift:
+            return samplers[0]
+        return steps.linear(samplers, np.array(signs, float), self.shift)
+
+    def _one_sided_acceptance(self, t: float) -> RealFunction:
+        """Return the acceptance probability of a proposal x: ``exp(-lam |x - shift t|)``."""
         ((sign, (_, lam)),) = self.sides.items()
 
-        def chance(x: Floats) -> Floats:
-            y = sign * (x - self.shift * t)
+        def probability(x: Floats) -> Floats:
+            jump_sum = sign * (x - self.shift * t)  # it is negative outside the support
             with np.errstate(under="ignore", over="ignore"):
-                return np.where(y < 0, 0, np.exp(-lam * abs(y)))
+                return np.where(jump_sum < 0, 0, np.exp(-lam * abs(jump_sum)))
 
-        return chance
+        return probability

@@ -1,8 +1,11 @@
-"""The triplets of which jump diffusions are made."""
+"""The triplets of Brownian motion, of jumps of one size, and of normal jumps.
+
+`BrownianMotion`, `CompoundPoisson`, `Merton` and `Kou` are defined by these, or by their sums.
+"""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -10,26 +13,29 @@ from tlevy_dask._types import Floats
 from tlevy_dask.densities.fourier.closed import NormalJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
+from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.process import Measures
-from tlevy_dask.processes.steps import Steps
-from tlevy_dask.processes.triplet import GivenTriplet, Triplet
+from tlevy_dask.processes.steps.base import SamplerT, Steps
+from tlevy_dask.processes.triplet import ExplicitTriplet, Triplet
 
-_DEVIATIONS = 20  # either side of its mean, a normal density is above a negligible mass
+_N_DEVIATIONS = 20  # farther than this from its mean, a normal density has a negligible mass
 
 
-class Diffusion(GivenTriplet):
+class BrownianTriplet(ExplicitTriplet):
     """Brownian motion with drift."""
 
     def __init__(self, variance: float, drift: float) -> None:
         super().__init__({}, drift, cutoff=0.0, variance=variance, symmetric=True)
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        return steps.normal(self.shift, self.variance)
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        yield Candidate("direct normal", lambda: steps.normal(self.shift, self.variance))
 
 
-def poisson(rate: float, size: float) -> Triplet:
-    """Jumps of one size."""
-    return GivenTriplet({}, 0.0, cutoff=0.0, fixed={size: rate} if size else {})
+def poisson_triplet(rate: float, size: float) -> Triplet:
+    """Return the triplet of jumps at ``rate`` that all have one ``size``."""
+    return ExplicitTriplet({}, 0.0, cutoff=0.0, atoms={size: rate} if size else {})
 
 
 class NormalJumpsTriplet(Triplet):
@@ -38,28 +44,33 @@ class NormalJumpsTriplet(Triplet):
     cutoff = 0.0
 
     def __init__(self, rate: float, mean: float, std: float) -> None:
-        self.rate, self.mean, self.std, self.symmetric = rate, mean, std, mean == 0
+        self.rate, self.mean, self.std = rate, mean, std
+        self.symmetric = mean == 0
 
     def _log_mass(self, sign: int, x: Floats) -> Floats:
-        level = math.log(self.rate / self.std / math.sqrt(2 * math.pi))
+        """Return the log of x times the Lévy density at ``sign * x``, for positive x."""
+        log_peak = math.log(self.rate / self.std / math.sqrt(2 * math.pi))
         with np.errstate(over="ignore"):
-            return level + np.log(x) - np.square((sign * x - self.mean) / self.std) / 2
+            return log_peak + np.log(x) - np.square((sign * x - self.mean) / self.std) / 2
 
     @cached_property
     def measures(self) -> Measures:
-        marks = self.mean + self.std * np.arange(-_DEVIATIONS, _DEVIATIONS + 1.0)
+        # Quadrature panels end at each standard deviation, so that a narrow peak is not missed.
+        knots = self.mean + self.std * np.arange(-_N_DEVIATIONS, _N_DEVIATIONS + 1.0)
         unit = abs(self.mean) + self.std
-        return {
-            sign: measure_of(partial(self._log_mass, sign), -1.0, unit, features=sizes)
-            for sign in (1, -1)
-            if (sizes := (sign * marks)[sign * marks > 0]).size
-        }
+        measures = {}
+        for sign in (1, -1):
+            sizes = (sign * knots)[sign * knots > 0]
+            if sizes.size:
+                measures[sign] = measure_of(partial(self._log_mass, sign), -1.0, unit, None, sizes)
+        return measures
 
     def cgf(self, t: float) -> CumulantFunction:
         jumps = NormalJumps(self.rate * t, self.mean, self.std)
         return CumulantFunction((jumps,), 0.0, self.symmetric)
 
     def cumulant(self, order: int) -> float:
+        """Return the rate times a moment of one jump; E N**k is 1 * 3 * ... (k - 1) for even k."""
         return self.rate * sum(
             math.comb(order, k) * self.mean ** (order - k) * self.std**k * math.prod(range(1, k, 2))
             for k in range(0, order + 1, 2)

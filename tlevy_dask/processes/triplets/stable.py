@@ -1,9 +1,14 @@
-"""The triplet of a stable process."""
+"""The triplet of a stable process, with its closed forms and its direct sampler.
+
+The family `Stable` is defined by it. The sampler is that of Chambers, Mallows and Stuck, so this
+file converts the intensities of the jumps into that method's skewness, scale and location. Tempered
+processes also draw their proposals through it.
+"""
 
 import math
 import sys
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +17,15 @@ from tlevy_dask.densities.fourier.combine import signed
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.piecewise.refine import AccuracyError
+from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.process import Measures
 from tlevy_dask.processes.stable_scale import scale_per_intensity, stable_scale
-from tlevy_dask.processes.steps import Steps
+from tlevy_dask.processes.steps.base import SamplerT, Steps
 from tlevy_dask.processes.triplet import Triplet, stable_cutoff
 from tlevy_dask.samplers.ranges.direct import StableRange
 from tlevy_dask.samplers.stable import StableSampler
 
-EULER = float(np.euler_gamma)
-_LOG_LARGEST = math.log(sys.float_info.max)
+_LOG_LARGEST_FLOAT = math.log(sys.float_info.max)
 
 
 class StableTriplet(Triplet):
@@ -28,59 +33,82 @@ class StableTriplet(Triplet):
 
     def __init__(self, alpha: float, c_plus: float, c_minus: float, shift: float) -> None:
         self.alpha, self.c_plus, self.c_minus = alpha, c_plus, c_minus
-        self.shift, self.cutoff, self.symmetric = shift, stable_cutoff(alpha), c_plus == c_minus
+        self.shift, self.cutoff = shift, stable_cutoff(alpha)
+        self.symmetric = c_plus == c_minus
 
-    def _jumps(self, t: float, unit: float) -> dict[int, StableJumps]:
+    def _jump_terms(self, t: float, unit: float) -> dict[int, StableJumps]:
+        """Return the cumulant function of the jumps of each sign over a time ``t``.
+
+        Near alpha = 1 a term is centred at the size ``unit``, so that it is continuous in alpha.
+        """
         sides = {1: self.c_plus, -1: self.c_minus}
         return {sign: StableJumps(self.alpha, c * t, unit) for sign, c in sides.items() if c}
 
     def _scale(self, t: float) -> float:
+        """Return the scale of X_t. Raise `AccuracyError` if it is beyond the range of floats."""
         return stable_scale(self.alpha, (self.c_plus + self.c_minus) * t)
 
     @cached_property
     def measures(self) -> Measures:
-        return {s: measure_of(term.log_jumps, self.alpha) for s, term in self._jumps(1, 1).items()}
+        terms = self._jump_terms(1, 1)
+        return {sign: measure_of(term.log_jumps, self.alpha) for sign, term in terms.items()}
 
-    drift = cached_property(Triplet.drift_of_cgf)
+    @cached_property
+    def drift(self) -> float:
+        return self.drift_from_cgf()
 
     def cgf(self, t: float) -> CumulantFunction:
-        jumps = self._jumps(t, self._scale(t))
-        offset = sum(sign * term.offset for sign, term in jumps.items())
-        return CumulantFunction(signed(jumps), self.shift * t + offset, self.symmetric)
+        # Each term has a centring of its own, and its offset restores the paper's.
+        terms = self._jump_terms(t, self._scale(t))
+        offset = sum(sign * term.offset for sign, term in terms.items())
+        return CumulantFunction(signed(terms), self.shift * t + offset, self.symmetric)
 
     def cumulant(self, order: int) -> float:
         if order < self.alpha:
-            return self.shift
-        return sum(sign**order * math.inf for sign in self._jumps(1, 1))
+            return self.shift  # the mean, which is the only cumulant that can exist
+        return sum(sign**order * math.inf for sign in self._jump_terms(1, 1))
 
-    def at(self, t: float, origin: float) -> StableSampler:
-        """Chambers–Mallows–Stuck for X_t less ``origin``."""
-        scale, skew = self._scale(t), (self.c_plus - self.c_minus) * t
+    def fixed_sampler(self, t: float, origin: float) -> StableSampler:
+        """Return the sampler of ``X_t - origin``."""
+        scale = self._scale(t)
         location = self.shift * t - origin
-        if self.alpha == 1:
-            location += skew * (1 - EULER + math.log(scale))
+        if self.alpha == 1:  # scaling carries jumps across the cutoff of the compensation
+            asymmetry = (self.c_plus - self.c_minus) * t
+            location += asymmetry * (1 - np.euler_gamma + math.log(scale))
         beta = (self.c_plus - self.c_minus) / (self.c_plus + self.c_minus)
         return StableSampler(self.alpha, beta, scale, location)
 
-    def scaling(self, t: float, origin: float) -> StableRange:
-        """The same for steps of any length, whose offsets at ``t`` are those from ``origin``."""
-        one, intensity = self.at(t, origin), self.c_plus + self.c_minus
-        standard = StableSampler(self.alpha, one.beta, 1.0, one.location / one.scale)
+    def range_sampler(self, t: float, origin: float) -> StableRange:
+        """Return the sampler of X_s for any s, whose proposals at s = t are ``X_t - origin``."""
+        at_t = self.fixed_sampler(t, origin)
+        standard = StableSampler(self.alpha, at_t.beta, 1.0, at_t.location / at_t.scale)
+        intensity = self.c_plus + self.c_minus
         log_scale = math.log(intensity * scale_per_intensity(self.alpha)) / self.alpha
-        return StableRange(
-            standard, log_scale, self.at(1, 0).location if self.alpha == 1 else self.shift
-        )
+        drift = self.fixed_sampler(1, 0).location if self.alpha == 1 else self.shift
+        return StableRange(standard, log_scale, drift)
 
     @property
     def stable_law(self) -> "StableTriplet":
         return self
 
-    def sampler(self, steps: Steps, method: str, tol: float) -> Any:
-        self._scale(steps.shortest)  # which must be within floats
-        overflow = math.exp(self.alpha * (math.log(self._scale(steps.longest)) - _LOG_LARGEST))
+    def require_float_draws(self, shortest: float, longest: float, tol: float) -> None:
+        """Raise `AccuracyError` if draws of these lengths overflow more often than ``tol``.
+
+        The tail is a power, so a draw exceeds x with probability about ``(scale / x)**alpha``.
+        """
+        self._scale(shortest)  # raises if the scale underflows
+        overflow = math.exp(self.alpha * (math.log(self._scale(longest)) - _LOG_LARGEST_FLOAT))
         if overflow > tol:
             raise AccuracyError(
                 f"With alpha={self.alpha:g}, about one draw in {1 / overflow:.3g} would overflow "
                 "float64. Use a larger alpha."
             )
-        return steps.stable(self)
+
+    def specific_candidates(
+        self, steps: Steps[SamplerT], method: str, tol: float
+    ) -> Iterator[Candidate[SamplerT]]:
+        def direct() -> SamplerT:
+            self.require_float_draws(steps.shortest, steps.longest, tol)
+            return steps.stable(self)
+
+        yield Candidate("direct stable", direct)

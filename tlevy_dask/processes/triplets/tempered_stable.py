@@ -1,9 +1,14 @@
-"""The triplets of stable processes that have lost jumps: the p-tempered ones of Section 6."""
+"""The triplets of tempered stable processes.
+
+Tempering multiplies the stable Lévy density by a function g with g(0) = 1, which is the probability
+that a jump is kept. `TemperedStableTriplet` derives the stable original and the removed jumps for
+any g. `RosinskiTriplet` is the p-tempered class of Section 6 of the paper, in which g is a mixture
+of ``exp(-(x / y)**p)`` over scales y. Most tempered families are defined by one of the two.
+"""
 
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,22 +17,27 @@ from tlevy_dask._types import Complexes, Floats, RealFunction
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
 from tlevy_dask.measures.rosinski import Rosinski
 from tlevy_dask.processes.families.stable import Stable
-from tlevy_dask.processes.process import Measures, Removed, Tempering
+from tlevy_dask.processes.process import Measures, RemovedJumps, Tempering
 from tlevy_dask.processes.triplet import Triplet, stable_cutoff
 
-_SHARP_P = 30.0  # from here on, exp(-x**p) falls so fast that it rings as a cut does
+# Above this p, ``exp(-x**p)`` falls so fast that quadrature must treat it as a discontinuity.
+_STEP_LIKE_P = 30.0
+_MAX_LOG = 700  # the exponential of a number within this of 0 is a float
 
-Sides = dict[int, tuple[float, float]]  # the intensity and the rate of each sign that has jumps
+Sides = dict[int, tuple[float, float]]  # the intensity c and the rate lam of each sign with jumps
 
 
-def both_sides(c_plus: float, c_minus: float, lam_plus: float, lam_minus: float) -> Sides:
-    """The sides that have jumps."""
+def sides_with_jumps(c_plus: float, c_minus: float, lam_plus: float, lam_minus: float) -> Sides:
+    """Return the intensity and the rate of each side whose intensity is not 0."""
     sides = {1: (c_plus, lam_plus), -1: (c_minus, lam_minus)}
-    return {sign: side for sign, side in sides.items() if side[0]}
+    return {sign: (c, lam) for sign, (c, lam) in sides.items() if c}
 
 
 def point_masses(alpha: float, p: float, sides: Sides) -> dict[int, Rosinski]:
-    """The Rosiński measures of the densities ``c x**(-1 - alpha) exp(-(lam x)**p)``."""
+    """Return the Rosiński measures of the densities ``c x**(-1 - alpha) exp(-(lam x)**p)``.
+
+    Each is a single mass of ``c lam**alpha`` at the scale 1 / lam.
+    """
     # The mass serves only for eta, which is infinite below alpha = 0, where it might overflow.
     return {
         sign: Rosinski(p, np.log([1 / lam]), np.log([c]), c * lam ** max(alpha, 0), 1 / lam)
@@ -35,8 +45,8 @@ def point_masses(alpha: float, p: float, sides: Sides) -> dict[int, Rosinski]:
     }
 
 
-class ThinnedStable(Triplet):
-    """The Lévy density ``intensities[sign] |x|**(-1 - alpha)`` times some g with g(0) = 1."""
+class TemperedStableTriplet(Triplet):
+    """The Lévy density ``intensities[sign] |x|**(-1 - alpha) g(x)``. A subclass gives g."""
 
     def __init__(
         self, alpha: float, intensities: dict[int, float], shift: float, symmetric: bool
@@ -47,77 +57,92 @@ class ThinnedStable(Triplet):
         self.tempering = Tempering(
             eta,
             lambda: self._original,
-            lambda: [Removed(eta, self._removed)],
-            self.obstacle() if alpha > 0 else f"alpha > 0, but {alpha=:g}",
+            lambda: [RemovedJumps(eta, self._removed_measures)],
+            self.finite_eta_condition() if alpha > 0 else f"alpha > 0, but {alpha=:g}",
         )
 
     @abstractmethod
     def eta(self) -> float:
-        """The rate of the removed jumps, for alpha > 0."""
+        """Return the rate of the removed jumps, for alpha > 0."""
 
     @abstractmethod
-    def obstacle(self) -> str:
-        """The rule that fails if that is infinite."""
+    def finite_eta_condition(self) -> str:
+        """Return, for a message, the condition that fails if eta is infinite."""
 
     @abstractmethod
-    def side(self, sign: int, removed: bool) -> Measure:
-        """The jumps of one sign that are kept, or those that are removed."""
+    def side_measure(self, sign: int, removed: bool) -> Measure:
+        """Return the measure of the jumps of one sign that are kept, or that are ``removed``."""
 
-    def share(
-        self, sign: int, log_share: RealFunction, removed: bool, unit: float, cuts: Floats | None
+    def weighted_stable_measure(
+        self, sign: int, log_weight: RealFunction, removed: bool, unit: float, breaks: Floats | None
     ) -> Measure:
-        """A share of the stable measure of one sign."""
+        """Return the stable measure of one sign times a weight, which is g or 1 - g.
+
+        The kept jumps have the stable index at 0. That of the ``removed`` ones depends on how fast
+        1 - g vanishes, and is found numerically.
+        """
         log_intensity = math.log(self.intensities[sign])
 
         def log_mass(x: Floats) -> Floats:
-            return log_share(x) + (log_intensity - self.alpha * np.log(x))
+            return log_weight(x) + (log_intensity - self.alpha * np.log(x))
 
-        return measure_of(log_mass, origin_index(log_mass) if removed else self.alpha, unit, cuts)
+        return measure_of(log_mass, origin_index(log_mass) if removed else self.alpha, unit, breaks)
 
-    def _both(self, removed: bool) -> Measures:
+    def _side_measures(self, removed: bool) -> Measures:
+        """Return `side_measure` for each sign that has jumps. Symmetric sides share one object."""
         if self.symmetric:
-            return dict.fromkeys((1, -1), self.side(1, removed))
-        return {sign: self.side(sign, removed) for sign in self.intensities}
+            return dict.fromkeys((1, -1), self.side_measure(1, removed))
+        return {sign: self.side_measure(sign, removed) for sign in self.intensities}
 
     @cached_property
     def measures(self) -> Measures:
-        return self._both(removed=False)
+        return self._side_measures(removed=False)
 
     @cached_property
-    def _removed(self) -> Measures:
-        return self._both(removed=True)
+    def _removed_measures(self) -> Measures:
+        return self._side_measures(removed=True)
 
     @cached_property
     def _original(self) -> Stable:
-        """With the shift b of Corollary 1. Where its integral diverges, our own shift stays."""
+        """The stable process that this one plus its removed jumps adds up to.
+
+        The original compensates the removed jumps up to the cutoff, so by Corollary 1 of the paper
+        its shift is ours plus their first moment up to there. If that diverges, our shift is kept.
+        """
         if self.alpha <= 0:
             raise ValueError(
                 f"With alpha={self.alpha:g} there is no stable original: without tempering, the "
                 "large jumps would have infinite mass."
             )
-        cutoff = 0.0 if self.symmetric else self.cutoff
-        moved = cutoff and sum(s * rho.moment(1, 0, cutoff) for s, rho in self._removed.items())
-        c_plus, c_minus = (self.intensities.get(sign, 0.0) for sign in (1, -1))
+        compensation = 0.0
+        if self.cutoff and not self.symmetric:
+            compensation = sum(
+                sign * measure.moment(1, 0, self.cutoff)
+                for sign, measure in self._removed_measures.items()
+            )
+        shift = self.shift + (compensation if math.isfinite(compensation) else 0)
         return Stable(
-            self.alpha, c_plus, c_minus, self.shift + (moved if math.isfinite(moved) else 0)
+            self.alpha, self.intensities.get(1, 0.0), self.intensities.get(-1, 0.0), shift
         )
 
     def cumulant(self, order: int) -> float:
+        # Above alpha = 1 all jumps are compensated, so the shift is the mean.
         return self.shift if order < self.alpha else super().cumulant(order)
 
 
-class TemperedStable(ThinnedStable):
-    """A stable law tempered by the q of a Rosiński measure on each side that has jumps."""
+class RosinskiTriplet(TemperedStableTriplet):
+    """A p-tempered stable law, given by a Rosiński measure for each side that has jumps."""
 
     def __init__(
         self, alpha: float, rosinski: dict[int, Rosinski], shift: float, symmetric: bool
     ) -> None:
-        self.rosinski, self.p = rosinski, next(iter(rosinski.values())).p
-        for side in rosinski.values() if alpha < 0 else ():
-            log_rate = math.log(side.sigma / self.p) + math.lgamma(-alpha / self.p)
-            log_rate -= alpha * math.log(side.unit)
-            _checks.magnitude("the rate of the jumps", math.exp(max(min(log_rate, 700), -700)))
-        super().__init__(alpha, {sign: r.sigma for sign, r in rosinski.items()}, shift, symmetric)
+        self.rosinski = rosinski
+        self.p = next(iter(rosinski.values())).p
+        if alpha < 0:
+            for side in rosinski.values():
+                _check_jump_rate(alpha, side)
+        intensities = {sign: side.sigma for sign, side in rosinski.items()}
+        super().__init__(alpha, intensities, shift, symmetric)
 
     def eta(self) -> float:
         if self.alpha >= self.p:
@@ -125,19 +150,29 @@ class TemperedStable(ThinnedStable):
         mass = sum(side.mass for side in self.rosinski.values())
         return math.gamma(1 - self.alpha / self.p) / self.alpha * mass  # Proposition 2
 
-    def obstacle(self) -> str:
+    def finite_eta_condition(self) -> str:
         if self.alpha >= self.p:
             return f"alpha < p, but alpha={self.alpha:g} and p={self.p:g}"
         return "a Rosiński measure of finite mass, but its mass is infinite"
 
-    def side(self, sign: int, removed: bool) -> Measure:
-        own = self.rosinski[sign]
-        cuts = np.exp(own.log_scales) if own.p > _SHARP_P and own.discrete else None
-        return self.share(
-            sign, own.log_removed if removed else own.log_kept, removed, own.unit, cuts
-        )
+    def side_measure(self, sign: int, removed: bool) -> Measure:
+        side = self.rosinski[sign]
+        breaks = np.exp(side.log_scales) if side.p > _STEP_LIKE_P and side.discrete else None
+        log_weight = side.log_removed if removed else side.log_kept
+        return self.weighted_stable_measure(sign, log_weight, removed, side.unit, breaks)
 
-    def exponent(self, z: Complexes) -> Any:
-        # With p just under 1, the integral diverges farther out than any quadrature looks.
-        heavy = np.isin(-np.sign(z.imag), list(self.rosinski)) & (self.p < 1)
-        return np.where(heavy, np.inf, super().exponent(z))[()]
+    def exponent(self, z: Complexes) -> Complexes:
+        # With p < 1, a side that has jumps has no exponential moment. For p just under 1 the
+        # integral diverges farther out than any quadrature looks, so the infinity is set here.
+        diverges = np.isin(-np.sign(z.imag), list(self.rosinski)) & (self.p < 1)
+        return np.where(diverges, np.inf, super().exponent(z))[()]
+
+
+def _check_jump_rate(alpha: float, side: Rosinski) -> None:
+    """Refuse a side whose rate of jumps, which is finite for alpha < 0, is of an extreme size.
+
+    For a Rosiński measure at one scale y, the rate is ``sigma gamma(-alpha / p) y**-alpha / p``.
+    """
+    log_rate = math.log(side.sigma / side.p) + math.lgamma(-alpha / side.p)
+    log_rate -= alpha * math.log(side.unit)
+    _checks.magnitude("the rate of the jumps", math.exp(max(min(log_rate, _MAX_LOG), -_MAX_LOG)))

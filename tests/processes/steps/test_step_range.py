@@ -9,7 +9,7 @@ from scipy import stats
 import tlevy_dask as tl
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes import build_range_sampler, build_sampler
-from tlevy_dask.processes.span import Divided, Span
+from tlevy_dask.processes.steps.step_range import StepRange
 from tlevy_dask.samplers.stream import Stream
 
 STREAM, PATHS = Stream.from_seed(7), 4000
@@ -119,9 +119,8 @@ def test_the_panels_do_not_depend_on_the_range():
 
 
 def test_a_range_is_divided_at_the_very_float_where_a_rule_changes():
-    with pytest.raises(Divided) as caught:
-        Span(1e-9, 1e9).satisfy(lambda t: 3 * t <= 2)
-    cut, after = caught.value.short.longest, caught.value.long.shortest
+    short, long = StepRange(1e-9, 1e9).split(lambda t: 3 * t <= 2)
+    cut, after = short.longest, long.shortest
     assert 3 * cut <= 2 < 3 * after
     assert after == math.nextafter(cut, 1)
 

@@ -1,0 +1,116 @@
+"""The candidates that only quasi-Monte Carlo has, for a Lévy process on the line.
+
+Sobol points are most even in their first coordinates. A bridge lets those decide the coarse shape
+of a path, so it is preferred where its conditional laws are known: for Brownian motions, gamma
+processes, and sums of these. ``selection.py`` lists these candidates before all others.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tlevy_dask._types import Floats
+from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalMixture
+from tlevy_dask.densities.fourier.combine import Scaled
+from tlevy_dask.densities.fourier.terms import Gaussian, Term
+from tlevy_dask.densities.log_odds import LogOdds
+from tlevy_dask.processes.choice.candidate import Candidate, OnFailure
+from tlevy_dask.processes.steps.qmc import QmcSteps, cached_quantiles, gamma_quantiles
+from tlevy_dask.processes.triplet import Triplet
+from tlevy_dask.samplers.paths.constructions import Construction, GammaBridge, Thinned, halvings
+
+_MAX_BRIDGED_STEPS = 64  # on an uneven mesh, each bisection of a gamma bridge needs its own grid
+_SHAPE_DIGITS = 13  # gamma shapes are rounded to these, so that equal bisections share a grid
+
+
+def qmc_candidates(
+    triplet: Triplet, steps: QmcSteps, tol: float
+) -> Iterator[Candidate[Construction]]:
+    """Yield the construction that suits this law better than plain inversion, if there is one."""
+    if not triplet.signs:
+        yield Candidate("Brownian motion", lambda: steps.normal(triplet.drift, triplet.variance))
+    elif steps.law_only:
+        yield Candidate("inversion by parts", partial(_inversion_by_parts, triplet, steps, tol))
+    elif steps.bridges and 1 < len(steps.lengths) <= _MAX_BRIDGED_STEPS:
+        yield Candidate("bridges", partial(_bridges, triplet, steps, tol), OnFailure.IGNORE)
+
+
+def _inversion_by_parts(triplet: Triplet, steps: QmcSteps, tol: float) -> Construction:
+    """Construct the very short steps of extremes, with the jumps and the Brownian motion apart.
+
+    Together they would give a density with a deep minimum between its peak and its tails, which is
+    slow to tabulate. If the jumps have a finite rate, the table can also stop at the length t where
+    two jumps are as rare as the tolerance, ``rate t = sqrt(tol) / 2``. A shorter step has at most
+    one jump, so its tails are those of that length, scaled down in proportion.
+    """
+    jump_rate = sum(rate for rate, _ in triplet.jump_components())
+    single_jump_length = min(math.sqrt(tol) / 2 / jump_rate, steps.longest / 2)
+    tabulated = replace(steps, shortest=max(steps.shortest, single_jump_length))
+    density = partial(triplet.density_without_brownian_part, steps.table_abs_tol)
+    jumps = tabulated.inversion(density, tol)
+    if single_jump_length > steps.shortest:
+        jumps = Thinned(jumps, single_jump_length)
+    if not triplet.variance:
+        return jumps
+    return steps.linear([steps.normal(0.0, triplet.variance), jumps], np.ones(2), 0.0)
+
+
+class _BridgedPart(NamedTuple):
+    """``weight`` times a gamma process of rate 1 and shape ``c t``; for c = 0, Brownian motion."""
+
+    weight: float
+    c: float
+
+
+def _bridges(triplet: Triplet, steps: QmcSteps, tol: float) -> Construction | None:
+    """Construct a sum of gamma processes and Brownian motions by bridges. Other laws give None."""
+    cgf = triplet.cgf(1.0)
+    parts: list[_BridgedPart] = []
+    for term in cgf.terms:
+        if (term_parts := _bridged_parts(term)) is None:
+            return None
+        parts += term_parts
+    bridges = [
+        _gamma_bridge(c * steps.lengths, tol / len(parts)) if c else steps.brownian_motion()
+        for _, c in parts
+    ]
+    drift = cgf.location + sum(term.mean for term in cgf.terms if type(term) is Gaussian)
+    return steps.linear(bridges, np.array([part.weight for part in parts]), drift)
+
+
+def _bridged_parts(term: Term) -> list[_BridgedPart] | None:
+    """Write a term of a cumulant function as gamma processes or Brownian motion, if it is such."""
+    if isinstance(term, Scaled):
+        parts = _bridged_parts(term.term)
+        if parts is None:
+            return None
+        return [_BridgedPart(term.factor * weight, c) for weight, c in parts]
+    if isinstance(term, ExponentialJumps | NormalMixture) and not term.alpha:
+        # Variance gamma is the difference of two gamma processes. Their signed rates are the ends
+        # of the strip on which the cumulant function is finite.
+        return [_BridgedPart(1 / rate, term.c) for rate in term.strip if math.isfinite(rate)]
+    if type(term) is Gaussian:
+        return [_BridgedPart(math.sqrt(term.variance), 0.0)]
+    return None
+
+
+def _gamma_bridge(shapes: Floats, tol: float) -> Construction:
+    """Construct independent gamma steps of these shapes and rate 1, by bisection.
+
+    The total is gamma. Given the sum over some steps, the share of their first half has a beta law
+    whose parameters are the shapes of the two halves. Each grid holds the log odds of that share.
+    """
+
+    def rounded_sum(part: Floats) -> float:
+        return float(f"{math.fsum(part):.{_SHAPE_DIGITS}g}")
+
+    grid_tol = tol / 2
+    grids = [gamma_quantiles(math.fsum(shapes), grid_tol)]
+    for start, middle, end in halvings(len(shapes)).T:
+        log_odds = LogOdds(rounded_sum(shapes[start:middle]), rounded_sum(shapes[middle:end]))
+        grids.append(cached_quantiles(log_odds, grid_tol))
+    return GammaBridge(len(shapes), tuple(grids))
