@@ -2,8 +2,9 @@
 
 A candidate sampler (see ``choice/``) calls methods of `Steps` with the parameters of a law for one
 unit of time, as in ``steps.gamma(c, rate)``. The `Steps` object knows the step lengths, and returns
-the kind of sampler that serves them: a `Sampler` for one length, a `RangeSampler` for a range, and
-a `Construction` for quasi-Monte Carlo. The first two draw the same from the same random numbers.
+the kind of sampler that serves them: a `FixedStepSampler` for one length, a `RangeSampler` for a
+range, and a `QmcSampler` for quasi-Monte Carlo. The first two draw the same from the same random
+numbers.
 
 "Algorithm 1" is the rejection sampler of Grabchak, arXiv:1806.00671. It proposes an increment x of
 the original, untempered process, and accepts x with probability ``exp(-eta t) f~(x) / f(x)``. Here
@@ -24,7 +25,7 @@ from tlevy_dask.samplers.stable import StableSampler
 MAX_PROPOSALS = 1e6  # for one draw, on average; this many take some 20 ms
 SUGGEST_INVERSION = ', or method="inversion"'  # ends the message when rejection misses tol
 
-SamplerT = TypeVar("SamplerT")  # Sampler, RangeSampler or Construction
+SamplerT = TypeVar("SamplerT")  # FixedStepSampler, RangeSampler or QmcSampler
 
 DensityAt = Callable[[float], Density]  # the density of a step, given its length
 LengthTest = Callable[[float], bool]  # its answer changes at most once as the length grows

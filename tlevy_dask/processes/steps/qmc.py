@@ -1,7 +1,7 @@
 """Constructions of all the steps of a path from one point of the unit cube.
 
 Quasi-Monte Carlo and importance sampling need a path to be a function of a fixed number of
-coordinates. `QmcSteps` makes such a function, a `Construction`, from the same calls that make a
+coordinates. `QmcSteps` makes such a function, a `QmcSampler`, from the same calls that make a
 sampler. So a process that can be drawn by inversion can also be constructed. A part that has no
 table of quantiles is drawn with pseudo-random numbers, which keeps an estimate unbiased.
 
