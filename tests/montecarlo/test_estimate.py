@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import tlevy_dask as tl
-from tlevy_dask.montecarlo.tally import Tally
+from tlevy_dask.montecarlo.diagnostics import heavy_tail_indices
+from tlevy_dask.montecarlo.moments import RunningMoments
 
 GAMMA = tl.Tweedie(0, c=3, lam=2)  # X_t is gamma, of shape 3 t and rate 2
 PAIR = tl.FactorProcess([[1, 0], [1, 2]], [GAMMA, GAMMA])
@@ -155,7 +156,11 @@ def test_a_payoff_with_no_variance_gets_a_warning(alpha, n_paths):
 )
 def test_the_warning_tells_heavy_tails_from_skewed_and_rare_payoffs(draw, least, most):
     runs = draw(np.random.default_rng(4), (100, 10_000)).astype(float)
-    assert least <= np.mean([bool(Tally.of(payoffs).heavy_tails()) for payoffs in runs]) <= most
+    assert (
+        least
+        <= np.mean([bool(heavy_tail_indices(RunningMoments.of(payoffs))) for payoffs in runs])
+        <= most
+    )
 
 
 def test_progress_goes_to_standard_error_only_when_wanted(capsys):
@@ -223,5 +228,7 @@ def test_bad_arguments_are_refused_before_any_work(arguments, message, no_comput
 def test_the_warning_has_the_documented_power(process, t, shares):
     draws = tl.sample(process, 400 * 10_000, t=t, seed=1).compute()
     for n, share in zip([100, 1000, 10_000], shares, strict=True):
-        warned = [bool(Tally.of(run).heavy_tails()) for run in draws.reshape(-1, n)[:400]]
+        warned = [
+            bool(heavy_tail_indices(RunningMoments.of(run))) for run in draws.reshape(-1, n)[:400]
+        ]
         assert np.mean(warned) == pytest.approx(share, abs=0.025)

@@ -1,7 +1,5 @@
 """Estimates from Sobol points. Five standard errors of 16 scramblings are a chance of 2e-4."""
 
-from functools import partial
-
 import dask
 import numpy as np
 import pytest
@@ -9,9 +7,8 @@ from scipy import special, stats
 
 import tlevy_dask as tl
 from tlevy_dask.montecarlo import pilots
-from tlevy_dask.montecarlo.pilots import fitted
-from tlevy_dask.montecarlo.sources import make_source
-from tlevy_dask.simulation.layout import make_layout
+from tlevy_dask.montecarlo.variance_reduction import make_estimator
+from tlevy_dask.simulation.arguments import check_arguments
 
 slow = pytest.mark.slow
 GAMMA = tl.Tweedie(0, c=3, lam=2)
@@ -49,9 +46,9 @@ def test_bridges_give_lecuyers_variance_gamma_call_with_a_far_smaller_variance()
 
 
 def bridging(process, payoff, steps=12):
-    layout = make_layout(process, n_paths=1, n_steps=steps, dt=1 / steps)
-    options = {"seed": 1, "method": "auto", "tol": None, "sampling": "sobol", "tail": None}
-    return fitted(partial(make_source, process, layout, **options), payoff).construction.bridging
+    arguments = check_arguments(process, n_paths=1, n_steps=steps, dt=1 / steps, seed=1)
+    estimator = make_estimator(arguments, payoff, 2, "sobol", None)
+    return estimator.generator.source.sampler.bridging
 
 
 def test_a_dear_bridge_is_kept_only_for_a_payoff_that_repays_it():
@@ -70,8 +67,8 @@ def test_a_dear_bridge_is_kept_only_for_a_payoff_that_repays_it():
 @pytest.fixture(params=[0, np.inf], ids=["bridged", "plain"])
 def either_way(request, monkeypatch):
     """Whatever a pilot finds, bridges are kept, or dropped."""
-    monkeypatch.setattr(pilots, "_CHEAP", 0)
-    monkeypatch.setattr(pilots, "_MARGIN", request.param)
+    monkeypatch.setattr(pilots, "_CHEAP_BRIDGE_COST", 0)
+    monkeypatch.setattr(pilots, "_GAIN_MARGIN", request.param)
 
 
 @pytest.mark.usefixtures("either_way")

@@ -1,15 +1,12 @@
 """Importance sampling of rare events. Each check has a false-alarm rate under 1e-4."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import tlevy_dask as tl
-from tlevy_dask.montecarlo.pilots import fitted
-from tlevy_dask.montecarlo.sources import make_source
-from tlevy_dask.simulation.layout import make_layout
+from tlevy_dask.montecarlo.variance_reduction import make_estimator
+from tlevy_dask.simulation.arguments import check_arguments
 
 slow = pytest.mark.slow
 RARE = 1e-9
@@ -75,10 +72,9 @@ def test_the_weights_are_right_for_payoffs_that_are_not_rare():
 
 
 def test_no_weight_is_above_ten():
-    layout = make_layout(CAUCHY, n_paths=1, n_steps=3, dt=1)
-    options = {"seed": 1, "method": "auto", "tol": None, "sampling": "random", "tail": "upper"}
-    source = fitted(partial(make_source, CAUCHY, layout, **options), beyond(1e9))
-    assert 5 < source.draw(range(10**4)).weights.max() <= 10
+    arguments = check_arguments(CAUCHY, n_paths=1, n_steps=3, dt=1, seed=1)
+    estimator = make_estimator(arguments, beyond(1e9), 10**4, "random", "upper")
+    assert 5 < estimator.draw(range(10**4)).noise.weights.max() <= 10
 
 
 def test_sobol_points_and_a_tolerance_go_with_it():

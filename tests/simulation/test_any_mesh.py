@@ -10,8 +10,8 @@ import tlevy_dask as tl
 from tests.statistics import assert_follows
 from tlevy_dask.processes import build_sampler
 from tlevy_dask.simulation import plan
-from tlevy_dask.simulation.layout import make_layout
-from tlevy_dask.simulation.mesh import make_mesh
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.time.mesh import make_mesh
 
 TWEEDIE = tl.Tweedie(0.5, 1, 1)
 
@@ -20,8 +20,10 @@ def stamps(count, mean=0.01):
     return np.cumsum(np.random.default_rng(3).exponential(mean, count))
 
 
-def plan_of(process, times, **options):
-    return plan.make_plan(process, make_layout(process, n_paths=1, times=times), seed=1, **options)
+def source_of(process, times, **options):
+    return plan.make_plan(
+        check_arguments(process, n_paths=1, times=times, seed=1, **options)
+    ).source
 
 
 def test_brownian_motion_takes_any_number_of_lengths():
@@ -35,7 +37,8 @@ def test_brownian_motion_takes_any_number_of_lengths():
 def test_a_longer_mesh_begins_with_the_paths_of_a_shorter_one():
     """The shorter has a sampler for each step, as release 1.0.0 had for both."""
     times = stamps(300, 0.1)
-    assert [plan_of(TWEEDIE, t, method="rejection").ranged for t in (times[:20], times)] == [0, 1]
+    sources = [source_of(TWEEDIE, t, method="rejection") for t in (times[:20], times)]
+    assert [source.shares_one_sampler for source in sources] == [False, True]
     short, long = (
         tl.simulate(TWEEDIE, n_paths=500, times=t, seed=5, method="rejection").increment[:, :20]
         for t in (times[:20], times)
@@ -53,7 +56,7 @@ def test_increments_and_proposals_do_not_depend_on_chunks(chunks):
 
 def test_a_mesh_with_few_lengths_keeps_their_own_samplers():
     times = np.cumsum([1, 1, 1, 1, 3] * 200) / 256
-    assert plan_of(TWEEDIE, times).samplers == tuple(
+    assert source_of(TWEEDIE, times).samplers == tuple(
         build_sampler(TWEEDIE, t / 256) for t in (1, 3)
     )
 
@@ -63,9 +66,9 @@ def test_lengths_fall_back_on_their_own_samplers_if_no_range_serves(monkeypatch)
         raise plan.AccuracyError("out of reach")
 
     monkeypatch.setattr(plan, "build_range_sampler", refuse)
-    assert len(plan_of(TWEEDIE, stamps(300)).samplers) == 300
+    assert len(source_of(TWEEDIE, stamps(300)).samplers) == 300
     with pytest.raises(ValueError, match="out of reach"):
-        plan_of(TWEEDIE, stamps(3000))
+        source_of(TWEEDIE, stamps(3000))
 
 
 def test_steps_that_differ_by_rounding_share_the_length_of_the_first():

@@ -11,8 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tlevy_dask as tl
-from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
-from tlevy_dask.simulation.mesh import make_mesh
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.chunking import MAX_CHUNK_BYTES
+from tlevy_dask.simulation.time.mesh import make_mesh
 
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
 PLANE = tl.FactorProcess(np.eye(2), [TWEEDIE, TWEEDIE])
@@ -134,14 +135,14 @@ def test_steps_that_differ_only_by_rounding_share_a_grid(times, lengths):
 @given(st.lists(st.floats(1e-9, 1e9), min_size=1, max_size=40, unique=True).map(sorted))
 def test_the_steps_of_any_mesh_add_up_to_its_times(times):
     mesh = make_mesh(times=times)
-    kinds = np.zeros(len(times), int) if mesh.kinds is None else mesh.kinds
-    np.testing.assert_allclose(np.cumsum(np.take(mesh.lengths, kinds)), times, rtol=1e-13)
+    groups = np.zeros(len(times), int) if mesh.groups is None else mesh.groups
+    np.testing.assert_allclose(np.cumsum(np.take(mesh.lengths, groups)), times, rtol=1e-13)
 
 
 @given(st.floats(0, 12), st.floats(0, 12))
 def test_automatic_chunks_fit_the_budget_at_any_size(path_digits, time_digits):
     n_paths, n_steps = int(10**path_digits), int(10 ** min(time_digits, 13 - path_digits))
-    layout = make_layout(TWEEDIE, n_paths=n_paths, n_steps=n_steps, dt=1)
+    layout = check_arguments(TWEEDIE, n_paths=n_paths, n_steps=n_steps, dt=1).layout
     assert layout.path_chunk * layout.time_chunk * 8 <= 2**26 < MAX_CHUNK_BYTES
     assert [sum(lengths) for lengths in layout.chunks] == [n_paths, n_steps]
 

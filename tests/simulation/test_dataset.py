@@ -9,7 +9,7 @@ import xarray as xr
 
 import tlevy_dask as tl
 from tests.statistics import assert_follows, assert_independent, assert_mean
-from tlevy_dask.simulation import plan
+from tlevy_dask.simulation import paths, plan
 
 PAPER = tl.PowerTemperedStable(0.75, 1.0)
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
@@ -147,7 +147,7 @@ def test_whole_paths_are_drawn_once_for_all_variables(monkeypatch):
 
 def test_a_worker_with_another_release_refuses(monkeypatch):
     ds = tl.simulate(TWEEDIE, **SMALL)
-    monkeypatch.setattr(plan, "__version__", "0.9")
+    monkeypatch.setattr(paths, "__version__", "0.9")
     with pytest.raises(RuntimeError, match=r"has tlevy_dask 0\.9, but the client has"):
         ds.compute()
 

@@ -44,7 +44,7 @@ def test_brownian_motion_obeys_the_reflection_principle():
 def test_sticks_obey_it_too():
     sampler = StickSampler(Span(1e-12, 1).normal(0, 1), 1, np.array([1e-12]), 0.0)
     end, counts = np.empty((200_000, 1)), np.zeros(200_000, np.int64)
-    over = sampler.fill_block_with_overshoots(end, counts, Stream.from_seed(1), 0, 0, np.ones(1))
+    over = sampler.fill(end, counts, Stream.from_seed(1), 0, 0, np.ones(1))
     high = np.maximum(end, 0) + over
     assert_follows(end, stats.norm())
     assert_follows(high, stats.halfnorm())

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tlevy_dask.simulation import coordinates, forgiving_index, lazy_index
+from tlevy_dask.simulation.time import index, lazy_index, tolerant_index
 
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
 RUN = {"n_paths": 3, "n_steps": 50, "dt": 0.01, "seed": 1}
@@ -21,9 +21,9 @@ PACKAGE = Path(tl.__file__).parent
 def expected():
     """Today's dataset. The libraries are tried afresh in the test, and again after it."""
     ds = tl.simulate(TWEEDIE, **RUN).compute()
-    coordinates._if_it_works.cache_clear()
+    index._import_if_it_works.cache_clear()
     yield ds
-    coordinates._if_it_works.cache_clear()
+    index._import_if_it_works.cache_clear()
 
 
 def without_transforms(monkeypatch):
@@ -45,7 +45,7 @@ def with_a_fixed_class(monkeypatch):
 
 
 def with_copies_that_lose_the_class(monkeypatch):
-    monkeypatch.setattr(forgiving_index.TimeIndex, "copy", lambda self: pd.Index(self.to_numpy()))
+    monkeypatch.setattr(tolerant_index.TimeIndex, "copy", lambda self: pd.Index(self.to_numpy()))
 
 
 def test_an_ordinary_run_never_loads_the_transforms_of_xarray(expected, monkeypatch, tmp_path):
@@ -58,7 +58,7 @@ def test_an_ordinary_run_never_loads_the_transforms_of_xarray(expected, monkeypa
 @pytest.mark.parametrize("change", [without_transforms, with_other_transforms])
 def test_a_long_mesh_is_listed_if_xarray_changes(change, expected, monkeypatch):
     change(monkeypatch)
-    monkeypatch.setattr(coordinates, "MAX_LABELS", 10)
+    monkeypatch.setattr(index, "MAX_LABELS", 10)
     with pytest.warns(RuntimeWarning, match="With xarray .* held in memory"):
         ds = tl.simulate(TWEEDIE, **RUN)
     xr.testing.assert_identical(ds.compute(), expected)
@@ -91,7 +91,10 @@ def imports_of(path):
     [
         (("pandas.core", "xarray.core"), set()),
         ("xarray.indexes.CoordinateTransform", {"lazy_index.py"}),
-        (("tlevy_dask.simulation.lazy_index", "tlevy_dask.simulation.forgiving_index"), set()),
+        (
+            ("tlevy_dask.simulation.time.lazy_index", "tlevy_dask.simulation.time.tolerant_index"),
+            set(),
+        ),
     ],
 )
 def test_what_may_change_is_imported_only_where_it_is_fenced_off(start, users):

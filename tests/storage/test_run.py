@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 import tlevy_dask as tl
 from tests.storage.stores import PLANE, RUNS, SPLIT, TWEEDIE, WHOLE, contents, simulated
 from tlevy_dask import storage
-from tlevy_dask.simulation import execution
+from tlevy_dask.simulation.scheduling import execution
 from tlevy_dask.storage import schema
 
 

@@ -1,26 +1,23 @@
-"""Monte Carlo estimates, from paths that are reduced where they are made."""
+"""`expectation` and its result: the mean of a payoff, over paths that are never stored."""
 
-import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats
-from tlevy_dask.montecarlo.goal import doubts, make_goal
-from tlevy_dask.montecarlo.payoff import check_arguments
-from tlevy_dask.montecarlo.pilots import fitted
-from tlevy_dask.montecarlo.schedule import Job, Run
-from tlevy_dask.montecarlo.sources import make_source
-from tlevy_dask.processes import Process, check_process, shape_of
-from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.layout import MAX_CHUNK_BYTES, make_layout
-from tlevy_dask.simulation.mesh import make_mesh
-from tlevy_dask.simulation.progress import progress_bar
+from tlevy_dask.montecarlo.collector import collect_moments
+from tlevy_dask.montecarlo.diagnostics import warning_messages
+from tlevy_dask.montecarlo.moments import RunningMoments
+from tlevy_dask.montecarlo.stopping import StoppingRule, make_stopping_rule
+from tlevy_dask.montecarlo.variance_reduction import make_estimator
+from tlevy_dask.processes import Process
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.payoff import check_signature
+from tlevy_dask.simulation.scheduling.progress import progress_bar
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +63,7 @@ class Estimate:
         return all(np.array_equal(value, vars(other)[name]) for name, value in vars(self).items())
 
     def __repr__(self) -> str:
-        mean, stderr, low, high = map(_show, (self.mean, self.stderr, *self.ci))
+        mean, stderr, low, high = map(_format_figure, (self.mean, self.stderr, *self.ci))
         short = "" if self.converged else ", converged=False"
         return (
             f"Estimate(mean={mean}, stderr={stderr}, ci=({low}, {high}), "
@@ -74,7 +71,8 @@ class Estimate:
         )
 
 
-def _show(figure: Any) -> str:
+def _format_figure(figure: ArrayLike) -> str:
+    """Write a number or an array to six significant digits."""
     return np.array2string(np.asarray(figure), separator=", ", formatter={"all": "{:.6g}".format})
 
 
@@ -166,42 +164,46 @@ def expectation(
     """
     if not callable(payoff):
         raise TypeError(f"payoff must be a function of a block of paths, but {payoff=}.")
-    width = _path_width(check_process(process), make_mesh(n_steps, dt, times, time_unit).size)
-    goal = make_goal(n_paths, atol, rtol, max_paths, confidence, width)
-    # Blocks grow as the run goes on, so the layout's own chunks play no part.
-    layout = make_layout(
+    # An estimate has blocks of its own, which grow as it goes on, so its layout is that of one
+    # path.
+    arguments = check_arguments(
         process,
         n_paths=1,
         n_steps=n_steps,
         dt=dt,
         times=times,
         time_unit=time_unit,
+        seed=seed,
+        method=method,
+        tol=tol,
         extreme=extreme,
+        for_payoff=True,
     )
-    check_arguments(payoff, extreme)
-    seed = resolve_seed(seed)
-    options: Any = {"method": method, "tol": tol, "sampling": sampling, "tail": tail}
-    source = fitted(partial(make_source, process, layout, seed=seed, **options), payoff)
-    with progress_bar(progress, total=goal.most, unit=" paths", unit_scale=True) as bar:
-        tally = Run(Job(source, payoff, goal.most), goal, bar).finish()
-    converged = goal.fixed or goal.within_tolerance(tally)
-    for message in doubts(tally, goal, converged, tail):
+    path_size = arguments.layout.path_size
+    rule = make_stopping_rule(n_paths, atol, rtol, max_paths, confidence, path_size)
+    check_signature(payoff, extreme)
+    estimator = make_estimator(arguments, payoff, rule.max_paths, sampling, tail)
+    with progress_bar(progress, total=rule.max_paths, unit=" paths", unit_scale=True) as bar:
+        moments = collect_moments(estimator, rule, bar)
+    estimate = _estimate_from(moments, rule, arguments.seed)
+    for message in warning_messages(moments, rule, estimate.converged, tail):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-
-    def shaped(figure: Floats) -> Any:
-        return figure.reshape(tally.shape) if tally.shape else float(figure[0])
-
-    half = goal.half_width(tally)
-    ci = shaped(tally.mean - half), shaped(tally.mean + half)
-    figures = shaped(tally.mean), shaped(tally.stderr), ci
-    return Estimate(*figures, tally.count, goal.confidence, seed, converged)
+    return estimate
 
 
-def _path_width(process: Process, n_times: int) -> int:
-    width = n_times * math.prod(shape_of(process))
-    if 8 * width > MAX_CHUNK_BYTES:
-        raise ValueError(
-            f"payoff is given whole paths, which may take {MAX_CHUNK_BYTES / 1e9:.2g} GB each, but "
-            f"one takes {8 * width / 1e9:.3g} GB. Use simulate and tlevy_dask.stats, which stream."
-        )
-    return width
+def _estimate_from(moments: RunningMoments, rule: StoppingRule, seed: int) -> Estimate:
+    """Return the figures of a finished run, in the shape of one payoff; floats for a scalar."""
+
+    def shaped(figure: Floats) -> Floats | float:
+        return figure.reshape(moments.shape) if moments.shape else float(figure[0])
+
+    half_width = rule.half_width(moments)
+    return Estimate(
+        mean=shaped(moments.mean),
+        stderr=shaped(moments.stderr),
+        ci=(shaped(moments.mean - half_width), shaped(moments.mean + half_width)),
+        n_paths=moments.count,
+        confidence=rule.confidence,
+        seed=seed,
+        converged=rule.is_fixed or rule.is_within_tolerance(moments),
+    )

@@ -1,82 +1,115 @@
-"""Small runs, on points of their own, that fit a source to a payoff and are then dropped.
+"""Pilot runs: small runs, on points of their own, that adapt a source of noise to a payoff.
 
-They depend on the seed and the payoff alone, so an estimate stays a function of its paths.
+A pilot is one task, and its paths are not part of the estimate. It depends on the seed and the
+payoff alone, so the estimate stays the same on any scheduler. `variance_reduction` calls these.
 """
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from tlevy_dask.montecarlo.payoff import payoffs_of
-from tlevy_dask.montecarlo.schedule import Job
-from tlevy_dask.montecarlo.sources import Constructed, Source, power_of_two
-from tlevy_dask.montecarlo.tally import Tally, check_same
-from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.simulation.execution import execute
+from tlevy_dask._types import Floats
+from tlevy_dask.montecarlo.estimator import Estimator
+from tlevy_dask.montecarlo.moments import RunningMoments
+from tlevy_dask.montecarlo.partition import floor_power_of_two
+from tlevy_dask.montecarlo.point_noise import PointNoise
+from tlevy_dask.samplers.stream import Stream
+from tlevy_dask.simulation.payoff import check_same_shape
+from tlevy_dask.simulation.scheduling.execution import execute
 
-_PATHS = 2**14
-_NUMBERS = 2**24  # at most, since a pilot is one task
-_TRIAL_NUMBERS, _FEWEST_TRIED = 2**21, 2**10  # a trial of bridges is shorter, where it can be
-# Bridges must divide the variance by this many times their cost in plain steps, which allows for
-# the noise of a trial.
-_MARGIN = 2
-_CHEAP = 1  # a bridge that costs no more is kept untried
+_PILOT_LABELS = 2, 1  # name a pilot's stream, as a child of the stream of the estimate's points
+_MOST_PATHS = 2**14
+_MOST_COORDINATES = 2**24  # over all paths, since a pilot is one task
+# A trial of bridges is shorter where it can be, but says nothing with fewer paths than this.
+_TRIAL_COORDINATES, _FEWEST_TRIAL_PATHS = 2**21, 2**10
+# Bridges must divide the variance by this many times their cost in plain steps. The margin allows
+# for the noise of a trial.
+_GAIN_MARGIN = 2
+_CHEAP_BRIDGE_COST = 1  # a bridge that costs no more plain steps is kept without a trial
 
-
-def fitted(make: Callable[..., Source], payoff: Callable[..., ArrayLike]) -> Source:
-    """``make(bridges=...)``, with its proposals weighed, or with bridges only if they pay."""
-    source = make(bridges=True)
-    if not isinstance(source, Constructed):
-        return source
-    most = min(_PATHS, max(_NUMBERS // source.dimensions, 1))
-    if source.tilts:
-        chances = _run(_chances, Job(source.pilot(), payoff, most))
-        return replace(source, tilts=replace(source.tilts, chances=chances))
-    paths = max(min(most, power_of_two(_TRIAL_NUMBERS // source.dimensions + 1)), _FEWEST_TRIED)
-    cost = source.construction.bridging
-    if cost <= _CHEAP or paths > most:
-        return source
-    if _run(_gain, Job(source.pilot(), payoff, paths)) < _MARGIN * cost:
-        with contextlib.suppress(AccuracyError):  # a bridge may do without a grid that is refused
-            return make(bridges=False)
-    return source
+MakeEstimator = Callable[[PointNoise, int], Estimator]  # from a source and a number of paths
+_Result = TypeVar("_Result")
 
 
-def _run(work: Callable[..., Any], job: Job) -> Any:
-    found: list[Any] = []
-    execute("pilot", work, [(0, job.most)], lambda _, result: found.append(result), True, job)
-    return found[0]
+def tune_tilts(source: PointNoise, make_estimator: MakeEstimator) -> PointNoise:
+    """Return the source with its proposals weighted so as to minimise the payoff's variance."""
+    assert source.tilts
+    pilot = replace(source.with_points(_pilot_stream(source), sobol=False), keeps_densities=True)
+    best = _run_on_worker(_best_probabilities, make_estimator(pilot, _most_paths(source)))
+    return replace(source, tilts=replace(source.tilts, chances=best))
 
 
-def _draws(paths: tuple[int, int], job: Job) -> tuple[np.ndarray, list[Any]]:
-    """The payoffs of all the paths, and the densities of each block."""
+def bridges_pay(source: PointNoise, make_estimator: MakeEstimator) -> bool:
+    """Tell whether a Sobol source should keep its bridges. It does if no trial can be afforded."""
+    cost, most = source.sampler.bridging, _most_paths(source)
+    n_paths = min(most, floor_power_of_two(_TRIAL_COORDINATES // source.dimensions + 1))
+    n_paths = max(n_paths, _FEWEST_TRIAL_PATHS)
+    if cost <= _CHEAP_BRIDGE_COST or n_paths > most:
+        return True
+    pilot = source.with_points(_pilot_stream(source), sobol=True)
+    gain = _run_on_worker(_variance_ratio, make_estimator(pilot, n_paths))
+    return not gain < _GAIN_MARGIN * cost
+
+
+def _most_paths(source: PointNoise) -> int:
+    return min(_MOST_PATHS, max(_MOST_COORDINATES // source.dimensions, 1))
+
+
+def _pilot_stream(source: PointNoise) -> Stream:
+    return source.points.stream.child(*_PILOT_LABELS)
+
+
+def _run_on_worker(function: Callable[[Estimator], _Result], pilot: Estimator) -> _Result:
+    """Return ``function(pilot)``, computed as one task, so that the payoff runs where it will."""
+    results: list[_Result] = []
+    work = partial(_call_on_shared, function)
+    execute("pilot", work, [0], lambda _, result: results.append(result), True, shared=pilot)
+    return results[0]
+
+
+def _call_on_shared(function: Callable[[Estimator], _Result], _: int, shared: Estimator) -> _Result:
+    return function(shared)
+
+
+def _draw_all(pilot: Estimator) -> tuple[Floats, list[Any]]:
+    """Return a pilot's payoffs as paths by components, and the proposal densities of each block."""
     payoffs, densities = [], []
-    for block in job.blocks(*paths):
-        own, drawn = payoffs_of(job.payoff, job.source, block)
-        payoffs.append(own)
-        check_same(payoffs[0].shape[1:], own.shape[1:])
-        densities.append(drawn.densities)
-    return np.concatenate(payoffs).reshape(job.most, -1), densities
+    for paths in pilot.blocks(0, pilot.partition.n_paths):
+        block = pilot.draw(paths)
+        payoffs.append(pilot.payoff(block))
+        check_same_shape(payoffs[0].shape[1:], payoffs[-1].shape[1:])
+        densities.append(block.noise.proposal_densities)
+    return np.concatenate(payoffs).reshape(pilot.partition.n_paths, -1), densities
 
 
-def _chances(paths: tuple[int, int], shared: Job) -> Any:
-    assert isinstance(shared.source, Constructed)
-    assert shared.source.tilts
-    payoffs, densities = _draws(paths, shared)
+def _best_probabilities(pilot: Estimator) -> Floats:
+    """Return the probabilities of the proposals that minimise the variance on the pilot's paths.
+
+    A vector payoff is reduced to one size for each path: the Euclidean norm of its components, each
+    divided by its sum over the pilot. So each component counts by its relative error.
+    """
+    source = pilot.generator.source
+    assert isinstance(source, PointNoise)
+    assert source.tilts
+    payoffs, densities = _draw_all(pilot)
     sizes = abs(payoffs)
-    # Each component counts by its relative error.
+    totals = np.where(sizes.any(axis=0), sizes.sum(axis=0), 1)
     with np.errstate(under="ignore"):
-        sizes = np.hypot.reduce(sizes / np.where(sizes.any(axis=0), sizes.sum(axis=0), 1), axis=1)
-    return shared.source.tilts.tuned(sizes, np.concatenate(densities)).chances
+        norms = np.hypot.reduce(sizes / totals, axis=1)
+    return source.tilts.tuned(norms, np.concatenate(densities)).chances
 
 
-def _gain(paths: tuple[int, int], shared: Job) -> float:
-    """The variance of random points over that of these, for the component that gains least."""
-    tally = Tally.of(_draws(paths, shared)[0], shared.source.groups)
-    varies = tally.spread > 0
-    gains = tally.spread[varies] / tally.stderr[varies] / tally.count
-    return float(gains.min()) ** 2 if gains.size else 0.0
+def _variance_ratio(pilot: Estimator) -> float:
+    """Return the variance of a mean over random points, divided by that over the pilot's points.
+
+    The first is estimated from the scatter of single paths, and the second from the scatter between
+    scramblings. Of a vector payoff the least ratio is returned, and of a constant one 0.
+    """
+    payoffs, _ = _draw_all(pilot)
+    moments = RunningMoments.of(payoffs, pilot.n_groups)
+    varies = moments.deviation_norm > 0
+    ratios = moments.deviation_norm[varies] / moments.stderr[varies] / moments.count
+    return float(ratios.min()) ** 2 if ratios.size else 0.0

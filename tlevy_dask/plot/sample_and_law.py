@@ -15,9 +15,10 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.plot import canvas
 from tlevy_dask.plot.increment_mixture import IncrementMixture
-from tlevy_dask.processes import Process, reversion_of, shape_of
-from tlevy_dask.simulation.coordinates import same_time
+from tlevy_dask.processes import Process, shape_of
 from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.simulation.time.index import same_time
+from tlevy_dask.simulation.transitions import RunningSum, transition_of
 from tlevy_dask.stats.draws import extract_draws, warn_if_increments_by_name_only
 from tlevy_dask.stats.initial_value import DT_KEY
 from tlevy_dask.stats.inputs import as_data_array
@@ -58,7 +59,7 @@ def samples_and_laws(
         )
     steps = None
     if x.name == "increment":
-        if isinstance(process, Process) and reversion_of(process):
+        if isinstance(process, Process) and not transition_of(process).increments_are_noise:
             raise ValueError(
                 "The increments of an Ornstein–Uhlenbeck process depend on its values, so they "
                 "have no one law to be compared with. Pass ds.value, or leave the process out."
@@ -93,7 +94,7 @@ def _increments_and_steps(x: xr.DataArray) -> tuple[xr.DataArray, float | None, 
             "These increments must have a known step length to be compared with a law. Pass it "
             "as t. If x holds values, pass x.rename('value')."
         )
-    draws = extract_draws(x)[0]
+    draws = extract_draws(x, RunningSum())[0]
     common_length = float(draws.lengths[0]) if draws.steps is None else None
     return draws.x.assign_coords(coords_without(x, "path", "time")), common_length, draws.steps
 

@@ -11,8 +11,9 @@ import xarray as xr
 
 from tlevy_dask._types import Floats
 from tlevy_dask.plot import canvas
-from tlevy_dask.simulation.clock import Clock, nanoseconds, time_zone, unit_text
-from tlevy_dask.stats.times import clock_of, labels_at
+from tlevy_dask.simulation.time.conversion import TimeConverter, time_zone
+from tlevy_dask.simulation.time.durations import nanoseconds, unit_text
+from tlevy_dask.stats.times import converter_of, labels_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,25 +39,26 @@ class HorizontalAxis:
         first, last = ends.min(), ends.max()
         self.kind = ends.dtype.kind  # "f" for numbers, "M" for dates, "m" for durations
         self.is_calendar = False
-        self.clock = Clock(1)  # converts labels that are neither numbers nor on a calendar
+        # For labels that are neither numbers nor on a calendar.
+        self.converter = TimeConverter(1)
         self.title = "time"
         if self.kind == "f":
             return
-        data_clock = clock_of(x)
-        zone_name = None if data_clock is None else data_clock.zone
+        data_converter = converter_of(x)
+        zone_name = None if data_converter is None else data_converter.zone
         zone = getattr(x["time"].dtype, "tz", None) or (zone_name and time_zone(zone_name))
         self.zone = zone or datetime.UTC
         if self.kind == "M" and _fits_calendar(first, last):
             self.is_calendar = True
             self.title = f"time ({zone})" if zone else "time"
-        elif self.kind == "m" and data_clock:  # the same unit lets several runs share one axis
-            self.clock = data_clock
-            self.title = f"time, in units of {unit_text(data_clock.unit)}"
+        elif self.kind == "m" and data_converter:  # the same unit lets several runs share one axis
+            self.converter = data_converter
+            self.title = f"time, in units of {unit_text(data_converter.unit)}"
         else:
-            span_ns = Clock(1, first).elapsed(last)
+            span_ns = TimeConverter(1, first).elapsed(last)
             unit = next((unit for unit in _UNITS if 2 * unit <= span_ns), 1)
-            self.clock = Clock(unit, first, zone_name)
-            since = f" since {self.clock.text(first)}" if self.kind == "M" else ""
+            self.converter = TimeConverter(unit, first, zone_name)
+            since = f" since {self.converter.text(first)}" if self.kind == "M" else ""
             unit_name = unit_text(unit)[1:].replace("D", "days")  # "1h" becomes "h"
             self.title = f"time{since} ({unit_name})"
 
@@ -64,7 +66,7 @@ class HorizontalAxis:
         """Return the coordinates of ``labels`` along the axis."""
         if self.is_calendar:
             return canvas.require_matplotlib("matplotlib.dates").date2num(labels)
-        return np.asarray(labels, float) if self.kind == "f" else self.clock.elapsed(labels)
+        return np.asarray(labels, float) if self.kind == "f" else self.converter.elapsed(labels)
 
     def decorate(self, ax: "Axes") -> None:
         """Set the title of the axis, and for a calendar also its ticks."""

@@ -1,22 +1,30 @@
-"""Paths as a lazy xarray dataset."""
+"""`simulate`, and the labelling of lazy arrays of paths as an xarray dataset.
+
+`decompose` and `open_run` label their arrays here too, so all three give datasets of one form.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import dask.array as da
+import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
+from xarray.indexes import PandasIndex
 
 from tlevy_dask.processes import Process
-from tlevy_dask.simulation.assembly import assembling
-from tlevy_dask.simulation.coordinates import coordinates
-from tlevy_dask.simulation.graph import lazy_paths
-from tlevy_dask.simulation.layout import Layout, make_layout
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.layout import Layout
 from tlevy_dask.simulation.plan import make_plan
 from tlevy_dask.simulation.sampling import sample
+from tlevy_dask.simulation.scheduling.graph import lazy_paths
+from tlevy_dask.simulation.scheduling.to_numpy import with_direct_conversion
+from tlevy_dask.simulation.time.index import time_index
+from tlevy_dask.simulation.transitions import Transition
 
-__all__ = ["as_dataset", "sample", "simulate"]
+__all__ = ["as_dataset", "component_labels", "sample", "simulate"]
 
 
 def simulate(
@@ -93,46 +101,74 @@ def simulate(
     >>> ds.value.sel(time=slice(0.07, 0.1)).compute().shape
     (1000, 4)
     """
-    layout = make_layout(
+    arguments = check_arguments(
         process,
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
         times=times,
         time_unit=time_unit,
+        seed=seed,
+        method=method,
         chunks=chunks,
         dtype=dtype,
+        tol=tol,
         components=components,
         extreme=extreme,
     )
-    plan = make_plan(process, layout, seed=seed, method=method, tol=tol)
-    arrays = lazy_paths(plan, layout, plan.token)._asdict()
-    if not plan.proposes:
+    plan = make_plan(arguments)
+    arrays = lazy_paths(plan, plan.token)
+    if not plan.uses_rejection:
         del arrays["proposals"]
-    if (extremes := arrays.pop("extreme")) is not None:
-        arrays[str(extreme)] = extremes
-    return as_dataset(arrays, layout, plan.attrs)
+    return as_dataset(arrays, plan.layout, plan.transition, plan.attrs)
 
 
 def as_dataset(
-    arrays: Mapping[str, da.Array], layout: Layout, attrs: Mapping[str, Any]
+    arrays: Mapping[str, da.Array], layout: Layout, transition: Transition, attrs: Mapping[str, Any]
 ) -> xr.Dataset:
-    """Label arrays over the layout's dimensions, or over its paths alone."""
+    """Label arrays that are over all the dimensions of the layout, or over its paths alone."""
+    encoding = _encoding(layout, transition)
+    variables = {}
+    for name, array in arrays.items():
+        if array.ndim == 1:
+            variables[name] = xr.Variable("path", array)
+        else:
+            data = with_direct_conversion(array)
+            variables[name] = xr.Variable(layout.dims, data, encoding=encoding)
+    return xr.Dataset(variables, _coordinates(layout), dict(attrs))
+
+
+def _encoding(layout: Layout, transition: Transition) -> dict[str, float]:
+    """Describe the whole mesh and the start of the paths, for `tlevy_dask.stats`.
+
+    A variable's encoding, unlike its name and attributes, survives selection but not arithmetic. So
+    these entries also tell that an array still holds the paths as they were drawn.
+    """
     mesh = layout.mesh
-    # The encoding, unlike the name and the attributes, survives selection but not arithmetic, so
-    # it tells `stats` that an array is an untouched path, and from which mesh.
     encoding = {"tlevy_first_time": float(mesh.elapsed(0)), "tlevy_n_times": mesh.size}
-    encoding |= {} if mesh.dt is None else {"tlevy_dt": mesh.dt}
-    if layout.rate:
-        encoding["tlevy_start"] = math.nan if layout.start is None else layout.start
-    variables = {
-        name: xr.Variable(layout.dims, assembling(array), encoding=encoding)
-        if array.ndim > 1
-        else xr.Variable("path", array)
-        for name, array in arrays.items()
+    if mesh.dt is not None:
+        encoding["tlevy_dt"] = mesh.dt
+    if transition.start != 0:
+        encoding["tlevy_start"] = math.nan if transition.start is None else transition.start
+    return encoding
+
+
+def _coordinates(layout: Layout) -> xr.Coordinates:
+    """Return the coordinates. Those of very many paths or even steps take no memory."""
+    indexes = {
+        "path": PandasIndex(pd.RangeIndex(layout.n_paths), "path"),
+        "time": time_index(layout.mesh, range(layout.mesh.size), "time", "time"),
     }
-    indexes = coordinates(layout)
-    labels = {name: index.create_variables()[name] for name, index in indexes.items()}
-    # On the coordinate they survive arithmetic, and plain xarray reads them from a store.
-    labels["time"].attrs = mesh.attrs
-    return xr.Dataset(variables, xr.Coordinates(labels, indexes), dict(attrs))
+    if layout.shape:
+        labels = component_labels(layout)
+        indexes["component"] = PandasIndex(labels, "component", labels.dtype)
+    variables = {name: index.create_variables()[name] for name, index in indexes.items()}
+    # On the coordinate these attributes survive arithmetic, and plain xarray reads them from a
+    # store.
+    variables["time"].attrs = layout.mesh.attrs
+    return xr.Coordinates(variables, indexes)
+
+
+def component_labels(layout: Layout) -> np.ndarray:
+    """Return the user's labels of the components, or else 0, 1, ..."""
+    return np.array(range(layout.shape[0]) if layout.components is None else layout.components)

@@ -1,4 +1,10 @@
-"""Theorem 1 as a dataset: a tempered process, the jumps that it lacks, and their sum."""
+"""`decompose`: a tempered process, the jumps that tempering removed, and their sum.
+
+If the removed part of the Lévy measure has a finite mass eta, the original process is the tempered
+one plus an independent compound Poisson process of rate eta (Theorem 1 of the paper that
+docs/method.md describes). The tempered paths are those of `simulate`. The removed jumps are one
+more source of noise, on a stream of their own, and pass through the same pipeline.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,13 +20,19 @@ from tlevy_dask._types import Floats
 from tlevy_dask.processes import Process, large_jumps, resolve_tol
 from tlevy_dask.samplers.jumps import MOST_JUMPS, CompoundPoisson
 from tlevy_dask.samplers.stream import Stream
-from tlevy_dask.simulation import sums
+from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.simulation.dataset import as_dataset
-from tlevy_dask.simulation.graph import broadcast, from_blocks, lazy_paths
-from tlevy_dask.simulation.layout import Layout, make_layout
-from tlevy_dask.simulation.plan import check_version, digest, make_plan
+from tlevy_dask.simulation.noise import Noise, NoiseSource
+from tlevy_dask.simulation.outputs import cast_finite
+from tlevy_dask.simulation.paths import PathGenerator
+from tlevy_dask.simulation.plan import digest, make_plan
+from tlevy_dask.simulation.scheduling.graph import lazy_paths
+from tlevy_dask.simulation.scheduling.layers import broadcast, from_blocks
+from tlevy_dask.simulation.time.mesh import Mesh
+from tlevy_dask.simulation.transitions import RunningSum
 
-# Samplers name the children of their stream by one label, so two labels can never meet theirs.
+# Term k of the jumps has the child stream (_JUMPS_LABEL, k). Samplers name their child streams by
+# one label, or by two of which the first is not 0, so none of them shares it.
 _JUMPS_LABEL = 0
 
 
@@ -65,87 +77,105 @@ def decompose(
     >>> bool(((ds.original == ds.tempered) | (ds.time >= ds.first_jump_time)).all())
     True
     """
-    layout = make_layout(
+    arguments = check_arguments(
         process,
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
         times=times,
         time_unit=time_unit,
+        seed=seed,
+        method=method,
         chunks=chunks,
         dtype=dtype,
+        tol=tol,
         components=components,
     )
+    layout = arguments.layout
     jump_tol = resolve_tol(process, tol)
-    sources = tuple(large_jumps(process, jump_tol))
-    eta = math.fsum(source.rate for source in sources)
-    _check_cost(eta * layout.mesh.lengths.max())
-    plan = make_plan(process, layout, seed=seed, method=method, tol=tol)
-    jumps = _LargeJumps(sources, layout, plan.stream, plan.attrs["tlevy_dask_version"])
+    terms = tuple(large_jumps(process, jump_tol))
+    eta = math.fsum(term.rate for term in terms)
+    _check_jumps_per_step(eta * layout.mesh.lengths.max())
+    plan = make_plan(arguments)
+    source = _LargeJumpNoise(terms, layout.mesh, layout.shape, plan.source.stream)
+    jumps = _LargeJumpPaths(layout, source, RunningSum())
     token = digest(["large jumps", plan.token, plan.attrs["process"], jump_tol])
 
-    tempered = lazy_paths(plan, layout, plan.token).value
-    large = lazy_paths(jumps, layout, token).value
+    tempered = lazy_paths(plan, plan.token)["value"]
+    large = lazy_paths(jumps, token)["value"]
     meta = np.empty((0,) * large.ndim, layout.dtype)
-    original = da.map_blocks(_added, tempered, large, meta=meta, name=f"original-{token}")
-    shared, name = broadcast(jumps, f"jumps-{token}"), f"first-jump-{token}"
-    label = layout.mesh.labels(0).dtype
-    first = from_blocks(_first_times, shared, chunks=layout.chunks[:1], dtype=label, name=name)
+    original = da.map_blocks(_add_finite, tempered, large, meta=meta, name=f"original-{token}")
+    first_jump_time = from_blocks(
+        _first_jump_labels,
+        broadcast(jumps, f"jumps-{token}"),
+        chunks=layout.chunks[:1],
+        dtype=layout.mesh.labels(0).dtype,
+        name=f"first-jump-{token}",
+    )
     arrays = {
         "tempered": tempered,
         "large_jumps": large,
         "original": original,
-        "first_jump_time": first,
+        "first_jump_time": first_jump_time,
     }
-    error = max((source.sizes.tv_error for source in sources), default=0.0)
-    return as_dataset(arrays, layout, plan.attrs | {"eta": eta, "jump_tv_error": error})
+    jump_error = max((term.sizes.tv_error for term in terms), default=0.0)
+    attrs = plan.attrs | {"eta": eta, "jump_tv_error": jump_error}
+    return as_dataset(arrays, layout, plan.transition, attrs)
 
 
-def _check_cost(jumps: float) -> None:
-    if jumps > MOST_JUMPS:
+def _check_jumps_per_step(mean_count: float) -> None:
+    if mean_count > MOST_JUMPS:
         raise ValueError(
-            f"decompose draws every large jump, which is eta*dt={jumps:.3g} of them in one step, "
-            f"and the limit is {MOST_JUMPS:.0e}. Use shorter steps, or simulate process.original."
+            f"decompose draws every large jump, which is eta*dt={mean_count:.3g} of them in one "
+            f"step, and the limit is {MOST_JUMPS:.0e}. Use shorter steps, or simulate "
+            "process.original."
         )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _LargeJumps:
-    """The paper's V, as a sum of independent ``sources``."""
+class _LargeJumpNoise(NoiseSource):
+    """The increments of the removed jumps: a sum of independent compound Poisson ``terms``."""
 
-    sources: tuple[CompoundPoisson, ...]
-    layout: Layout
+    terms: tuple[CompoundPoisson, ...]
+    mesh: Mesh
+    shape: tuple[int, ...]  # of one value
     stream: Stream
-    client_version: str
 
-    def _streams(self) -> list[tuple[CompoundPoisson, Stream]]:
-        check_version(self.client_version)
-        return [(s, self.stream.child(_JUMPS_LABEL, k)) for k, s in enumerate(self.sources)]
+    def _terms_with_streams(self) -> list[tuple[CompoundPoisson, Stream]]:
+        return [(term, self.stream.child(_JUMPS_LABEL, k)) for k, term in enumerate(self.terms)]
 
-    def draw(self, paths: range, columns: range) -> sums.Block:
-        mesh = self.layout.mesh
-        out = np.zeros((len(paths), len(columns), *self.layout.shape))
-        moving = range(max(columns.start, mesh.zeros), columns.stop)
-        if moving:
-            steps = range(moving.start - mesh.zeros, moving.stop - mesh.zeros)
-            lengths = mesh.lengths_of(steps)
-            block, bounds = out[:, len(columns) - len(moving) :], mesh.bounds(moving)
-            with np.errstate(over="ignore", invalid="ignore"):  # the running sum reports it
-                for source, stream in self._streams():
-                    source.add_to(block, stream, paths, steps.start, bounds, lengths)
-        return sums.Block(out, np.zeros(len(paths), np.int64))
+    def draw(self, paths: range, steps: range) -> Noise:
+        out = np.zeros((len(paths), len(steps), *self.shape))
+        if steps:
+            bounds, lengths = self.mesh.bounds(steps), self.mesh.lengths_of(steps)
+            with np.errstate(over="ignore", invalid="ignore"):  # the output reports an overflow
+                for term, stream in self._terms_with_streams():
+                    term.add_to(out, stream, paths, steps.start, bounds, lengths)
+        return Noise(out, np.zeros(len(paths), np.int64))
 
-    def first_times(self, paths: range) -> Floats:
+    def first_jump_times(self, paths: range) -> Floats:
+        """Return the earliest time at which any term jumps, for each path."""
         first = np.full(len(paths), np.inf)
-        for source, stream in self._streams():
-            np.minimum(first, source.first_times(stream, paths), out=first)
+        for term, stream in self._terms_with_streams():
+            np.minimum(first, term.first_times(stream, paths), out=first)
         return first
 
 
-def _first_times(jumps: _LargeJumps, block_id: tuple[int]) -> np.ndarray:
-    return jumps.layout.mesh.labels_of(jumps.first_times(jumps.layout.paths(block_id[0])))
+@dataclass(frozen=True, eq=False, repr=False)
+class _LargeJumpPaths(PathGenerator):
+    """A generator whose source is known to have the times of the first jumps."""
+
+    source: _LargeJumpNoise
 
 
-def _added(tempered: np.ndarray, large: np.ndarray) -> np.ndarray:
+def _first_jump_labels(jumps: _LargeJumpPaths, block_id: tuple[int]) -> np.ndarray:
+    """Return one chunk of ``first_jump_time``: numbers, dates or durations, as the mesh has."""
+    jumps.check_version()
+    times = jumps.source.first_jump_times(jumps.layout.paths(block_id[0]))
+    return jumps.layout.mesh.labels_of(times)
+
+
+def _add_finite(tempered: np.ndarray, large: np.ndarray) -> np.ndarray:
+    """Add two chunks, and raise OverflowError if a sum is beyond the range of their dtype."""
     with np.errstate(over="ignore"):
-        return sums.cast(tempered + large, tempered.dtype.name)
+        return cast_finite(tempered + large, tempered.dtype.name)

@@ -14,6 +14,7 @@ import xarray as xr
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.simulation.transitions import Transition
 from tlevy_dask.stats.initial_value import DT_KEY, N_TIMES_KEY, STEP_RTOL
 from tlevy_dask.stats.inputs import as_data_array
 from tlevy_dask.stats.times import label_kind, time_gaps, time_text, times_at
@@ -62,24 +63,24 @@ class MarginalDraws(NamedTuple):
     steps: Floats | None = None
 
 
-def extract_draws(data: xr.Dataset | xr.DataArray, rate: float = 0.0) -> list[MarginalDraws]:
+def extract_draws(data: xr.Dataset | xr.DataArray, transition: Transition) -> list[MarginalDraws]:
     """Return the increments, and then the values at the last time, as far as ``data`` has them.
 
-    For Ornstein–Uhlenbeck paths with a mean-reversion ``rate``, the innovations
-    X(t + dt) - exp(-rate dt) X(t) take the place of the increments.
+    If the increments of the ``transition`` depend on the values, as those of an Ornstein–Uhlenbeck
+    process do, the innovations X(t + dt) - a X(t) take their place.
     """
     value, increment = _value_and_increment(data)
-    if rate and value is None:
+    if value is None and not transition.increments_are_noise:
         raise ValueError(
             "ds must hold value, since the increments of an Ornstein–Uhlenbeck process depend on "
             'it. From a fixed start, it is (start + ds.increment.cumsum("time")).rename("value").'
         )
     step_draws = last_values = None
-    if increment is not None and not rate:
+    if increment is not None and transition.increments_are_noise:
         step_draws = _stored_increments(increment, data.attrs.get("dt"))
     if value is not None:
         if step_draws is None:
-            step_draws = _differences_of_values(value, rate)
+            step_draws = _differences_of_values(value, transition)
         last_values = _last_values(value)
     if step_draws is None and last_values is None:
         raise ValueError(
@@ -223,12 +224,12 @@ def _stored_increments(x: xr.DataArray, dt: float | None) -> MarginalDraws | Non
     return _group_by_length(increments, steps, rel_error)
 
 
-def _differences_of_values(value: xr.DataArray, rate: float) -> MarginalDraws | None:
-    """Return X(t + dt) - exp(-rate dt) X(t) for consecutive times, or None if there is one time.
+def _differences_of_values(value: xr.DataArray, transition: Transition) -> MarginalDraws | None:
+    """Return X(t + dt) - a X(t) for consecutive times, or None if there is one time.
 
-    These are the increments if ``rate`` is 0, and else the Ornstein–Uhlenbeck innovations. Each
-    value is rounded relative to its own size, which may be far larger than the difference. So the
-    difference gets an absolute error bound, which is the sum of the bounds of the two values.
+    The ``transition`` gives the factor a. With a = 1 these are increments, and else innovations.
+    Each value is rounded relative to its own size, which may be far larger than the difference. So
+    the difference gets an absolute error bound, which is the sum of the bounds of the two values.
     """
     n = value.sizes["time"]
     if n < 2:
@@ -240,13 +241,13 @@ def _differences_of_values(value: xr.DataArray, rate: float) -> MarginalDraws | 
     steps = _step_lengths(value)
     previous, previous_error = x[earlier], abs_error[earlier]
     draws = _group_by_length(x[later], steps, STEP_RTOL)
-    if rate:
-        decay_exponent = xr.DataArray(rate * steps, dims="time").squeeze()
+    if not transition.increments_are_noise:
+        decay_exponent = xr.DataArray(transition.decay_exponents(steps), dims="time").squeeze()
         with np.errstate(under="ignore"):
             previous = previous * np.exp(-decay_exponent)
-        # A relative error r in a step changes the decay factor by the fraction rate * dt * r.
+        # A relative error r in a step changes the decay factor by the fraction -log(a) * r.
         previous_error = previous_error + abs(previous) * (decay_exponent * draws.rel_error)
-    name = INNOVATIONS if rate else draws.name
+    name = draws.name if transition.increments_are_noise else INNOVATIONS
     return draws._replace(
         name=name, x=draws.x - previous, abs_error=abs_error[later] + previous_error
     )

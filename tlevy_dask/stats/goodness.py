@@ -14,7 +14,8 @@ import xarray as xr
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.processes import Process, check_process, reversion_of, shape_of, step_law
+from tlevy_dask.processes import Process, check_process, shape_of, step_law
+from tlevy_dask.simulation.transitions import transition_of
 from tlevy_dask.stats.binomial_intervals import (
     compare_with_marginals,
     compare_with_step_quantiles,
@@ -85,8 +86,7 @@ def goodness_of_fit(
     check_process(process)
     warn_if_increments_by_name_only(ds, stacklevel=2)
     results, skipped = {}, []
-    rate, _ = reversion_of(process) or (0.0, 0.0)
-    draw_sets = extract_draws(_with_time_coordinate(ds, process, t), rate)
+    draw_sets = extract_draws(_with_time_coordinate(ds, process, t), transition_of(process))
     for draws, u in _pair_with_directions(draw_sets, process):
         dtype = draws.x.dtype
         try:

@@ -14,8 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from tlevy_dask._types import Floats
-from tlevy_dask.simulation.clock import Clock, time_zone
-from tlevy_dask.simulation.dates import in_utc, read_stamps
+from tlevy_dask.simulation.time.conversion import TimeConverter, time_zone
+from tlevy_dask.simulation.time.dates import in_utc, read_stamps
 
 HasTime = xr.DataArray | xr.Dataset
 
@@ -28,18 +28,18 @@ def label_kind(x: HasTime) -> str:
     return "f" if time.dtype.kind in "iu" else time.dtype.kind
 
 
-def clock_of(x: HasTime) -> Clock | None:
+def converter_of(x: HasTime) -> TimeConverter | None:
     """Return the conversion of dates or durations to times, or None if the attributes lack one."""
     kind = label_kind(x)
-    clock = Clock.of(x["time"].attrs) if kind in "mM" else None
-    if clock is None or (kind == "M" and clock.origin is None):  # dates need an origin too
+    converter = TimeConverter.of(x["time"].attrs) if kind in "mM" else None
+    if converter is None or (kind == "M" and converter.origin is None):  # dates need an origin too
         return None
-    return clock
+    return converter
 
 
 def has_process_times(x: HasTime) -> bool:
     """Tell whether the labels are times of the process, or can be converted to such times."""
-    return label_kind(x) == "f" or clock_of(x) is not None
+    return label_kind(x) == "f" or converter_of(x) is not None
 
 
 def labels_at(x: HasTime, positions: Any) -> np.ndarray:
@@ -59,14 +59,14 @@ def zero_label(x: HasTime) -> Any:
     """Return the label of time 0. For dates with no known origin, that is the first label."""
     if (first := labels_at(x, 0)).dtype.kind != "M":
         return np.zeros_like(first)
-    clock = clock_of(x)
-    return first if clock is None else np.asarray(clock.origin, first.dtype)
+    converter = converter_of(x)
+    return first if converter is None else np.asarray(converter.origin, first.dtype)
 
 
 def times_at(x: HasTime, positions: Any) -> np.ndarray:
     """Return the times at ``positions``, in the unit of the process."""
     labels = labels_at(x, positions)
-    return labels if labels.dtype.kind == "f" else _require_clock(x).elapsed(labels)
+    return labels if labels.dtype.kind == "f" else _require_converter(x).elapsed(labels)
 
 
 def time_gaps(x: HasTime) -> Floats:
@@ -74,7 +74,7 @@ def time_gaps(x: HasTime) -> Floats:
     labels = labels_at(x, slice(None))
     if labels.dtype.kind == "f":
         return np.diff(labels)
-    return _require_clock(x).elapsed(labels[1:], since=labels[:-1])
+    return _require_converter(x).elapsed(labels[1:], since=labels[:-1])
 
 
 def to_process_time(x: HasTime, name: str, value: Any) -> Any:
@@ -87,11 +87,11 @@ def to_process_time(x: HasTime, name: str, value: Any) -> Any:
         return value
     if "time" not in x.coords or label_kind(x) not in ("M", stamps.labels.dtype.kind):
         raise TypeError(f"{name} must be a number, since x has no dates, but {name}={value!r}.")
-    clock, labels = _require_clock(x), stamps.labels
+    converter, labels = _require_converter(x), stamps.labels
     is_absolute = stamps.zone or isinstance(scalar, np.datetime64)
-    if labels.dtype.kind == "M" and clock.zone and not is_absolute:
-        labels = in_utc(pd.DatetimeIndex(labels).tz_localize(time_zone(clock.zone)))
-    return float(clock.elapsed(labels)[0])
+    if labels.dtype.kind == "M" and converter.zone and not is_absolute:
+        labels = in_utc(pd.DatetimeIndex(labels).tz_localize(time_zone(converter.zone)))
+    return float(converter.elapsed(labels)[0])
 
 
 def time_text(x: HasTime, position: Any) -> str:
@@ -99,12 +99,12 @@ def time_text(x: HasTime, position: Any) -> str:
     label = labels_at(x, position)
     if label.dtype.kind == "f":
         return f"t = {label:g}"
-    return (clock_of(x) or Clock(1)).text(label[()])
+    return (converter_of(x) or TimeConverter(1)).text(label[()])
 
 
-def _require_clock(x: HasTime) -> Clock:
+def _require_converter(x: HasTime) -> TimeConverter:
     """Return the conversion of dates or durations to times, or raise if there is none."""
-    if (clock := clock_of(x)) is None:
+    if (converter := converter_of(x)) is None:
         raise TypeError(
             f"The coordinate time holds {x['time'].dtype}, but lacks the attributes time_unit and "
             "time_origin that say what times of the process those are. Put back the coordinate of "
@@ -112,4 +112,7 @@ def _require_clock(x: HasTime) -> Clock:
             'x.assign_coords(time=(x.time - start) / np.timedelta64(365, "D")), where start is '
             "the date of time 0."
         )
-    return clock
+    return converter
+
+
+clock_of = converter_of  # TEMPORARY ALIAS

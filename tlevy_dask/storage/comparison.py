@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from tlevy_dask.simulation.arguments import RunArguments
 from tlevy_dask.storage import schema
 from tlevy_dask.storage.manifest import StoredRun
 
@@ -17,23 +18,22 @@ _MOST_SHOWN = 12  # fields that differ; a matrix may have thousands
 _LONGEST_SHOWN = 60  # characters of a value that differs
 
 
-def check_same_run(run: StoredRun, recipe: dict[str, Any], any_seed: bool, chunks: Any) -> None:
+def check_same_run(run: StoredRun, recipe: dict[str, Any], arguments: RunArguments) -> None:
     """Refuse a store of another run. What the user left open is taken from the store."""
     stored, asked = run.recipe, json.loads(json.dumps(recipe))
-    named = chunks if isinstance(chunks, Mapping) else {}
+    named = arguments.given_chunks if isinstance(arguments.given_chunks, Mapping) else {}
     asked["chunks"] = stored["chunks"] | {
         dim: length
         for dim, length in asked["chunks"].items()
         if not isinstance(named.get(dim, "auto"), str)
     }
-    if any_seed:
+    if not arguments.seed_was_given:
         asked["seed"] = stored["seed"]
     if asked["method"] == run.attrs["method"]:  # what "auto" chose
         asked["method"] = stored["method"]
     if asked["variables"] is None:
         asked["variables"] = schema.all_variables(run.attrs)
-    if "reversion" in stored:  # it only repeats a part of the process
-        asked["reversion"] = stored["reversion"]
+    asked |= run.transition.recipe  # which only repeats a part of the process
     if differences := list(_differences("", stored, asked)):
         if len(differences) > _MOST_SHOWN:
             differences[_MOST_SHOWN:] = [f"and {len(differences) - _MOST_SHOWN} more"]

@@ -7,9 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask import _checks
-from tlevy_dask.processes import METHODS, Process, resolve_bias, resolve_tol, to_recipe
-from tlevy_dask.samplers.stream import resolve_seed
-from tlevy_dask.simulation.layout import EXTREMES, make_layout
+from tlevy_dask.processes import Process, resolve_bias, resolve_tol, to_recipe
+from tlevy_dask.simulation.arguments import RunArguments, check_arguments
+from tlevy_dask.simulation.layout import EXTREMES
 from tlevy_dask.simulation.plan import make_plan, seed_text
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.address import Options, Store, locate
@@ -56,9 +56,8 @@ def create_run(
     ...     int(tl.open_run(store, allow_incomplete=True).value.count())
     0
     """
-    find_or_create_run(
+    arguments = check_arguments(
         process,
-        store,
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
@@ -70,43 +69,34 @@ def create_run(
         dtype=dtype,
         tol=tol,
         components=components,
-        variables=variables,
-        overwrite=overwrite,
-        storage_options=storage_options,
         extreme=extreme,
     )
+    find_or_create_run(arguments, store, variables, overwrite, storage_options)
 
 
 def find_or_create_run(
-    process: Process,
+    arguments: RunArguments,
     store: Store,
-    *,
-    seed: Any = None,
-    method: str = "auto",
-    chunks: str | Mapping[str, Any] = "auto",
-    tol: float | None = None,
-    variables: str | Iterable[str] | None = None,
-    overwrite: bool = False,
-    storage_options: Options = None,
-    extreme: str | None = None,
-    **layout_arguments: Any,
+    variables: str | Iterable[str] | None,
+    overwrite: bool,
+    storage_options: Options,
 ) -> StoredRun:
     """Do the work of `create_run`, and return the run that the store then holds.
 
     A caller that goes on to fill the store must use this run, and not read the store again: by
     then another process may have replaced it.
     """
-    layout = make_layout(process, chunks=chunks, extreme=extreme, **layout_arguments)
+    process, layout = arguments.process, arguments.layout
     schema.check_blocks((layout.path_chunk, layout.time_chunk), (layout.n_paths, layout.mesh.size))
-    resolved = resolve_seed(seed)
     recipe = {
         "process": to_recipe(process),
         **layout.recipe,
-        "variables": _checked_variables(variables, extreme),
-        "seed": seed_text(resolved),
-        "method": _checks.one_of("method", method, METHODS),
-        "tol": resolve_tol(process, tol),
-        **({"extreme_tol": resolve_bias(tol)} if extreme else {}),
+        **arguments.transition.recipe,
+        "variables": _checked_variables(variables, layout.extreme),
+        "seed": seed_text(arguments.seed),
+        "method": arguments.method,
+        "tol": resolve_tol(process, arguments.tol),
+        **({"extreme_tol": resolve_bias(arguments.tol)} if layout.extreme else {}),
     }
     if overwrite not in (True, False):
         raise TypeError(f"overwrite must be True or False, but {overwrite=}.")
@@ -115,7 +105,7 @@ def find_or_create_run(
     def checked_stored_run() -> StoredRun:
         stored = load_run(location)
         recipe["process"] = to_recipe(process, json.dumps(stored.recipe["process"]))
-        check_same_run(stored, recipe, seed is None, chunks)
+        check_same_run(stored, recipe, arguments)
         return stored
 
     found = claim.read_claim(location)
@@ -129,8 +119,8 @@ def find_or_create_run(
         remove_stale_lock(location)
         return stored
     location.check_writable()
-    plan = make_plan(process, layout, seed=resolved, method=method, tol=tol)
-    if variables is not None and "proposals" in recipe["variables"] and not plan.proposes:
+    plan = make_plan(arguments)
+    if variables is not None and "proposals" in recipe["variables"] and not plan.uses_rejection:
         raise ValueError(
             f'Only rejection makes "proposals", but the method here is "{plan.attrs["method"]}" '
             f"and {variables=}. Leave it out."

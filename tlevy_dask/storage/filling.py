@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.simulation.execution import execute
+from tlevy_dask.simulation.paths import needs_starts
+from tlevy_dask.simulation.scheduling.execution import execute
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.inventory import (
@@ -91,7 +92,9 @@ def write_absent(inventory: Inventory, progress: Progress | None) -> Done:
     else:
         early = {name: flags for name, flags in wanted.items() if name not in jobs.ADDED_UP}
         at_start = np.arange(inventory.own.shape[1]) == 0
-        late = {name: early[name] & ~at_start for name in filter(run.layout.needs_start, early)}
+        late = {
+            name: early[name] & ~at_start for name in early if needs_starts(name, run.transition)
+        }
         early |= {name: early[name] & at_start for name in late}
         rounds.write(early)
         ends = _ends(inventory)

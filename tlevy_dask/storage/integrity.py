@@ -7,7 +7,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from tlevy_dask.simulation.execution import execute
+from tlevy_dask.simulation.scheduling.execution import execute
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.arrays import METADATA, parsed

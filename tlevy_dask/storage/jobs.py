@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.simulation import sums
 from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.simulation.outputs import AffineMap, PathVariable, affine_map_of, compose
+from tlevy_dask.simulation.paths import needs_starts
 from tlevy_dask.storage.arrays import Index
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
@@ -49,16 +50,18 @@ def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> N
     layout, index = run.layout, (row, place)
     block = run.plan.draw(layout.paths(row), layout.columns(place))
     with run.writing() as write:
-        starts = None
-        if place and any(map(layout.needs_start, names)):
+        started = block
+        if place and any(needs_starts(name, run.transition) for name in names):
             starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
+            started = block.starting_at(starts)
         for name in filter(names.__contains__, ("increment", *EXTREMES, "value")):
             last = name == "value" and TOTALS not in names
-            write(name, index, sums.variable(block, name, layout.dtype, starts, consume=last))
+            write(name, index, PathVariable(name, layout.dtype, overwrite=last)(started))
         if TOTALS in names:
-            write(TOTALS, index, np.column_stack(sums.summary(block)[:2])[:, None])
+            totals, proposals, _ = affine_map_of(block)
+            write(TOTALS, index, np.column_stack([totals, proposals])[:, None])
         if "proposals" in names:
-            write("proposals", index, block.proposals)
+            write("proposals", index, block.noise.proposals)
 
 
 def lend_totals(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
@@ -85,7 +88,8 @@ def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
         chunks: list[tuple[str, Index, np.ndarray]] = []
         for place, totals in zip(some, run.location.map(read, some), strict=True):
             if place > first:
-                carry = sums.carry(run.layout.decays(run.layout.columns(place - 1)))
+                columns = run.layout.columns(place - 1)
+                carry = run.transition.carry(run.transition.coefficients(run.layout.mesh, columns))
                 running = _joined(running, totals, carry)
             if wanted[place - first] and place < places:
                 chunks.append((STARTS, (row, place), running))
@@ -97,9 +101,10 @@ def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
 
 
 def _joined(before: Floats, block: Floats, carry: float) -> Floats:
-    """`sums.advance` for summaries as they are stored, with the proposals in a last column."""
-    summaries = (sums.Summary(x[..., :-1], x[..., -1:], carry) for x in (before, block))
-    return np.concatenate(sums.advance(*summaries)[:2], axis=-1)
+    """Compose two affine maps as they are stored, with the proposals in a last column."""
+    earlier, later = (AffineMap(x[..., :-1], x[..., -1:], carry) for x in (before, block))
+    totals, proposals, _ = compose(earlier, later)
+    return np.concatenate([totals, proposals], axis=-1)
 
 
 def check_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> dict[str, str]:

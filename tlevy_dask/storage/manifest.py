@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.samplers.ranges.base import RangeSampler
 from tlevy_dask.samplers.state import from_state, to_state
 from tlevy_dask.samplers.stream import STREAM_VERSION, Stream
-from tlevy_dask.simulation.clock import Clock
 from tlevy_dask.simulation.layout import Layout
-from tlevy_dask.simulation.mesh import Mesh
-from tlevy_dask.simulation.plan import Plan, costs_of, digest, seed_from_text
+from tlevy_dask.simulation.noise import SamplerNoise
+from tlevy_dask.simulation.plan import Plan, digest, seed_from_text
+from tlevy_dask.simulation.time.conversion import TimeConverter
+from tlevy_dask.simulation.time.mesh import Mesh
+from tlevy_dask.simulation.transitions import Transition, transition_from_recipe
 from tlevy_dask.storage import claim, schema
 from tlevy_dask.storage.arrays import METADATA, Array, Files, Index, group, parsed
 from tlevy_dask.storage.claim import beyond_repair
@@ -67,12 +68,15 @@ class StoredRun:
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
         labels, extreme = labels and tuple(labels), recipe.get("extreme")
-        sizes, reversion = (recipe["n_paths"], mesh, shape), recipe.get("reversion", {})
-        return Layout(*sizes, recipe["dtype"], labels, *chunk, extreme, **reversion)
+        return Layout(recipe["n_paths"], mesh, shape, recipe["dtype"], labels, *chunk, extreme)
+
+    @cached_property
+    def transition(self) -> Transition:
+        return transition_from_recipe(self.recipe, tuple(self.document["value_shape"]))
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
-        return schema.drawn_arrays(self.layout, self.recipe["variables"])
+        return schema.drawn_arrays(self.layout, self.transition, self.recipe["variables"])
 
     @cached_property
     def all_arrays(self) -> dict[str, Array]:
@@ -91,13 +95,13 @@ class StoredRun:
         self.check_stream()
         grids = self._parts("grids")
         samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
-        ranged = any(isinstance(sampler, RangeSampler) for sampler in samplers)
-        count = 1 if ranged else len(self.layout.mesh.lengths)
-        if [sampler.shape for sampler in samplers] != [self.layout.shape] * count:
-            raise beyond_repair(self.location, "its samplers do not fit its arrays")
         stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
-        origin = from_state(self.document["origin"], grids) if self.layout.start is None else None
-        return Plan(self.layout, samplers, stream, self.attrs, origin=origin)
+        is_start_random = self.transition.start is None
+        initial_sampler = from_state(self.document["origin"], grids) if is_start_random else None
+        source = SamplerNoise(samplers, self.layout.mesh, stream, initial_sampler)
+        if not source.fits(self.layout.shape):
+            raise beyond_repair(self.location, "its samplers do not fit its arrays")
+        return Plan(self.layout, source, self.transition, self.attrs)
 
     def check_stream(self) -> None:
         """Refuse to add to a run that was begun with other random numbers."""
@@ -236,19 +240,21 @@ class StoredRun:
 def _listed_mesh(recipe: dict[str, Any], lengths: Floats, parts: dict[str, Floats]) -> Mesh:
     times, stamps = parts["times"], None
     kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
-    if clock := Clock.of(recipe):
+    if converter := TimeConverter.of(recipe):
         high, low = parts["stamps"].astype(np.int64)
         stamps = (high * _HALF + low).view(recipe["times"]["dtype"])
-    return Mesh(len(times), parts.get("lengths", lengths), times, kinds, stamps, clock)
+    return Mesh(len(times), parts.get("lengths", lengths), times, kinds, stamps, converter)
 
 
 def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun:
     """Describe a run that is yet to be written."""
-    mesh = plan.layout.mesh
-    states, grids = zip(*map(to_state, plan.samplers), strict=True)
-    origin, origin_grids = to_state(plan.origin) if plan.origin else (None, {})
-    many = plan.ranged and mesh.dt is None
-    listed = {"times": mesh.times, "kinds": mesh.kinds, "lengths": mesh.lengths if many else None}
+    mesh, source = plan.layout.mesh, plan.source
+    states, grids = zip(*map(to_state, source.samplers), strict=True)
+    origin, origin_grids = (
+        to_state(source.initial_sampler) if source.initial_sampler else (None, {})
+    )
+    many = source.shares_one_sampler
+    listed = {"times": mesh.times, "kinds": mesh.groups, "lengths": mesh.lengths if many else None}
     if mesh.stamps is not None:
         listed["stamps"] = np.array(np.divmod(mesh.stamps.view(np.int64), _HALF))
     contents: dict[str, dict[str, Any]] = {
@@ -261,7 +267,7 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
             tables[name] = np.concatenate([np.ravel(part) for part in parts.values()], dtype=float)
             shapes = [[part, list(values.shape)] for part, values in parts.items()]
             entries[name] = {"sha256": _sha256(tables[name]), "parts": shapes}
-    counts, costs = mesh.counts(), costs_of(plan.samplers, mesh)
+    counts, costs = mesh.counts(), source.costs()
     document = {
         "recipe": recipe,
         "attributes": plan.attrs,

@@ -6,10 +6,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from tlevy_dask.simulation.chunking import chunk_lengths
 from tlevy_dask.simulation.dataset import as_dataset
-from tlevy_dask.simulation.graph import BlockId, broadcast, from_blocks
-from tlevy_dask.simulation.layout import cut
 from tlevy_dask.simulation.plan import digest
+from tlevy_dask.simulation.scheduling.layers import BlockId, broadcast, from_blocks
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.inventory import Inventory, size_of
 from tlevy_dask.storage.manifest import StoredRun, load_run
@@ -74,11 +74,12 @@ def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str =
         array = run.arrays[name]
         gaps = bool(inventory.absent[name].any())
         dtype = "float64" if gaps and array.dtype == "int64" else array.dtype
-        chunks = tuple(map(cut, array.shape, array.chunk))
+        chunks = tuple(map(chunk_lengths, array.shape, array.chunk))
         arguments = shared, name, dtype, gaps
         return from_blocks(_read, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
 
-    return as_dataset({name: lazy(name) for name in run.recipe["variables"]}, run.layout, run.attrs)
+    arrays = {name: lazy(name) for name in run.recipe["variables"]}
+    return as_dataset(arrays, run.layout, run.transition, run.attrs)
 
 
 def _read(run: StoredRun, name: str, dtype: str, gaps: bool, block_id: BlockId) -> np.ndarray:
@@ -111,7 +112,7 @@ def facts_of(inventory: Inventory) -> dict[str, Any]:
         "first_time": float(mesh.elapsed(0)),
         "last_time": float(mesh.elapsed(mesh.size - 1)),
         **mesh.attrs,
-        **({"labels": [*map(mesh.clock.text, mesh.labels([0, -1]))]} if mesh.clock else {}),
+        **({"labels": [*map(mesh.converter.text, mesh.labels([0, -1]))]} if mesh.converter else {}),
         "dimension": layout.shape[0] if layout.shape else None,
         **{name: run.recipe[name] for name in ("components", "variables", "dtype", "chunks")},
         **{name: run.attrs[name] for name in copied},

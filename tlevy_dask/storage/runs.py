@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask.processes import Process
-from tlevy_dask.simulation.progress import progress_bar
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.scheduling.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.creation import find_or_create_run
 from tlevy_dask.storage.filling import checked_shard, write_absent
@@ -75,9 +76,8 @@ def run(
     ...     ds.identical(tl.simulate(process, n_paths=100, n_steps=10, dt=0.1, seed=42))
     True
     """
-    stored = find_or_create_run(
+    arguments = check_arguments(
         process,
-        locate(store, storage_options),
         n_paths=n_paths,
         n_steps=n_steps,
         dt=dt,
@@ -90,9 +90,8 @@ def run(
         tol=tol,
         components=components,
         extreme=extreme,
-        variables=variables,
-        overwrite=overwrite,
     )
+    stored = find_or_create_run(arguments, store, variables, overwrite, storage_options)
     return read_run(_fill(stored, None, progress))
 
 

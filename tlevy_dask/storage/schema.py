@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tlevy_dask.simulation.coordinates import component_labels
+from tlevy_dask.simulation.dataset import component_labels
 from tlevy_dask.simulation.layout import EXTREMES, Layout
+from tlevy_dask.simulation.paths import needs_starts
+from tlevy_dask.simulation.transitions import Transition
 from tlevy_dask.storage.arrays import NO_COUNT, Array
 
 # The models and the kinds of node that release 1.0.0 can read.
@@ -79,7 +81,9 @@ def check_blocks(chunk: tuple[int, ...], sizes: tuple[int, ...]) -> None:
         )
 
 
-def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]:
+def drawn_arrays(
+    layout: Layout, transition: Transition, variables: Collection[str]
+) -> dict[str, Array]:
     """The arrays that tasks fill, by their paths."""
     paths, chunk = layout.n_paths, layout.path_chunk
     sizes = (paths, layout.mesh.size, *layout.shape), (chunk, layout.time_chunk, *layout.shape)
@@ -91,7 +95,8 @@ def drawn_arrays(layout: Layout, variables: Collection[str]) -> dict[str, Array]
         if name in variables
     ]
     places = layout.blocks[1]
-    if places > 1 and any(name == "proposals" or layout.needs_start(name) for name in variables):
+    is_chained = any(name == "proposals" or needs_starts(name, transition) for name in variables)
+    if places > 1 and is_chained:
         # For each block of a split path: the sums over it, and the sums over all blocks before it.
         # There is one for each component, and a last one of proposals, exact up to 2**53.
         sums = math.prod(layout.shape) + 1

@@ -17,9 +17,12 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS
-from tlevy_dask.simulation.clock import Clock
-from tlevy_dask.simulation.dates import STAMP_TYPES
-from tlevy_dask.simulation.layout import EXTREMES, MAX_DIMENSION, check_chunks
+from tlevy_dask.simulation.arguments import MAX_DIMENSION
+from tlevy_dask.simulation.chunking import check_chunks
+from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.simulation.time.conversion import TimeConverter
+from tlevy_dask.simulation.time.dates import STAMP_TYPES
+from tlevy_dask.simulation.transitions import transition_from_recipe
 from tlevy_dask.storage import schema
 
 # What a field of the wrong kind raises, wherever it is first touched.
@@ -48,7 +51,7 @@ def check_plan(plan: Mapping[str, Any]) -> None:
     _check_components(recipe["components"], plan["value_shape"])
     _check_tables(plan["tables"])
     _check_times(plan, n_times)
-    _check_reversion(plan)
+    _check_transition(plan)
 
 
 def check_mesh(parts: Mapping[str, Floats], n_lengths: int) -> None:
@@ -174,7 +177,7 @@ def _check_times(plan: Mapping[str, Any], n_times: int) -> None:
     expected = {"times": [[n_times]]}
     if n_lengths > 1:
         expected["kinds"] = [[n_times], [n_times - 1]]  # a first time of 0 ends no step
-    if Clock.of(recipe):
+    if TimeConverter.of(recipe):
         _checks.one_of("the dtype of the times", recipe["times"]["dtype"], STAMP_TYPES)
         expected["stamps"] = [[2, n_times]]
     fits = all(shapes.get(part) in allowed for part, allowed in expected.items())
@@ -182,16 +185,10 @@ def _check_times(plan: Mapping[str, Any], n_times: int) -> None:
         raise ValueError(f"its table mesh does not fit its {n_times:,} times")
 
 
-def _check_reversion(plan: Mapping[str, Any]) -> None:
-    if "reversion" not in plan["recipe"]:
-        return
-    reversion = plan["recipe"]["reversion"]
-    if reversion.keys() != {"rate", "start"} or plan["value_shape"]:
-        raise ValueError("only a rate and a start make a one-dimensional process revert")
-    if type(reversion["rate"]) is not float or reversion["rate"] <= 0:
-        raise ValueError("its rate of reversion is not a positive number")
-    is_drawn = reversion["start"] is None and "origin" in plan
-    if not is_drawn and type(reversion["start"]) is not float:
+def _check_transition(plan: Mapping[str, Any]) -> None:
+    """Check the recipe's entries for its transition, and that a random start has a sampler."""
+    transition = transition_from_recipe(plan["recipe"], tuple(plan["value_shape"]))
+    if transition.start is None and "origin" not in plan:
         raise ValueError("its start is neither a number nor drawn by a sampler")
 
 

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tlevy_dask.simulation import assembly
+from tlevy_dask.simulation.scheduling import to_numpy
 
 MOTION = tl.BrownianMotion(1.0)
 SIZE = {"n_paths": 7, "n_steps": 11, "dt": 0.1, "seed": 1, "chunks": {"path": 3, "time": 4}}
@@ -47,14 +47,14 @@ class CopyingPool(ThreadPoolExecutor):
 @pytest.mark.parametrize("setting", ["scheduler", "pool"])
 def test_values_survive_a_change_of_scheduler_by_another_thread(setting, monkeypatch):
     value = tl.simulate(MOTION, **SIZE | {"seed": len(setting)}).value
-    shares_memory = assembly._shares_memory
+    shares_memory = to_numpy._shares_memory
 
     def switch_afterwards(scheduler):
         answer = shares_memory(scheduler)
         dask.config.set({setting: pool})
         return answer
 
-    monkeypatch.setattr(assembly, "_shares_memory", switch_afterwards)
+    monkeypatch.setattr(to_numpy, "_shares_memory", switch_afterwards)
     with CopyingPool(1) as pool, dask.config.set(scheduler="threads", pool=None):
         found = value.values
     np.testing.assert_array_equal(found, value.data.compute())

@@ -13,9 +13,9 @@ from dask.callbacks import Callback
 from dask.diagnostics import Profiler, ProgressBar
 
 import tlevy_dask as tl
-from tests.simulation.workloads import task_of, touch
-from tlevy_dask.simulation import execution, pace
-from tlevy_dask.simulation.execution import execute
+from tests.simulation.scheduling.workloads import task_of, touch
+from tlevy_dask.simulation.scheduling import execution, task_size
+from tlevy_dask.simulation.scheduling.execution import execute
 
 
 def sizes_of_tasks(count, seconds=0):
@@ -36,32 +36,32 @@ def test_a_large_run_has_few_tasks(client):
 
 
 def test_a_task_is_no_longer_than_the_limit(client, monkeypatch):
-    monkeypatch.setattr(pace, "TASK_SECONDS", 0.003)
+    monkeypatch.setattr(task_size, "TASK_SECONDS", 0.003)
     assert sizes_of_tasks(128, seconds=0.002) == [1] * 128  # else they would be of two
 
 
 def test_the_pace_forgets_a_slow_start():
-    timed = pace.Pace()
+    timed = task_size.TaskSizer()
     assert timed.size(10**9, 100) == 1
-    timed.note(pace.Timing(1, 1, 10.0))
+    timed.record(task_size.TaskTiming(1, 1, 10.0))
     assert timed.size(10**9, 100) == 2
     for _ in range(20):
-        timed.note(pace.Timing(1, 2, 0.2))
+        timed.record(task_size.TaskTiming(1, 2, 0.2))
     assert timed.size(10**9, 100) == pytest.approx(200, abs=1)
 
 
 def test_a_cold_start_does_not_shrink_the_tasks_of_a_large_cluster(monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr(pace, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(task_size, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
 
     def work(job):
         clock[0] += 0.125 if job else 5
 
-    bundles = execution._Bundles(iter(range(10**7)), 10**7, lambda *_: None)
+    bundles = execution._BundledJobs(iter(range(10**7)), 10**7, lambda *_: None)
     first = bundles.take(5000, 5000)
     assert len(first) < 500
-    bundles.ended(first[0], execution._in_turn(work, False, first[0]))
-    assert len(pickle.loads(bundles.take(1, 5000)[0])) == pace.TASK_SECONDS / 0.125
+    bundles.report(first[0], execution._run_bundle(work, False, first[0]))
+    assert len(pickle.loads(bundles.take(1, 5000)[0])) == task_size.TASK_SECONDS / 0.125
 
 
 def test_tasks_end_soon_after_a_run_is_stopped(client, tmp_path):
@@ -80,8 +80,8 @@ def test_tasks_end_soon_after_a_run_is_stopped(client, tmp_path):
 
 
 def test_thousands_of_threads_get_tasks_that_a_scheduler_can_keep_up_with():
-    timed, threads = pace.Pace(), 5000
-    timed.note(pace.Timing(1, 1, 0.125))
+    timed, threads = task_size.TaskSizer(), 5000
+    timed.record(task_size.TaskTiming(1, 1, 0.125))
     assert timed.size(1000 * threads, threads) == 160
     assert timed.size(100 * threads, threads) == 50
     assert timed.size(1000 * 10, 10) == 62

@@ -10,12 +10,13 @@ import pytest
 from distributed import Client, Event, get_worker
 
 import tlevy_dask as tl
-from tlevy_dask.montecarlo import sources
-from tlevy_dask.montecarlo.goal import Goal
-from tlevy_dask.montecarlo.schedule import Job, Run, _tally
-from tlevy_dask.simulation import pace
-from tlevy_dask.simulation.layout import make_layout
-from tlevy_dask.simulation.progress import progress_bar
+from tlevy_dask.montecarlo import partition
+from tlevy_dask.montecarlo.collector import MomentCollector, _moments_of_task, collect_moments
+from tlevy_dask.montecarlo.estimator import Estimator
+from tlevy_dask.montecarlo.stopping import StoppingRule
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.scheduling import task_size
+from tlevy_dask.simulation.scheduling.progress import progress_bar
 
 PROCESS = tl.BrownianMotion()
 
@@ -27,8 +28,8 @@ def estimate(payoff=lambda x: np.exp(x[:, -2:]), **arguments):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Blocks of 128 paths, so that a small run has as many as a large one."""
-    monkeypatch.setattr(sources, "_LARGEST_BLOCK", 1024)
-    monkeypatch.setattr(sources, "_LARGEST_BUILT", 1024)
+    monkeypatch.setattr(partition, "_LARGEST_BLOCK", 1024)
+    monkeypatch.setattr(partition, "_LARGEST_POINT_BLOCK", 1024)
 
 
 def with_tasks(*arguments, **options):
@@ -57,18 +58,18 @@ def with_tasks(*arguments, **options):
 )
 def test_the_length_of_tasks_changes_no_figure(arguments, small_blocks, monkeypatch):
     *long, few = with_tasks(**arguments)
-    monkeypatch.setattr(pace, "TASK_SECONDS", 0)
+    monkeypatch.setattr(task_size, "TASK_SECONDS", 0)
     *short, many = with_tasks(**arguments)
     assert long == short
     assert few < many or "atol" in arguments
 
 
-class Given(sources.Simulated):
-    def __init__(self, values):
-        self.values, self.layout = values, make_layout(PROCESS, n_paths=1, n_steps=8, dt=1)
-
-    def draw(self, paths):
-        return sources.Paths((self.values[paths.start : paths.stop],))
+def estimator_of(payoffs_of, n_paths):
+    """An estimator that draws nothing, and whose payoffs are a function of a range of paths."""
+    layout = check_arguments(PROCESS, n_paths=1, n_steps=8, dt=1).layout
+    generator = SimpleNamespace(layout=layout, draw=lambda paths, _: SimpleNamespace(paths=paths))
+    blocks = partition.Partition.for_samplers(n_paths, layout)
+    return Estimator(generator, lambda block: payoffs_of(block.paths), blocks)
 
 
 @pytest.mark.parametrize("drift", [0, 1e-3, -1e-3])  # with one, late paths hold all of one end
@@ -76,33 +77,33 @@ def test_tasks_that_send_few_extremes_lose_none(drift):
     values = np.random.default_rng(0).standard_normal((200_000, 2)).round(2)
     values[:, 1] += drift * np.arange(len(values))
 
-    job, goal = Job(Given(values), lambda x: x, len(values)), Goal(len(values), 0, 0, 0.95)
+    estimator = estimator_of(lambda paths: values[paths.start : paths.stop], len(values))
     with dask.config.set(scheduler="synchronous"), progress_bar(False, total=1) as bar:
-        found = Run(job, goal, bar).finish()
-    ordered, kept = np.sort(values, axis=0), len(found.extremes) // 2
-    np.testing.assert_array_equal(found.extremes, np.concatenate([ordered[:kept], ordered[-kept:]]))
+        found = collect_moments(estimator, StoppingRule(len(values), 0, 0, 0.95), bar)
+    ordered, kept = np.sort(values, axis=0), len(found.order_statistics) // 2
+    np.testing.assert_array_equal(
+        found.order_statistics, np.concatenate([ordered[:kept], ordered[-kept:]])
+    )
     assert (kept, found.count) == (4096, len(values))
 
 
 def test_cold_workers_do_not_shrink_the_tasks_of_a_large_cluster(monkeypatch):
     clock, rng = [0.0], np.random.default_rng(0)
-    monkeypatch.setattr(pace, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(task_size, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
 
-    class Cold(Given):
-        def draw(self, paths):
-            clock[0] += 1e-5 * len(paths) + 5 * (
-                paths.start == task[0]
-            )  # each task's worker is new
-            return sources.Paths((rng.random(len(paths)),))
+    def payoffs_of(paths):
+        is_cold = paths.start == task[0]  # each task's worker is new
+        clock[0] += 1e-5 * len(paths) + 5 * is_cold
+        return rng.random(len(paths))
 
-    job = Job(Cold(None), lambda x: x, 10**12)
+    estimator = estimator_of(payoffs_of, 10**12)
     with progress_bar(False, total=1) as bar:
-        run = Run(job, Goal(10**12, 0, 0, 0.95), bar)
-        while len(tasks := run._take(5000, 5000)) < 5000:
+        collector = MomentCollector(estimator, StoppingRule(10**12, 0, 0, 0.95), bar)
+        while len(tasks := collector.take(5000, 5000)) < 5000:
             for task in tasks:
-                run._report(task, _tally(task, job))
+                collector.report(task, _moments_of_task(task, estimator))
     seconds = [1e-5 * (stop - start) for start, stop, _ in tasks]
-    assert np.median(seconds) == pytest.approx(pace.TASK_SECONDS, rel=0.15)
+    assert np.median(seconds) == pytest.approx(task_size.TASK_SECONDS, rel=0.15)
 
 
 def test_a_large_run_has_few_tasks_and_a_small_one_is_still_spread(small_blocks, monkeypatch):

@@ -1,4 +1,9 @@
-"""From a Dask array to a NumPy one, without holding every number twice."""
+"""Turn a Dask array into a NumPy array without holding every number twice.
+
+Dask keeps all chunks until the last is done, and then copies them into the result. Touching that
+much fresh memory costs as much as drawing the paths does. Here each task copies its chunk into the
+result and lets it go. `dataset` gives this conversion to the variables that it labels.
+"""
 
 import secrets
 from functools import partial
@@ -12,18 +17,17 @@ import numpy as np
 from dask.base import get_scheduler
 
 
-def assembling(array: da.Array) -> da.Array:
-    """``array``, which `numpy.asarray` will now put together chunk by chunk.
+def with_direct_conversion(array: da.Array) -> da.Array:
+    """Return ``array``, changed so that `numpy.asarray` and ``.values`` fill one result directly.
 
-    Dask keeps all chunks until the last is done, and then copies them. Touching that much fresh
-    memory costs as much as drawing does. What is made from this array goes Dask's way.
+    Arrays that are derived from it are converted in Dask's usual way.
     """
-    # NumPy looks on the instance. A subclass would not do: xarray refuses to mix two types.
-    vars(array)["__array__"] = partial(_assembled, array)
+    # NumPy finds __array__ on the instance. A subclass would not do: xarray refuses to mix types.
+    vars(array)["__array__"] = partial(_compute_into_one_array, array)
     return array
 
 
-def _assembled(
+def _compute_into_one_array(
     array: da.Array, dtype: Any = None, copy: bool | None = None, **options: Any
 ) -> np.ndarray:
     """Compute ``array`` by tasks that each copy their chunk into one NumPy array.

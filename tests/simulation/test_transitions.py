@@ -1,4 +1,4 @@
-"""Paths that revert: their recursion, their law, and their independence of the chunks."""
+"""Transitions other than the running sum: their recursion, their law, and their chunks."""
 
 import math
 
@@ -10,6 +10,9 @@ from scipy import stats
 import tlevy_dask as tl
 from tests.statistics import assert_follows, assert_independent, assert_mean
 from tlevy_dask.kernels.decay import decay_over, loss_over
+from tlevy_dask.montecarlo.variance_reduction import SAMPLINGS
+from tlevy_dask.simulation import arguments
+from tlevy_dask.simulation.transitions import Transition
 
 OU = tl.OrnsteinUhlenbeck
 VASICEK = OU(2, driver=tl.BrownianMotion(1, 3), start=4)
@@ -147,3 +150,37 @@ def test_dates_are_times_in_their_unit():
     plain = tl.simulate(VASICEK, n_paths=3, times=[0, 0.3, 0.4, 0.5, 1], seed=9)
     np.testing.assert_allclose(dated.value, plain.value, rtol=1e-9)
     assert tl.stats.goodness_of_fit(dated, VASICEK).passed
+
+
+class Reflection(Transition):
+    """Lindley's recursion Y' = max(Y + E, 0): a transition of which the package knows nothing."""
+
+    start = 0.5
+
+    def write_values(self, innovations, coefficients, starts, out):
+        for column in range(innovations.shape[1]):
+            out[:, column] = starts = np.maximum(starts + innovations[:, column], 0)
+
+
+@pytest.mark.parametrize("mesh", [{"n_steps": 6, "dt": 0.5}, {"times": [0, 0.5, 2, 2.5]}])
+def test_a_new_transition_needs_no_change_elsewhere(mesh, monkeypatch):
+    motion, run = tl.BrownianMotion(1.0, -0.2), {"n_paths": 64, "seed": 1, **mesh}
+
+    def reflected(free):  # Skorokhod's formula
+        return 0.5 + free - np.minimum(np.minimum.accumulate(0.5 + free, axis=1), 0)
+
+    expected = reflected(tl.simulate(motion, **run).value.values)
+    means = {
+        s: tl.expectation(motion, lambda x: reflected(x)[:, 1:], sampling=s, **run).mean
+        for s in SAMPLINGS
+    }
+
+    monkeypatch.setattr(arguments, "transition_of", lambda process: Reflection())
+    ds = tl.simulate(motion, chunks={"path": 10}, **run)
+    np.testing.assert_allclose(ds.value, expected, atol=1e-14)
+    np.testing.assert_allclose(ds.increment, np.diff(expected, prepend=0.5), atol=1e-14)
+    for sampling, mean in means.items():
+        found = tl.expectation(motion, lambda x: x[:, 1:], sampling=sampling, **run)
+        np.testing.assert_allclose(found.mean, mean, atol=1e-14)
+    with pytest.raises(ValueError, match="cannot be split along time"):
+        tl.simulate(motion, chunks={"time": 2}, **run)

@@ -1,6 +1,7 @@
-"""An index of times that forgives rounding in a typed time.
+"""An index of pandas that finds a time even if the user's float differs from it by rounding.
 
-pandas supports no subclass of its index, so `coordinates` uses this only if `check` passes.
+Each look-up first replaces the label by the nearest entry, if the two are the same time. pandas
+supports no subclass of its index, so `index` uses this one only if `check` passes.
 """
 
 import pickle
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tlevy_dask.simulation.coordinates import same_time
+from tlevy_dask.simulation.time.index import same_time
 
 
 class TimeIndex(pd.Index):
@@ -26,14 +27,14 @@ class TimeIndex(pd.Index):
             index.__class__ = cls  # pandas' constructor picks the class from the dtype alone
         return index
 
-    def _snapped(self, labels: Any) -> Any:
+    def _snap_to_entries(self, labels: Any) -> Any:
         """Replace each label by the entry that differs from it only by rounding, if any."""
         asked = np.asarray(labels)
         if asked.dtype.kind not in "fiu" or self.dtype != np.float64 or self.empty:
             return labels
-        known = self.to_numpy() if self.is_monotonic_increasing else np.sort(self.to_numpy())
-        after = np.minimum(known.searchsorted(asked), len(known) - 1)
-        low, high = known[np.maximum(after - 1, 0)], known[after]
+        entries = self.to_numpy() if self.is_monotonic_increasing else np.sort(self.to_numpy())
+        above = np.minimum(entries.searchsorted(asked), len(entries) - 1)
+        low, high = entries[np.maximum(above - 1, 0)], entries[above]
         nearest = np.where(np.abs(asked - low) < np.abs(high - asked), low, high)
         return np.where(same_time(nearest, asked), nearest, asked)[()]
 
@@ -41,18 +42,19 @@ class TimeIndex(pd.Index):
         return TimeIndex(super().append(other))
 
     def get_loc(self, key: Any) -> Any:
-        return super().get_loc(self._snapped(key))
+        return super().get_loc(self._snap_to_entries(key))
 
     def get_indexer(self, target: Any, *arguments: Any, **keywords: Any) -> Any:
-        return super().get_indexer(self._snapped(target), *arguments, **keywords)
+        return super().get_indexer(self._snap_to_entries(target), *arguments, **keywords)
 
     def slice_indexer(self, start: Any = None, end: Any = None, step: Any = None) -> Any:
-        return super().slice_indexer(self._snapped(start), self._snapped(end), step)
+        return super().slice_indexer(self._snap_to_entries(start), self._snap_to_entries(end), step)
 
 
 def check() -> None:
     """Raise unless this pandas keeps the class, and looks labels up through its methods."""
-    index = pickle.loads(pickle.dumps(TimeIndex([0.1, 0.3]).append(TimeIndex([0.5]))[1:].copy()))
+    joined = TimeIndex([0.1, 0.3]).append(TimeIndex([0.5]))
+    index = pickle.loads(pickle.dumps(joined[1:].copy()))
     typed = 3 * 0.1  # just above 0.3
     found = index.get_loc(typed), index.get_indexer([typed])[0], index.slice_indexer(typed).start
     if found != (0, 0, 0):

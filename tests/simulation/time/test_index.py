@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import tlevy_dask as tl
-from tlevy_dask.simulation import coordinates
-from tlevy_dask.simulation.lazy_index import LazyTimeIndex
+from tlevy_dask.simulation.time import index as time_index
+from tlevy_dask.simulation.time.lazy_index import LazyTimeIndex
 
 TWEEDIE = tl.Tweedie(0.5, 1.0, 1.0)
 
@@ -94,7 +94,7 @@ def test_a_typed_time_is_still_found_after_an_operation(operation):
 )
 def test_a_lazy_mesh_behaves_like_a_listed_one(operation, monkeypatch):
     expected = operation(simulate(n_steps=50, dt=0.01).value)
-    monkeypatch.setattr(coordinates, "MAX_LABELS", 10)
+    monkeypatch.setattr(time_index, "MAX_LABELS", 10)
     lazy = simulate(n_steps=50, dt=0.01).value
     assert isinstance(lazy.xindexes["time"], LazyTimeIndex)
     found = operation(lazy)

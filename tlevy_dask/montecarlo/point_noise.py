@@ -1,0 +1,161 @@
+"""The source of noise for ``sampling="sobol"`` and ``tail=``: each path is a function of a point.
+
+Path i takes point i of a unit cube, which is a scrambled Sobol point or a random one. A
+*sampler* maps the point's coordinates to the increments of all steps, by quantile functions
+and bridges. Under importance sampling, a mixture of proposals, the *tilts*, first moves the
+coordinates towards one tail, and gives each path its likelihood ratio. `variance_reduction` builds
+the source.
+
+For extremes of a process with jumps, each step is broken at random into *sticks*. The increments
+over the sticks have the law of the faces of the path's concave majorant, and so give both the
+increment and the supremum of the step. A *piece* is a stick if there are any, and otherwise a step.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tlevy_dask._types import Floats, Ints
+from tlevy_dask.kernels.paths.tilts import Pieces
+from tlevy_dask.kernels.ranges.sticks import add_faces
+from tlevy_dask.samplers.paths.constructions import Construction, terms_of
+from tlevy_dask.samplers.paths.overshoots import BridgePeaks, Sticks
+from tlevy_dask.samplers.paths.points import SCRAMBLINGS, Coordinates, Points
+from tlevy_dask.samplers.paths.tilts import Tilts
+from tlevy_dask.samplers.stream import Stream
+from tlevy_dask.simulation.noise import Noise, NoiseSource
+from tlevy_dask.simulation.time.mesh import Mesh
+
+_TILT_COORDINATES = 2  # one picks the proposal of a tilted path, and one the piece that it moves
+_NO_PROPOSALS = np.empty(0, np.int64)  # nothing here is drawn by rejection
+
+
+class _PieceCoordinates(NamedTuple):
+    """The pieces of a block of paths, in order, with the coordinate of each for each term."""
+
+    coordinates: Floats  # terms of the sampler by pieces
+    first_pieces: Ints  # of each path, and then the number of pieces
+    # If the pieces are steps, these two describe one path, since all paths are alike.
+    steps: Ints  # the step to which each piece belongs
+    lengths: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PointNoise(NoiseSource):
+    """Draws whole paths from ``points``. Its `draw` must be given all the steps of the mesh."""
+
+    mesh: Mesh
+    sampler: Construction  # of the increments over pieces
+    excess_method: Sticks | BridgePeaks | None  # None without extremes, or if paths are monotone
+    tilts: Tilts | None
+    initial_sampler: Construction | None  # of the value at time 0, if that is random
+    points: Points
+    n_groups: int = 0  # the independent scramblings; 0 for random points
+    keeps_densities: bool = False  # whether the noise has `proposal_densities`, for a pilot run
+
+    @property
+    def dimensions(self) -> int:
+        """How many coordinates a path may take."""
+        pieces_per_step = self.excess_method.most if isinstance(self.excess_method, Sticks) else 1
+        per_step = self._coordinates_per_piece * pieces_per_step
+        return self._leading_coordinates + per_step * self.mesh.size
+
+    @property
+    def _coordinates_per_piece(self) -> int:
+        return self.sampler.takers + (self.excess_method is not None)
+
+    @property
+    def _leading_coordinates(self) -> int:
+        """How many coordinates come before those of the steps.
+
+        The first dimensions of Sobol points are the most even, so they go to what affects the whole
+        path: the choice of a tilt, or a random start. No run has both.
+        """
+        if self.tilts:
+            return _TILT_COORDINATES
+        return self.initial_sampler.takers if self.initial_sampler else 0
+
+    def with_points(self, stream: Stream, sobol: bool) -> "PointNoise":
+        """Return the same source on other points: Sobol or random ones, from ``stream``."""
+        points = Points.of(stream, self.dimensions if sobol else 0)
+        return replace(self, points=points, n_groups=SCRAMBLINGS if sobol else 0)
+
+    def draw(self, paths: range, steps: range) -> Noise:
+        lengths = self.mesh.lengths_of(steps)
+        coordinates = Coordinates(
+            self.points, paths, self._leading_coordinates, self._coordinates_per_piece
+        )
+        if isinstance(self.excess_method, Sticks):
+            return self._draw_sticks(self.excess_method, coordinates, lengths)
+        if self.tilts:
+            noise = self._draw_tilted_steps(coordinates, lengths)
+        else:
+            noise = Noise(self.sampler.build(coordinates, lengths), _NO_PROPOSALS)
+        if self.excess_method is None:
+            return noise
+        excesses = self.excess_method.overshoots(coordinates, noise.innovations, lengths)
+        return noise._replace(excesses=excesses)
+
+    def draw_initial_values(self, paths: range) -> Floats:
+        assert self.initial_sampler is not None
+        coordinates = Coordinates(self.points, paths, 0, self._leading_coordinates)
+        return self.initial_sampler.build(coordinates, np.ones(1))[:, 0]
+
+    def _draw_tilted_steps(self, coordinates: Coordinates, lengths: Floats) -> Noise:
+        """Draw the increments of steps of these ``lengths``, with each step as one piece."""
+        n_paths, n_steps = len(coordinates.paths), len(lengths)
+        terms, _ = terms_of(self.sampler)
+        rows = [coordinates.take(n_steps).ravel() for _ in terms]
+        first_pieces = n_steps * np.arange(n_paths + 1)
+        pieces = _PieceCoordinates(_stacked(rows), first_pieces, np.arange(n_steps), lengths)
+        return self._draw_pieces(coordinates.paths, pieces, lengths.sum())
+
+    def _draw_sticks(self, sticks: Sticks, coordinates: Coordinates, lengths: Floats) -> Noise:
+        """Break steps of these ``lengths`` into sticks, and sum those to increments and excesses.
+
+        Each step has coordinates for the most sticks that it could have. ``used`` picks those of
+        the sticks that it does have. ``owners`` gives each stick's step, as a flat index into the
+        block.
+        """
+        n_paths, n_steps = len(coordinates.paths), len(lengths)
+        stick_lengths, used, owners = sticks.broken(coordinates, lengths)
+        terms, _ = terms_of(self.sampler)
+        rows = [coordinates.take(sticks.most * n_steps).take(used) for _ in terms]
+        first_pieces = np.searchsorted(owners, n_steps * np.arange(n_paths + 1))
+        pieces = _PieceCoordinates(_stacked(rows), first_pieces, owners % n_steps, stick_lengths)
+        faces = self._draw_pieces(coordinates.paths, pieces, lengths.sum())
+        increments, excesses = np.empty((2, n_paths, n_steps))
+        add_faces(faces.innovations[0], owners, increments.reshape(-1), excesses.reshape(-1))
+        return faces._replace(innovations=increments, excesses=excesses)
+
+    def _draw_pieces(self, paths: range, pieces: _PieceCoordinates, duration: float) -> Noise:
+        """Tilt the coordinates of the pieces, if there are tilts, and turn them into increments.
+
+        The sampler is a drift plus a weighted sum of independent terms, each of which is the
+        quantile of its own coordinate. The increments have a column for each of ``pieces.lengths``:
+        so a row for each path if the pieces are steps, and one row in all if they are sticks.
+        """
+        terms, drift = terms_of(self.sampler)
+        coordinates, first_pieces, steps, lengths = pieces
+        weights = densities = None
+        if self.tilts:
+            # A proposal that makes one large jump puts it in a piece with a probability by its
+            # length.
+            shares = lengths / (duration * len(terms))
+            described = Pieces(first_pieces, steps, self.tilts.marks_of(lengths), shares)
+            choices = self.points.block(paths, np.arange(_TILT_COORDINATES))
+            weights, densities = self.tilts.move(
+                coordinates, described, choices, self.keeps_densities
+            )
+        increments = drift * lengths
+        for (weight, quantiles), row in zip(terms, coordinates, strict=True):
+            term = quantiles.read(row.reshape(-1, len(lengths)), lengths)
+            term *= weight
+            increments = np.add(term, increments, out=term)
+        return Noise(increments, _NO_PROPOSALS, weights=weights, proposal_densities=densities)
+
+
+def _stacked(rows: list[Floats]) -> Floats:
+    """Stack rows as `numpy.stack` does, but without copying a single one."""
+    return np.stack(rows) if len(rows) > 1 else rows[0][None]

@@ -1,0 +1,153 @@
+"""Build the estimator that the arguments ``sampling`` and ``tail`` of `expectation` ask for.
+
+With neither, the paths are those of `simulate`. With either, they come from a `PointNoise`, which a
+pilot run then adapts to the payoff: it weighs the proposals of importance sampling, or it decides
+whether bridges repay their cost.
+"""
+
+import contextlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tlevy_dask import _checks
+from tlevy_dask._types import Ints
+from tlevy_dask.montecarlo import pilots
+from tlevy_dask.montecarlo.estimator import Estimator
+from tlevy_dask.montecarlo.partition import Partition
+from tlevy_dask.montecarlo.point_noise import PointNoise
+from tlevy_dask.piecewise.refine import AccuracyError
+from tlevy_dask.processes import build_construction, build_sticks, check_levy
+from tlevy_dask.samplers.paths.constructions import terms_of
+from tlevy_dask.samplers.paths.overshoots import Sticks
+from tlevy_dask.samplers.paths.points import Points
+from tlevy_dask.samplers.paths.tilts import Tilts
+from tlevy_dask.samplers.stream import Stream
+from tlevy_dask.simulation.arguments import RunArguments
+from tlevy_dask.simulation.layout import Layout
+from tlevy_dask.simulation.outputs import Output, WholePaths
+from tlevy_dask.simulation.paths import PathBlock, PathGenerator
+from tlevy_dask.simulation.payoff import Payoff, PayoffFunction
+from tlevy_dask.simulation.plan import make_plan
+from tlevy_dask.simulation.time.mesh import make_mesh
+
+SAMPLINGS = ("random", "sobol")
+TAIL_SIGNS = {"upper": 1, "lower": -1}
+
+# Names the child stream of the points. Samplers name theirs by one label, or by two of which the
+# first is 1; `decompose` has those that begin with 0.
+_POINTS_LABELS = 2, 0
+# A tilt can only end with a step, yet an extreme may come at any time. So a tilted path with
+# extremes is drawn in about this many steps at least.
+_FEWEST_TILTED_STEPS = 16
+_SOBOL_ADVICE = "The same seed gives that path again."
+_TAIL_ADVICE = "With tail, paths go very far out: cap what can overflow, as with np.minimum."
+
+
+def make_estimator(
+    arguments: RunArguments, payoff: PayoffFunction, n_paths: int, sampling: Any, tail: Any
+) -> Estimator:
+    """Check ``sampling`` and ``tail``, and build the estimator of up to ``n_paths`` paths."""
+    sobol = _checks.one_of("sampling", sampling, SAMPLINGS) == "sobol"
+    layout = arguments.layout
+    if tail is None and not sobol:
+        output = Payoff(payoff, WholePaths(layout))
+        return Estimator(make_plan(arguments), output, Partition.for_samplers(n_paths, layout))
+    _check_points_apply(arguments, sampling, tail)
+    drawn, payoff_arguments = _drawn_layout(layout, tail)
+    output = Payoff(payoff, payoff_arguments, _TAIL_ADVICE if tail else _SOBOL_ADVICE)
+
+    def estimator_of(source: PointNoise, n_paths: int) -> Estimator:
+        generator = PathGenerator(drawn, source, arguments.transition)
+        partition = Partition.for_points(n_paths, layout, source.dimensions)
+        return Estimator(generator, output, partition, source.n_groups)
+
+    source = _point_noise(arguments, drawn, sobol, tail, bridges=not tail)
+    if tail:
+        source = pilots.tune_tilts(source, estimator_of)
+    elif not pilots.bridges_pay(source, estimator_of):
+        # Single steps may need a grid that cannot be made, and which the bridges did without.
+        with contextlib.suppress(AccuracyError):
+            source = _point_noise(arguments, drawn, sobol, tail, bridges=False)
+    return estimator_of(source, n_paths)
+
+
+def _check_points_apply(arguments: RunArguments, sampling: str, tail: Any) -> None:
+    """Refuse the processes and methods for which ``tail`` or Sobol points do not work."""
+    if tail is not None:
+        _checks.one_of("tail", tail, tuple(TAIL_SIGNS))
+        check_levy(arguments.process, f"{tail=}", 'Leave it out, or try sampling="sobol".')
+        if shape := arguments.layout.shape:
+            raise ValueError(
+                f"{tail=} needs a process on the line, but this one is in R^{shape[0]}. Use "
+                "process.project(u) for one component or one portfolio."
+            )
+    if (method := arguments.method) == "rejection":
+        asked = f"{tail=}" if tail else f"{sampling=}"
+        raise ValueError(
+            f"{asked} needs each step to be the quantile of one number, but {method=} takes a "
+            "random count of them. Leave method out."
+        )
+
+
+def _point_noise(
+    arguments: RunArguments, layout: Layout, sobol: bool, tail: str | None, bridges: bool
+) -> PointNoise:
+    """Build and check the grids for the mesh of ``layout``, and return their source."""
+    process, tol, mesh = arguments.process, arguments.tol, layout.mesh
+    lengths = mesh.lengths_of(range(mesh.n_steps))
+    initial = excess_method = tilts = None
+    if (law := arguments.transition.initial_law(process)) is not None:
+        initial = build_construction(law, np.ones(1), tol, bridges=False)
+    if layout.extreme:
+        sampler, excess_method = build_sticks(process, lengths, tol, bridges)
+    else:
+        sampler = build_construction(process, lengths, tol, bridges)
+    if tail:
+        shortest = (excess_method.floors if isinstance(excess_method, Sticks) else lengths).min()
+        terms, _ = terms_of(sampler)
+        tilts = Tilts.of(terms, TAIL_SIGNS[tail], lengths, float(shortest))
+    stream = Stream.from_seed(arguments.seed).child(*_POINTS_LABELS)
+    source = PointNoise(mesh, sampler, excess_method, tilts, initial, Points.of(stream, 0))
+    return source.with_points(stream, sobol=True) if sobol else source
+
+
+def _drawn_layout(
+    layout: Layout, tail: str | None
+) -> tuple[Layout, Output[tuple[np.ndarray, ...]]]:
+    """Return the layout on which paths are drawn, and the output that gives a payoff its arguments.
+
+    For tilted paths with extremes, long steps are cut into equal parts, and the output takes the
+    paths back to the user's times. Any other layout is drawn as it is.
+    """
+    if not (tail and layout.extreme):
+        return layout, WholePaths(layout)
+    mesh = layout.mesh
+    lengths = mesh.lengths_of(range(mesh.n_steps))
+    parts = np.maximum(np.round(_FEWEST_TILTED_STEPS * lengths / lengths.sum()), 1).astype(int)
+    if parts.max() == 1:
+        return layout, WholePaths(layout)
+    times = np.cumsum(np.repeat(lengths / parts, parts))
+    if mesh.first_step_column:  # the column at time 0 stays, as one part
+        times, parts = np.append(0.0, times), np.append(1, parts)
+    fine = replace(layout, mesh=make_mesh(times=times))
+    return fine, _CoarsePaths(fine, first_columns=np.cumsum(parts) - parts)
+
+
+@dataclass(frozen=True, eq=False)
+class _CoarsePaths:
+    """The output that merges runs of columns of ``fine``, each of which begins at a first column.
+
+    A merged column has the last value of its run, and the most extreme of its extremes.
+    """
+
+    fine: Layout
+    first_columns: Ints
+
+    def __call__(self, block: PathBlock) -> tuple[np.ndarray, ...]:
+        values, extremes = WholePaths(self.fine)(block)
+        last_columns = np.append(self.first_columns[1:], self.fine.mesh.size) - 1
+        farther = np.maximum if self.fine.extreme == "high" else np.minimum
+        merged = farther.reduceat(extremes, self.first_columns, axis=1)
+        return values.take(last_columns, axis=1), merged
