@@ -45,10 +45,12 @@ class FeatureRow(NamedTuple):
 
 
 def _needs_levy(error: type[Exception], way_out: str) -> Refusal:
+    """Return the refusal of an Ornstein–Uhlenbeck process, which ends with ``way_out``."""
     return Refusal(error, not_levy_message("{subject}", way_out))
 
 
 def _needs_line(error: type[Exception]) -> Refusal:
+    """Return the refusal of a process in R^d, which suggests a projection."""
     return Refusal(
         error,
         "{subject} needs a process on the line, but this one is in R^{dim}. Use "

@@ -210,6 +210,7 @@ class AnyDimensionProcess(UnivariateProcess, MultivariateProcess, WithOriginal):
         return _IN_SPACE if shape_of(self) else _ON_THE_LINE
 
     def _hides(self, name: str) -> bool:
+        """Whether ``name`` is a method for the other kind of space than this member is in."""
         return name in _PLACE_OF_METHOD and _PLACE_OF_METHOD[name] != self._place
 
     def __getattribute__(self, name: str) -> Any:

@@ -40,6 +40,7 @@ def _format_vector(moments: Floats) -> str:
 
 
 def _format_moment(value: float | np.floating) -> str:
+    """Write a moment to six digits, or in words if it is infinite or NaN."""
     if np.isinf(value):
         return "infinite" if value > 0 else "minus infinity"
     return "does not exist" if np.isnan(value) else f"{value:.6g}"

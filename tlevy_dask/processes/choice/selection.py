@@ -145,6 +145,8 @@ def sampler_of(process: Process, steps: Steps[SamplerT], method: str, tol: float
 
 @lru_cache(maxsize=CACHE_SIZE)
 def _cached_sampler(process: Process, steps: Steps[object], method: str, tol: float) -> object:
+    """Make the choice for `sampler_of`, which restores the type that `lru_cache` loses."""
+
     def choose(part: Steps[object]) -> object:
         return sampler_of(process, part, method, tol)
 

@@ -64,6 +64,7 @@ def _check_rates(name: str, value: Any, others: ParameterValues) -> matrices.Vec
 
 
 def _check_shift(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
+    """Return the shift with one entry for each component."""
     dim = len(others["directions"][0])
     return matrices.vector_tuple(matrices.vector(name, value, dim, "component"))
 

@@ -43,6 +43,7 @@ def _check_on_line(name: str, given: Any, others: ParameterValues) -> Process | 
 
 
 def _check_start(name: str, given: Any, others: ParameterValues) -> float | str:
+    """Return ``start`` if it is a finite number or the word "stationary"."""
     if not isinstance(given, str):
         return _checks.real(name, given)
     if given != STATIONARY:

@@ -78,10 +78,12 @@ class QmcSteps(Steps[Construction]):
 
     @property
     def _prefers_surface(self) -> bool:
+        """Whether to interpolate between lengths, in place of making a grid for each one."""
         return self.law_only or len(self._distinct_lengths) > _SURFACE_ABOVE
 
     @property
     def _range(self) -> StepRange:
+        """The same span of lengths as a range, which makes surfaces and pseudo-random samplers."""
         return StepRange(self.shortest, self.longest, self.law_only)
 
     @property
@@ -172,4 +174,5 @@ def gamma_quantiles(shape: float, tol: float) -> QuantileSampler:
 
 @lru_cache(maxsize=1)
 def _normal_quantiles() -> QuantileSampler:
+    """Return the grid of quantiles of the standard normal law, which all paths share."""
     return cached_quantiles(Normal(0.0, 1.0), _NORMAL_TOL)
