@@ -1,10 +1,9 @@
 """The source of noise for ``sampling="sobol"`` and ``tail=``: each path is a function of a point.
 
-Path i takes point i of a unit cube, which is a scrambled Sobol point or a random one. A
-*sampler* maps the point's coordinates to the increments of all steps, by quantile functions
-and bridges. Under importance sampling, a mixture of proposals, the *tilts*, first moves the
-coordinates towards one tail, and gives each path its likelihood ratio. `variance_reduction` builds
-the source.
+Path i takes point i of a unit cube, which is a scrambled Sobol point or a random one. A sampler
+maps the point's coordinates to the increments of all steps, by quantile functions and bridges.
+Under importance sampling, a mixture of proposals (the *tilts*) first moves the coordinates towards
+one tail, and gives each path its likelihood ratio. `variance_reduction` builds the source.
 
 For extremes of a process with jumps, each step is broken at random into *sticks*. The increments
 over the sticks have the law of the faces of the path's concave majorant, and so give both the

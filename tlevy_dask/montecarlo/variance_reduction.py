@@ -18,7 +18,7 @@ from tlevy_dask.montecarlo.estimator import Estimator
 from tlevy_dask.montecarlo.partition import Partition
 from tlevy_dask.montecarlo.point_noise import PointNoise
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.processes import build_construction, build_sticks, check_levy
+from tlevy_dask.processes import build_construction, build_sticks, require_feature
 from tlevy_dask.samplers.paths.constructions import terms_of
 from tlevy_dask.samplers.paths.overshoots import Sticks
 from tlevy_dask.samplers.paths.points import Points
@@ -77,12 +77,9 @@ def _check_points_apply(arguments: RunArguments, sampling: str, tail: Any) -> No
     """Refuse the processes and methods for which ``tail`` or Sobol points do not work."""
     if tail is not None:
         _checks.one_of("tail", tail, tuple(TAIL_SIGNS))
-        check_levy(arguments.process, f"{tail=}", 'Leave it out, or try sampling="sobol".')
-        if shape := arguments.layout.shape:
-            raise ValueError(
-                f"{tail=} needs a process on the line, but this one is in R^{shape[0]}. Use "
-                "process.project(u) for one component or one portfolio."
-            )
+        require_feature(arguments.process, "tail", f"{tail=}")
+    if sampling == "sobol":
+        require_feature(arguments.process, "sobol", f"{sampling=}")
     if (method := arguments.method) == "rejection":
         asked = f"{tail=}" if tail else f"{sampling=}"
         raise ValueError(

@@ -16,8 +16,8 @@ from tlevy_dask import _checks
 from tlevy_dask.processes import (
     METHODS,
     Process,
-    check_on_line,
     check_process,
+    require_feature,
     resolve_tol,
     shape_of,
 )
@@ -119,7 +119,7 @@ def _check_extreme(extreme: Any, process: Process, mesh: Mesh) -> None:
             "needs both, such as a double barrier, leave extreme out and use the values on a fine "
             "mesh."
         )
-    check_on_line(process, extreme)
+    require_feature(process, "extreme", f"{extreme=}")
     if mesh.size > MAX_EXTREME_STEPS:
         raise ValueError(
             f"With {extreme=}, n_steps must be at most {MAX_EXTREME_STEPS:,}, "
