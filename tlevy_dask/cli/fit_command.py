@@ -126,7 +126,7 @@ def _ranked_fits(families: dict[str, Any], data: Floats, dt: float) -> dict[str,
             except ValueError as error:
                 errors[name] = error
     if not fits:
-        raise _with_advice_on_levels(next(iter(errors.values())))
+        raise next(iter(errors.values()))
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _warn(message)
     for name, reason in errors.items():
@@ -138,13 +138,6 @@ def _ranked_fits(families: dict[str, Any], data: Floats, dt: float) -> dict[str,
             "by their density in the other models, so AIC does not compare the two kinds."
         )
     return dict(sorted(fits.items(), key=lambda item: (math.isinf(item[1].aic), item[1].aic)))
-
-
-def _with_advice_on_levels(error: ValueError) -> ValueError:
-    """Add --differences to a refusal that advises --prices, which takes only positive values."""
-    if "--prices" not in str(error) or "--differences" in str(error):
-        return error
-    return ValueError(f"{error} For levels that may be 0 or below, give --differences.")
 
 
 def _has_data_on_atom(fitted: Fit, data: Floats, dt: float) -> bool:

@@ -268,7 +268,7 @@ def _check_not_levels(head: IncrementArrays) -> None:
         return
     advice = (
         "Pass increments: np.diff(np.log(prices)) of prices, or ds.increment of paths. On the "
-        "command line, give --prices."
+        "command line, give --prices, or --differences for levels that may be 0 or below."
     )
     changes = np.diff(head.x)
     if not ((changes >= 0).all() or (changes <= 0).all()):
