@@ -13,7 +13,8 @@ from zarr.storage import LocalStore, WrapperStore
 
 import tlevy_dask as tl
 from tests.storage.stores import RUNS, WHOLE, contents, race, simulated
-from tlevy_dask.storage import claim, lock, runs
+from tlevy_dask import storage
+from tlevy_dask.storage import claim, lock, removal, runs
 from tlevy_dask.storage.local import Folder
 
 PLANE = RUNS["plane"]  # it has arrays, times and a seed that WHOLE has not
@@ -139,6 +140,51 @@ def test_without_atomic_creation_the_loser_mends_what_it_has_spoilt(tmp_path, mo
             with pytest.raises(ValueError, match="holds another run"):
                 loser.result()
         assert contents(store) == expected, skipped
+
+
+@pytest.mark.parametrize("late", ["tlevy/zarr.json", "zarr.json", "time/c/0", "value/c/0/0"])
+def test_a_late_deletion_by_the_loser_leaves_the_winner_its_run(late, store, tmp_path, monkeypatch):
+    tl.run(store=store, **WHOLE | {"seed": 1})
+    take_over_at_once(monkeypatch)
+    gate = Gate(0)
+
+    class LateDeletion(LocalStore):
+        async def delete(self, key):
+            if key != late:
+                return await super().delete(key)
+            await gate.upload(lambda: LocalStore.delete(self, key))
+            monkeypatch.setattr(lock, "LEASE", 0)  # as if that had taken longer than the lease
+
+    with ThreadPoolExecutor(1) as pool:
+        loser = pool.submit(tl.create_run, store=LateDeletion(store), **WHOLE, overwrite=True)
+        assert gate.reached.wait(PATIENCE)
+        tl.create_run(store=store, **PLANE, overwrite=True)
+        gate.opened.set()
+        with pytest.raises(ValueError, match="holds another run"):
+            loser.result()
+    storage.verify(store, repair=True)
+    xr.testing.assert_identical(xr.open_zarr(store), simulated(PLANE))
+
+
+def test_a_caller_that_waited_does_not_overwrite_the_same_run_again(store, monkeypatch):
+    tl.run(store=store, **PLANE)
+    monkeypatch.setattr(lock, "LEASE", PATIENCE)
+    removals, remove_run = [], removal.remove_run
+    waiting, removing = threading.Event(), threading.Event()
+
+    def once_the_other_waits(*arguments):
+        removals.append(removing.set())
+        assert waiting.wait(PATIENCE)
+        remove_run(*arguments)
+
+    monkeypatch.setattr(removal, "remove_run", once_the_other_waits)
+    monkeypatch.setattr(lock._LOG, "info", lambda *_: waiting.set())
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(tl.create_run, store=store, **PLANE, overwrite=True)
+        assert removing.wait(PATIENCE)
+        tl.create_run(store=store, **PLANE, overwrite=True)
+        first.result()
+    assert len(removals) == 1
 
 
 def test_a_caller_waits_for_a_holder_that_is_only_slow(store, tmp_path, monkeypatch, caplog):

@@ -73,6 +73,23 @@ def test_a_link_into_another_run_is_removed_and_not_followed(link, store, tmp_pa
     assert contents(tmp_path / "original") == undisturbed("whole")
 
 
+@pytest.mark.parametrize("link", ["value", "value/c"])
+def test_a_link_that_a_wrapped_store_cannot_see_behind_is_refused(link, store, tmp_path):
+    tl.run(store=store, **WHOLE)
+    (store / link).rename(tmp_path / "elsewhere")
+    (store / link).symlink_to(tmp_path / "elsewhere")
+    with pytest.raises(PermissionError, match=r"is a symbolic link.*pass the folder's path"):
+        tl.run(store=WrapperStore(LocalStore(store)), **OTHER, overwrite=True)
+    xr.testing.assert_identical(tl.open_run(store), simulated(WHOLE))
+
+
+def test_an_array_of_zarrs_older_format_is_not_written_into(store):
+    tl.run(store=store, **WHOLE)
+    zarr.create_array(store / "low", data=np.ones(3), zarr_format=2)
+    with pytest.raises(FileExistsError, match="holds 'low'"):
+        tl.run(store=store, **WITH_LOW, overwrite=True)
+
+
 def test_a_run_whose_plan_is_lost_is_still_replaced_whole(store, undisturbed):
     tl.run(store=store, **WITH_LOW | {"chunks": {"time": 3}})
     (store / "tlevy/plan/zarr.json").unlink()

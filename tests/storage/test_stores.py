@@ -98,6 +98,17 @@ def test_a_zip_in_an_open_file_is_read_once_closed(mode):
     assert file.getvalue() == before
 
 
+def test_a_wrapped_zip_is_written_and_is_not_emptied_once_closed(tmp_path):
+    path = tmp_path / "run.zip"
+    store = WrapperStore(ZipStore(path, mode="w"))
+    ds = tl.run(store=store, **SPLIT)
+    store.close()
+    before = path.read_bytes()
+    for found in ds, tl.open_run(store), tl.open_run(WrapperStore(ZipStore(path))):
+        xr.testing.assert_identical(found, simulated(SPLIT))
+    assert path.read_bytes() == before
+
+
 def test_a_read_only_store_is_read_and_never_written(store):
     tl.run(store=store, **WHOLE)
     locked = LocalStore(store, read_only=True)

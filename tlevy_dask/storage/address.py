@@ -71,7 +71,7 @@ def _from_object(store: Any) -> Location:
     if type(store) is FsspecStore:
         local = isinstance(getattr(store.fs, "sync_fs", None), LocalFileSystem)
         return Folder(store.path, store.read_only) if local else Remote(store, {})
-    if isinstance(store, ZipStore):
+    if any(isinstance(inner, ZipStore) for inner in innermost_stores(store)):
         return Archive(store)
     if any(type(inner).__name__ == "IcechunkStore" for inner in innermost_stores(store)):
         return IcechunkSession(store)

@@ -16,20 +16,21 @@ import contextlib
 
 from zarr.storage import MemoryStore
 
+from tlevy_dask.simulation.plan import digest
 from tlevy_dask.storage import claim, removal, schema
-from tlevy_dask.storage.arrays import METADATA, Files
+from tlevy_dask.storage.arrays import METADATA, Files, parsed
 from tlevy_dask.storage.inventory import check_room, size_of
 from tlevy_dask.storage.local import Folder, meant_for
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.lock import CreationLock, LockLostError
-from tlevy_dask.storage.manifest import PLAN, StoredRun, load_run
+from tlevy_dask.storage.manifest import PLAN, StoredRun, load_run, read_plan
 
 
 def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
     """Write ``run`` to its store, and tell whether this call won.
 
-    ``replacing`` is the claim of the run that may be overwritten. If the store holds any other
-    run by the time that the lock is ours, that run stays, and the answer is False.
+    ``replacing`` is the claim of the run that may be overwritten. If another process has
+    created a run by the time that the lock is ours, that run stays, and the answer is False.
     """
     location, files = run.location, run.fixed_files()
     if not location.store.supports_listing:
@@ -44,14 +45,16 @@ def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
         try:
             with _lock_of(location) as lock:
                 found = claim.read_claim(location)
+                if found is None and has_lost_lock and not lock.arrays:
+                    found = _restore_claim(location)
                 if found is not None and found.state == claim.CREATED:
                     lock.arrays = set()  # the run is whole, so its plan names its arrays
-                    if found != replacing:
-                        if has_lost_lock:
-                            _undo_late_uploads(run, files, lock)
+                    if has_lost_lock and found != replacing:
+                        _undo_late_requests(run, files, lock)
+                    if found != replacing or lock.waited_for_creation:
                         return False
                 elif has_lost_lock:
-                    lock.arrays |= set(run.all_arrays)
+                    lock.arrays |= set(run.all_arrays)  # a late upload may have left any of these
                 _replace(found, run, files, lock)
                 return True
         except LockLostError:
@@ -64,7 +67,9 @@ def remove_stale_lock(location: Location) -> None:
         lock = _lock_of(location)
         if not location.store.read_only and lock.is_left_behind():
             with lock:
-                claim.check_exists(location)  # or else the lock is all that marks the store as ours
+                # If the run has gone meanwhile, the lock is all that marks the store as ours. This
+                # then raises an OSError, which keeps the lock in place and is suppressed above.
+                claim.check_exists(location)
                 _remove_temporary_files(location, [claim.CLAIM])
 
 
@@ -99,19 +104,38 @@ def _create(location: Location, key: str, content: bytes, lock: CreationLock) ->
         location.write(key, content)
 
 
-def _undo_late_uploads(loser: StoredRun, files: Files, lock: CreationLock) -> None:
-    """Remove from the winner's run all that the loser wrote after it had lost the lock."""
+def _restore_claim(location: Location) -> claim.Claim | None:
+    """Write the claim of the plan in a store again, and return it; None if there is no sound plan.
+
+    A plan with neither a claim nor a lock is that of a winner, whose claim was removed by the late
+    deletion of a caller that had lost the lock.
+    """
+    plan = parsed(location.read(PLAN)).get("attributes")
+    try:
+        run = read_plan(location, claim.Claim(schema.FORMAT_VERSION, claim.CREATED, digest(plan)))
+    except (ValueError, FileNotFoundError):
+        return None
+    location.create(claim.CLAIM, claim.encode_claim(schema.format_of(run.document), run.run_id))
+    return claim.read_claim(location)
+
+
+def _undo_late_requests(loser: StoredRun, files: Files, lock: CreationLock) -> None:
+    """Undo what the loser did to the winner's fixed files after it had lost the lock.
+
+    ``files`` are the loser's own fixed files. The arrays that only the loser has are removed, and a
+    file of the winner's is written again if the loser has removed or replaced it.
+    """
     location = loser.location
     winner = load_run(location, claim.check_exists(location).run)
     for name in loser.all_arrays.keys() - winner.all_arrays.keys():
         removal.remove_array(location, name, lock.renew_if_due)
-    # Only a store that cannot create a file exclusively lets an upload replace the winner's file.
     for key, content in winner.fixed_files().items():
-        if files.get(key, content) != content:
-            found = location.read(key)
-            if found is None or found.tobytes() == files[key]:
-                lock.renew_if_due()
-                location.write(key, content)
+        lock.renew_if_due()
+        found = location.read(key)
+        # Only a store that cannot create a file atomically lets an upload replace another file.
+        is_the_losers = found is not None and found.tobytes() == files.get(key) != content
+        if found is None or is_the_losers:
+            location.write(key, content)
 
 
 def _remove_temporary_files(location: Location, keys: list[str]) -> None:

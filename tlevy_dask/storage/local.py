@@ -60,6 +60,9 @@ class Folder(Location):
     def remove(self, key: str) -> None:
         self._find(f"remove {key} from", os.remove, key)
 
+    def check_listing_is_complete(self, folders: Iterable[str]) -> None:
+        """Do nothing, since `keys` here lists symbolic links too."""
+
     def remove_empty_folders(self, folder: str) -> None:
         for path, _, _ in os.walk(os.path.join(self.name, folder), topdown=False):
             with contextlib.suppress(OSError):  # it is not empty

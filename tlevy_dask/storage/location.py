@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import itertools
+import os
 import pickle
 import random
 import shlex
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -114,6 +116,21 @@ class Location:
     def remove_all(self, keys: list[str]) -> None:
         """Remove the files with exactly these keys."""
         self.map(self.remove, keys)
+
+    def check_listing_is_complete(self, folders: Iterable[str]) -> None:
+        """Refuse to clear folders on a disk that hold symbolic links, which Zarr does not list."""
+        names = {folder.rpartition("/")[2] for folder in folders}
+        roots = [
+            inner.root for inner in innermost_stores(self.store) if isinstance(inner, LocalStore)
+        ]
+        for root in roots:
+            for parent, subfolders, _ in os.walk(root):
+                for path in (Path(parent, name) for name in subfolders):
+                    if path.is_symlink() and names.intersection(path.relative_to(root).parts):
+                        raise PermissionError(
+                            f"{path} is a symbolic link, behind which {self} cannot find the old "
+                            "run's chunks. To replace the run, pass the folder's path as the store."
+                        )
 
     def remove_empty_folders(self, folder: str) -> None:
         """Remove those of a folder and its subfolders that hold no file.

@@ -98,10 +98,14 @@ class CreationLock:
     ``arrays`` names the arrays whose files a holder is about to change. `renew` stores it, and it
     passes to the next holder, who can then clean up after a kill. If the ``with`` block fails while
     there are such arrays, the lock stays in the store, marked as abandoned.
+
+    ``waited_for_creation`` says whether the lock was got by waiting for another process, which then
+    created a run and freed the lock.
     """
 
     def __init__(self, location: Location) -> None:
         self.arrays: set[str] = set()
+        self.waited_for_creation = False
         self._location = location
         self._chain: list[_Record] = []  # as it was when last read
         self._own: list[_Record] = []  # the records that this process has added
@@ -143,7 +147,7 @@ class CreationLock:
 
     def renew(self) -> None:
         """Add a record with the present ``arrays``, or raise `LockLostError`."""
-        if self._chain[-1] != self._own[-1] or not self._append():
+        if self._chain[-1:] != self._own[-1:] or not self._append():
             raise LockLostError
 
     def renew_if_due(self) -> None:
@@ -165,7 +169,7 @@ class CreationLock:
         last_seen, seen_at, pause = None, 0.0, _FIRST_POLL
         self._read_chain()
         while self._chain:
-            last = self._chain[-1]
+            first, last = self._chain[0], self._chain[-1]
             self._doublings = last.doublings
             if last.is_abandoned:
                 break
@@ -179,6 +183,8 @@ class CreationLock:
             time.sleep(pause)
             pause = min(2 * pause, _LONGEST_POLL)
             self._read_chain()
+            if last.arrays and self._chain[:1] != [first]:
+                self.waited_for_creation = True
         self.arrays = set().union(*(record.arrays for record in self._chain))
 
     def _append(self, abandoned: bool = False) -> bool:
@@ -199,12 +205,15 @@ class CreationLock:
             self._own.append(record)
             self._renewed_at = began
         elif created and record.key != LOCK:
-            self._location.remove(record.key)  # its chain was released in the meantime
+            # Its chain was released in the meantime. A first record that is no longer there has
+            # been removed already, and its key may by now be another holder's.
+            self._location.remove(record.key)
         return self._chain[-1:] == [record]
 
     def _is_held(self) -> bool:
+        """Read the lock again, and tell whether this process wrote its last record."""
         self._read_chain()
-        return self._chain[-1:] == self._own[-1:]
+        return bool(self._chain) and self._chain[-1] in self._own
 
     def _read_chain(self) -> None:
         """Bring the chain up to date. Records never change, so only the first is read again.

@@ -48,7 +48,8 @@ def _looks_like_ours(location: Location, name: str) -> bool:
     root = parsed(location.read(METADATA))
     if name in EXTREMES and root and root["attributes"].get("extreme") != name:
         return False
-    return [codec["name"] for codec in metadata.get("codecs", ())][1:] == ["crc32c"]
+    codecs = [codec["name"] for codec in metadata.get("codecs", ())]
+    return codecs in (["bytes", "crc32c"], ["vlen-utf8", "crc32c"])
 
 
 def check_replaceable(location: Location, old_arrays: Set[str], new_arrays: Set[str]) -> None:
@@ -59,22 +60,28 @@ def check_replaceable(location: Location, old_arrays: Set[str], new_arrays: Set[
             f"{location} does not let its files be listed and removed, so its run cannot be "
             "replaced. Choose another store."
         )
+    location.check_listing_is_complete(old_arrays | new_arrays)
     for name in sorted((entries | new_arrays) - old_arrays - {METADATA, schema.PRIVATE}):
         is_in_the_way = name in new_arrays and any(_keys_of_array(location, name))
-        if is_in_the_way or location.read(f"{name}/{METADATA}") is not None:
+        if is_in_the_way or _is_zarr_node(location, name):
             raise FileExistsError(
                 f"{location} holds {name!r}, which is not a part of the run and would not fit the "
                 "new one. Move it away first, or choose another store."
             )
 
 
+def _is_zarr_node(location: Location, name: str) -> bool:
+    """Tell whether a folder is an array or a group, of Zarr's format 3 or 2."""
+    files = METADATA, ".zarray", ".zgroup"
+    return any(location.read(f"{name}/{file}") is not None for file in files)
+
+
 def remove_run(location: Location, arrays: Set[str], before_step: Callable[[], None]) -> None:
     """Remove a run that has these arrays. ``before_step`` is called before each batch of keys."""
-    _remove_file(location, claim.CLAIM)
+    _remove_file(location, claim.CLAIM, before_step)
     time.sleep(claim.TRUSTED)  # until every writer of the old run would read the claim again
     for key in PLAN, METADATA:
-        before_step()
-        _remove_file(location, key)
+        _remove_file(location, key, before_step)
     for name in sorted(arrays):
         remove_array(location, name, before_step)
 
@@ -85,13 +92,17 @@ def remove_array(location: Location, name: str, before_step: Callable[[], None])
         before_step()
         location.remove_all(keys)
     if left := sum(1 for _ in _keys_of_array(location, name)):
+        before_step()  # it raises if the lock was lost, and so the files are a new run's
         raise OSError(f"Cannot remove {name} from {location}: {left:,} files are still there.")
     location.remove_empty_folders(name)
 
 
-def _remove_file(location: Location, key: str) -> None:
+def _remove_file(location: Location, key: str, before_step: Callable[[], None]) -> None:
+    """Remove one file, and raise if it can still be read."""
+    before_step()
     location.remove(key)
     if location.read(key) is not None:
+        before_step()
         raise OSError(f"Cannot remove {key} from {location}: it is still there.")
 
 

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from zarr.abc.store import Store
 from zarr.storage import ZipStore
 
 from tlevy_dask.storage.arrays import METADATA
 from tlevy_dask.storage.location import Location, Sizes
+from tlevy_dask.storage.wrappers import innermost_stores, with_innermost_replaced
 
 
 class Objects(Location):
@@ -32,6 +34,10 @@ class Objects(Location):
 class IcechunkSession(Location):
     """The store of an Icechunk session, which knows only groups, arrays and their chunks."""
 
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.name = "the Icechunk session"  # its own description takes several lines
+
     @property
     def has_one_writer(self) -> bool:
         return True  # the session's commit fails if another session has written the same keys
@@ -45,38 +51,46 @@ class IcechunkSession(Location):
 
 
 class Archive(Location):
-    """A `ZipStore`. In mode "w" it empties its file whenever it is opened, or unpickled.
+    """A `ZipStore`, or a wrapper around one.
 
-    So it is opened by the first write and no sooner, and once it is closed it is only read.
+    In mode "w", older releases of Zarr empty the file whenever the store is opened or unpickled. So
+    the store is opened by the first write and no sooner, and once it is closed it is only read.
     """
 
-    def __init__(self, store: ZipStore) -> None:
+    def __init__(self, store: Store) -> None:
         self._given = store
-        # From Zarr 3.4 on, the archive may be an open file, and then it has no path.
-        self._source = store.path or vars(store)["_fileobj"]
-        self.name = str(store.path or store)
+        self.name = str(self._zip.path or store)
 
     @property
-    def store(self) -> ZipStore:  # type: ignore[override]
-        if not (self._given._is_open or self._blank):
-            if hasattr(self._given, "_zf"):
-                self._given = ZipStore(self._source, mode="r")
-            self._ask("open", self._given._ensure_open)
+    def _zip(self) -> ZipStore:
+        return next(s for s in innermost_stores(self._given) if isinstance(s, ZipStore))
+
+    @property
+    def store(self) -> Store:  # type: ignore[override]
+        """The store, opened if need be. One that has been closed is opened again for reading."""
+        if not (self._zip._is_open or self._is_unwritten):
+            if hasattr(self._zip, "_zf"):
+                self._given = with_innermost_replaced(self._given, _reopened_for_reading)
+            self._ask("open", self._zip._ensure_open)
         return self._given
 
     @property
-    def _blank(self) -> bool:
-        return self._given._zmode in ("w", "x") and not hasattr(self._given, "_zf")
+    def _is_unwritten(self) -> bool:
+        """Whether the store will make a new file, and has not been opened yet."""
+        return self._zip._zmode in ("w", "x") and not hasattr(self._zip, "_zf")
 
     @property
     def has_one_writer(self) -> bool:
         return True  # without a look at the store, which would open it
 
     def read(self, key: str) -> np.ndarray | None:
-        return None if self._blank else super().read(key)
+        return None if self._is_unwritten else super().read(key)
 
     def entries(self, folder: str = "") -> set[str]:
-        return set() if self._blank else super().entries(folder)
+        return set() if self._is_unwritten else super().entries(folder)
+
+    def _create_atomically(self, key: str, content: bytes) -> None:
+        self.write(key, content)  # nobody else writes here, and only `set` opens the file
 
     def __getstate__(self) -> dict[str, Any]:
         if not self.store.read_only:
@@ -84,9 +98,18 @@ class Archive(Location):
         return super().__getstate__()
 
     def files(self, folder: str) -> Sizes:
-        # To learn a size, the store itself would read the file.
-        entries = self.store._zf.infolist()
+        # To learn a size, the store itself would read the file. A wrapper may change sizes.
+        if self._is_unwritten or self.store is not self._zip:
+            return iter(())
+        entries = self._zip._zf.infolist()
         return ((e.filename, e.file_size) for e in entries if e.filename.startswith(f"{folder}/"))
 
     def _settings(self) -> Any:
         return None
+
+
+def _reopened_for_reading(store: Store) -> Store:
+    """Return a read-only store of a closed archive, which from Zarr 3.4 may be an open file."""
+    if not isinstance(store, ZipStore):
+        return store
+    return ZipStore(store.path or vars(store)["_fileobj"], mode="r")

@@ -7,7 +7,7 @@ wrappers and changes only its innermost store. `Location` calls the copy's ``set
 """
 
 import glob
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from zarr.abc.store import Store
@@ -31,22 +31,41 @@ def deletes_by_pattern(store: Store) -> bool:
     )
 
 
+def with_innermost_replaced(store: Store, replace: Callable[[Store], Store]) -> Store:
+    """Return a copy of the wrappers of ``store``, around ``replace(inner)`` for each inner one."""
+    if not (wrapped := _wrapped_stores(store)):
+        return replace(store)
+    copy = _shallow_copy(store)
+    for name, inner in wrapped.items():
+        vars(copy)[name] = with_innermost_replaced(inner, replace)
+    return copy
+
+
 def strict_copy(store: Store) -> Store:
     """Return a view of the same data whose ``set`` replaces no file, and whose ``delete`` is exact.
 
     ``store`` is not changed, and the methods of its wrappers and subclasses are still called.
     """
-    copy: Any = object.__new__(type(store))  # `copy.copy` would ask the store to pickle itself
-    vars(copy).update(vars(store))
-    if wrapped := _wrapped_stores(store):
-        vars(copy).update({name: strict_copy(inner) for name, inner in wrapped.items()})
-    elif isinstance(store, FsspecStore):
+    return with_innermost_replaced(store, _strict_copy_of_innermost)
+
+
+def _strict_copy_of_innermost(store: Store) -> Store:
+    """Return `strict_copy` of a store that wraps no other."""
+    copy = _shallow_copy(store)
+    if isinstance(store, FsspecStore):
         copy.fs = _StrictFileSystem(store.fs)
     elif _overrides_only_set(type(store)):
         # The inherited `set_if_not_exists` would pass by whatever the subclass does in `set`.
         copy.set = lambda key, value: Store.set_if_not_exists(store, key, value)
     else:
         copy.set = store.set_if_not_exists
+    return copy
+
+
+def _shallow_copy(store: Store) -> Any:
+    """Copy a store's attributes to a new instance. `copy.copy` would ask it to pickle itself."""
+    copy = object.__new__(type(store))
+    vars(copy).update(vars(store))
     return copy
 
 
