@@ -1,11 +1,15 @@
-"""The tempering function of a Rosiński measure on the positive half line (Section 6).
+"""The tempering function q of a Rosiński measure R on the positive half line (Section 6).
 
-With R that measure, the Lévy density is ``x**(-1 - alpha)`` times the integral of
-``y**alpha exp(-(x / y)**p) R(dy)``, which is sigma times q(x).
+The Lévy density of a p-tempered stable law is ``x**(-1 - alpha) sigma q(x)``, where
+
+    sigma q(x) = integral of y**alpha exp(-(x / y)**p) R(dy),    q(0) = 1.
+
+So q is a mixture over *scales* y. R goes in as atoms, or as a density that is replaced by atoms at
+quadrature nodes. Functions for log q and log(1 - q) come out. They sum over the atoms if those are
+few, and otherwise read a table of that sum. The tempered stable families of `processes` call this.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,26 +20,35 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.kernels.measures import log_mixture
 from tlevy_dask.measures.asymptote import fit_asymptote
 from tlevy_dask.measures.measure import Measure
-from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder
+from tlevy_dask.piecewise.curve import (
+    Curve,
+    Extrapolation,
+    extrapolation_of,
+    fit_grid,
+    graded_edges,
+)
 from tlevy_dask.piecewise.refine import EPS, subdivide
 
-_OCTAVES = 100  # of scales on either side of the unit; a density is a power beyond
-_TABULATED = 70 * math.log(2)  # e-folds over which those scales give q exactly
-_VANISHED = -900.0  # a log of q that underflows
-_NO_SCALE = -1100.0  # a log mass of scales that adds nothing to a q above that
-_STEEPEST = 20.0  # e-folds of mass that one panel of scales may span
-_CROWD = 0.25 ** np.arange(1, 11)  # shares short of a break; they resolve log q down to -1e6
-_NOISY = 1e-13  # the rounding of a sum over all scales
-_TAIL_ERROR = 1e-11  # of the log of q, far down a light tail
+_SCALE_OCTAVES = 100  # atoms cover this many on either side of the unit; beyond, R is a power
+_TABLE_LENGTH = 70 * math.log(2)  # in log x above the unit, over which those atoms give q exactly
+_LOG_UNDERFLOW = -900.0  # the table ends at this log q, where q itself has underflowed
+_LOG_NEGLIGIBLE_SCALES = -1100.0  # scales of this log mass add nothing to a q above that
+_MAX_LOG_VARIATION = 20.0  # of the mass of R within one panel of scales
+_GRADING = 0.25 ** np.arange(1, 11)  # relative distances below a break; they resolve log q to -1e6
+_SUM_ROUNDING = 1e-13  # the error of the log of a sum over all scales
+_TAIL_ERROR = 1e-11  # the error of log q, far down a light tail
 _FEW_ATOMS = 16  # up to here the sum is cheaper than a table of it
+_MAX_TERMS = 2**18  # that are held in memory at once in a sum over scales
+_LOG_SATURATED = 40  # exp(-40) is below rounding, so 1 - exp(-z) is z for a log z under -40
 
 
 @dataclass(frozen=True, eq=False)
-class Rosinski:
-    """Atoms at increasing ``log_scales``, with the logs of ``y**alpha`` times their masses.
+class RosinskiMeasure:
+    """A Rosiński measure as atoms at increasing scales y.
 
-    ``mass`` is that of the whole measure, which the atoms miss if it is infinite. If it is
-    ``unbounded``, there are ever larger scales, too faint to be among the atoms.
+    ``log_weights`` are the logs of ``y**alpha`` times the masses of the atoms. ``mass`` is the mass
+    of the whole measure, which the atoms miss if it is infinite, and ``unit`` is a typical scale.
+    If the measure is ``unbounded``, it has ever larger scales, of too little mass to be atoms.
     """
 
     p: float
@@ -46,40 +59,33 @@ class Rosinski:
     unbounded: bool = False
 
     @classmethod
-    def of_atoms(cls, alpha: float, p: float, scales: Floats, masses: Floats) -> "Rosinski":
-        logs, order = np.log(scales), np.argsort(scales)
-        weights = np.log(masses) + alpha * logs
-        unit = float(scales[np.argmax(weights)])
-        return cls(p, logs[order], weights[order], math.fsum(masses), unit)
+    def of_atoms(cls, alpha: float, p: float, scales: Floats, masses: Floats) -> "RosinskiMeasure":
+        """Return the measure with these ``masses`` at these ``scales``, in any order."""
+        log_scales, order = np.log(scales), np.argsort(scales)
+        log_weights = np.log(masses) + alpha * log_scales
+        unit = float(scales[np.argmax(log_weights)])
+        return cls(p, log_scales[order], log_weights[order], math.fsum(masses), unit)
 
     @classmethod
-    def of_density(cls, alpha: float, p: float, measure: Measure) -> "Rosinski":
-        """Atoms at quadrature nodes, close enough together to integrate ``exp(-(x / y)**p)``."""
-        steps = math.ceil(p)
-        grid = measure.unit * 2.0 ** (np.arange(-_OCTAVES * steps, _OCTAVES * steps + 1) / steps)
-        # Far out, q comes from the scales just under a break, so panels crowd toward it.
-        crowd = np.outer(measure.breaks, 1 - _CROWD).ravel()
-        edges = np.union1d(np.append(measure.panels.edges, crowd), grid)
-        edges = edges[(edges >= grid[0]) & (edges <= grid[-1])]
-        # It also comes from scales of tiny mass, which must not fall steeply within a panel.
-        with np.errstate(over="ignore"):
-            levels = np.maximum(measure.log_mass(edges), _NO_SCALE)
-        last = np.flatnonzero(levels > _NO_SCALE).max(initial=0) + 2
-        edges = edges[: max(last, int(np.searchsorted(edges, measure.panels.edges[-1])) + 1)]
-        counts = np.ceil(abs(np.diff(levels[: edges.size])) / _STEEPEST).clip(1)
-        edges = subdivide(edges, counts)
+    def of_density(cls, alpha: float, p: float, measure: Measure) -> "RosinskiMeasure":
+        """Replace ``measure`` by atoms at quadrature nodes that integrate ``exp(-(x / y)**p)``.
+
+        The weight of the scales outside the panels is added to the first and the last atom.
+        """
+        edges = _scale_edges(measure, p)
         panels = measure.resolve(edges, 0.0)
-        logs = np.log(panels.nodes.ravel())
-        weights = panels.log_weights.ravel() + alpha * logs
+        log_scales = np.log(panels.nodes.ravel())
+        log_weights = panels.log_weights.ravel() + alpha * log_scales
         below = measure.moment(alpha, 0, edges[0])
         above = measure.moment(alpha, edges[-1]) if edges[-1] < measure.edges[-1] else 0.0
         with np.errstate(divide="ignore"):
-            weights[[0, -1]] = np.logaddexp(weights[[0, -1]], np.log([below, above]))
-        kept = weights > -np.inf
-        scales, mass = np.maximum.accumulate(logs[kept]), measure.moment(0)
+            log_weights[[0, -1]] = np.logaddexp(log_weights[[0, -1]], np.log([below, above]))
+        kept = log_weights > -np.inf
+        log_scales = np.maximum.accumulate(log_scales[kept])  # rounding can swap shared end nodes
+        mass = measure.moment(0)
         with np.errstate(over="ignore"):
             unbounded = bool(measure.log_mass(2 * edges[-1:])[0] > -np.inf)
-        return cls(p, scales, weights[kept], mass, measure.unit, unbounded)
+        return cls(p, log_scales, log_weights[kept], mass, measure.unit, unbounded)
 
     @property
     def discrete(self) -> bool:
@@ -93,61 +99,65 @@ class Rosinski:
 
     @cached_property
     def log_kept(self) -> RealFunction:
-        """The log of q."""
-        scales, weights = self.p * self.log_scales, self.log_weights - math.log(self.sigma)
-        plain = np.cumsum(np.exp(weights)[::-1].astype(np.longdouble))[::-1].astype(float)
+        """The function log q(x): the log of the probability that a jump of size x is kept."""
+        scales = self.p * self.log_scales  # the logs of y**p
+        weights = self.log_weights - math.log(self.sigma)
+        # The weight of the atoms from each one on: in extended precision, or in logs if it is tiny.
+        tail_sums = np.cumsum(np.exp(weights)[::-1].astype(np.longdouble))[::-1].astype(float)
         with np.errstate(divide="ignore"):
-            rests = np.where(
-                plain > 1e-280, np.log(plain), np.logaddexp.accumulate(weights[::-1])[::-1]
-            )
-        return self._tabulated(
-            lambda u: log_mixture(
-                scales, weights, rests, np.minimum(self.p * u - scales[-1], 700) + scales[-1]
-            )
-        )
+            in_logs = np.logaddexp.accumulate(weights[::-1])[::-1]
+            log_tail_sums = np.where(tail_sums > 1e-280, np.log(tail_sums), in_logs)
+
+        def exact(u: Floats) -> Floats:
+            capped = np.minimum(self.p * u - scales[-1], 700) + scales[-1]  # or exp would overflow
+            return log_mixture(scales, weights, log_tail_sums, capped)
+
+        return self._tabulate(exact)
 
     @cached_property
     def log_removed(self) -> RealFunction:
-        """The log of 1 - q."""
+        """The function log(1 - q(x)), as a sum of positive terms, so it is exact near x = 0."""
         weights = self.log_weights - math.log(self.sigma)
 
         def exact(u: Floats) -> Floats:
-            blocks = np.array_split(u, 1 + u.size * weights.size // 2**18)
-            terms = (
-                log_one_minus_exp(self.p * (block[:, None] - self.log_scales)) for block in blocks
-            )
-            return np.concatenate([special.logsumexp(term + weights, axis=1) for term in terms])
+            sums = []
+            for block in np.array_split(u, 1 + u.size * weights.size // _MAX_TERMS):
+                terms = log_one_minus_exp(self.p * (block[:, None] - self.log_scales))
+                sums.append(special.logsumexp(terms + weights, axis=1))
+            return np.concatenate(sums)
 
-        return self._tabulated(exact)
+        return self._tabulate(exact)
 
-    def _tabulated(self, exact: Callable[[Floats], Floats]) -> RealFunction:
-        """A function of x that agrees to rounding with ``exact`` of log x."""
+    def _tabulate(self, exact: RealFunction) -> RealFunction:
+        """Return a quick function of x that agrees to rounding with the slow ``exact(log x)``.
+
+        ``exact`` is log q or log(1 - q). With few atoms it is used as it is. Otherwise it is fitted
+        by piecewise polynomials in log x, which are extrapolated at both ends. If q underflows,
+        the table stops there, and `_light_tail` takes over.
+        """
         if self.discrete:
             return lambda x: exact(np.log(x))
         middle = math.log(self.unit)
-        # For a small p, q is still short of 1 far below the smallest scale.
-        low = self.log_scales[0] - 40 / self.p
-        probes = np.arange(
-            middle, middle + _TABULATED + 45 * max(1 / self.p - 1, 0), 0.5 / max(self.p, 1)
-        )
+        # For a small p, q is still short of 1 far below the smallest scale, and falls slowly.
+        low = self.log_scales[0] - _LOG_SATURATED / self.p
+        furthest = middle + _TABLE_LENGTH + 45 * max(1 / self.p - 1, 0)
+        probes = np.arange(middle, furthest, 0.5 / max(self.p, 1))
         values = exact(probes)
-        high = probes[
-            min(
-                np.searchsorted(-values, -_VANISHED) if values[-1] < _VANISHED else probes.size,
-                probes.size - 1,
-            )
-        ]
+        underflows = values[-1] < _LOG_UNDERFLOW
+        n_above = np.searchsorted(-values, -_LOG_UNDERFLOW) if underflows else probes.size
+        high = probes[min(n_above, probes.size - 1)]
         with np.errstate(all="ignore"):
-            grid, _ = fit(
+            grid, _ = fit_grid(
                 lambda u: (exact(u), np.full(u.size, EPS)),
-                ladder(low, high, middle),
-                lambda log: np.full(log.size, 2 * EPS),
-                _NOISY,
+                graded_edges(low, high, middle),
+                tolerance=lambda log: np.full(log.size, 2 * EPS),
+                noise_tol=_SUM_ROUNDING,
             )
-            start = end_of(grid, -1)
-            flat = abs(start.value) < 1
-            curve = Curve(grid, End(start.value, 0.0 if flat else -self.p, 0.0), end_of(grid, 1))
-        if values[-1] >= _VANISHED:
+            # Toward 0, log q is constant, while log(1 - q) falls as p log x.
+            first_value = extrapolation_of(grid, -1).value
+            slope = 0.0 if abs(first_value) < 1 else -self.p
+            curve = Curve(grid, Extrapolation(first_value, slope, 0.0), extrapolation_of(grid, 1))
+        if not underflows:
             return lambda x: np.minimum(curve(np.log(x)), 0)
         end, tail = math.exp(high), self._light_tail(exact, curve)
 
@@ -159,17 +169,51 @@ class Rosinski:
         return log_q
 
     def _light_tail(self, exact: RealFunction, curve: Curve) -> RealFunction:
-        """The log of q where it underflows but decides the exponential moments."""
+        """Return log q for the sizes at which q underflows but still decides exponential moments.
+
+        If all scales are among the atoms, their sum is exact. Otherwise the sum misses the largest
+        scales, which dominate far out. An asymptote is then fitted further in, where log q is half
+        of ``_LOG_UNDERFLOW`` and the atoms still hold all the scales that matter.
+        """
         if not self.unbounded:
             return lambda x: exact(np.log(x))
-        # Further in, the scales that matter are all among the atoms.
-        known = math.exp(curve.solve(np.array([_VANISHED / 2]))[0])
+        end = math.exp(curve.solve(np.array([_LOG_UNDERFLOW / 2]))[0])
         return fit_asymptote(
-            lambda x: exact(np.log(x)), lambda x: np.full(x.size, _TAIL_ERROR), known, 1, 1.5
+            lambda x: exact(np.log(x)),
+            lambda x: np.full(x.size, _TAIL_ERROR),
+            end,
+            outward=1,
+            max_window=1.5,
         )
 
 
+def _scale_edges(measure: Measure, p: float) -> Floats:
+    """Return the edges of panels of scales y on which ``exp(-(x / y)**p)`` can be integrated.
+
+    That factor turns from 0 to 1 within about 1 / p of an octave, so there are at least p panels
+    to an octave. For a large x the integral comes from the largest scales. So the panels are graded
+    toward each break from below, go on into scales of tiny mass, and are cut where the mass falls
+    steeply.
+    """
+    per_octave = math.ceil(p)
+    count = _SCALE_OCTAVES * per_octave
+    grid = measure.unit * 2.0 ** (np.arange(-count, count + 1) / per_octave)
+    graded = np.outer(measure.breaks, 1 - _GRADING).ravel()
+    edges = np.union1d(np.append(measure.panels.edges, graded), grid)
+    edges = edges[(edges >= grid[0]) & (edges <= grid[-1])]
+    with np.errstate(over="ignore"):
+        logs = np.maximum(measure.log_mass(edges), _LOG_NEGLIGIBLE_SCALES)
+    n_with_mass = np.flatnonzero(logs > _LOG_NEGLIGIBLE_SCALES).max(initial=0) + 2
+    n_in_measure = int(np.searchsorted(edges, measure.panels.edges[-1])) + 1
+    edges = edges[: max(n_with_mass, n_in_measure)]
+    counts = np.ceil(abs(np.diff(logs[: edges.size])) / _MAX_LOG_VARIATION).clip(1)
+    return subdivide(edges, counts)
+
+
 def log_one_minus_exp(v: Floats) -> Floats:
-    """``log(1 - exp(-exp(v)))``: the log of 1 - q for one scale, to full precision."""
-    inner = np.log(-np.expm1(-np.exp(np.clip(v, -40, 40))))
-    return np.where(v < -40, v, inner)
+    """Return ``log(1 - exp(-exp(v)))``, which is log(1 - q) for one scale, to full precision."""
+    inner = np.log(-np.expm1(-np.exp(np.clip(v, -_LOG_SATURATED, _LOG_SATURATED))))
+    return np.where(v < -_LOG_SATURATED, v, inner)
+
+
+Rosinski = RosinskiMeasure  # TEMPORARY ALIAS

@@ -1,4 +1,8 @@
-"""A piecewise polynomial, as the plain arrays that kernels and stores hold."""
+"""A piecewise polynomial, as the plain arrays that kernels and stores hold.
+
+`curve` and `densities` make grids, and `samplers` hand their arrays to compiled kernels. The names
+of the fields are a part of the store's format.
+"""
 
 from dataclasses import dataclass
 

@@ -1,138 +1,114 @@
-"""Adaptive bisection, and the two polynomial bases that it is used with."""
+"""Adaptive bisection: halve the panels of an interval until a function is resolved on each.
+
+First edges go in, with a callback that fits many panels at once and reports its errors. The final
+edges come out, with whatever the callback computed on each panel. Nearly every table and quadrature
+rule of `measures` and `densities` is built by `refine`.
+"""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre, polynomial
-from numpy.typing import NDArray
 
-from tlevy_dask._types import Floats
-from tlevy_dask.kernels.fourier import ORDER
+from tlevy_dask._types import Floats, Ints, RealFunction
+from tlevy_dask.piecewise.polynomials import NODES
 
 EPS = float(np.finfo(float).eps)
-MOST_PANELS = 40_000  # ten times what the hardest law in range takes
-_STALLED = 3.0  # halving a panel cuts a truncation error by far more than this, and noise by less
+# Bisection locates a jump to a relative 8 EPS, so a point moved by this much is on its own side.
+JUMP_MARGIN = 16 * EPS
+MAX_PANELS = 40_000  # ten times what the hardest law in range takes
+_MIN_IMPROVEMENT = 3.0  # halving cuts a truncation error by far more than this, and noise by less
+_MAX_LOG_VARIATION = 8.0  # one Lobatto panel integrates exp(f) exactly if f varies by at most this
 
 
 class AccuracyError(ValueError):
     """A density or a grid could not be brought to the accuracy that is promised."""
 
 
-class Trial(NamedTuple):
-    """How well each of some panels fits, and what to keep of those that do."""
+class PanelFit(NamedTuple):
+    """What the callback of `refine` reports, with one entry or row for each panel."""
 
-    residual: Floats
-    tolerance: Floats | float
-    noise_ceiling: Floats | float  # a residual under this is accepted if halving did not help
-    kept: tuple[NDArray[Any], ...]
+    residual: Floats  # the estimated error of the fit
+    tolerance: Floats | float  # a residual up to this is accepted
+    noise_ceiling: Floats | float  # and so is one up to this, if halving did not reduce it
+    results: tuple[np.ndarray, ...]  # arrays of any type, to return for the accepted panels
 
 
 def refine(
-    attempt: Callable[[Floats, Floats], Trial], edges: Floats, most: int = MOST_PANELS
-) -> tuple[Floats, Floats, list[NDArray[Any]]]:
-    """Halve the panels between ``edges`` until they fit; return edges, residuals and the kept."""
+    fit_panels: Callable[[Floats, Floats], PanelFit], edges: Floats, max_panels: int = MAX_PANELS
+) -> tuple[Floats, Floats, list[np.ndarray]]:
+    """Halve the panels between ``edges`` until ``fit_panels(low, high)`` accepts them all.
+
+    A panel is accepted if its residual is within the tolerance, if the residual is noise that
+    halving did not reduce, or if the panel is only a few floats wide, as happens at a jump.
+    Return the final edges, the residuals and the callback's results, all in increasing order.
+    """
     low, high = edges[:-1], edges[1:]
-    before = np.full(low.size, np.inf)
-    done: list[list[NDArray[Any]]] = []
+    parent_residual = np.full(low.size, np.inf)
+    finished: list[list[np.ndarray]] = []
     while low.size:
-        if low.size + sum(part[0].size for part in done) > most:
+        if low.size + sum(batch[0].size for batch in finished) > max_panels:
             raise AccuracyError(
-                f"This law could not be resolved with {most:,} polynomial pieces. Its "
+                f"This law could not be resolved with {max_panels:,} polynomial pieces. Its "
                 "parameters are too extreme, or a function given for it is noisy or oscillates."
             )
-        residual, tolerance, ceiling, kept = attempt(low, high)
-        stalled = (residual <= ceiling) & (residual * _STALLED > before)
+        residual, tolerance, noise_ceiling, results = fit_panels(low, high)
+        stalled = (residual <= noise_ceiling) & (residual * _MIN_IMPROVEMENT > parent_residual)
         indivisible = high - low <= 8 * EPS * np.maximum(abs(low), abs(high))
-        good = (residual <= tolerance) | stalled | indivisible
-        done.append([array[good] for array in (low, residual, *kept)])
-        low, high, middle = low[~good], high[~good], (low / 2 + high / 2)[~good]
+        accepted = (residual <= tolerance) | stalled | indivisible
+        finished.append([array[accepted] for array in (low, residual, *results)])
+        low, high = low[~accepted], high[~accepted]
+        middle = low / 2 + high / 2
         low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
-        before = np.tile(residual[~good], 2)
-    starts, *columns = (np.concatenate(column) for column in zip(*done, strict=True))
+        parent_residual = np.tile(residual[~accepted], 2)
+    starts, *columns = (np.concatenate(column) for column in zip(*finished, strict=True))
     order = np.argsort(starts)
-    residuals, *kept_columns = (column[order] for column in columns)
-    return np.append(starts[order], edges[-1]), residuals, kept_columns
+    residuals, *sorted_results = (column[order] for column in columns)
+    return np.append(starts[order], edges[-1]), residuals, sorted_results
+
+
+def limit_log_variation(
+    log_function: RealFunction, edges: Floats, floor: float, max_width: RealFunction
+) -> Floats:
+    """Return edges between which a steep function can be integrated to full relative accuracy.
+
+    Panels are halved until ``log_function`` varies by at most ``_MAX_LOG_VARIATION`` on each, and
+    none is wider than ``max_width`` of its upper edge. Variation below ``floor`` does not count.
+    """
+
+    def fit_panels(low: Floats, high: Floats) -> PanelFit:
+        points = clip_inside(panel_points(low, high, NODES), low, high)
+        logs = np.maximum(log_function(points.ravel()).reshape(points.shape), floor)
+        variation = np.ptp(logs, axis=1) / _MAX_LOG_VARIATION
+        width = (high - low) / max_width(high)
+        return PanelFit(np.maximum(variation, width), 1.0, 0.0, ())
+
+    return refine(fit_panels, edges)[0]
 
 
 def panel_points(low: Floats, high: Floats, fractions: Floats) -> Floats:
-    """The points at ``fractions`` of each panel, one row a panel."""
+    """Return the points at ``fractions`` of each panel, with one row for each panel."""
     return low[:, None] + (high - low)[:, None] * fractions
 
 
-def subdivide(edges: Floats, counts: NDArray[Any]) -> Floats:
-    """The edges with each panel cut into its count of equal ones."""
-    marks = np.append(0, np.cumsum(counts))
-    return np.interp(np.arange(marks[-1] + 1), marks, edges)
+def clip_inside(points: Floats, low: Floats, high: Floats) -> Floats:
+    """Move rows of ``points`` just off the edges of their panels, where a function may jump."""
+    margin = np.minimum(JUMP_MARGIN * np.maximum(abs(low), abs(high)), (high - low) / 2)
+    return np.clip(points, (low + margin)[:, None], (high - margin)[:, None])
 
 
-def product(values: NDArray[Any], matrix: Floats) -> NDArray[Any]:
-    """``values @ matrix`` without BLAS, whose last bits depend on its threads and the CPU."""
-    return np.einsum("ij,jk->ik", values, matrix)
+def subdivide(edges: Floats, counts: Ints | Floats) -> Floats:
+    """Return the edges after panel k has been cut into ``counts[k]`` equal parts."""
+    positions = np.append(0, np.cumsum(counts))
+    return np.interp(np.arange(positions[-1] + 1), positions, edges)
 
 
-def _lobatto() -> tuple[Floats, Floats, Floats]:
-    top = legendre.Legendre.basis(ORDER - 1)
-    inner = np.cos(np.pi * (np.arange(ORDER - 2, 0, -1) + 0.25) / (ORDER - 0.5))
-    for _ in range(6):  # Newton's method, from a guess that is good to three digits
-        inner -= top.deriv()(inner) / top.deriv(2)(inner)
-    nodes = np.concatenate([[-1], inner, [1]])
-    basis = legendre.legvander(nodes, ORDER - 1)
-    weights = 1 / (ORDER * (ORDER - 1) * basis[:, -1] ** 2)
-    norms = np.append(2 * np.arange(ORDER - 1) + 1, ORDER - 1)
-    return (nodes + 1) / 2, weights, basis * weights[:, None] * norms
-
-
-# Lobatto nodes include both ends, so no jump of a function can hide beside an edge.
-NODES, WEIGHTS, _TO_LEGENDRE = _lobatto()
-_QUARTER_TURNS = np.array([1, 1j, -1, -1j])[np.arange(ORDER) % 4]
-
-
-def legendre_series(values: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
-    """From values at ``NODES``: the series that the Fourier kernel takes, and its residual."""
-    # The mean is taken out first, or its rounding would leak into every coefficient.
-    mean = product(values, WEIGHTS[:, None])
-    series = product(values - mean, _TO_LEGENDRE)
-    series[:, :1] += mean
-    return series * _QUARTER_TURNS, abs(series[:, -2:]).max(axis=1) / 4
-
-
-@cache
-def chebyshev_nodes(degree: int) -> Floats:
-    """Fractions of a panel at which to interpolate with a polynomial of ``degree``."""
-    return (chebyshev.chebpts1(degree + 1) + 1) / 2
-
-
-@cache
-def _power_matrices(degree: int) -> tuple[Floats, Floats]:
-    orders = np.arange(degree + 1)
-    to_series = np.cos(np.outer(np.pi * (orders[::-1] + 0.5) / (degree + 1), orders))
-    to_series *= np.where(orders == 0, 1, 2) / (degree + 1)
-    to_powers = np.zeros((degree + 1, degree + 1))
-    for n in range(degree + 1):
-        shifted = chebyshev.Chebyshev.basis(n, domain=[0, 1])
-        to_powers[n, : n + 1] = shifted.convert(kind=polynomial.Polynomial).coef
-    return to_series, to_powers
-
-
-def power_series(values: Floats) -> Floats:
-    """From values at ``chebyshev_nodes``, the coefficients that a ``Grid`` holds."""
-    # Two steps: the Chebyshev coefficients decay, which keeps the large entries of the second
-    # matrix from amplifying rounding.
-    to_series, to_powers = _power_matrices(values.shape[1] - 1)
-    coefficients = product(product(values - values[:, :1], to_series), to_powers)
-    coefficients[:, 0] += values[:, 0]
-    return coefficients
-
-
-def at_fractions(coefficients: Floats, fractions: Floats) -> Floats:
-    """Each row's polynomial at the same ``fractions`` of its panel."""
-    return np.asarray(polynomial.polyval(fractions, coefficients.T), float)
-
-
-def straighten(coefficients: Floats, where: NDArray[np.bool_], start: Floats, end: Floats) -> None:
-    """Make the rows ``where`` straight lines, which cannot overshoot across a jump."""
-    coefficients[where] = 0
-    coefficients[where, 0] = start[where]
-    coefficients[where, 1] = (end - start)[where]
+Trial = PanelFit  # TEMPORARY ALIAS
+MOST_PANELS = MAX_PANELS  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import NODES as NODES  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import WEIGHTS as WEIGHTS  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import chebyshev_nodes as chebyshev_nodes  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import legendre_series as legendre_series  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import make_linear as straighten  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import monomial_coefficients as power_series  # noqa  # TEMPORARY ALIAS
+from tlevy_dask.piecewise.polynomials import polyval_rows as at_fractions  # noqa  # TEMPORARY ALIAS

@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, interpolate, special, stats
 
 import tlevy_dask as tl
-from tests.measures import functions
-from tlevy_dask.measures.user_function import UserFunction
+from tests.measures.user import functions
+from tlevy_dask.measures.user.function import UserFunction
 
 SIZES = np.geomspace(1e-30, 1e4, 2001)
 TYPED = {

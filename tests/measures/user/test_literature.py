@@ -14,7 +14,7 @@ import pytest
 from scipy import integrate
 
 import tlevy_dask as tl
-from tests.measures.literature import LAWS
+from tests.measures.user.literature import LAWS
 
 pytestmark = pytest.mark.slow
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(16)

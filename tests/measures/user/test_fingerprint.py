@@ -7,7 +7,7 @@ import pytest
 from numpy import exp
 
 import tlevy_dask as tl
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.function import UserFunction
 
 # Recorded with release 1.0.0. Never remake them.
 RELEASED = [
@@ -37,9 +37,9 @@ RELEASED = [
 ]
 
 
-@pytest.mark.parametrize(("function", "most", "fingerprint"), RELEASED)
-def test_a_function_has_the_fingerprint_of_the_release(function, most, fingerprint):
-    assert UserFunction.of("f", function, most).fingerprint_in(fingerprint) == fingerprint
+@pytest.mark.parametrize(("function", "upper_bound", "fingerprint"), RELEASED)
+def test_a_function_has_the_fingerprint_of_the_release(function, upper_bound, fingerprint):
+    assert UserFunction.of("f", function, upper_bound).fingerprint_in(fingerprint) == fingerprint
 
 
 @pytest.mark.parametrize(

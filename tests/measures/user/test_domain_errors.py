@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tlevy_dask.measures.formula import Formula
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.formula import Formula
+from tlevy_dask.measures.user.function import UserFunction
 
 
 def mass(density):
