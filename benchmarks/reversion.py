@@ -7,7 +7,8 @@ import numpy as np
 import tlevy_dask as tl
 from benchmarks.harness import Row, medians
 from benchmarks.throughput import against_normals
-from tlevy_dask.simulation.layout import make_layout
+from tlevy_dask.simulation.arguments import check_arguments
+from tlevy_dask.simulation.outputs import WholePaths
 from tlevy_dask.simulation.plan import make_plan
 
 DAY, RATE = 1 / 365, 40
@@ -21,8 +22,13 @@ def reverting(alpha):
 
 
 def plan(alpha, n_paths):
-    process = reverting(alpha)
-    return make_plan(process, make_layout(process, n_paths=n_paths, n_steps=1000, dt=DAY), seed=0)
+    arguments = check_arguments(reverting(alpha), n_paths=n_paths, n_steps=1000, dt=DAY, seed=0)
+    return make_plan(arguments)
+
+
+def values(generator):
+    layout = generator.layout
+    return WholePaths(layout)(generator.draw(range(layout.n_paths), range(layout.mesh.size)))
 
 
 def rows(quick):
@@ -35,10 +41,10 @@ def rows(quick):
 
     for alpha in 0.5, 1.5:
         name = f"`OrnsteinUhlenbeck`, classical tempered stable driver, alpha = {alpha}"
-        whole = plan(alpha, n_paths).whole
+        generator = plan(alpha, n_paths)
         yield against_normals(
             f"a daily step of {name}, with its recursion",
-            lambda whole=whole: whole(range(n_paths)),
+            lambda generator=generator: values(generator),
             n_paths * 1000,
             at_most=1,
         )

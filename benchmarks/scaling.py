@@ -1,12 +1,11 @@
 """Runs on worker processes: the gain from a second one, and how many cores a scheduler can feed."""
 
 import bisect
-import contextlib
 import functools
-import importlib
 import math
 import tempfile
 import time
+import types
 from unittest import mock
 
 import dask
@@ -17,8 +16,8 @@ from distributed import Client
 import tlevy_dask as tl
 from benchmarks.harness import Row, medians
 from benchmarks.paths import stores
-from tlevy_dask.montecarlo import sources, tally
-from tlevy_dask.simulation import execution, pace
+from tlevy_dask.montecarlo import moments, partition
+from tlevy_dask.simulation.scheduling import execution, task_size
 
 PROCESS = tl.PowerTemperedStable(alpha=0.75, ell=1.0)
 STEPS = 1000
@@ -31,7 +30,9 @@ LOOPBACK = {
 # Cores, by the number of paths. On 5,000 cores the smaller run would last some three seconds, in
 # which a scheduler cannot give each of them one task.
 TARGETS = {10**9: None, 10**10: 5000}
-FULL_TALLY = 2 * tally._MOST_KEPT  # paths, enough for a task to hold as many extremes as a long one
+FULL_TALLY = (
+    2 * moments._MOST_KEPT
+)  # paths, enough for a task to hold as many extremes as a long one
 NAP = 0.16  # seconds: about as long as a block of a large run takes
 
 
@@ -53,8 +54,8 @@ def rows(quick):
         yield from cores_fed("`run`", run_tiny_blocks, tasks, alone / n_paths, paths_of_a_chunk)
 
         (alone,) = medians(lambda: on_one(estimate), repeats=repeats)
-        block = sources._LARGEST_BLOCK // STEPS
-        with tiny_blocks(client):
+        block = partition._LARGEST_BLOCK // STEPS
+        with mock.patch.object(partition, "_LARGEST_BLOCK", FULL_TALLY):
             task = estimate_tiny_blocks, tasks, alone / n_paths, lambda _: block
             yield from cores_fed("`expectation`", *task)
     yield from sleepers(*((20, 5) if quick else (400, 200)))
@@ -71,20 +72,6 @@ def run_tiny_blocks(n_paths):
 
 def estimate(n_paths):
     tl.expectation(PROCESS, lambda x: x[:, -1] > 0, n_paths=n_paths, progress=False, **MESH)
-
-
-@contextlib.contextmanager
-def tiny_blocks(client):
-    """The client and the workers must agree on where an estimate's blocks end."""
-
-    def resize(numbers):
-        importlib.import_module("tlevy_dask.montecarlo.sources")._LARGEST_BLOCK = numbers
-
-    usual = sources._LARGEST_BLOCK
-    client.run(resize, FULL_TALLY)
-    with mock.patch.object(sources, "_LARGEST_BLOCK", FULL_TALLY):
-        yield
-    client.run(resize, usual)
 
 
 def estimate_tiny_blocks(blocks):
@@ -113,13 +100,14 @@ def cost_of_feeding(call, blocks):
         spent[3] += time.thread_time() - began
         return result
 
-    def metered(client, work, take, keys, report, *rest):
+    def metered(client, work, destination, *rest):
         def counted(*room):
-            spent[2] += len(tasks := timed(take, *room))
+            spent[2] += len(tasks := timed(destination.take, *room))
             return tasks
 
+        report = functools.partial(timed, destination.report)
         spent[:2] -= time.process_time(), traffic()
-        feed(client, work, counted, keys, functools.partial(timed, report), *rest)
+        feed(client, work, types.SimpleNamespace(take=counted, report=report), *rest)
         spent[:2] += time.process_time(), traffic()
 
     with mock.patch.object(execution, "feed_cluster", metered):
@@ -129,7 +117,7 @@ def cost_of_feeding(call, blocks):
 
 def cores_fed(name, call, tasks, per_path, paths_of_a_block):
     """``call(n)`` draws n tiny blocks. The scheduler is a thread of this process."""
-    with mock.patch.object(pace, "TASK_SECONDS", 0):  # a task for each block
+    with mock.patch.object(task_size, "TASK_SECONDS", 0):  # a task for each block
         costs = np.median([cost_of_feeding(call, tasks) for _ in range(3)], axis=0)
     per_task, sent, _, own = costs / costs[2]
     *_, few, in_all = cost_of_feeding(call, 20 * tasks)
@@ -146,11 +134,11 @@ def cores_fed(name, call, tasks, per_path, paths_of_a_block):
 
 def most_cores(blocks, seconds, per_task, per_block):
     """The most cores that take longer over the blocks than the scheduler does to hand them out."""
-    timed = pace.Pace()
-    timed.note(pace.Timing(1, 1, seconds))
+    timed = task_size.TaskSizer()
+    timed.record(task_size.TaskTiming(1, 1, seconds))
 
     def starved(cores):
-        tasks = pace.probes(blocks, cores)[0] + blocks / timed.size(blocks, cores)
+        tasks = task_size.probe_tasks(blocks, cores)[0] + blocks / timed.size(blocks, cores)
         return tasks * per_task + blocks * per_block > blocks * seconds / cores
 
     return bisect.bisect(range(1, 10**6), False, key=starved)
