@@ -10,7 +10,7 @@ from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, NormalJu
 from tlevy_dask.densities.fourier.combine import signed_terms
 from tlevy_dask.densities.fourier.quadrature import QuadratureJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction, Gaussian
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.function import UserFunction
 
 
 @dataclass

@@ -9,9 +9,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import tlevy_dask as tl
-from tlevy_dask.processes import roles
+from tlevy_dask.processes import parameter_scales
 from tlevy_dask.processes.domains import Decay, Drift, Positive
-from tlevy_dask.processes.methods import OnLine
+from tlevy_dask.processes.methods import UnivariateProcess
 
 # Of the returns in percent, by BFGS over the tables' logpdf. SciPy and R's fBasics agree on NIG,
 # and R's TempStable on the classical and normal tempered laws.
@@ -159,8 +159,8 @@ def test_the_cusp_of_variance_gamma_is_climbed_as_far_as_any_search_gets(returns
 
 def test_a_new_family_fits_by_its_declarations_alone():
     @dataclass(frozen=True)
-    class Laplace(OnLine):
-        shape: Annotated[Positive, roles.FREQUENCY]
+    class Laplace(UnivariateProcess):
+        shape: Annotated[Positive, parameter_scales.FREQUENCY]
         decay: Decay
         shift: Drift = 0.0
 

@@ -48,7 +48,7 @@ def test_bridges_give_lecuyers_variance_gamma_call_with_a_far_smaller_variance()
 def bridging(process, payoff, steps=12):
     arguments = check_arguments(process, n_paths=1, n_steps=steps, dt=1 / steps, seed=1)
     estimator = make_estimator(arguments, payoff, 2, "sobol", None)
-    return estimator.generator.source.sampler.bridging
+    return estimator.generator.source.sampler.bridge_cost
 
 
 def test_a_dear_bridge_is_kept_only_for_a_payoff_that_repays_it():

@@ -44,16 +44,16 @@ def test_noise_that_a_function_admits_is_passed_on_and_not_chased():
     assert (errors >= 1e-6).all()
 
 
-@pytest.mark.parametrize("bend", [0, 1, 2])
-def test_a_power_an_exponential_and_a_gaussian_tail_go_on_and_invert(bend):
+@pytest.mark.parametrize("growth_rate", [0, 1, 2])
+def test_a_power_an_exponential_and_a_gaussian_tail_go_on_and_invert(growth_rate):
     def function(u):
-        return -np.exp(bend * u) if bend else -1.5 * u
+        return -np.exp(growth_rate * u) if growth_rate else -1.5 * u
 
     grid, _ = fit_grid(exact(function), graded_edges(-3, 2, 0))
     curve, u = (
         Curve(grid, extrapolation_of(grid, -1), extrapolation_of(grid, 1)),
         np.array([-2.5, 0.1, 2, 4]),
     )
-    assert curve.high.bend == pytest.approx(bend, abs=1e-8)
+    assert curve.high.growth_rate == pytest.approx(growth_rate, abs=1e-8)
     assert curve(u) == pytest.approx(function(u), rel=1e-7)
     assert curve.solve(function(u)) == pytest.approx(u, abs=1e-7)

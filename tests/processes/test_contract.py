@@ -10,7 +10,7 @@ import pytest
 import tlevy_dask as tl
 from tests.processes.definitions import DEFINITIONS, gauss
 from tests.statistics import assert_follows, assert_mean
-from tlevy_dask.densities.acceptance import log_acceptance
+from tlevy_dask.densities.grids.acceptance import log_acceptance
 from tlevy_dask.processes import build_sampler, large_jumps, resolve_tol
 from tlevy_dask.processes.triplet import density_of
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import tlevy_dask as tl
 from tests.processes.definitions import CTS, RDTS, gauss
 from tests.statistics import assert_follows
-from tlevy_dask.densities.acceptance import log_acceptance
+from tlevy_dask.densities.grids.acceptance import log_acceptance
 from tlevy_dask.processes import build_sampler
 from tlevy_dask.processes.steps.base import cheapest_pieces
 from tlevy_dask.processes.triplet import density_of, triplet_of
@@ -45,7 +45,7 @@ def integrate(density, function):
     """Against the tabulated density, in log distance from its centre, out to where floats end."""
     total = 0
     for sign, side in density.sides.items():
-        edges = side.per_e_fold.grid.edges
+        edges = side.log_mass_per_e_fold.grid.edges
         u, weights = gauss(np.interp(np.arange(8 * edges.size - 7) / 8, range(edges.size), edges))
         y = sign * np.exp(u)
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):

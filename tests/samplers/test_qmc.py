@@ -70,7 +70,7 @@ def test_both_tails_have_all_64_bits():
 def test_the_farthest_coordinates_give_their_quantiles(lengths):
     construction = build_construction(tl.Stable.from_scipy(1, 0), lengths, None, True)
     u = np.array([[1e-18], [-1e-18], [0.3], [-0.3]])
-    found = construction.read(np.repeat(u, len(lengths), axis=1), lengths)
+    found = construction.invert(np.repeat(u, len(lengths), axis=1), lengths)
     np.testing.assert_allclose(found, -lengths / np.tan(np.pi * u), rtol=1e-6)
 
 
@@ -78,7 +78,7 @@ def test_the_shortest_sticks_of_a_compound_poisson_process_keep_their_jumps_and_
     # Exponential jumps of mean 1 at the rate 1, so that a stick of length t has the tail t exp(-x).
     process = tl.BrownianMotion(0, 2) - tl.Tweedie(-1, 1, 1)
     faces, lengths = build_sticks(process, np.array([1e-4]), None, False)[0], np.array([1e-9, 1e-6])
-    found = faces.read(np.array([np.exp(-3) * lengths, 1.1 * lengths, [-0.1, -1e-15]]), lengths)
+    found = faces.invert(np.array([np.exp(-3) * lengths, 1.1 * lengths, [-0.1, -1e-15]]), lengths)
     np.testing.assert_allclose(found, [[-3, -3], 2 * lengths, 2 * lengths], rtol=1e-4)
 
 

@@ -8,8 +8,8 @@ from tests.kernels.formulas import compiled
 from tests.samplers.examples import QUANTILES, draw, evaluate, fit
 from tests.statistics import assert_follows
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
-from tlevy_dask.kernels.batch import LANES, thread_batch
-from tlevy_dask.kernels.quantile import look_up, tail_and_cell
+from tlevy_dask.kernels.batch import BATCH_SIZE, thread_batch
+from tlevy_dask.kernels.quantile import look_up, tail_and_guide_index
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers.fixed_step import draw_at
 from tlevy_dask.samplers.quantile import QuantileSampler
@@ -18,9 +18,9 @@ from tlevy_dask.samplers.stream import Stream
 
 def quantiles(law, tails, cells, out):
     batch = thread_batch()
-    for start in range(0, len(out), LANES):
-        some = slice(start, start + LANES)
-        look_up(law, *(np.resize(x[some], LANES) for x in (tails, cells)), LANES, batch)
+    for start in range(0, len(out), BATCH_SIZE):
+        some = slice(start, start + BATCH_SIZE)
+        look_up(law, *(np.resize(x[some], BATCH_SIZE) for x in (tails, cells)), BATCH_SIZE, batch)
         out[some] = batch["values"][: len(out[some])]
 
 
@@ -48,7 +48,7 @@ def test_the_guide_finds_the_piece_of_every_tail_probability(start, stop, crowd,
     ks = np.concatenate([2 ** rng.uniform(0, 62.99, 20_000), crowded * 2.0**64]).astype(np.uint64)
     seams = np.arange(1, 2**16, 37, dtype=np.uint64) << np.uint64(47)  # of the even cells
     ks = np.concatenate([ks, seams, seams - np.uint64(2**11), np.array([0, 2**63 - 1], np.uint64)])
-    split = compiled(lambda law, word: tail_and_cell(word, law[0]), float, np.int64)
+    split = compiled(lambda law, word: tail_and_guide_index(word, law[0]), float, np.int64)
     for side, half in enumerate(halves):
         tails, cells = split((law.slope,), ks | np.uint64(side << 63))
         values = np.empty_like(tails)

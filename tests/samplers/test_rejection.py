@@ -13,8 +13,8 @@ from tests.samplers.examples import HUMP, SAMPLERS, draw, evaluate, fit
 from tests.samplers.test_direct import InverseGaussian
 from tests.statistics import assert_follows, assert_independent, assert_mean
 from tlevy_dask.densities.grids import SMALLEST_TAIL, QuantileGrid
-from tlevy_dask.kernels.acceptance import TiltTest, judge
-from tlevy_dask.kernels.batch import LANES, attempt, thread_batch
+from tlevy_dask.kernels.acceptance import TiltTest, accept_or_reject
+from tlevy_dask.kernels.batch import BATCH_SIZE, attempt, thread_batch
 from tlevy_dask.kernels.jit import jit
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.samplers import fixed_step
@@ -94,10 +94,10 @@ def rough_grid(rng, centre, degree):
 
 def decide(ratio, y, u):
     batch, accepted = thread_batch(), []
-    for start in range(0, len(y), LANES):
-        n = len(y[start : start + LANES])
+    for start in range(0, len(y), BATCH_SIZE):
+        n = len(y[start : start + BATCH_SIZE])
         batch["values"][:n], batch["uniforms"][:n] = y[start : start + n], u[start : start + n]
-        judge(ratio, batch, n)
+        accept_or_reject(ratio, batch, n)
         accepted += list(batch["accepted"][:n])
     return np.array(accepted, bool)
 
@@ -108,9 +108,9 @@ def test_the_squeeze_never_changes_a_decision(centre, width, degree):
     rng = np.random.default_rng(degree)
     grid = rough_grid(rng, centre, degree)
     ratio = grid_squeeze(grid, centre, width)
-    cell_ends = ratio.ruler.unit * np.outer(2.0 ** np.arange(6), 1 + np.arange(64) / 64).ravel()
+    cell_ends = ratio.bins.unit * np.outer(2.0 ** np.arange(6), 1 + np.arange(64) / 64).ravel()
     marks = np.concatenate(
-        [grid.edges, *(centre + s * (cell_ends - ratio.ruler.unit) for s in (-1, 1))]
+        [grid.edges, *(centre + s * (cell_ends - ratio.bins.unit) for s in (-1, 1))]
     )
     inside = grid.edges[:-1] + rng.random((20, 1)) * np.diff(grid.edges)
     ends = [0.0, -0.0, sys.float_info.max, -sys.float_info.max]
@@ -140,15 +140,15 @@ class Given(NamedTuple):
 
 @jit
 def attempt_once(constants, batch):
-    attempt(constants, batch, LANES, 0, 0)
+    attempt(constants, batch, BATCH_SIZE, 0, 0)
 
 
 @pytest.mark.parametrize(("shift", "accepted"), [(-1e-14, True), (1e-14, False)])
 def test_the_squeeze_of_a_tilt_never_changes_a_decision(shift, accepted):
-    batch, y = thread_batch(), np.geomspace(1e-13, 10, LANES)
-    batch["values"][:LANES], batch["uniforms"][:LANES] = y, np.exp(-3 * y) * (1 + shift)
+    batch, y = thread_batch(), np.geomspace(1e-13, 10, BATCH_SIZE)
+    batch["values"][:BATCH_SIZE], batch["uniforms"][:BATCH_SIZE] = y, np.exp(-3 * y) * (1 + shift)
     attempt_once(TiltTest(Given(), 3.0), batch)
-    np.testing.assert_array_equal(batch["accepted"][:LANES], accepted)
+    np.testing.assert_array_equal(batch["accepted"][:BATCH_SIZE], accepted)
 
 
 @pytest.mark.parametrize("name", ["gamma", "rejection", "rejection in pieces", "radial"])

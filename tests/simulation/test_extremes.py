@@ -11,8 +11,8 @@ from scipy import integrate, stats
 import tlevy_dask as tl
 from tests.statistics import FALSE_ALARM, assert_follows, assert_mean
 from tlevy_dask.processes import build_extreme_sampler
-from tlevy_dask.processes.span import Span
-from tlevy_dask.samplers.extremes import StickSampler
+from tlevy_dask.processes.steps.step_range import StepRange
+from tlevy_dask.samplers.extremes import StickBreakingSampler
 from tlevy_dask.samplers.stream import Stream
 
 STABLE = tl.Stable.from_scipy(1.5, 0)
@@ -42,7 +42,7 @@ def test_brownian_motion_obeys_the_reflection_principle():
 
 
 def test_sticks_obey_it_too():
-    sampler = StickSampler(Span(1e-12, 1).normal(0, 1), 1, np.array([1e-12]), 0.0)
+    sampler = StickBreakingSampler(StepRange(1e-12, 1).normal(0, 1), 1, np.array([1e-12]), 0.0)
     end, counts = np.empty((200_000, 1)), np.zeros(200_000, np.int64)
     over = sampler.fill(end, counts, Stream.from_seed(1), 0, 0, np.ones(1))
     high = np.maximum(end, 0) + over

@@ -9,7 +9,7 @@ from scipy import stats
 
 import tlevy_dask as tl
 from tests.statistics import assert_follows, assert_independent, assert_mean
-from tlevy_dask.kernels.decay import decay_over, loss_over
+from tlevy_dask.kernels.portable import decay_factor, one_minus_decay_factor
 from tlevy_dask.montecarlo.variance_reduction import SAMPLINGS
 from tlevy_dask.simulation import arguments
 from tlevy_dask.simulation.transitions import Transition
@@ -29,9 +29,9 @@ each_mesh = pytest.mark.parametrize("mesh", MESHES.values(), ids=MESHES)
 
 def test_the_factors_are_exponentials():
     spans = np.append(np.geomspace(1e-20, 700, 999), [0, 1e3, 1e100])
-    np.testing.assert_allclose(decay_over(spans), [math.exp(-s) for s in spans], rtol=3e-16)
-    np.testing.assert_allclose(loss_over(spans), -np.expm1(-spans), rtol=1e-15)
-    assert decay_over(np.zeros(1)) == 1
+    np.testing.assert_allclose(decay_factor(spans), [math.exp(-s) for s in spans], rtol=3e-16)
+    np.testing.assert_allclose(one_minus_decay_factor(spans), -np.expm1(-spans), rtol=1e-15)
+    assert decay_factor(np.zeros(1)) == 1
 
 
 @each_mesh

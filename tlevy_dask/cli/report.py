@@ -16,9 +16,9 @@ import xarray as xr
 from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.cli import markup
 from tlevy_dask.plot.canvas import require_matplotlib
-from tlevy_dask.processes import Process, facts_of, from_recipe
-from tlevy_dask.stats.origin import START
-from tlevy_dask.stats.times import clock_of, labels_at, time_text, times_at
+from tlevy_dask.processes import Process, from_recipe, summary_of
+from tlevy_dask.stats.initial_value import START_KEY
+from tlevy_dask.stats.times import converter_of, labels_at, time_text, times_at
 from tlevy_dask.storage.reading import read_run, take_stock
 
 # The report reads no more than the first this many values, so its time does not grow with the run.
@@ -100,7 +100,7 @@ def _leading_corner(ds: xr.Dataset) -> xr.Dataset:
 def _process_entries(recipe: dict[str, Any], process: Process | None) -> dict[str, Any]:
     """Return the stored parameters, and the derived properties of a process that was rebuilt."""
     entries = {name: _parameter_text(value) for name, value in recipe.items() if value is not None}
-    return entries if process is None else entries | facts_of(process)
+    return entries if process is None else entries | summary_of(process)
 
 
 def _parameter_text(value: Any) -> str:
@@ -123,7 +123,7 @@ def _run_entries(ds: xr.Dataset) -> dict[str, Any]:
     if "time" in ds.dims:
         first, last = times_at(ds, [0, ds.sizes["time"] - 1])
         entries["times"] = f"{ds.sizes['time']:,}, from {first:g} to {last:g}"
-        if clock_of(ds):
+        if converter_of(ds):
             entries["dates" if "time_origin" in ds.attrs else "durations"] = (
                 f"from {time_text(ds, 0)} to {time_text(ds, -1)}"
             )
@@ -171,7 +171,7 @@ def _path_sections(ds: xr.Dataset, process: Any) -> list[str]:
     """
     if "value" in ds:
         value = ds["value"]
-    elif np.isnan(start := ds["increment"].encoding.get(START, 0.0)):
+    elif np.isnan(start := ds["increment"].encoding.get(START_KEY, 0.0)):
         return [
             markup.aside(
                 "The run stores neither its values nor their start, so it has no pictures."
@@ -252,7 +252,7 @@ def _decomposition(process: Process | None, value: xr.DataArray) -> xr.Dataset |
         ).compute()
     except (ValueError, OverflowError):
         return None
-    if (clock := clock_of(value)) is None:
+    if (clock := converter_of(value)) is None:
         return decomposed
     dtype = labels_at(value, 0).dtype
     jump_time = decomposed["first_jump_time"]

@@ -78,7 +78,7 @@ class Density(ABC):
     def logpdf(self, y: Floats) -> Floats:
         """Return the log density of the part of the law that is not in atoms."""
 
-    def deep_logpdf(self, x: Floats) -> Floats:
+    def extended_logpdf(self, x: Floats) -> Floats:
         """Return the log density at ``x``, with extra work where the density underflows."""
         return self.logpdf(x - self.origin)
 
@@ -161,6 +161,3 @@ class NormalDensity(Density):
 
     def quantile(self, mass: Floats, toward: int) -> Floats:
         return -toward * self.std * special.ndtri(mass)
-
-
-Normal = NormalDensity  # TEMPORARY ALIAS

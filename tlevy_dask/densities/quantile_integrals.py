@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.piecewise.refine import NODES, WEIGHTS, Trial, legendre_series, refine
+from tlevy_dask.piecewise.polynomials import NODES, WEIGHTS, legendre_series
+from tlevy_dask.piecewise.refine import PanelFit, refine
 
 # A function of tail probabilities, and of the side of that tail: 1 for upper, -1 for lower.
 TailFunction = Callable[[Floats, int], Floats]
@@ -67,7 +68,7 @@ def _integrate_panels(function: TailFunction, toward: int, edges: Floats) -> lis
     """
     scale = 0.0  # the size of the whole integral, as estimated in the first round
 
-    def attempt(low: Floats, high: Floats) -> Trial:
+    def attempt(low: Floats, high: Floats) -> PanelFit:
         nonlocal scale
         # The nodes are placed in log u, through log1p so that a narrow panel keeps its digits.
         log_widths = np.log1p((high - low) / low)[:, None]
@@ -77,6 +78,6 @@ def _integrate_panels(function: TailFunction, toward: int, edges: Floats) -> lis
         scale = scale or sizes.sum()
         residual = np.nan_to_num(legendre_series(values)[1], posinf=0)
         results = (values * WEIGHTS).sum(axis=1), abs(values[:, 0]) / log_widths[:, 0]
-        return Trial(residual, _PANEL_RTOL * scale, _TABLE_NOISE * sizes, results)
+        return PanelFit(residual, _PANEL_RTOL * scale, _TABLE_NOISE * sizes, results)
 
     return refine(attempt, edges, _MAX_PANELS)[2]

@@ -40,7 +40,14 @@ from tlevy_dask.densities.tolerances import (
     float_range_error,
 )
 from tlevy_dask.measures.measure import Measure
-from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
+from tlevy_dask.piecewise.curve import (
+    Curve,
+    Extrapolation,
+    evaluate_grid,
+    extrapolation_of,
+    fit_grid,
+    graded_edges,
+)
 from tlevy_dask.piecewise.grid import Grid
 
 _FIT_RTOL = 1e-10  # the relative error of a fitted density: a thousandth of the promise
@@ -137,10 +144,13 @@ def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> De
     for sign, measure in measures.items():
         panel_edges = np.log(measure.panels.edges)
         narrow = panel_edges[1:-1][np.diff(panel_edges)[1:] < _NARROW_PANEL]
-        edges = ladder(panel_edges[0], panel_edges[-1], math.log(measure.unit))
+        edges = graded_edges(panel_edges[0], panel_edges[-1], math.log(measure.unit))
         edges = np.union1d(edges, np.append(np.log(measure.breaks), narrow))
-        grid, errors = fit(partial(log_mass, measure), edges, tolerance)
-        inner, outer = integrable_end(end_of(grid, -1)), integrable_end(end_of(grid, 1))
+        grid, errors = fit_grid(partial(log_mass, measure), edges, tolerance)
+        inner, outer = (
+            integrable_end(extrapolation_of(grid, -1)),
+            integrable_end(extrapolation_of(grid, 1)),
+        )
         curves[sign] = FittedCurve(Curve(grid, inner, outer), errors)
     support = -math.inf if -1 in curves else 0.0, math.inf if 1 in curves else 0.0
     return replace(assemble_density(curves, NEGLIGIBLE_TAIL_ERROR), support=support)
@@ -179,27 +189,33 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats
         return log_density + u, error
 
     edges = _initial_edges(inverter, sign, math.log(near), math.log(far))
-    grid, errors = fit(log_mass, edges, _fit_tolerance(_USER_FIT_ATOL if cgf.user_defined else 0.0))
+    grid, errors = fit_grid(
+        log_mass, edges, _fit_tolerance(_USER_FIT_ATOL if cgf.user_defined else 0.0)
+    )
     wanted_from, wanted_to = grid.edges[[0, -1]]
     grid, errors = _without_unknown_ends(grid, errors)
     inverted_to = grid.edges[-1]
     outward_terms = tuple(term for term in cgf.terms if term.side == sign)
     if outward_terms:
-        log_jumps = TermSum(outward_terms).log_jumps
-        grid, errors = _extended_by_levy_density(grid, errors, log_jumps, cgf.user_defined)
+        log_jump_intensity = TermSum(outward_terms).log_jump_intensity
+        grid, errors = _extended_by_levy_density(grid, errors, log_jump_intensity, cgf.user_defined)
 
-    inner = end_of(grid, -1)
+    inner = extrapolation_of(grid, -1)
     if abs(inner.slope + 1) < _FINITE_LIMIT_SLOPE:  # the density has a finite limit at the centre
-        inner = End(inner.value, -1.0, 0.0)
-    outer = end_of(grid, 1)
+        inner = Extrapolation(inner.value, -1.0, 0.0)
+    outer = extrapolation_of(grid, 1)
     if outer != integrable_end(outer):
         # The table ends on the rise to a negligible mode. Continue it as a steep exponential tail,
         # since a power would make a light tail heavy.
-        outer = End(outer.value, LOG_TAIL_FLOOR, 1.0)
+        outer = Extrapolation(outer.value, LOG_TAIL_FLOOR, 1.0)
     curve = Curve(grid, integrable_end(inner), outer)
     # An extrapolation is trusted if it is a power, and no unknown pieces were dropped before it.
-    inner_unknown = grid.edges[0] > wanted_from or bool(inner.bend and near > inverter.inner_radius)
-    outer_unknown = inverted_to < wanted_to or bool(outer.bend and grid.edges[-1] == inverted_to)
+    inner_unknown = grid.edges[0] > wanted_from or bool(
+        inner.growth_rate and near > inverter.inner_radius
+    )
+    outer_unknown = inverted_to < wanted_to or bool(
+        outer.growth_rate and grid.edges[-1] == inverted_to
+    )
     by_distance = errors_by_distance(grid.edges, errors, inner_unknown, outer_unknown)
     return FittedCurve(curve, errors), by_distance
 
@@ -210,7 +226,7 @@ def _initial_edges(inverter: FourierInverter, sign: int, low: float, high: float
     They are densest at the width of the law, and include each kink and narrow mode on this side.
     """
     log_width = math.log(inverter.width)
-    edges = ladder(low, high, min(max(log_width, low), high))
+    edges = graded_edges(low, high, min(max(log_width, low), high))
     if inverter.cgf.user_defined:
         stop = max(log_width, high - _USER_OUTER_E_FOLDS, low)
         edges = np.union1d(edges, np.arange(high - _USER_OUTER_STEP, stop, -_USER_OUTER_STEP))
@@ -229,18 +245,18 @@ def _without_unknown_ends(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
 
 
 def _extended_by_levy_density(
-    grid: Grid, errors: Floats, log_jumps: RealFunction, user_defined: bool
+    grid: Grid, errors: Floats, log_jump_intensity: RealFunction, user_defined: bool
 ) -> tuple[Grid, Floats]:
     """Extend the table of a tail that is due to one large jump, until the tail underflows.
 
     In such a tail the density approaches the Lévy density, whose log mass per e-fold is
-    ``log_jumps``. If the two curves are nearly parallel at the end of ``grid``, their difference is
-    continued as a decaying exponential in log distance with the same value and slope, and added to
-    ``log_jumps``. Otherwise the grid and its errors are returned as they are.
+    ``log_jump_intensity``. If the two curves are nearly parallel at the end of ``grid``, their
+    difference is continued as a decaying exponential in log distance with the same value and slope,
+    and added to ``log_jump_intensity``. Otherwise the grid and its errors are returned as they are.
     """
-    end, edge = end_of(grid, 1), float(grid.edges[-1])
+    end, edge = extrapolation_of(grid, 1), float(grid.edges[-1])
     last_two = edge - np.array([_SLOPE_STEP, 0])
-    before, log_ratio = on_grid(grid, last_two) - log_jumps(np.exp(last_two))
+    before, log_ratio = evaluate_grid(grid, last_two) - log_jump_intensity(np.exp(last_two))
     slope = (log_ratio - before) / _SLOPE_STEP
     parallel = abs(slope) < _SAME_SLOPE * abs(end.slope) and log_ratio < _MAX_LOG_RATIO
     already_underflows = end.value < LOG_TAIL_UNDERFLOW + 20
@@ -249,7 +265,9 @@ def _extended_by_levy_density(
     decay_rate = np.clip(np.nan_to_num(-slope / log_ratio), 0, _MAX_DECAY_RATE)
 
     def log_mass(u: Floats) -> tuple[Floats, Floats]:
-        return log_jumps(np.exp(u)) + log_ratio * np.exp(-decay_rate * (u - edge)), np.zeros(u.size)
+        return log_jump_intensity(np.exp(u)) + log_ratio * np.exp(
+            -decay_rate * (u - edge)
+        ), np.zeros(u.size)
 
     # Stop short of underflow. A user's function returns the density, which underflows a factor r
     # sooner than the mass per e-fold.
@@ -258,6 +276,8 @@ def _extended_by_levy_density(
     probes = probes[np.logical_and.accumulate(log_mass(probes)[0] > log_floor)]
     if probes.size < 2:
         return grid, errors
-    more, more_errors = fit(log_mass, ladder(edge, probes[-1], edge), _fit_tolerance(0.0))
+    more, more_errors = fit_grid(
+        log_mass, graded_edges(edge, probes[-1], edge), _fit_tolerance(0.0)
+    )
     coefficients = np.concatenate([grid.coefficients, more.coefficients])
     return Grid(np.append(grid.edges, more.edges[1:]), coefficients), np.append(errors, more_errors)

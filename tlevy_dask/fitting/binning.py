@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.jit import jit
-from tlevy_dask.kernels.scans import plain
+from tlevy_dask.kernels.scans import as_kernel_input
 
 _MANTISSA_BITS = 52
 # The bin of a step is named by 3 mantissa bits, which gives 8 bins for each doubling.
@@ -53,8 +53,8 @@ class BinnedIncrements:
     @classmethod
     def from_block(cls, x: ArrayLike, t: ArrayLike, centre: float, bits: int) -> "BinnedIncrements":
         """Bin the increments ``x``, whose steps ``t`` are one number or broadcast against them."""
-        steps = plain(np.broadcast_to(t, np.shape(x)) if np.size(t) > 1 else t).ravel()
-        values = plain(x).ravel()
+        steps = as_kernel_input(np.broadcast_to(t, np.shape(x)) if np.size(t) > 1 else t).ravel()
+        values = as_kernel_input(x).ravel()
         n_done, parts = 0, list[BinnedIncrements]()
         while n_done < values.size or not parts:
             keys, sums = np.full(_N_SLOTS, -1), np.zeros((_N_SLOTS, 8))

@@ -26,10 +26,10 @@ from tlevy_dask.fitting.model import ModelSpec
 from tlevy_dask.fitting.sample import WeightedSample
 from tlevy_dask.fitting.trial_law import TrialLaw
 from tlevy_dask.processes import build_sampler
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.fixed_step import FixedStepSampler
 from tlevy_dask.samplers.stream import Stream, resolve_seed
-from tlevy_dask.simulation.execution import execute
-from tlevy_dask.simulation.progress import progress_bar
+from tlevy_dask.simulation.scheduling.execution import execute
+from tlevy_dask.simulation.scheduling.progress import progress_bar
 
 # A task holds this many draws at a time, which is 16 MB.
 _DRAWS_PER_BLOCK = 2**21
@@ -101,7 +101,7 @@ class _RefitInputs:
 
     model: ModelSpec
     start: dict[str, float]
-    steps: list[tuple[float, int, Sampler]]
+    steps: list[tuple[float, int, FixedStepSampler]]
     centre: float
     stream: Stream
     token: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -237,4 +237,4 @@ class TableLikelihood:
             points = slice(*np.searchsorted(self.sample.t, [step, math.nextafter(step, math.inf)]))
             table, x = density_of(law.process, step), self.sample.x[points]
             log_pmf = np.where(self.on_atom[points], -rate * step, table.logpmf(x - table.origin))
-            logliks[points] = np.where(log_pmf > -np.inf, log_pmf, table.deep_logpdf(x))
+            logliks[points] = np.where(log_pmf > -np.inf, log_pmf, table.extended_logpdf(x))

@@ -1,7 +1,7 @@
 """Which parameters of a family are fitted, and at what values the others are fixed.
 
 `result.fit` builds a `ModelSpec` from its arguments ``family``, ``fixed`` and ``start``. Only a
-parameter that declares a role, with its units and its starting values, can be fitted.
+parameter that declares a `ParameterScale`, with its units and its starting values, can be fitted.
 """
 
 import difflib
@@ -39,18 +39,23 @@ class ModelSpec:
             raise ValueError(f"{min(both)} is in both fixed and start. Leave it out of one.")
         reasons = {}
         for name, parameter in parameters.items():
-            role = parameter.role
-            if role and np.ndim(fixed.get(name)):
+            parameter_scale = parameter.scale
+            if parameter_scale and np.ndim(fixed.get(name)):
                 raise ValueError(f"fit needs a process on the line, so {name} must be one number.")
             if name in fixed:
                 continue
-            if role is None and (parameter.required or name in start):
+            if parameter_scale is None and (parameter.required or name in start):
                 raise ValueError(
                     f"{name} of {family.__name__} is not a number, so it cannot be fitted. In "
                     f'Python, give it as fixed={{"{name}": ...}}; the numbers are then fitted.'
                 )
-            if role and role.held and name not in start and not fixed.keys() & set(role.unless):
-                reasons[name] = f"{role.held}. To fit it, name it in start"
+            if (
+                parameter_scale
+                and parameter_scale.fixed_because
+                and name not in start
+                and not fixed.keys() & set(parameter_scale.unless_fixed)
+            ):
+                reasons[name] = f"{parameter_scale.fixed_because}. To fit it, name it in start"
         defaults = {name: parameters[name].default for name in reasons}
         return cls(family, fixed | defaults, reasons)
 
@@ -64,13 +69,13 @@ class ModelSpec:
     def free(self) -> dict[str, Parameter]:
         """The parameters to fit, in the order of the family's fields."""
         declared = parameters_of(self.family).items()
-        return {name: p for name, p in declared if p.role and name not in self.fixed}
+        return {name: p for name, p in declared if p.scale and name not in self.fixed}
 
     @cached_property
     def drift_name(self) -> str | None:
         """The name of the parameter that only translates the law, if the family has one."""
         declared = parameters_of(self.family).items()
-        return next((name for name, p in declared if p.role and p.role.drift), None)
+        return next((name for name, p in declared if p.scale and p.scale.is_drift), None)
 
     @property
     def drift_is_free(self) -> bool:

@@ -131,5 +131,7 @@ def _has_pole(process: Process, sample: WeightedSample) -> bool:
     step = float(sample.t[0])
     origin = TrialLaw(process, step).base_cgf.location
     gap = abs(sample.x - origin * sample.t / step).min()
-    at_origin, *beside = density_of(process, step).deep_logpdf(origin + np.array([0, gap, -gap]))
+    at_origin, *beside = density_of(process, step).extended_logpdf(
+        origin + np.array([0, gap, -gap])
+    )
     return atom_rate(process) < math.inf or bool(at_origin > max(beside) + _POLE_LOG_RATIO)

@@ -157,9 +157,9 @@ def _transform_for_domain(
     ``low`` it is ``low + unit * exp(u)``. If ``low`` itself is allowed, sinh replaces exp, so that
     u = 0 reaches it.
     """
-    assert parameter.role
-    unit = parameter.role.unit(scale, step, values)
-    domain = parameter.domain.span(values)
+    assert parameter.scale
+    unit = parameter.scale.unit(scale, step, values)
+    domain = parameter.domain.search_interval(values)
     assert domain
     low, high = domain.low, domain.high
     low_is_closed, high_is_closed = domain.ends[0] == "[", domain.ends[1] == "]"

@@ -30,8 +30,17 @@ _MIN_GAIN = 3.0
 
 def guess_indices(model: ModelSpec) -> range:
     """Return the indices of the guesses: as many as any free parameter declares."""
-    roles = [parameter.role for parameter in model.free.values()]
-    return range(max((len(role.guesses) for role in roles if role), default=1))
+    parameter_scales = [parameter.scale for parameter in model.free.values()]
+    return range(
+        max(
+            (
+                len(parameter_scale.guesses)
+                for parameter_scale in parameter_scales
+                if parameter_scale
+            ),
+            default=1,
+        )
+    )
 
 
 def guessed_law(
@@ -51,11 +60,13 @@ def guessed_law(
     step = sample.median_step * _RESCALING_FACTOR**step_power
 
     def guess(name: str, others: LazyParameters) -> float:
-        role = model.free[name].role
-        assert role
+        parameter_scale = model.free[name].scale
+        assert parameter_scale
         if name == model.drift_name:
             return sample.modal_drift * sample.median_step
-        return role.guesses[index % len(role.guesses)] * role.unit(scale, step, others)
+        return parameter_scale.guesses[index % len(parameter_scale.guesses)] * parameter_scale.unit(
+            scale, step, others
+        )
 
     given = {name: _checks.real(f"{name} in start", value) for name, value in start.items()}
     values = LazyParameters(model.fixed | given, guess)

@@ -40,7 +40,7 @@ class AcceptanceTable(NamedTuple):
 
     edges: Floats
     coefficients: Floats  # by piece, and power of the fraction of the piece
-    ruler: SqueezeBins
+    bins: SqueezeBins
     bounds: Ints  # by bin, and right (0) or left (1) of the centre; see `_compare_with_bounds`
 
 
@@ -141,8 +141,3 @@ class TiltTest(NamedTuple):
         inputs = constants.lam, batch.values, batch.uniforms
         _compare_with_tilt_bounds(n, inputs, (batch.accepted, batch.decided))
         _compare_with_tilt(select_undecided(batch.decided, n, batch), inputs, (batch.accepted,))
-
-
-Ratio = AcceptanceTable  # TEMPORARY ALIAS
-Ruler = SqueezeBins  # TEMPORARY ALIAS
-judge = accept_or_reject  # TEMPORARY ALIAS

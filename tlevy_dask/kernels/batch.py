@@ -130,9 +130,3 @@ draw = method_caller("draw")  # writes draws to `values`
 propose = method_caller("propose")  # writes draws to `values`, and independent `uniforms`
 attempt = method_caller("attempt")  # writes proposals to `values`, and sets `accepted`
 transform = method_caller("transform")  # turns uniforms that are already in the batch into `values`
-
-
-Block = BlockSpec  # TEMPORARY ALIAS
-LANES = BATCH_SIZE  # TEMPORARY ALIAS
-MOST_CELLS = MAX_CELLS  # TEMPORARY ALIAS
-aligned = aligned_zeros  # TEMPORARY ALIAS

@@ -190,7 +190,3 @@ def _sum_panels(
             if abs(f) > cutoffs[k + 1]:
                 break
         values[i], errors[i] = total, error
-
-
-WIDE = WIDE_PHASE  # TEMPORARY ALIAS
-transform = filon_transform  # TEMPORARY ALIAS

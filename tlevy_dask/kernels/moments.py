@@ -27,6 +27,3 @@ def pool_cumulatively(counts: Ints, means: Floats, deviation_norms: Floats) -> N
             means[row, k] = means[row - 1, k] + delta * weight
             within = math.hypot(deviation_norms[row - 1, k], deviation_norms[row, k])
             deviation_norms[row, k] = math.hypot(within, delta * delta_scale)
-
-
-merge_down = pool_cumulatively  # TEMPORARY ALIAS

@@ -228,9 +228,3 @@ def fill_by_columns(
             offset = (path - first) * columns + column
             _write_quantiles(constants, even, even_entries, out, offset, stride, batch)
             _write_quantiles(constants, odd, odd_entries, out, offset + columns, stride, batch)
-
-
-CELLS = N_GUIDE_BINS  # TEMPORARY ALIAS
-FIRST_CELL = FIRST_GUIDE_BIN  # TEMPORARY ALIAS
-ROW = PIECE_COLUMNS  # TEMPORARY ALIAS
-tail_and_cell = tail_and_guide_index  # TEMPORARY ALIAS

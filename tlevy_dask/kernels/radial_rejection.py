@@ -80,7 +80,3 @@ class RadialProposal(NamedTuple):
 
     def propose(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
         _propose_vectors(constants.mixture, batch, n, attempt_number, constants.vectors)
-
-
-Mixture = NormalMixtureConstants  # TEMPORARY ALIAS
-Radii = RadialProposal  # TEMPORARY ALIAS

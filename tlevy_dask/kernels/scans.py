@@ -201,6 +201,3 @@ def _gaussian_sums(
                 hermite, previous = u * hermite - k * previous, hermite
             sums[j] += series * math.exp(-u * u / 2)
         start = stop
-
-
-plain = as_kernel_input  # TEMPORARY ALIAS

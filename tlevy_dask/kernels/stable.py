@@ -69,8 +69,8 @@ def _factor_and_base(constants: "StableConstants", angle: Simd, log_u: Simd) -> 
 
 @wide_simd_loop
 def _finish_draw(constants: "StableConstants", factor: Simd, log_base: Simd) -> Simd:
-    """Return ``factor * 2**octaves * base**power + location``, capped to be finite."""
-    offset = exp(constants.power * log_base, factor, constants.octaves)
+    """Return ``factor * 2**binary_exponent * base**power + location``, capped to be finite."""
+    offset = exp(constants.power * log_base, factor, constants.binary_exponent)
     return saturate(offset + constants.location)
 
 
@@ -84,8 +84,8 @@ class StableConstants(NamedTuple):
     upper_complement: Any  # 1 - upper_phase, without cancellation
     lower_phase: Any  # the same two for -theta
     lower_complement: Any
-    factor: Any  # scale * secant = factor * 2**octaves
-    octaves: Any
+    factor: Any  # scale * secant = factor * 2**binary_exponent
+    binary_exponent: Any
     location: Any
 
     draw, propose = _draw, _propose  # type: ignore[misc]

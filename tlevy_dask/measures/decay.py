@@ -196,6 +196,3 @@ def _log_ratio(low: Floats, high: Floats) -> Floats:
     """Return log(high / low), accurately when the two are close and when their ratio overflows."""
     near = np.log1p((high - low) / low)
     return np.where(np.isfinite(near), near, np.log(high) - np.log(low))
-
-
-FOREVER = INFINITE_SPAN  # TEMPORARY ALIAS

@@ -190,7 +190,7 @@ class ExponentialMoments:
         far, near, value = measure.log_mass(end * np.exp([-0.4, -0.2, 0]))
         smooth = not ((measure.breaks > end / 2) & (measure.breaks < 2 * end)).any()
         falls = smooth and far > near > value
-        return falls and Extrapolation.through(far, near, value, 0.2).bend < _SUBEXPONENTIAL
+        return falls and Extrapolation.through(far, near, value, 0.2).growth_rate < _SUBEXPONENTIAL
 
 
 def _warn(message: str) -> None:
@@ -219,6 +219,3 @@ def _extrapolate_tilted_tail(measure: Measure, start: float, s: float) -> Measur
     with np.errstate(over="ignore"):
         count = np.count_nonzero(log_mass(edges) > LOG_NEGLIGIBLE_MASS) + 1
     return Measure(log_mass, edges[: max(count, 2)], -math.inf, unit=start, breaks=edges[:1])
-
-
-Tail = ExponentialMoments  # TEMPORARY ALIAS

@@ -218,6 +218,3 @@ def feature_points(measure: Measure) -> Floats:
     """
     edges = measure.panels.edges
     return edges[1:][np.diff(edges) < _FEATURE_WIDTH * edges[:-1]]
-
-
-NEGLIGIBLE_MASS = LOG_NEGLIGIBLE_MASS  # TEMPORARY ALIAS

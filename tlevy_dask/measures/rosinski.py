@@ -214,6 +214,3 @@ def log_one_minus_exp(v: Floats) -> Floats:
     """Return ``log(1 - exp(-exp(v)))``, which is log(1 - q) for one scale, to full precision."""
     inner = np.log(-np.expm1(-np.exp(np.clip(v, -_LOG_SATURATED, _LOG_SATURATED))))
     return np.where(v < -_LOG_SATURATED, v, inner)
-
-
-Rosinski = RosinskiMeasure  # TEMPORARY ALIAS

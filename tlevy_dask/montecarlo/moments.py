@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.moments import merge_down
+from tlevy_dask.kernels.moments import pool_cumulatively
 from tlevy_dask.simulation.payoff import check_same_shape
 
 # The order statistics that are kept at each end, for each component of a payoff:
@@ -169,7 +169,7 @@ class BlockMoments:
         means = np.concatenate([[earlier.mean], self.means])
         norms = np.concatenate([[earlier.deviation_norm], self.deviation_norms])
         sums = np.concatenate([[earlier.group_sums], self.group_sums]).cumsum(axis=0)
-        merge_down(counts, means, norms)
+        pool_cumulatively(counts, means, norms)
         ordered = _order_statistics(earlier.order_statistics, self.order_statistics)
         return BlockMoments(self.shape, counts[1:], means[1:], norms[1:], ordered, sums[1:])
 

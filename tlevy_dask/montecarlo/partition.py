@@ -9,7 +9,7 @@ only.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tlevy_dask.samplers.paths.points import SCRAMBLINGS
+from tlevy_dask.samplers.qmc.points import SCRAMBLINGS
 from tlevy_dask.simulation.layout import Layout
 
 _FIRST_BLOCK_PATHS = 7  # few, so that a faulty payoff shows at once

@@ -39,12 +39,12 @@ def tune_tilts(source: PointNoise, make_estimator: MakeEstimator) -> PointNoise:
     assert source.tilts
     pilot = replace(source.with_points(_pilot_stream(source), sobol=False), keeps_densities=True)
     best = _run_on_worker(_best_probabilities, make_estimator(pilot, _most_paths(source)))
-    return replace(source, tilts=replace(source.tilts, chances=best))
+    return replace(source, tilts=replace(source.tilts, probabilities=best))
 
 
 def bridges_pay(source: PointNoise, make_estimator: MakeEstimator) -> bool:
     """Tell whether a Sobol source should keep its bridges. It does if no trial can be afforded."""
-    cost, most = source.sampler.bridging, _most_paths(source)
+    cost, most = source.sampler.bridge_cost, _most_paths(source)
     n_paths = min(most, floor_power_of_two(_TRIAL_COORDINATES // source.dimensions + 1))
     n_paths = max(n_paths, _FEWEST_TRIAL_PATHS)
     if cost <= _CHEAP_BRIDGE_COST or n_paths > most:
@@ -99,7 +99,7 @@ def _best_probabilities(pilot: Estimator) -> Floats:
     totals = np.where(sizes.any(axis=0), sizes.sum(axis=0), 1)
     with np.errstate(under="ignore"):
         norms = np.hypot.reduce(sizes / totals, axis=1)
-    return source.tilts.tuned(norms, np.concatenate(densities)).chances
+    return source.tilts.tuned(norms, np.concatenate(densities)).probabilities
 
 
 def _variance_ratio(pilot: Estimator) -> float:

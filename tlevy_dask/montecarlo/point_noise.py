@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.paths.tilts import Pieces
-from tlevy_dask.kernels.ranges.sticks import add_faces
-from tlevy_dask.samplers.paths.constructions import Construction, terms_of
-from tlevy_dask.samplers.paths.overshoots import BridgePeaks, Sticks
-from tlevy_dask.samplers.paths.points import SCRAMBLINGS, Coordinates, Points
-from tlevy_dask.samplers.paths.tilts import Tilts
+from tlevy_dask.kernels.qmc.tilts import PathSegments
+from tlevy_dask.kernels.sticks import sum_over_sticks
+from tlevy_dask.samplers.qmc.extremes import QmcBrownianExcess, QmcStickBreaking
+from tlevy_dask.samplers.qmc.importance import TailProposalMixture, inversion_terms
+from tlevy_dask.samplers.qmc.points import SCRAMBLINGS, CoordinateStream, UnitCubePoints
+from tlevy_dask.samplers.qmc.sampler import QmcSampler
 from tlevy_dask.samplers.stream import Stream
 from tlevy_dask.simulation.noise import Noise, NoiseSource
 from tlevy_dask.simulation.time.mesh import Mesh
@@ -45,24 +45,28 @@ class PointNoise(NoiseSource):
     """Draws whole paths from ``points``. Its `draw` must be given all the steps of the mesh."""
 
     mesh: Mesh
-    sampler: Construction  # of the increments over pieces
-    excess_method: Sticks | BridgePeaks | None  # None without extremes, or if paths are monotone
-    tilts: Tilts | None
-    initial_sampler: Construction | None  # of the value at time 0, if that is random
-    points: Points
+    sampler: QmcSampler  # of the increments over pieces
+    excess_method: (
+        QmcStickBreaking | QmcBrownianExcess | None
+    )  # None without extremes, or if paths are monotone
+    tilts: TailProposalMixture | None
+    initial_sampler: QmcSampler | None  # of the value at time 0, if that is random
+    points: UnitCubePoints
     n_groups: int = 0  # the independent scramblings; 0 for random points
     keeps_densities: bool = False  # whether the noise has `proposal_densities`, for a pilot run
 
     @property
     def dimensions(self) -> int:
         """How many coordinates a path may take."""
-        pieces_per_step = self.excess_method.most if isinstance(self.excess_method, Sticks) else 1
+        pieces_per_step = (
+            self.excess_method.max_sticks if isinstance(self.excess_method, QmcStickBreaking) else 1
+        )
         per_step = self._coordinates_per_piece * pieces_per_step
         return self._leading_coordinates + per_step * self.mesh.size
 
     @property
     def _coordinates_per_piece(self) -> int:
-        return self.sampler.takers + (self.excess_method is not None)
+        return self.sampler.n_coordinate_blocks + (self.excess_method is not None)
 
     @property
     def _leading_coordinates(self) -> int:
@@ -73,19 +77,19 @@ class PointNoise(NoiseSource):
         """
         if self.tilts:
             return _TILT_COORDINATES
-        return self.initial_sampler.takers if self.initial_sampler else 0
+        return self.initial_sampler.n_coordinate_blocks if self.initial_sampler else 0
 
     def with_points(self, stream: Stream, sobol: bool) -> "PointNoise":
         """Return the same source on other points: Sobol or random ones, from ``stream``."""
-        points = Points.of(stream, self.dimensions if sobol else 0)
+        points = UnitCubePoints.of(stream, self.dimensions if sobol else 0)
         return replace(self, points=points, n_groups=SCRAMBLINGS if sobol else 0)
 
     def draw(self, paths: range, steps: range) -> Noise:
         lengths = self.mesh.lengths_of(steps)
-        coordinates = Coordinates(
+        coordinates = CoordinateStream(
             self.points, paths, self._leading_coordinates, self._coordinates_per_piece
         )
-        if isinstance(self.excess_method, Sticks):
+        if isinstance(self.excess_method, QmcStickBreaking):
             return self._draw_sticks(self.excess_method, coordinates, lengths)
         if self.tilts:
             noise = self._draw_tilted_steps(coordinates, lengths)
@@ -93,24 +97,26 @@ class PointNoise(NoiseSource):
             noise = Noise(self.sampler.build(coordinates, lengths), _NO_PROPOSALS)
         if self.excess_method is None:
             return noise
-        excesses = self.excess_method.overshoots(coordinates, noise.innovations, lengths)
+        excesses = self.excess_method.excess(coordinates, noise.innovations, lengths)
         return noise._replace(excesses=excesses)
 
     def draw_initial_values(self, paths: range) -> Floats:
         assert self.initial_sampler is not None
-        coordinates = Coordinates(self.points, paths, 0, self._leading_coordinates)
+        coordinates = CoordinateStream(self.points, paths, 0, self._leading_coordinates)
         return self.initial_sampler.build(coordinates, np.ones(1))[:, 0]
 
-    def _draw_tilted_steps(self, coordinates: Coordinates, lengths: Floats) -> Noise:
+    def _draw_tilted_steps(self, coordinates: CoordinateStream, lengths: Floats) -> Noise:
         """Draw the increments of steps of these ``lengths``, with each step as one piece."""
         n_paths, n_steps = len(coordinates.paths), len(lengths)
-        terms, _ = terms_of(self.sampler)
+        terms, _ = inversion_terms(self.sampler)
         rows = [coordinates.take(n_steps).ravel() for _ in terms]
         first_pieces = n_steps * np.arange(n_paths + 1)
         pieces = _PieceCoordinates(_stacked(rows), first_pieces, np.arange(n_steps), lengths)
         return self._draw_pieces(coordinates.paths, pieces, lengths.sum())
 
-    def _draw_sticks(self, sticks: Sticks, coordinates: Coordinates, lengths: Floats) -> Noise:
+    def _draw_sticks(
+        self, sticks: QmcStickBreaking, coordinates: CoordinateStream, lengths: Floats
+    ) -> Noise:
         """Break steps of these ``lengths`` into sticks, and sum those to increments and excesses.
 
         Each step has coordinates for the most sticks that it could have. ``used`` picks those of
@@ -118,14 +124,14 @@ class PointNoise(NoiseSource):
         block.
         """
         n_paths, n_steps = len(coordinates.paths), len(lengths)
-        stick_lengths, used, owners = sticks.broken(coordinates, lengths)
-        terms, _ = terms_of(self.sampler)
-        rows = [coordinates.take(sticks.most * n_steps).take(used) for _ in terms]
+        stick_lengths, used, owners = sticks.break_into_sticks(coordinates, lengths)
+        terms, _ = inversion_terms(self.sampler)
+        rows = [coordinates.take(sticks.max_sticks * n_steps).take(used) for _ in terms]
         first_pieces = np.searchsorted(owners, n_steps * np.arange(n_paths + 1))
         pieces = _PieceCoordinates(_stacked(rows), first_pieces, owners % n_steps, stick_lengths)
         faces = self._draw_pieces(coordinates.paths, pieces, lengths.sum())
         increments, excesses = np.empty((2, n_paths, n_steps))
-        add_faces(faces.innovations[0], owners, increments.reshape(-1), excesses.reshape(-1))
+        sum_over_sticks(faces.innovations[0], owners, increments.reshape(-1), excesses.reshape(-1))
         return faces._replace(innovations=increments, excesses=excesses)
 
     def _draw_pieces(self, paths: range, pieces: _PieceCoordinates, duration: float) -> Noise:
@@ -135,21 +141,21 @@ class PointNoise(NoiseSource):
         quantile of its own coordinate. The increments have a column for each of ``pieces.lengths``:
         so a row for each path if the pieces are steps, and one row in all if they are sticks.
         """
-        terms, drift = terms_of(self.sampler)
+        terms, drift = inversion_terms(self.sampler)
         coordinates, first_pieces, steps, lengths = pieces
         weights = densities = None
         if self.tilts:
             # A proposal that makes one large jump puts it in a piece with a probability by its
             # length.
             shares = lengths / (duration * len(terms))
-            described = Pieces(first_pieces, steps, self.tilts.marks_of(lengths), shares)
+            described = PathSegments(first_pieces, steps, self.tilts.nearest_knots(lengths), shares)
             choices = self.points.block(paths, np.arange(_TILT_COORDINATES))
             weights, densities = self.tilts.move(
                 coordinates, described, choices, self.keeps_densities
             )
         increments = drift * lengths
         for (weight, quantiles), row in zip(terms, coordinates, strict=True):
-            term = quantiles.read(row.reshape(-1, len(lengths)), lengths)
+            term = quantiles.invert(row.reshape(-1, len(lengths)), lengths)
             term *= weight
             increments = np.add(term, increments, out=term)
         return Noise(increments, _NO_PROPOSALS, weights=weights, proposal_densities=densities)

@@ -19,10 +19,9 @@ from tlevy_dask.montecarlo.partition import Partition
 from tlevy_dask.montecarlo.point_noise import PointNoise
 from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.processes import build_construction, build_sticks, require_feature
-from tlevy_dask.samplers.paths.constructions import terms_of
-from tlevy_dask.samplers.paths.overshoots import Sticks
-from tlevy_dask.samplers.paths.points import Points
-from tlevy_dask.samplers.paths.tilts import Tilts
+from tlevy_dask.samplers.qmc.extremes import QmcStickBreaking
+from tlevy_dask.samplers.qmc.importance import TailProposalMixture, inversion_terms
+from tlevy_dask.samplers.qmc.points import UnitCubePoints
 from tlevy_dask.samplers.stream import Stream
 from tlevy_dask.simulation.arguments import RunArguments
 from tlevy_dask.simulation.layout import Layout
@@ -102,11 +101,13 @@ def _point_noise(
     else:
         sampler = build_construction(process, lengths, tol, bridges)
     if tail:
-        shortest = (excess_method.floors if isinstance(excess_method, Sticks) else lengths).min()
-        terms, _ = terms_of(sampler)
-        tilts = Tilts.of(terms, TAIL_SIGNS[tail], lengths, float(shortest))
+        shortest = (
+            excess_method.floors if isinstance(excess_method, QmcStickBreaking) else lengths
+        ).min()
+        terms, _ = inversion_terms(sampler)
+        tilts = TailProposalMixture.of(terms, TAIL_SIGNS[tail], lengths, float(shortest))
     stream = Stream.from_seed(arguments.seed).child(*_POINTS_LABELS)
-    source = PointNoise(mesh, sampler, excess_method, tilts, initial, Points.of(stream, 0))
+    source = PointNoise(mesh, sampler, excess_method, tilts, initial, UnitCubePoints.of(stream, 0))
     return source.with_points(stream, sobol=True) if sobol else source
 
 

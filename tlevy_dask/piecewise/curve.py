@@ -36,38 +36,42 @@ _MAX_CHANGE = 4  # the most that a curve may change over the step from which it 
 
 
 class Extrapolation(NamedTuple):
-    """At distance d past an end, a curve is ``value + slope * expm1(bend * d) / bend``.
+    """At distance d past an end, a curve is ``value + slope * expm1(g d) / g``.
 
-    So its slope grows as ``exp(bend * d)``. For the log of a tail against log x, a ``bend`` of 0
-    is a power law, 1 is an exponential tail, and 2 is a Gaussian tail.
+    Here g is ``growth_rate``, so the slope grows as ``exp(g d)``. For the log of a tail against
+    log x, g = 0 is a power law, g = 1 is an exponential tail, and g = 2 is a Gaussian tail.
     """
 
     value: float
     slope: float
-    bend: float
+    growth_rate: float
 
     @classmethod
     def through(cls, far: float, near: float, value: float, step: float) -> "Extrapolation":
         """Fit the last three values of a curve, which are ``step`` apart and end with ``value``.
 
-        The ratio of the two differences is exp(bend * step). If the differences do not grow, the
-        extrapolation is the line through the last two values.
+        The ratio of the two differences is exp(growth_rate * step). If the differences do not
+        grow, the extrapolation is the line through the last two values.
         """
         ratio = (value - near) / (near - far) if near != far else 1.0
-        bend = math.log(ratio) / step if ratio > 1 + _LINEAR_TOL else 0.0
-        slope = (value - near) * (bend / -math.expm1(-bend * step) if bend else 1 / step)
-        return cls(float(value), float(slope), bend)
+        growth_rate = math.log(ratio) / step if ratio > 1 + _LINEAR_TOL else 0.0
+        slope = (value - near) * (
+            growth_rate / -math.expm1(-growth_rate * step) if growth_rate else 1 / step
+        )
+        return cls(float(value), float(slope), growth_rate)
 
     def at(self, distance: Floats) -> Floats:
         """Return the value at ``distance`` past the end."""
-        if self.bend == 0:
+        if self.growth_rate == 0:
             return self.value + self.slope * distance
-        return self.value + self.slope * np.expm1(self.bend * distance) / self.bend
+        return self.value + self.slope * np.expm1(self.growth_rate * distance) / self.growth_rate
 
     def distance(self, value: Floats) -> Floats:
         """Return the distance past the end at which the curve takes ``value``."""
         linear = (value - self.value) / self.slope
-        return np.log1p(self.bend * linear) / self.bend if self.bend else linear
+        return (
+            np.log1p(self.growth_rate * linear) / self.growth_rate if self.growth_rate else linear
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,10 +176,3 @@ def graded_edges(low: float, high: float, middle: float, step: float = 1.0) -> F
     inner = np.union1d(middle - offsets, middle + offsets)
     inner = inner[(inner > low + step / 4) & (inner < high - step / 4)]
     return np.concatenate([[low], inner, [high]])
-
-
-End = Extrapolation  # TEMPORARY ALIAS
-on_grid = evaluate_grid  # TEMPORARY ALIAS
-end_of = extrapolation_of  # TEMPORARY ALIAS
-fit = fit_grid  # TEMPORARY ALIAS
-ladder = graded_edges  # TEMPORARY ALIAS

@@ -101,14 +101,3 @@ def subdivide(edges: Floats, counts: Ints | Floats) -> Floats:
     """Return the edges after panel k has been cut into ``counts[k]`` equal parts."""
     positions = np.append(0, np.cumsum(counts))
     return np.interp(np.arange(positions[-1] + 1), positions, edges)
-
-
-Trial = PanelFit  # TEMPORARY ALIAS
-MOST_PANELS = MAX_PANELS  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import NODES as NODES  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import WEIGHTS as WEIGHTS  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import chebyshev_nodes as chebyshev_nodes  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import legendre_series as legendre_series  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import make_linear as straighten  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import monomial_coefficients as power_series  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.piecewise.polynomials import polyval_rows as at_fractions  # noqa  # TEMPORARY ALIAS

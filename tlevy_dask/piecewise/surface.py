@@ -23,7 +23,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.rows import TERMS
+from tlevy_dask.kernels.jit.simd_tables import TERMS
 from tlevy_dask.piecewise.polynomials import chebyshev_nodes, monomial_coefficients, polyval_rows
 from tlevy_dask.piecewise.refine import EPS, AccuracyError, PanelFit, panel_points, refine
 
@@ -119,7 +119,7 @@ class SurfaceForm(ABC, Generic[_Law]):
     ) -> PieceErrors:
         """Return the errors of the values ``found`` at ``v`` (a row a piece), given ``scalars``."""
 
-    def marks(self, side: int, v: Floats) -> Floats:
+    def edge_labels(self, side: int, v: Floats) -> Floats:
         """Return a label to store with each of the edges ``v``, such as the place of an atom."""
         return np.zeros(v.size)
 
@@ -336,7 +336,7 @@ def _pack_surface(cuts: Floats, interpolants: Sequence[_PanelInterpolant[_Law]])
     for panel in interpolants:
         scalars.append(_newton_to_monomials(panel.scalar_differences, n_powers))
         for side, v, differences in zip(SIDES, panel.edges, panel.side_differences, strict=True):
-            pieces.append(np.column_stack([v[:-1], v[1:], panel.form.marks(side, v[1:])]))
+            pieces.append(np.column_stack([v[:-1], v[1:], panel.form.edge_labels(side, v[1:])]))
             coefficients.append(_newton_to_monomials(differences, n_powers))
     return Surface(
         cuts=cuts,
@@ -347,9 +347,3 @@ def _pack_surface(cuts: Floats, interpolants: Sequence[_PanelInterpolant[_Law]])
         coefficients=np.concatenate(coefficients),
         error=max(panel.errors[-1] for panel in interpolants),
     )
-
-
-PANEL = PANEL_RATIO  # TEMPORARY ALIAS
-Node = TimeNode  # TEMPORARY ALIAS
-Misfit = PieceErrors  # TEMPORARY ALIAS
-Form = SurfaceForm  # TEMPORARY ALIAS

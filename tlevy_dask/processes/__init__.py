@@ -11,10 +11,9 @@ from tlevy_dask.processes.catalogue import Parameter, formula_of, is_on_line, mo
 from tlevy_dask.processes.choice.selection import METHODS
 from tlevy_dask.processes.decomposition import large_jumps
 from tlevy_dask.processes.extremes import is_monotone
-from tlevy_dask.processes.features import check_on_line, require_feature
+from tlevy_dask.processes.features import require_feature
 from tlevy_dask.processes.process import (
     Process,
-    check_levy,
     check_process,
     reversion_of,
     shape_of,
@@ -43,8 +42,6 @@ __all__ = [
     "build_sampler",
     "build_sticks",
     "cgf_of",
-    "check_levy",
-    "check_on_line",
     "check_process",
     "density_of",
     "formula_of",
@@ -63,5 +60,3 @@ __all__ = [
     "summary_of",
     "to_recipe",
 ]
-
-facts_of = summary_of  # TEMPORARY ALIAS

@@ -21,7 +21,7 @@ class Parameter(NamedTuple):
     domain: Domain
     required: bool
     default: Any
-    role: ParameterScale | None
+    scale: ParameterScale | None
 
 
 def models() -> dict[str, type[Process]]:

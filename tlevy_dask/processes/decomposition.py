@@ -7,10 +7,10 @@ Poisson process of rate eta. `tlevy_dask.decompose` calls `large_jumps` to draw 
 from tlevy_dask.processes.features import require_feature
 from tlevy_dask.processes.jump_sizes import jump_size_sampler
 from tlevy_dask.processes.process import Process, tempering_of
-from tlevy_dask.samplers.jumps import CompoundPoisson
+from tlevy_dask.samplers.compound_poisson import CompoundPoissonJumps
 
 
-def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
+def large_jumps(process: Process, tol: float) -> list[CompoundPoissonJumps]:
     """Return the independent compound Poisson processes whose sum restores the original."""
     require_feature(process, "decompose")
     tempering = tempering_of(process)
@@ -25,5 +25,6 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoisson]:
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}
     samplers = {key: jump_size_sampler(sizes, rate, tol) for key, (sizes, rate) in distinct.items()}
     return [
-        CompoundPoisson(rate, samplers[id(sizes)], jump_map) for rate, sizes, jump_map in removed
+        CompoundPoissonJumps(rate, samplers[id(sizes)], jump_map)
+        for rate, sizes, jump_map in removed
     ]

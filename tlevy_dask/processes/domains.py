@@ -32,7 +32,7 @@ class Domain(ABC):
         """Return ``value`` in the form that the process keeps, or raise an error with the rule."""
 
     @abstractmethod
-    def span(self, others: ParameterValues) -> "Interval | None":
+    def search_interval(self, others: ParameterValues) -> "Interval | None":
         """Return the interval of single numbers that a fit may search, or None if there is none."""
 
 
@@ -52,7 +52,7 @@ class Interval(Domain):
     def check(self, name: str, value: Any, others: ParameterValues) -> float:
         return _checks.within(name, value, self.low, self.high, self.ends)
 
-    def span(self, others: ParameterValues) -> "Interval":
+    def search_interval(self, others: ParameterValues) -> "Interval":
         return self
 
 
@@ -98,7 +98,7 @@ class Magnitude(Domain):
             )
         return number
 
-    def span(self, others: ParameterValues) -> Interval:
+    def search_interval(self, others: ParameterValues) -> Interval:
         return Interval(0, ends="[)" if self.or_zero else "()")
 
 
@@ -112,9 +112,9 @@ class AbsoluteValueBelow(Domain):
         return f"in (-{self.bound}, {self.bound})"
 
     def check(self, name: str, value: Any, others: ParameterValues) -> float:
-        return self.span(others).check(name, value, others)
+        return self.search_interval(others).check(name, value, others)
 
-    def span(self, others: ParameterValues) -> Interval:
+    def search_interval(self, others: ParameterValues) -> Interval:
         return Interval(-others[self.bound], others[self.bound])
 
 
@@ -129,9 +129,9 @@ class AboveNegativeOf(Domain):
         return f"in (-{self.bound}, {self.high:g}]"
 
     def check(self, name: str, value: Any, others: ParameterValues) -> float:
-        return self.span(others).check(name, value, others)
+        return self.search_interval(others).check(name, value, others)
 
-    def span(self, others: ParameterValues) -> Interval:
+    def search_interval(self, others: ParameterValues) -> Interval:
         return Interval(-others[self.bound], self.high, "(]")
 
 
@@ -152,7 +152,7 @@ class CustomDomain(Domain):
     def check(self, name: str, value: Any, others: ParameterValues) -> object:
         return self.checker(name, value, others)
 
-    def span(self, others: ParameterValues) -> Interval | None:
+    def search_interval(self, others: ParameterValues) -> Interval | None:
         return self.numbers
 
 

@@ -6,8 +6,8 @@ kind of process, change its cell here. A test holds ``docs/features.md`` equal t
 
 from typing import Literal, NamedTuple
 
-from tlevy_dask.measures.distribution import JumpDistribution
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.distribution import JumpDistribution
+from tlevy_dask.measures.user.function import UserFunction
 from tlevy_dask.processes.methods import MultivariateProcess, UnivariateProcess
 from tlevy_dask.processes.process import (
     Process,
@@ -123,11 +123,6 @@ def require_feature(process: Process | type[Process], feature: str, subject: str
     raise cell.error(
         cell.message.format(subject=subject or feature, family=family.__name__, dim=dim)
     )
-
-
-def check_on_line(process: Process, extreme: str) -> None:
-    """Refuse the argument ``extreme`` for a process whose extremes cannot be drawn."""
-    require_feature(process, "extreme", f"{extreme=}")
 
 
 def kind_of(process: Process | type[Process]) -> ProcessKind:

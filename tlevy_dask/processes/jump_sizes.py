@@ -6,11 +6,11 @@ A jump is drawn by inversion, from the Lévy measure divided by its mass. The ca
 """
 
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.densities.quantiles import quantile_grid
+from tlevy_dask.densities.grids.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate, tabulate_jumps
 from tlevy_dask.processes.process import JumpSizes
+from tlevy_dask.samplers.jumps import JumpsRange
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
 
 
 def jump_size_sampler(sizes: JumpSizes, rate: float, tol: float) -> QuantileSampler:

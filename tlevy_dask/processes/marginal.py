@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 from tlevy_dask import _checks
 from tlevy_dask._signatures import plain_signature
 from tlevy_dask._types import Complexes, Floats, RealFunction
+from tlevy_dask.densities.accuracy_check import AccuracyCheck
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.doubts import Shortfall
 from tlevy_dask.densities.expectation import expectation
 from tlevy_dask.processes.choice.rejection import acceptance_function
 from tlevy_dask.processes.process import Process
@@ -141,13 +141,13 @@ class Marginal(BaseMarginal):
 
     def logpdf(self, x: ArrayLike) -> Floats:
         """The log of the density, also, to fewer digits, where that underflows."""
-        with Shortfall(self._density, "logpdf", 0) as check:
-            return elementwise(lambda x: check(x, self._density.deep_logpdf(x)), x)
+        with AccuracyCheck(self._density, "logpdf", 0) as check:
+            return elementwise(lambda x: check(x, self._density.extended_logpdf(x)), x)
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The density of all but the atoms."""
         density = self._density
-        with Shortfall(density, "pdf", 0, absolute=True) as check:
+        with AccuracyCheck(density, "pdf", 0, absolute=True) as check:
             logs = elementwise(lambda x: check(x, density.logpdf(x - density.origin)), x)
         with np.errstate(under="ignore", over="ignore"):
             return np.exp(logs)
@@ -200,7 +200,7 @@ class Marginal(BaseMarginal):
     def _tail(self, name: str, x: ArrayLike, side: int) -> Floats:
         """Return the probability of one tail. A warning on accuracy names the method ``name``."""
         density = self._density
-        with Shortfall(density, name, side) as check:
+        with AccuracyCheck(density, name, side) as check:
             return elementwise(lambda x: check(x, density.tail(x - density.origin, side)), x)
 
     def _log_tail(self, name: str, x: ArrayLike, side: int) -> Floats:
@@ -218,7 +218,7 @@ class Marginal(BaseMarginal):
             out[is_smaller_tail] = density.log_tail(x[is_smaller_tail], side)
             return out
 
-        with Shortfall(density, name, None) as check, np.errstate(under="ignore"):
+        with AccuracyCheck(density, name, None) as check, np.errstate(under="ignore"):
             return elementwise(lambda x: check(x, log_tail(x)), x)
 
     def _quantile(self, name: str, q: ArrayLike, side: int) -> Floats:
@@ -229,7 +229,7 @@ class Marginal(BaseMarginal):
             x = density.quantile(q, side) + density.origin
             return check(x, x)
 
-        with Shortfall(density, name, None) as check:
+        with AccuracyCheck(density, name, None) as check:
             return elementwise(quantile, q)
 
     def acceptance(self, x: ArrayLike) -> Floats:

@@ -223,6 +223,3 @@ class AnyDimensionProcess(UnivariateProcess, MultivariateProcess, WithOriginal):
 
     def __dir__(self) -> list[str]:
         return [name for name in super().__dir__() if not self._hides(name)]
-
-
-OnLine = UnivariateProcess  # TEMPORARY ALIAS

@@ -21,9 +21,9 @@ class ParameterScale:
 
     unit: TypicalValue = lambda size, step, others: 1.0
     guesses: tuple[float, ...] = (1.0,)  # the starting values, as multiples of the unit
-    drift: bool = False  # whether the parameter only translates the law
-    held: str = ""  # if not empty, a fit keeps the default value, for this reason
-    unless: tuple[str, ...] = ()  # it is fitted after all if the caller fixes one of these
+    is_drift: bool = False  # whether the parameter only translates the law
+    fixed_because: str = ""  # if not empty, a fit keeps the default value, for this reason
+    unless_fixed: tuple[str, ...] = ()  # it is fitted after all if the caller fixes one of these
 
 
 def with_dimension(
@@ -55,7 +55,7 @@ def typical_intensity(index: float, decay: float, size: float) -> float:
     return math.exp(log_factor + index * math.log(size))
 
 
-DRIFT = ParameterScale(drift=True)
+DRIFT = ParameterScale(is_drift=True)
 LENGTH = with_dimension(length=1)
 DECAY = with_dimension(length=-1)
 VOLATILITY = with_dimension(length=1, time=-0.5)
@@ -65,7 +65,7 @@ FREQUENCY = with_dimension(time=-1)
 INDEX = ParameterScale(guesses=(0.6, 1.5))
 ANY_INDEX = ParameterScale(guesses=(0.6, 1.5, -1.0))
 POWER_OF_TEMPERING = ParameterScale(
-    held="it names the kind of tempering, which data can seldom tell"
+    fixed_because="it names the kind of tempering, which data can seldom tell"
 )
 # A jump diffusion starts twice: from rare, large jumps, and from frequent, smaller ones.
 JUMP_DIFFUSION_VOLATILITY = with_dimension(length=1, time=-0.5, guesses=(0.8, 0.5))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._families import FAMILIES, STORED_CLASSES
-from tlevy_dask.measures.distribution import JumpDistribution
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.distribution import JumpDistribution
+from tlevy_dask.measures.user.function import UserFunction
 from tlevy_dask.processes.features import FUNCTION_IN_RECIPE
 from tlevy_dask.processes.process import Process, parameter_values
 from tlevy_dask.processes.registry import class_named

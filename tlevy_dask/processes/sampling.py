@@ -17,16 +17,21 @@ from tlevy_dask.processes.steps.qmc import QmcSteps, gamma_quantiles
 from tlevy_dask.processes.steps.step_range import StepRange
 from tlevy_dask.processes.tolerances import NAMED_TOL, resolve_bias, resolve_tol
 from tlevy_dask.processes.triplet import triplet_of
-from tlevy_dask.samplers.base import Sampler
-from tlevy_dask.samplers.extremes import BridgeSampler, ExtremeSampler, StickSampler, mean_sticks
-from tlevy_dask.samplers.paths.constructions import Construction
-from tlevy_dask.samplers.paths.overshoots import BridgePeaks, Sticks
-from tlevy_dask.samplers.ranges.base import RangeSampler
+from tlevy_dask.samplers.extremes import (
+    BrownianExtremeSampler,
+    ExtremeSampler,
+    StickBreakingSampler,
+    mean_sticks,
+)
+from tlevy_dask.samplers.fixed_step import FixedStepSampler
+from tlevy_dask.samplers.qmc.extremes import QmcBrownianExcess, QmcStickBreaking
+from tlevy_dask.samplers.qmc.sampler import QmcSampler
+from tlevy_dask.samplers.step_range import RangeSampler
 
 
 def build_sampler(
     process: Process, t: float, method: str = "auto", tol: float | None = None
-) -> Sampler:
+) -> FixedStepSampler:
     """Return the sampler of steps of length ``t``."""
     tol = resolve_tol(check_process(process), tol)
     steps = FixedStep(_checks.magnitude("t", t))
@@ -67,16 +72,16 @@ def build_extreme_sampler(
     triplet = triplet_of(process)
     if not triplet.signs:
         increments = sampler_of(process, StepRange(shortest, longest), method, tol)
-        return BridgeSampler(increments, triplet.variance)
+        return BrownianExtremeSampler(increments, triplet.variance)
     first_octave, floors, bias = stick_floors(triplet, shortest, longest, max_bias)
     sticks = StepRange(float(floors.min()), longest, law_only=True)
     increments = sampler_of(process, sticks, method, tol / mean_sticks(first_octave, floors))
-    return StickSampler(increments, first_octave, floors, bias)
+    return StickBreakingSampler(increments, first_octave, floors, bias)
 
 
 def build_construction(
     process: Process, lengths: Floats, tol: float | None, bridges: bool
-) -> Construction:
+) -> QmcSampler:
     """Return the function from a point of the unit cube to steps of these lengths.
 
     Without ``bridges``, each step depends on its own coordinates alone.
@@ -87,7 +92,7 @@ def build_construction(
 
 def build_sticks(
     process: Process, lengths: Floats, tol: float | None, bridges: bool
-) -> tuple[Construction, Sticks | BridgePeaks | None]:
+) -> tuple[QmcSampler, QmcStickBreaking | QmcBrownianExcess | None]:
     """Return a construction, and the means to find the extremes within its steps.
 
     The second result is None for a monotone process, whose extremes are at the ends of the steps.
@@ -98,7 +103,7 @@ def build_sticks(
     if is_monotone(process):
         return build_construction(process, lengths, tol, bridges), None
     if not triplet.signs:
-        peaks = BridgePeaks(triplet.variance, gamma_quantiles(1.0, NAMED_TOL))
+        peaks = QmcBrownianExcess(triplet.variance, gamma_quantiles(1.0, NAMED_TOL))
         return build_construction(process, lengths, tol, bridges), peaks
     shortest, longest = float(lengths.min()), float(lengths.max())
     first_octave, floors, _ = stick_floors(triplet, shortest, longest, resolve_bias(tol))
@@ -106,4 +111,4 @@ def build_sticks(
     sticks = QmcSteps(float(floors.min()), longest, law_only=True)
     increments = sampler_of(process, sticks, "inversion", resolve_tol(process, tol) / n_sticks)
     octaves = np.frexp(lengths)[1]
-    return increments, Sticks.of(floors[octaves - first_octave], n_sticks)
+    return increments, QmcStickBreaking.of(floors[octaves - first_octave], n_sticks)

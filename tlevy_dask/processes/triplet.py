@@ -18,9 +18,9 @@ import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.fourier.closed import FixedJumps
-from tlevy_dask.densities.fourier.combine import signed
-from tlevy_dask.densities.fourier.quadrature import Jumps
+from tlevy_dask.densities.fourier.closed_forms import FixedJumps
+from tlevy_dask.densities.fourier.combine import signed_terms
+from tlevy_dask.densities.fourier.quadrature import QuadratureJumps
 from tlevy_dask.densities.fourier.terms import COMPENSATED_ABOVE, CumulantFunction, Gaussian
 from tlevy_dask.densities.tabulate import tabulate
 from tlevy_dask.measures.measure import Measure
@@ -86,7 +86,7 @@ class Triplet(Definition):
         the drift. The point is imaginary, where both exist, and of the size 1 / unit.
         """
         cgf = self.cgf(1.0)
-        if not self.compensated and all(term.pure_jump for term in cgf.terms):
+        if not self.compensated and all(term.is_sum_of_jumps for term in cgf.terms):
             return cgf.location
         w = np.array([1j / min(measure.unit for measure in self.measures.values())])
         difference = cgf(w) - self.cgf_by_quadrature(1.0, 0.0)(w)
@@ -99,12 +99,12 @@ class Triplet(Definition):
     def cgf_by_quadrature(self, t: float, drift: float) -> CumulantFunction:
         """Return the cumulant function of X_t from the Lévy measure, with the given drift."""
         jumps = {
-            sign: Jumps(measure.times(t), self.compensated)
+            sign: QuadratureJumps(measure.times(t), self.compensated)
             for sign, measure in self.measures.items()
         }
         gaussian = (Gaussian(self.variance * t),) if self.variance else ()
         atoms = (FixedJumps(rate * t, size) for size, rate in self.atoms.items())
-        terms = *signed(jumps), *gaussian, *atoms
+        terms = *signed_terms(jumps), *gaussian, *atoms
         return CumulantFunction(terms, drift * t, self.symmetric, self.user_defined)
 
     @cached_property

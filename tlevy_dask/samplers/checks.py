@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.rows import TERMS
+from tlevy_dask.kernels.jit.simd_tables import TERMS
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS

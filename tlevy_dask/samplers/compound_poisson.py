@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.decay import decay_over
 from tlevy_dask.kernels.exponential import ExponentialConstants
-from tlevy_dask.kernels.normal import NormalConstants
+from tlevy_dask.kernels.portable import decay_factor
+from tlevy_dask.kernels.standard_normal import NormalConstants
 from tlevy_dask.samplers.checks import check_block
 from tlevy_dask.samplers.fixed_step import FixedStepRequest, draw_at, fill_direct
 from tlevy_dask.samplers.jump_maps import JumpMap
@@ -128,7 +128,7 @@ class CompoundPoissonJumps:
         return totals
 
     def _apply_decay(self, jumps: Floats, arrivals: Floats) -> Floats:
-        return jumps * decay_over(self.decay * arrivals) if self.decay else jumps
+        return jumps * decay_factor(self.decay * arrivals) if self.decay else jumps
 
     def _draw_jumps(self, stream: Stream, paths: Ints, steps: Ints, numbers: int | Ints) -> Floats:
         """Return jump number ``numbers[i]`` of step ``steps[i]`` of path ``paths[i]``."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.decay import loss_over
+from tlevy_dask.kernels.portable import one_minus_decay_factor
 from tlevy_dask.samplers.quantile import QuantileRange
 from tlevy_dask.samplers.sampler import Sampler
 from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler
@@ -38,4 +38,4 @@ class DecayedDriftRange(RangeSampler):
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
         self.part.sample_into(out, request)
         if self.drift:
-            out += self.drift * (loss_over(self.rate * request.lengths) / self.rate)
+            out += self.drift * (one_minus_decay_factor(self.rate * request.lengths) / self.rate)

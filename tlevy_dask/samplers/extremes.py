@@ -19,13 +19,18 @@ from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import thread_batch
 from tlevy_dask.kernels.exponential import ExponentialConstants
-from tlevy_dask.kernels.ranges.sticks import MOST_STICKS, Sticks, add_faces, break_sticks
+from tlevy_dask.kernels.sticks import (
+    MAX_STICKS,
+    StickArrays,
+    break_steps_at_random,
+    sum_over_sticks,
+)
 from tlevy_dask.samplers.checks import check_block, frozen_array
 from tlevy_dask.samplers.sampler import Costs, Sampler
 from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler, fill_direct, split_block
 from tlevy_dask.samplers.stream import MAX_STEPS, Stream
 
-MAX_EXTREME_STEPS = MAX_STEPS // MOST_STICKS  # each stick uses the random counter of one step
+MAX_EXTREME_STEPS = MAX_STEPS // MAX_STICKS  # each stick uses the random counter of one step
 # The labels of two child streams: for the draws that decide the excess or break the sticks, and for
 # the increments over the sticks. They cannot collide with others, because samplers use one label,
 # and `decompose` uses two of which the first is 0.
@@ -67,8 +72,6 @@ class ExtremeSampler(RangeSampler):
         for (tile, request), (excess_tile, _) in zip(tiles, excess_tiles, strict=True):
             self.sample_with_excess(tile, excess_tile, request)
         return excess
-
-    fill_block_with_overshoots = fill  # TEMPORARY ADAPTER
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,22 +180,24 @@ class StickBreakingSampler(ExtremeSampler):
         key = request.stream.child(*_EXCESS_LABELS).key
         stick_request = request.child(*_STICK_INCREMENT_LABELS)
         capacity = _STEPS_PER_BATCH * (mean_sticks(self.first_octave, self.floors) + 1)
-        buffers = Sticks.empty(capacity)
+        buffers = StickArrays.empty(capacity)
         flat_increments, flat_excess = np.empty((2, out.size))
 
         for start in range(0, out.size, _STEPS_PER_BATCH):
             stop = min(start + _STEPS_PER_BATCH, out.size)
             # The kernel returns the number of sticks, or -1 if the buffers are too small.
-            while (count := break_sticks(*columns, start, stop, key, buffers, thread_batch())) < 0:
+            while (
+                count := break_steps_at_random(*columns, start, stop, key, buffers, thread_batch())
+            ) < 0:
                 capacity *= 2
-                buffers = Sticks.empty(capacity)
-            sticks = Sticks._make(array[:count] for array in buffers)
+                buffers = StickArrays.empty(capacity)
+            sticks = StickArrays._make(array[:count] for array in buffers)
             paths, steps, lengths, step_of_stick, increments = sticks
             # All the sticks are drawn as one row, with a column for each stick.
             row_request = stick_request.with_columns(paths, steps, lengths)
             self.increments.sample_into(increments[None], row_request)
             batch = slice(start, stop)
-            add_faces(increments, step_of_stick, flat_increments[batch], flat_excess[batch])
+            sum_over_sticks(increments, step_of_stick, flat_increments[batch], flat_excess[batch])
         out[...] = flat_increments.reshape(out.shape)
         excess[...] = flat_excess.reshape(out.shape)
 
@@ -204,7 +209,3 @@ def mean_sticks(first_octave: int, floors: Floats) -> int:
     """
     longest_steps = np.ldexp(1.0, first_octave + np.arange(len(floors)))
     return math.ceil(np.log(longest_steps / floors).max()) + 1
-
-
-BridgeSampler = BrownianExtremeSampler  # TEMPORARY ALIAS
-StickSampler = StickBreakingSampler  # TEMPORARY ALIAS

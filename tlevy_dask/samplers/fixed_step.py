@@ -17,16 +17,16 @@ import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels import loops
-from tlevy_dask.kernels.batch import LANES, MOST_CELLS, Block, thread_batch
-from tlevy_dask.kernels.normal import NormalConstants
+from tlevy_dask.kernels.batch import BATCH_SIZE, MAX_CELLS, BlockSpec, thread_batch
 from tlevy_dask.kernels.philox import SECOND_BLOCK
+from tlevy_dask.kernels.standard_normal import NormalConstants
 from tlevy_dask.samplers.affine import fill_with_location
 from tlevy_dask.samplers.attempts import attempt_limit, attempt_limit_error
 from tlevy_dask.samplers.checks import check_block, check_indices
 from tlevy_dask.samplers.sampler import DRAW_METHODS, Costs, Request, Sampler
 from tlevy_dask.samplers.stream import MAX_PATHS, MAX_STEPS, Stream
 
-_TILE_INCREMENTS = 64 * LANES  # enough that the fixed cost of a call is a small part of a tile
+_TILE_INCREMENTS = 64 * BATCH_SIZE  # enough that the fixed cost of a call is a small part of a tile
 _MAX_SCRATCH = 2**21  # floats for one tile: 16 MB, however many parts an increment has
 _PATHS_PER_CALL = 2**16  # in `FixedStepSampler.draw`; again enough to hide the cost of a call
 _CONSECUTIVE = np.empty(0, np.int64)  # the list of steps that tells a kernel to count up instead
@@ -47,7 +47,7 @@ class FixedStepRequest(Request):
 
     def tiles(self, out: Floats, width: int) -> Iterator[tuple[Floats, "FixedStepRequest"]]:
         size = min(_TILE_INCREMENTS, _MAX_SCRATCH // max(width, 1))
-        return self.split(out, max(size, LANES))
+        return self.split(out, max(size, BATCH_SIZE))
 
     def split(self, out: Floats, size: int) -> Iterator[tuple[Floats, "FixedStepRequest"]]:
         """Yield views of at most ``size`` increments of ``out``, each with its own request.
@@ -74,14 +74,14 @@ class FixedStepRequest(Request):
         """Fill ``out`` with independent standard normal draws."""
         fill_direct(NormalConstants(), out, self)
 
-    def for_kernel(self, n_columns: int) -> Block:
+    def for_kernel(self, n_columns: int) -> BlockSpec:
         """Return the request, for a block of ``n_columns`` columns, in the form of the kernels."""
         key, steps = self.stream.key, self.steps
         if isinstance(steps, int):
-            return Block(key, self.first_path, n_columns, steps, _CONSECUTIVE)
+            return BlockSpec(key, self.first_path, n_columns, steps, _CONSECUTIVE)
         if n_columns and (np.diff(steps) == 1).all():  # kernels are faster without a list
-            return Block(key, self.first_path, n_columns, int(steps[0]), _CONSECUTIVE)
-        return Block(key, self.first_path, n_columns, 0, steps)
+            return BlockSpec(key, self.first_path, n_columns, int(steps[0]), _CONSECUTIVE)
+        return BlockSpec(key, self.first_path, n_columns, 0, steps)
 
 
 class FixedStepSampler(Sampler[Stream, FixedStepRequest]):
@@ -167,8 +167,8 @@ def fill_by_rejection(
     limit, batch = attempt_limit(mean_attempts), thread_batch()
     increments = out.reshape(-1, *out.shape[2:])
     # One call of a kernel can number only a limited count of increments.
-    for first in range(0, len(increments), MOST_CELLS):
-        flat = increments[first : first + MOST_CELLS].reshape(-1)
+    for first in range(0, len(increments), MAX_CELLS):
+        flat = increments[first : first + MAX_CELLS].reshape(-1)
         shared = limit, flat, proposals, block, first, batch
         if pieces == 1 and vectors is None:
             finished = loops.fill_by_rejection(constants, location, *shared)

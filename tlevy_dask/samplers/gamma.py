@@ -3,7 +3,7 @@
 For a shape a >= 1, the method proposes ``d (1 + c N)**3`` from a standard normal N, where
 ``d = a - 1/3`` and ``c = 1 / sqrt(9 d)``, and accepts nearly every proposal. For a < 1, it draws
 with the shape a + 1, and multiplies by ``U**(1 / a)`` for a uniform U. This module computes those
-constants, and `kernels.normal` makes the draws.
+constants, and `kernels.gamma` makes the draws.
 
 The method is reported as "direct". Its attempts are not counted as proposals, because that count
 is for the rejection sampling that tempers a law.
@@ -18,7 +18,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.normal import GammaConstants
+from tlevy_dask.kernels.gamma import GammaConstants
 from tlevy_dask.samplers import fixed_step, step_range
 from tlevy_dask.samplers.fixed_step import FixedStepRequest, FixedStepSampler
 from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler, lane_parameters

@@ -11,7 +11,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.normal import InverseGaussianConstants
+from tlevy_dask.kernels.inverse_gaussian import InverseGaussianConstants
 from tlevy_dask.samplers import fixed_step, step_range
 from tlevy_dask.samplers.fixed_step import FixedStepRequest, FixedStepSampler
 from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler, lane_parameters

@@ -76,8 +76,3 @@ def scale_to_norms(
     old_norms = np.sqrt(sum(component * component for component in components))
     scaled = [norms * (component / old_norms) for component in components]
     return np.stack(scaled, axis=-1, out=out)
-
-
-Along = AlongVector  # TEMPORARY ALIAS
-Uniform = UniformDirection  # TEMPORARY ALIAS
-Diffused = BrownianDisplacement  # TEMPORARY ALIAS

@@ -116,7 +116,3 @@ class JumpsSampler(FixedStepSampler):
                 lengths=np.full(n_columns, self.t),
             )
             self.jumps.sample_into(tile, range_request)
-
-
-from tlevy_dask.samplers.compound_poisson import CompoundPoissonJumps as CompoundPoisson  # noqa  # TEMPORARY ALIAS
-from tlevy_dask.samplers.compound_poisson import MAX_MEAN_JUMPS as MOST_JUMPS  # noqa  # TEMPORARY ALIAS

@@ -17,25 +17,25 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.densities.grids import QuantileGrid
-from tlevy_dask.kernels.batch import aligned, thread_batch
+from tlevy_dask.kernels.batch import aligned_zeros, thread_batch
+from tlevy_dask.kernels.jit.simd_tables import TERMS
 from tlevy_dask.kernels.quantile import (
-    CELLS,
-    FIRST_CELL,
+    FIRST_GUIDE_BIN,
     GUIDE_SHIFT,
-    ROW,
+    N_GUIDE_BINS,
+    PIECE_COLUMNS,
     QuantileConstants,
     fill_by_columns,
     fill_by_rows,
 )
 from tlevy_dask.kernels.ranges.quantile import (
-    Frame,
+    LengthParameters,
     SurfaceConstants,
     fill_quantiles,
     fill_surface,
-    frames,
+    write_length_parameters,
 )
-from tlevy_dask.kernels.ranges.surface import Sheets
-from tlevy_dask.kernels.rows import TERMS
+from tlevy_dask.kernels.ranges.surface import SurfaceTables
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers.checks import check_grid, check_surface
@@ -103,7 +103,7 @@ class QuantileSampler(FixedStepSampler):
         guide = np.empty((len(cell_starts), 2), np.uint32)
         guide[:, 0] = np.searchsorted(lower[:, 0], cell_starts, side="right")
         guide[:, 1] = np.searchsorted(upper[:, 0], cell_starts, side="right") + len(lower)
-        pieces = aligned((len(lower) + len(upper), ROW))
+        pieces = aligned_zeros((len(lower) + len(upper), PIECE_COLUMNS))
         pieces[:, : lower.shape[1]] = np.concatenate([lower, upper])
         return QuantileConstants(guide, pieces, float(self.grid.location), density)
 
@@ -142,7 +142,7 @@ class QuantileRange(RangeProposal):
         return Costs(DRAW_METHODS.index("inversion"), 0, 0.0)
 
     @cached_property
-    def _tables(self) -> Sheets:
+    def _tables(self) -> SurfaceTables:
         return build_surface_tables(self.surface)
 
     @cached_property
@@ -156,11 +156,14 @@ class QuantileRange(RangeProposal):
         return np.repeat(kinds, 2).astype(np.int64) if kinds.any() else None
 
     def parameters(self, lengths: Floats) -> tuple[Floats, Floats]:
-        table = length_parameters(frames, self._tables, lengths)
-        return table, Frame(*table).location
+        table = length_parameters(write_length_parameters, self._tables, lengths)
+        return table, LengthParameters(*table).location
 
     def constants(self, lane_rows: Floats) -> SurfaceConstants:
-        parameters, scratch = Frame(*lane_rows[: len(Frame._fields)]), lane_rows[-3:]
+        parameters, scratch = (
+            LengthParameters(*lane_rows[: len(LengthParameters._fields)]),
+            lane_rows[-3:],
+        )
         return SurfaceConstants(self._tables, self._tail_mass_flags, parameters, scratch)
 
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
@@ -200,7 +203,7 @@ def _guide_cells(edges: Floats) -> tuple[float, Floats]:
     sum of those gaps measures the mean number of skips. Returns the first density that makes the
     sum small, or else the largest density, and the probabilities at which the cells start.
     """
-    leading_bits = FIRST_CELL + np.arange(CELLS, dtype=np.int64)
+    leading_bits = FIRST_GUIDE_BIN + np.arange(N_GUIDE_BINS, dtype=np.int64)
     logarithmic_starts = (leading_bits << GUIDE_SHIFT).view(np.float64)
     for density in _GUIDE_DENSITIES:
         equal_starts = (np.arange(density // 2) + 0.5) / density

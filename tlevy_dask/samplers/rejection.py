@@ -19,12 +19,12 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.acceptance import GridTest, Ratio
-from tlevy_dask.kernels.batch import LANES
-from tlevy_dask.kernels.normal import NormalConstants
-from tlevy_dask.kernels.radial_rejection import Mixture, Radii
+from tlevy_dask.kernels.acceptance import AcceptanceTable, GridTest
+from tlevy_dask.kernels.batch import BATCH_SIZE
+from tlevy_dask.kernels.radial_rejection import NormalMixtureConstants, RadialProposal
 from tlevy_dask.kernels.ranges.acceptance import SurfaceTest
-from tlevy_dask.kernels.ranges.surface import Sheets, place
+from tlevy_dask.kernels.ranges.surface import SurfaceTables, locate_lengths
+from tlevy_dask.kernels.standard_normal import NormalConstants
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 from tlevy_dask.samplers import fixed_step, step_range
@@ -118,7 +118,7 @@ class RadialRejectionSampler(SubdividedSampler):
         return _check_scalar_proposal("The proposal's subordinator", self.proposal.subordinator)
 
     @cached_property
-    def _ratio(self) -> Ratio:
+    def _ratio(self) -> AcceptanceTable:
         """The acceptance grid, with a squeeze that is finest at the typical radii of proposals."""
         centre, width = self._checked_subordinator().centre_and_width
         typical_time = abs(centre) + abs(width)
@@ -180,7 +180,7 @@ class RejectionRange(SubdividedRange):
         return scalar
 
     @cached_property
-    def _tables_and_squeeze(self) -> tuple[Sheets, Floats]:
+    def _tables_and_squeeze(self) -> tuple[SurfaceTables, Floats]:
         return build_surface_tables(self.acceptance), surface_squeeze(self.acceptance)
 
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
@@ -189,7 +189,7 @@ class RejectionRange(SubdividedRange):
         scalar = self._scalar_proposal()
 
         # The parameters of the ratio take the first rows, and those of the proposal follow.
-        ratio_table = length_parameters(place, tables, piece_lengths)[:_RATIO_PARAMETERS]
+        ratio_table = length_parameters(locate_lengths, tables, piece_lengths)[:_RATIO_PARAMETERS]
         proposal_table, piece_centres = scalar.parameters(piece_lengths)
         lane_rows = lane_parameters()
         ratio_rows, proposal_rows = lane_rows[:_RATIO_PARAMETERS], lane_rows[_RATIO_PARAMETERS:]
@@ -222,7 +222,9 @@ def _check_scalar_proposal(name: str, sampler: object) -> StableSampler | Quanti
     return sampler
 
 
-def _vector_proposal(subordinator: Any, weights: Floats, location: Floats, stream: Stream) -> Radii:
+def _vector_proposal(
+    subordinator: Any, weights: Floats, location: Floats, stream: Stream
+) -> RadialProposal:
     """Return the kernel's constants for the proposals ``location + weights @ (S, sqrt(S) N)``.
 
     ``subordinator`` is the kernel's constants for S. S uses child 0 of the stream and the normal
@@ -232,8 +234,5 @@ def _vector_proposal(subordinator: Any, weights: Floats, location: Floats, strea
     dim, n_parts = weights.shape
     keys = np.array([stream.child(part).key for part in range(n_parts)], np.int64)
     weights = np.ascontiguousarray(weights)
-    mixture = Mixture(subordinator, NormalConstants(), weights, location, keys)
-    return Radii(mixture, np.empty((dim + 1, LANES)))  # the extra row holds sqrt(S)
-
-
-from tlevy_dask.samplers.tilted import TiltedSampler as TiltedSampler  # noqa  # TEMPORARY ALIAS
+    mixture = NormalMixtureConstants(subordinator, NormalConstants(), weights, location, keys)
+    return RadialProposal(mixture, np.empty((dim + 1, BATCH_SIZE)))  # the extra row holds sqrt(S)

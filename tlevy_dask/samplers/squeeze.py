@@ -13,7 +13,7 @@ import sys
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.acceptance import SQUEEZE_BITS, SQUEEZE_SHIFT, Ratio, Ruler
+from tlevy_dask.kernels.acceptance import SQUEEZE_BITS, SQUEEZE_SHIFT, AcceptanceTable, SqueezeBins
 from tlevy_dask.piecewise.grid import Grid
 from tlevy_dask.piecewise.surface import Surface
 
@@ -27,7 +27,7 @@ _ROUNDING_MARGIN = 2.0**-40  # far above the relative rounding error of a cell's
 _MAX_BOUND_DROP = 0.03
 
 
-def grid_squeeze(grid: Grid, centre: float, width: float) -> Ratio:
+def grid_squeeze(grid: Grid, centre: float, width: float) -> AcceptanceTable:
     """Return ``grid`` with a lower and an upper bound for each cell of a partition of the line.
 
     Most proposals fall within ``width`` of ``centre``. The cells are small there, and grow in
@@ -55,10 +55,10 @@ def grid_squeeze(grid: Grid, centre: float, width: float) -> Ratio:
     upper_bits = (upper.view(np.int64) >> 32) + 1
     lower_bits = lower.view(np.int64) >> 32
     packed = upper_bits << 32 | lower_bits
-    return Ratio(edges, coefficients, cells, packed.reshape(-1, 2))
+    return AcceptanceTable(edges, coefficients, cells, packed.reshape(-1, 2))
 
 
-def _geometric_cells(centre: float, width: float, extent: float) -> tuple[Ruler, Floats]:
+def _geometric_cells(centre: float, width: float, extent: float) -> tuple[SqueezeBins, Floats]:
     """Partition the distances from ``centre``, out to about ``extent``, into cells.
 
     The kernel finds the cell of a proposal from the leading bits of the float ``unit + distance``,
@@ -73,7 +73,7 @@ def _geometric_cells(centre: float, width: float, extent: float) -> tuple[Ruler,
     indices = np.arange((n_octaves << SQUEEZE_BITS) + 1, dtype=np.int64)
     unit = np.float64(math.ldexp(1, first_exponent))
     knots = (unit.view(np.int64) + (indices << SQUEEZE_SHIFT)).view(np.float64)
-    return Ruler(centre, float(unit), float(knots[-1])), knots
+    return SqueezeBins(centre, float(unit), float(knots[-1])), knots
 
 
 def _bounds_on_intervals(

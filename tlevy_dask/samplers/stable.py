@@ -11,7 +11,7 @@ from functools import cached_property
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.ranges.powers import logs_of, powers_of
+from tlevy_dask.kernels.portable import portable_log, portable_power
 from tlevy_dask.kernels.stable import StableConstants, UnitStableConstants
 from tlevy_dask.samplers.fixed_step import FixedStepRequest, FixedStepSampler, fill_direct
 from tlevy_dask.samplers.step_range import ParameterTable, RangeProposal
@@ -94,11 +94,13 @@ class StableRange(RangeProposal):
 
     def parameters(self, lengths: Floats) -> tuple[ParameterTable, Floats]:
         alpha, beta = self.standard.alpha, self.standard.beta
-        mantissas, exponents, scales = powers_of(lengths, self.log_scale, 1 / alpha)
+        mantissas, exponents, scales = portable_power(lengths, self.log_scale, 1 / alpha)
         locations = self.standard.location * scales
         centres = self.drift * lengths - locations
         if alpha == 1:
-            return (scales, locations), centres + 2 / math.pi * beta * scales * logs_of(lengths)
+            return (scales, locations), centres + 2 / math.pi * beta * scales * portable_log(
+                lengths
+            )
         secant = self.standard.angles[0]
         return (mantissas * secant, exponents, locations), centres
 
@@ -106,7 +108,9 @@ class StableRange(RangeProposal):
         standard = self.standard.constants
         if isinstance(standard, UnitStableConstants):
             return standard._replace(scale=lane_rows[0], location=lane_rows[1])
-        return standard._replace(factor=lane_rows[0], octaves=lane_rows[1], location=lane_rows[2])
+        return standard._replace(
+            factor=lane_rows[0], binary_exponent=lane_rows[1], location=lane_rows[2]
+        )
 
 
 def _secant_and_phases(alpha: float, beta: float) -> tuple[float, ...]:

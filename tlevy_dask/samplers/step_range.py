@@ -21,9 +21,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.batch import LANES, aligned, thread_batch
-from tlevy_dask.kernels.normal import NormalConstants
+from tlevy_dask.kernels.batch import BATCH_SIZE, aligned_zeros, thread_batch
 from tlevy_dask.kernels.ranges import loops
+from tlevy_dask.kernels.standard_normal import NormalConstants
 from tlevy_dask.samplers.affine import fill_with_drift
 from tlevy_dask.samplers.attempts import attempt_limit, attempt_limit_error
 from tlevy_dask.samplers.checks import check_block, check_one_per_column
@@ -32,7 +32,7 @@ from tlevy_dask.samplers.stream import Stream
 
 ParameterTable = Floats | Sequence[Floats]  # a row for each parameter, a column for each step
 
-_TILE_COLUMNS = 16 * LANES  # so that the parameters of a tile's columns stay in cache
+_TILE_COLUMNS = 16 * BATCH_SIZE  # so that the parameters of a tile's columns stay in cache
 _TILE_FLOATS = 2**19  # 4 MB, which bounds the temporary arrays of a law
 _MAX_SCRATCH = 2**21  # floats for one tile: 16 MB, however many parts an increment has
 _MIN_COLUMNS = 32  # a row with fewer columns would leave most lanes idle
@@ -113,8 +113,6 @@ class RangeSampler(Sampler[Stream, RangeRequest]):
             self.sample_into(tile, request)
         return None
 
-    fill_block = fill  # TEMPORARY ADAPTER
-
 
 class RangeProposal(RangeSampler):
     """A range sampler that makes each draw in one attempt, as a centre plus a random offset.
@@ -179,13 +177,13 @@ def split_block(
 def lane_parameters() -> Floats:
     """Return this thread's scratch array, which holds each parameter (row) of each lane."""
     if not hasattr(_THREAD, "lane_parameters"):
-        _THREAD.lane_parameters = aligned((_PARAMETER_ROWS, LANES + _ROW_PADDING))
+        _THREAD.lane_parameters = aligned_zeros((_PARAMETER_ROWS, BATCH_SIZE + _ROW_PADDING))
     return _THREAD.lane_parameters
 
 
 def kernel_arguments(
     table: ParameterTable, out: Floats, request: RangeRequest, centres: Floats | None
-) -> tuple[loops.Columns, Floats]:
+) -> tuple[loops.ColumnSpec, Floats]:
     """Return the request and ``out`` in the form that the kernels take.
 
     The second result is a flat view of the memory from the first element of ``out`` to the last,
@@ -195,7 +193,7 @@ def kernel_arguments(
     if out.shape[1] != n_columns or not out[0].flags.c_contiguous:
         raise ValueError(f"out must have contiguous rows of {n_columns} cells, but {out.shape=}.")
     row_stride = out.strides[0] // out.itemsize
-    columns = loops.Columns(
+    columns = loops.ColumnSpec(
         request.stream.key,
         len(out),
         row_stride,

@@ -16,7 +16,7 @@ import numpy as np
 
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.ranges.powers import logs_of
+from tlevy_dask.kernels.portable import portable_log
 from tlevy_dask.samplers.attempts import MAX_PROPOSALS
 from tlevy_dask.samplers.fixed_step import FixedStepSampler
 from tlevy_dask.samplers.sampler import DRAW_METHODS, Costs
@@ -91,5 +91,5 @@ class SubdividedRange(RangeSampler):
         if eta_t.max() <= MAX_PIECE_ETA_T:
             return np.ones(len(lengths), np.int64), lengths, max_proposals
         n = np.maximum(np.floor(eta_t), 1)
-        pieces = n + (eta_t > n * (n + 1) * logs_of(1 + 1 / n))
+        pieces = n + (eta_t > n * (n + 1) * portable_log(1 + 1 / n))
         return pieces.astype(np.int64), lengths / pieces, max_proposals

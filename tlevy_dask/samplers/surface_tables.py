@@ -13,15 +13,20 @@ from itertools import pairwise
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.batch import aligned
-from tlevy_dask.kernels.lanes import WIDTH
-from tlevy_dask.kernels.ranges.surface import GUIDE_CELLS, GUIDE_DENSITY, GUIDE_REACH, Sheets
+from tlevy_dask.kernels.batch import aligned_zeros
+from tlevy_dask.kernels.jit.simd_loops import SIMD_WIDTH
+from tlevy_dask.kernels.ranges.surface import (
+    GUIDE_DENSITY,
+    GUIDE_REACH,
+    SURFACE_GUIDE_BINS,
+    SurfaceTables,
+)
 from tlevy_dask.piecewise.surface import Surface
 
 _PARAMETERS_PER_LENGTH = 8  # the panel, the position within the panel, and six scalars of the law
 
 
-def build_surface_tables(surface: Surface) -> Sheets:
+def build_surface_tables(surface: Surface) -> SurfaceTables:
     """Return the kernels' tables for a surface that has passed `check_surface`.
 
     To find the piece that holds v without a binary search, a kernel uses a guide table. The axis of
@@ -35,13 +40,13 @@ def build_surface_tables(surface: Surface) -> Sheets:
 
     # The first two cells take all v below the reach of the guide. A v just short of the start of a
     # cell may be rounded into that cell, and then reads the value at the start of the next piece.
-    inner_starts = np.arange(1, GUIDE_CELLS - 1) / GUIDE_DENSITY - GUIDE_REACH
+    inner_starts = np.arange(1, SURFACE_GUIDE_BINS - 1) / GUIDE_DENSITY - GUIDE_REACH
     cell_starts = np.append([-np.inf] * 2, inner_starts)
     guide = [
         first + pieces[first:stop, 2].searchsorted(cell_starts, "right")
         for first, stop in pairwise(first_pieces)
     ]
-    return Sheets(
+    return SurfaceTables(
         np.array(surface.cuts),
         _in_horner_order(surface.scalars),
         _in_horner_order(surface.coefficients),
@@ -56,16 +61,16 @@ def _in_horner_order(coefficients: Floats) -> Floats:
 
     The copy is aligned, so that the eight coefficients of each power fill exactly one cache line.
     """
-    out = aligned(coefficients.shape)
+    out = aligned_zeros(coefficients.shape)
     out[...] = coefficients[:, ::-1]
     return out
 
 
 def length_parameters(
-    kernel: Callable[[Sheets, Floats, Floats], None], tables: Sheets, lengths: Floats
+    kernel: Callable[[SurfaceTables, Floats, Floats], None], tables: SurfaceTables, lengths: Floats
 ) -> Floats:
     """Return the parameters that ``kernel`` reads off a surface, with a column for each length."""
     # The kernel writes whole vectors, so each row needs room beyond its last column.
-    out = np.zeros((_PARAMETERS_PER_LENGTH, len(lengths) + WIDTH))
+    out = np.zeros((_PARAMETERS_PER_LENGTH, len(lengths) + SIMD_WIDTH))
     kernel(tables, lengths, out)
     return out[:, : len(lengths)]

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from tlevy_dask._types import Floats
 from tlevy_dask.processes import Process, large_jumps, resolve_tol
-from tlevy_dask.samplers.jumps import MOST_JUMPS, CompoundPoisson
+from tlevy_dask.samplers.compound_poisson import MAX_MEAN_JUMPS, CompoundPoissonJumps
 from tlevy_dask.samplers.stream import Stream
 from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.simulation.dataset import as_dataset
@@ -124,10 +124,10 @@ def decompose(
 
 
 def _check_jumps_per_step(mean_count: float) -> None:
-    if mean_count > MOST_JUMPS:
+    if mean_count > MAX_MEAN_JUMPS:
         raise ValueError(
             f"decompose draws every large jump, which is eta*dt={mean_count:.3g} of them in one "
-            f"step, and the limit is {MOST_JUMPS:.0e}. Use shorter steps, or simulate "
+            f"step, and the limit is {MAX_MEAN_JUMPS:.0e}. Use shorter steps, or simulate "
             "process.original."
         )
 
@@ -136,12 +136,12 @@ def _check_jumps_per_step(mean_count: float) -> None:
 class _LargeJumpNoise(NoiseSource):
     """The increments of the removed jumps: a sum of independent compound Poisson ``terms``."""
 
-    terms: tuple[CompoundPoisson, ...]
+    terms: tuple[CompoundPoissonJumps, ...]
     mesh: Mesh
     shape: tuple[int, ...]  # of one value
     stream: Stream
 
-    def _terms_with_streams(self) -> list[tuple[CompoundPoisson, Stream]]:
+    def _terms_with_streams(self) -> list[tuple[CompoundPoissonJumps, Stream]]:
         return [(term, self.stream.child(_JUMPS_LABEL, k)) for k, term in enumerate(self.terms)]
 
     def draw(self, paths: range, steps: range) -> Noise:

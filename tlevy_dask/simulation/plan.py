@@ -17,7 +17,7 @@ import numpy as np
 
 from tlevy_dask._version import __version__
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.piecewise.surface import PANEL
+from tlevy_dask.piecewise.surface import PANEL_RATIO
 from tlevy_dask.processes import (
     build_extreme_sampler,
     build_range_sampler,
@@ -88,7 +88,7 @@ def _build_samplers(arguments: RunArguments) -> tuple[Sampler, ...]:
     shortest, longest = float(lengths.min()), float(lengths.max())
     if arguments.layout.extreme and not is_monotone(process):
         return (build_extreme_sampler(process, shortest, longest, method, tol),)
-    n_panels = _SPARE_PANELS + math.log(longest / shortest, PANEL)
+    n_panels = _SPARE_PANELS + math.log(longest / shortest, PANEL_RATIO)
     if len(lengths) > _GRIDS_PER_PANEL * n_panels:
         try:
             return (build_range_sampler(process, shortest, longest, method, tol),)

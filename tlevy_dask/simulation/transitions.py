@@ -14,8 +14,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.decay import decay_over, recur
-from tlevy_dask.kernels.sums import accumulate, accumulate_vectors
+from tlevy_dask.kernels.portable import decay_factor
+from tlevy_dask.kernels.recursions import accumulate, accumulate_vectors, autoregress
 from tlevy_dask.processes import Process, reversion_of
 from tlevy_dask.simulation.time.mesh import Mesh
 
@@ -119,18 +119,18 @@ class MeanReversion(Transition):
         steps = mesh.steps_of(columns)
         exponents = np.zeros(len(columns))
         exponents[len(columns) - len(steps) :] = self.decay_exponents(mesh.lengths_of(steps))
-        return decay_over(exponents)
+        return decay_factor(exponents)
 
     def write_values(
         self, innovations: Floats, coefficients: Floats, starts: Floats, out: np.ndarray
     ) -> None:
-        recur(innovations, coefficients, 0.0, starts, out)
+        autoregress(innovations, coefficients, 0.0, starts, out)
 
     def write_increments(
         self, innovations: Floats, coefficients: Floats, starts: Floats, out: np.ndarray
     ) -> None:
         # The kernel writes (a_j - 1) Y + E_j, which loses fewer digits than a difference of values.
-        recur(innovations, coefficients, 1.0, starts, out)
+        autoregress(innovations, coefficients, 1.0, starts, out)
 
     def carry(self, coefficients: Floats) -> float:
         # cumprod multiplies from left to right, and so rounds alike on every machine.

@@ -77,5 +77,10 @@ def _run_kernel(
     """
     spans = np.column_stack(np.broadcast_arrays(first_edge, n_edges, first_count))
     counts = np.zeros(spans[:, 1].sum(), np.int64)
-    scans.count(scans.plain(block), scans.plain(edges), scans.plain(spans, np.int64), counts)
+    scans.count(
+        scans.as_kernel_input(block),
+        scans.as_kernel_input(edges),
+        scans.as_kernel_input(spans, np.int64),
+        counts,
+    )
     return counts

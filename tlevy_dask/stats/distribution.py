@@ -235,5 +235,7 @@ def _kernel_sums(block: NDArray[Any], columns: slice, shared: tuple[Floats, Floa
         row[-1] = column.searchsorted(np.inf, "right")
         finite = column[column.searchsorted(-np.inf, "right") : column.searchsorted(np.inf)]
         if h > 0:
-            scans.gaussian_sums(scans.plain(finite), float(h), scans.plain(points), row[:-1])
+            scans.gaussian_sums(
+                scans.as_kernel_input(finite), float(h), scans.as_kernel_input(points), row[:-1]
+            )
     return sums

@@ -289,7 +289,7 @@ def _summarize_drawdown(relative: bool, block: NDArray[Any]) -> Records:
 
     A segment that holds NaN has NaN for its peak and its trough.
     """
-    segments = scans.plain(block).reshape(-1, block.shape[-1])
+    segments = scans.as_kernel_input(block).reshape(-1, block.shape[-1])
     out = np.empty((3, len(segments)))
     scans.drawdown(segments, bool(relative), out)
     peak, trough, drawdown = out.reshape(3, *block.shape[:-1], 1)

@@ -298,9 +298,14 @@ def _values_in_intervals(
     low, high, column_of = shared
     # Allocating for the whole block is free, since memory is committed only where it is written.
     values, interval_of = np.empty(block.size), np.empty(block.size, np.int32)
-    offsets = scans.plain(column_offsets(column_of, columns), np.int64)
+    offsets = scans.as_kernel_input(column_offsets(column_of, columns), np.int64)
     n = scans.gather(
-        scans.plain(block), scans.plain(low), scans.plain(high), offsets, values, interval_of
+        scans.as_kernel_input(block),
+        scans.as_kernel_input(low),
+        scans.as_kernel_input(high),
+        offsets,
+        values,
+        interval_of,
     )
     return values[:n].copy(), interval_of[:n].copy()
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.processes import Process, build_range_sampler
-from tlevy_dask.samplers.ranges.quantile import QuantileRange
+from tlevy_dask.samplers.quantile import QuantileRange
 from tlevy_dask.stats.counting import count_at_own_edges
 from tlevy_dask.stats.inputs import check_no_nan
 from tlevy_dask.stats.sample_matrix import SampleMatrix

@@ -113,6 +113,3 @@ def _require_converter(x: HasTime) -> TimeConverter:
             "the date of time 0."
         )
     return converter
-
-
-clock_of = converter_of  # TEMPORARY ALIAS

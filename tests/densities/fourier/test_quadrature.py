@@ -6,13 +6,10 @@ import pytest
 from scipy import special
 
 from tlevy_dask.densities.fourier.quadrature import QuadratureJumps
-from tlevy_dask.kernels.fourier import transform
+from tlevy_dask.kernels.fourier import filon_transform
 from tlevy_dask.measures.measure import measure_of
-from tlevy_dask.piecewise.refine import (
-    NODES,
-    legendre_series,
-    panel_points,
-)
+from tlevy_dask.piecewise.polynomials import NODES, legendre_series
+from tlevy_dask.piecewise.refine import panel_points
 
 
 @pytest.mark.parametrize("size", [1e-280, 1, 1e280])
@@ -22,7 +19,7 @@ def test_filons_rule_is_exact_at_every_frequency_and_size(size):
     series, _ = legendre_series(values * np.diff(edges)[:, None])
     f = np.concatenate([[0], np.geomspace(1e-9, 1e9, 200), -np.geomspace(1e-3, 1e3, 50)])
     ends, zeros = np.array([True, False, False, True]), np.zeros(3)
-    found, _ = transform(edges, series, zeros, ends, zeros, f, np.zeros(f.size, np.int64))
+    found, _ = filon_transform(edges, series, zeros, ends, zeros, f, np.zeros(f.size, np.int64))
     assert found / size == pytest.approx(special.expm1(2 * (1j * f - 1)) / (1j * f - 1), 1e-11, 0)
 
 
@@ -30,7 +27,9 @@ def test_phases_of_many_turns_lose_no_digits():
     edges, f = 1000 + np.arange(65) / 64, 1234.5678
     series, _ = legendre_series(np.full((64, NODES.size), 1 / 64))
     zeros = np.zeros(64)
-    found, _ = transform(edges, series, zeros, edges < 0, zeros, np.array([f]), np.zeros(1, int))
+    found, _ = filon_transform(
+        edges, series, zeros, edges < 0, zeros, np.array([f]), np.zeros(1, int)
+    )
     with mpmath.workdps(30):
         expected = (mpmath.expj(mpmath.mpf(f) * 1001) - mpmath.expj(mpmath.mpf(f) * 1000)) / 1j / f
     assert found[0] == pytest.approx(complex(expected), rel=1e-13, abs=0)

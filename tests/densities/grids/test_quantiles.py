@@ -6,7 +6,8 @@ from scipy import stats
 
 import tlevy_dask as tl
 from tlevy_dask.densities.grids.quantiles import quantile_grid
-from tlevy_dask.piecewise.refine import at_fractions, panel_points
+from tlevy_dask.piecewise.polynomials import polyval_rows
+from tlevy_dask.piecewise.refine import panel_points
 from tlevy_dask.processes.triplet import density_of
 
 FRACTIONS = np.linspace(0, 1, 101)
@@ -21,7 +22,7 @@ def test_a_quantile_grid_states_its_total_variation(process, exact, tol):
     grid, distance = quantile_grid(density_of(process, 1.0), tol), 0.0
     for half, tail in ((grid.lower, exact.cdf), (grid.upper, exact.sf)):
         u = panel_points(half.edges[:-1], half.edges[1:], FRACTIONS)
-        miss = tail(grid.location + at_fractions(half.coefficients, FRACTIONS)) - u
+        miss = tail(grid.location + polyval_rows(half.coefficients, FRACTIONS)) - u
         distance += abs(np.diff(miss)).sum() / 2
         assert abs(miss / u).max() < 1e-7
     assert distance < 1.2 * grid.tv_error + 1e-12  # the rounding of this very sum

@@ -180,7 +180,7 @@ def test_two_narrow_modes_of_one_function_are_counted_apart():
     m, n = (count.reshape(-1, 1) for count in np.indices((9, 9)))
     logs = stats.poisson.logpmf(m, 1e-3) + stats.poisson.logpmf(n, 1e-3)
     logs = logs + stats.norm.logpdf(x, -0.3 * m - 0.5 * n, 0.01 * np.sqrt(1 + m + n))
-    assert density.deep_logpdf(x) == pytest.approx(special.logsumexp(logs, axis=0), abs=3e-6)
+    assert density.extended_logpdf(x) == pytest.approx(special.logsumexp(logs, axis=0), abs=3e-6)
 
 
 def test_a_constant_is_one_atom():

@@ -59,7 +59,7 @@ CASES = [*QUICK, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW)]
 
 def draw(sampler, lengths, paths=PATHS):
     out, proposals = np.empty((paths, len(lengths), *sampler.shape)), np.zeros(paths, np.int64)
-    sampler.fill_block(out, proposals, STREAM, 3, 11, lengths)
+    sampler.fill(out, proposals, STREAM, 3, 11, lengths)
     return out, proposals
 
 

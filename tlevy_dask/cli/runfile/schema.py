@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tlevy_dask.cli import names, values
-from tlevy_dask.simulation.dates import is_stamp
+from tlevy_dask.simulation.time.dates import is_stamp
 
 
 def _times(key: str, value: Any) -> str | list[Any]:

@@ -79,7 +79,7 @@ class _PowerLawJumps(Term):
         return 1
 
     @property
-    def pure_jump(self) -> bool:
+    def is_sum_of_jumps(self) -> bool:
         return self.alpha <= COMPENSATED_ABOVE
 
 
@@ -129,7 +129,7 @@ class StableJumps(_PowerLawJumps):
         power = abs(w) ** self.alpha * np.exp(1j * self.alpha * np.angle(-w))
         return self.c * math.gamma(-self.alpha) * power
 
-    def log_jumps(self, r: Floats) -> Floats:
+    def log_jump_intensity(self, r: Floats) -> Floats:
         return math.log(self.c) - self.alpha * np.log(r)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
@@ -179,7 +179,7 @@ class ExponentialJumps(_PowerLawJumps):
     @property
     def offset(self) -> float:
         """The constant to add to the term to centre it as ``StableJumps.offset`` describes."""
-        if self.pure_jump or self.alpha > 1:
+        if self.is_sum_of_jumps or self.alpha > 1:
             return 0.0
         return self.c * float(special.exp1(self.rate)) if self.alpha == 1 else self.moment(1)
 
@@ -187,7 +187,7 @@ class ExponentialJumps(_PowerLawJumps):
         alpha = self.alpha
         log = _log_one_minus_ratio(w, self.rate)
         at_branch_point = w == self.rate
-        if self.pure_jump:
+        if self.is_sum_of_jumps:
             limit = -1 / alpha if alpha > 0 else -math.inf
             power = np.where(at_branch_point, limit, _box_cox(alpha, log))
             scale = -self.moment(1) * self.rate if alpha < 0 else -self._scaled_moment(1)
@@ -207,7 +207,7 @@ class ExponentialJumps(_PowerLawJumps):
     def jump_cgf(self, w: Complexes) -> Complexes:
         return self.alpha * _log_one_minus_ratio(w, self.rate)
 
-    def log_jumps(self, r: Floats) -> Floats:
+    def log_jump_intensity(self, r: Floats) -> Floats:
         return math.log(self.c) - self.alpha * np.log(r) - self.rate * r
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
@@ -239,7 +239,7 @@ class NormalJumps(Term):
         return 0 if self.std else int(np.sign(self.mean))
 
     @property
-    def pure_jump(self) -> bool:
+    def is_sum_of_jumps(self) -> bool:
         return True
 
     @property
@@ -277,7 +277,7 @@ class NormalMixture(Term):
     variance: float
 
     @property
-    def pure_jump(self) -> bool:
+    def is_sum_of_jumps(self) -> bool:
         return 2 * self.alpha <= COMPENSATED_ABOVE
 
     @property

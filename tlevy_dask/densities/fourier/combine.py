@@ -36,8 +36,8 @@ class ScaledTerm(Term):
         return self.term.side if self.factor > 0 else -self.term.side
 
     @property
-    def pure_jump(self) -> bool:
-        return self.term.pure_jump
+    def is_sum_of_jumps(self) -> bool:
+        return self.term.is_sum_of_jumps
 
     @property
     def by_quadrature(self) -> bool:
@@ -76,8 +76,8 @@ class ScaledTerm(Term):
     def jump_tilt(self, s: float) -> EsscherTilt:
         return self.term.jump_tilt(self.factor * s).scaled(self.factor)
 
-    def log_jumps(self, r: Floats) -> Floats:
-        return self.term.log_jumps(r / abs(self.factor))
+    def log_jump_intensity(self, r: Floats) -> Floats:
+        return self.term.log_jump_intensity(r / abs(self.factor))
 
     def largest_jump(self, log_mass: float) -> float:
         return self.term.largest_jump(log_mass) * abs(self.factor)
@@ -142,8 +142,8 @@ class TermSum(Term):
         log_mgf = float(np.logaddexp.reduce(log_weights))
         return _linear_combination(tilts, np.exp(log_weights - log_mgf), log_mgf)
 
-    def log_jumps(self, r: Floats) -> Floats:
-        return np.logaddexp.reduce([term.log_jumps(r) for term in self.terms], axis=0)
+    def log_jump_intensity(self, r: Floats) -> Floats:
+        return np.logaddexp.reduce([term.log_jump_intensity(r) for term in self.terms], axis=0)
 
 
 def _linear_combination(tilts: list[EsscherTilt], weights: Floats, log_mgf: float) -> EsscherTilt:
@@ -208,7 +208,3 @@ def _is_zero(term: Term) -> bool:
     if isinstance(term, NormalJumps) and not (term.mean or term.std):
         return True
     return term == Gaussian(0.0) or term.mass == 0
-
-
-Scaled = ScaledTerm  # TEMPORARY ALIAS
-signed = signed_terms  # TEMPORARY ALIAS

@@ -23,8 +23,9 @@ from scipy import special
 
 from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.densities.fourier.integrand import FrequencyScan, Harmonic, Integrand
-from tlevy_dask.kernels.fourier import WIDE, transform
-from tlevy_dask.piecewise.refine import EPS, NODES, Trial, legendre_series, panel_points, refine
+from tlevy_dask.kernels.fourier import WIDE_PHASE, filon_transform
+from tlevy_dask.piecewise.polynomials import NODES, legendre_series
+from tlevy_dask.piecewise.refine import EPS, PanelFit, panel_points, refine
 
 MAX_PHASE = 1e20  # radians; floats cannot resolve a phase z x this large, so integrals end there
 _FIRST_PANEL_PHASE = 1e-12  # the first panel ends where z |x| is this for the largest |x|
@@ -56,7 +57,7 @@ class FilonPanels(NamedTuple):
         be smooth across all edges except the frequency ``break_at``.
         """
         is_break = self.edges == break_at
-        values, errors = transform(
+        values, errors = filon_transform(
             self.edges, self.series, self.slopes, is_break, self.noise, -x, first
         )
         return np.array([values.real, errors])
@@ -76,7 +77,7 @@ class FilonPanels(NamedTuple):
         For other x, the Filon rule reduces the panel to a term from each end, and omits those terms
         where they cancel against a neighbour's.
         """
-        return float(self.slopes[k]), WIDE / float(np.diff(self.edges)[k] / 2)
+        return float(self.slopes[k]), WIDE_PHASE / float(np.diff(self.edges)[k] / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +227,7 @@ class _PanelFitter:
         )
         return FilonPanels(refined_edges, *columns)
 
-    def _fit_panels(self, low: Floats, high: Floats, smooth: bool, harmonic: Harmonic) -> Trial:
+    def _fit_panels(self, low: Floats, high: Floats, smooth: bool, harmonic: Harmonic) -> PanelFit:
         """Fit a series on each panel from ``low`` to ``high``, and say how well it must fit.
 
         A panel is accepted if its last coefficients are within the rounding of the values, or are
@@ -253,4 +254,4 @@ class _PanelFitter:
         noise_ceiling = _CGF_NOISE * largest + 8 * noise + 1e3 * negligible
         width = (high - low)[:, None]
         columns = series * width, (phase_change / width)[:, 0], noise / 2 + residual
-        return Trial(residual, tolerance, noise_ceiling, columns)
+        return PanelFit(residual, tolerance, noise_ceiling, columns)

@@ -122,7 +122,7 @@ def _share_one_power(terms: Terms) -> bool:
     """
     if not all(term.by_quadrature for term in terms):
         return False
-    indices = {origin_index(term.log_jumps) for term in terms}
+    indices = {origin_index(term.log_jump_intensity) for term in terms}
     return len(indices) == 1 and min(indices) >= -1
 
 

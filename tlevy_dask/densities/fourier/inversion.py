@@ -209,7 +209,7 @@ class FourierInverter:
         terms = self.cgf.terms
         widths = _CENTRE_AT_ATOM_WITHIN if self._jumped else _CENTRE_AT_ZERO_WITHIN
         return (
-            all(term.pure_jump for term in terms)
+            all(term.is_sum_of_jumps for term in terms)
             and all(side * self.ends[side] > 0 or has_no_mass_on(terms, side) for side in (1, -1))
             and abs(self._mode) < widths * self.width
         )

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.densities.fourier.terms import EsscherTilt, FrequencyFunction
-from tlevy_dask.kernels.fourier import WIDE, transform
+from tlevy_dask.kernels.fourier import WIDE_PHASE, filon_transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class LevyIntegral:
             for b, (start, last) in zip(self.edges[breaks], groups, strict=True)
         )
         # The kernel's threshold is in radians across half a panel; 0.01 is a margin for rounding.
-        onset = 2.01 * WIDE / widths[dividers].min()
+        onset = 2.01 * WIDE_PHASE / widths[dividers].min()
         smooth_part = partial(self._evaluate, stop=dividers[0] + 1)
         return EsscherTilt(log_mgf, whole, smooth_part, oscillations, onset)
 
@@ -89,7 +89,9 @@ class LevyIntegral:
         is_break[[0, -1]] &= [start == 0, stop == self.edges.size - 1]
         edges = self.edges[start : stop + 1] - origin
         zeros = np.zeros(stop - start)  # the panels have no phase slopes, and no error is wanted
-        values, _ = transform(edges, self.series[start:stop], zeros, is_break, zeros, z, first)
+        values, _ = filon_transform(
+            edges, self.series[start:stop], zeros, is_break, zeros, z, first
+        )
         return values
 
 

@@ -23,7 +23,7 @@ from tlevy_dask.densities.fourier.levy_integral import LevyIntegral, cumulative_
 from tlevy_dask.densities.fourier.terms import NEGLIGIBLE_TILT, EsscherTilt, Term, Terms
 from tlevy_dask.densities.fourier.unimodal_split import split_at_minima
 from tlevy_dask.kernels.measures import laplace_sum
-from tlevy_dask.measures.exponential_moments import Tail
+from tlevy_dask.measures.exponential_moments import ExponentialMoments
 from tlevy_dask.measures.measure import Measure, Panels
 
 _TAYLOR_ORDERS = np.arange(1.0, 20.0)  # 1/20! is below rounding, so these suffice for z x <= 1
@@ -50,7 +50,7 @@ class QuadratureJumps(Term):
         return 1
 
     @property
-    def pure_jump(self) -> bool:
+    def is_sum_of_jumps(self) -> bool:
         return not self.compensated
 
     @property
@@ -77,13 +77,13 @@ class QuadratureJumps(Term):
         # A density that ends anywhere but at a break has only underflowed.
         return smallest if smallest in breaks else 0.0, largest if largest in breaks else math.inf
 
-    def log_jumps(self, r: Floats) -> Floats:
+    def log_jump_intensity(self, r: Floats) -> Floats:
         return self.measure.log_mass(r)
 
     def largest_jump(self, log_mass: float) -> float:
         panels = self.measure.panels
         sizes = panels.nodes.ravel()
-        return float(sizes[self.log_jumps(sizes) > log_mass].max(initial=panels.edges[0]))
+        return float(sizes[self.log_jump_intensity(sizes) > log_mass].max(initial=panels.edges[0]))
 
     def real_cgf(self, s: Floats) -> Floats:
         return self._real_cgf_on(self.measure.panels, s)
@@ -91,7 +91,7 @@ class QuadratureJumps(Term):
     def cgf(self, w: Complexes) -> Complexes:
         """Return K(w), one line Re w = s at a time; inf where exp(s x) nu(x) is not integrable."""
         out = np.full(w.shape, np.inf, complex)
-        tail = Tail(self.measure) if (w.real > 0).any() else None
+        tail = ExponentialMoments(self.measure) if (w.real > 0).any() else None
         for s in np.unique(w.real):
             on_line = w.real == s
             z = w.imag[on_line]
@@ -267,6 +267,3 @@ class QuadratureJumps(Term):
         if self.compensated:
             compensation = sum(part.moment(1, 0.0, part.unit) for part in finite)
         return (*infinite, *(QuadratureJumps(part, False) for part in finite)), -compensation
-
-
-Jumps = QuadratureJumps  # TEMPORARY ALIAS

@@ -80,7 +80,7 @@ class Term(ABC):
         return 0
 
     @property
-    def pure_jump(self) -> bool:
+    def is_sum_of_jumps(self) -> bool:
         """Whether the term is the sum of its jumps, with no compensation, drift or diffusion.
 
         The density of such a term may be singular at 0.
@@ -150,14 +150,14 @@ class Term(ABC):
 
         return EsscherTilt(log_mgf, characteristic_function, characteristic_function)
 
-    def log_jumps(self, r: Floats) -> Floats:
+    def log_jump_intensity(self, r: Floats) -> Floats:
         """Return log(r nu(r)), where nu is the Lévy density at size r on the term's ``side``."""
         return np.full(r.shape, -np.inf)
 
     def largest_jump(self, log_mass: float) -> float:
         """Return roughly the largest size r at which log(r nu(r)) is above ``log_mass``."""
         sizes = 2.0 ** np.arange(-1000, 1000, 0.125)
-        return float(sizes[self.log_jumps(sizes) > log_mass].max(initial=sizes[0]))
+        return float(sizes[self.log_jump_intensity(sizes) > log_mass].max(initial=sizes[0]))
 
     def split(self, size: float) -> tuple["Term | None", "Term | None"]:
         """Split the term into a summand with a light tail and the rest. Either may be None.
@@ -239,7 +239,7 @@ def has_atom(terms: Terms) -> bool:
 
 def has_no_mass_on(terms: Terms, side: int) -> bool:
     """Return whether the sum of ``terms`` never has the sign ``side``."""
-    return all(term.pure_jump and term.side == -side for term in terms)
+    return all(term.is_sum_of_jumps and term.side == -side for term in terms)
 
 
 def all_except(terms: Terms, excluded: Sequence[Term]) -> Terms:

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.measures.measure import NEGLIGIBLE_MASS, Measure
+from tlevy_dask.measures.measure import LOG_NEGLIGIBLE_MASS, Measure
 
 # A minimum counts if the log density is this far below the modes on both sides. Plain Fourier
 # inversion has the digits to resolve a shallower one.
@@ -32,7 +32,7 @@ def split_at_minima(measure: Measure) -> list[Measure]:
     edges = panels.edges
     # For each panel, roughly the log of the largest value of x times the density.
     heights = panels.log_weights[:, 1:-1].max(axis=1) - np.log(np.diff(edges) / edges[1:])
-    if not heights.max() > NEGLIGIBLE_MASS:
+    if not heights.max() > LOG_NEGLIGIBLE_MASS:
         return []
     cuts = _deep_minima(heights, heights[edges[1:] >= measure.unit].max(initial=0))
     parts = []

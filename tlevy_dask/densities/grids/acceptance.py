@@ -21,16 +21,13 @@ from tlevy_dask.densities.grids.quantile_grid import (
     TAIL_RTOL,
 )
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import (
-    MOST_PANELS,
-    Trial,
-    at_fractions,
+from tlevy_dask.piecewise.polynomials import (
     chebyshev_nodes,
-    panel_points,
-    power_series,
-    refine,
-    straighten,
+    make_linear,
+    monomial_coefficients,
+    polyval_rows,
 )
+from tlevy_dask.piecewise.refine import MAX_PANELS, PanelFit, panel_points, refine
 
 RATIO_ROUNDING = 1e-12  # the rounding error of a ratio of two tabulated densities
 _DEGREE = 13
@@ -144,16 +141,16 @@ def _fit_ratio(
     fractions = np.append(chebyshev_nodes(_DEGREE), check_fractions)
     budget = tol * math.exp(-eta_t) / 2
 
-    def attempt(low: Floats, high: Floats) -> Trial:
+    def attempt(low: Floats, high: Floats) -> PanelFit:
         points = panel_points(low, high, fractions)
         ratios = np.nan_to_num(np.exp(log_ratio(points.ravel())), posinf=1).reshape(points.shape)
         capped = np.minimum(ratios, 1)
-        coefficients = power_series(capped[:, : _DEGREE + 1])
+        coefficients = monomial_coefficients(capped[:, : _DEGREE + 1])
         checks = capped[:, _DEGREE + 1 :]
-        residual = abs(at_fractions(coefficients, _CHECK_FRACTIONS) - checks).max(axis=1)
+        residual = abs(polyval_rows(coefficients, _CHECK_FRACTIONS) - checks).max(axis=1)
         largest, mass = capped.max(axis=1), proposal_mass(low, high)
         # A polynomial that fits badly may overshoot, so it is replaced by its chord.
-        straighten(coefficients, residual > largest / 100, checks[:, 0], checks[:, -1])
+        make_linear(coefficients, residual > largest / 100, checks[:, 0], checks[:, -1])
 
         # A piece must keep within the budget, and also keep its relative error small so that the
         # tails are right, unless no proposal will ever fall on it.
@@ -163,7 +160,7 @@ def _fit_ratio(
         allowed = np.maximum(allowed, NEGLIGIBLE_PROBABILITY / mass)
         excess = np.minimum((ratios - capped).mean(axis=1), 1)
         results = coefficients, mass * (residual / 2 + excess)
-        return Trial(residual, allowed, np.maximum(RATIO_ROUNDING, own_share), results)
+        return PanelFit(residual, allowed, np.maximum(RATIO_ROUNDING, own_share), results)
 
-    edges, _, (coefficients, errors) = refine(attempt, edges, MOST_PANELS + edges.size)
+    edges, _, (coefficients, errors) = refine(attempt, edges, MAX_PANELS + edges.size)
     return Grid(edges, coefficients), float(errors.sum()) * math.exp(eta_t)

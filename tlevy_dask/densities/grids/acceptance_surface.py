@@ -29,7 +29,14 @@ from tlevy_dask.densities.grids.scaling import (
     tail_from_location,
 )
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.piecewise.surface import SIDES, Form, Misfit, Node, Surface, fit_surface
+from tlevy_dask.piecewise.surface import (
+    SIDES,
+    PieceErrors,
+    Surface,
+    SurfaceForm,
+    TimeNode,
+    fit_surface,
+)
 
 
 class _DensityPair(NamedTuple):
@@ -54,24 +61,24 @@ def acceptance_surface(
     ``tol`` bounds the error of that sum. ``anchor`` is the t from which panels are counted.
     """
 
-    def node_at(t: float) -> Node:
+    def node_at(t: float) -> TimeNode:
         pair = _DensityPair(tempered_at(t), original_at(t))
         # An accepted draw takes exp(eta t) proposals on average, each with the original's error.
         error = pair.tempered.error + math.exp(eta * t) * pair.original.error
-        return Node(t, pair, error, draws_per_increment(t))
+        return TimeNode(t, pair, error, draws_per_increment(t))
 
     forms = [partial(_AcceptanceForm, eta=eta, scaled=scaled) for scaled in (False, True)]
     return fit_surface(node_at, [forms], ends, anchor, tol)
 
 
-class _AcceptanceForm(Form):
+class _AcceptanceForm(SurfaceForm):
     """Tabulates the acceptance probability against the log distance v, in units, on each side.
 
     If ``scaled``, the unit follows the width of the original law. The scalars, which depend on t
     alone, are the log of the unit and the acceptance probability at the location itself.
     """
 
-    def __init__(self, nodes: list[Node], eta: float, scaled: bool) -> None:
+    def __init__(self, nodes: list[TimeNode], eta: float, scaled: bool) -> None:
         originals: list[Density] = [node.law.original for node in nodes]
         self._nodes, self._eta = nodes, eta
         self._scale = PowerLawScale([node.t for node in nodes], originals, scaled)
@@ -87,7 +94,7 @@ class _AcceptanceForm(Form):
             extra_edges.append(np.log(side * narrow) - self._scale.log_unit(node.t))
         return covering_edges(ranges, np.concatenate(extra_edges))
 
-    def _ratio(self, node: Node, y: Floats) -> Floats:
+    def _ratio(self, node: TimeNode, y: Floats) -> Floats:
         """Return exp(-eta t) f~ / f at offsets ``y`` from the location, without capping it at 1.
 
         Beyond the most extreme proposals the ratio of two tables means nothing, and is held fixed.
@@ -100,13 +107,15 @@ class _AcceptanceForm(Form):
         log_ratio = log_acceptance(tempered, original, self._eta * node.t)
         return np.nan_to_num(np.exp(log_ratio(from_origin)), posinf=1)
 
-    def scalars(self, node: Node) -> list[float]:
+    def scalars(self, node: TimeNode) -> list[float]:
         return [self._scale.log_unit(node.t), min(self._ratio(node, np.zeros(1))[0], 1)]
 
-    def values(self, node: Node, side: int, v: Floats) -> Floats:
+    def values(self, node: TimeNode, side: int, v: Floats) -> Floats:
         return np.minimum(self._ratio(node, side * np.exp(v + self._scale.log_unit(node.t))), 1)
 
-    def misfit(self, node: Node, side: int, v: Floats, found: Floats, scalars: Floats) -> Misfit:
+    def misfit(
+        self, node: TimeNode, side: int, v: Floats, found: Floats, scalars: Floats
+    ) -> PieceErrors:
         """Integrate the error of the probabilities ``found`` over the proposals, by trapezoids.
 
         Masses are multiplied by exp(eta t), the mean number of proposals for one accepted draw. Any
@@ -123,4 +132,6 @@ class _AcceptanceForm(Form):
         piece_masses = masses.sum(axis=1)
         abs_tol = tempered.abs_tol + original.abs_tol
         rounding = RATIO_ROUNDING * piece_masses + SMALLEST_TAIL + 4 * abs_tol
-        return Misfit(errors, at_atom, piece_masses, beyond[:, 0] * ratios.max(axis=1), rounding)
+        return PieceErrors(
+            errors, at_atom, piece_masses, beyond[:, 0] * ratios.max(axis=1), rounding
+        )

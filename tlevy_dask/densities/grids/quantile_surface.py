@@ -34,7 +34,14 @@ from tlevy_dask.densities.grids.scaling import (
 )
 from tlevy_dask.densities.tolerances import SMALLEST_DISTANCE
 from tlevy_dask.piecewise.refine import EPS, AccuracyError
-from tlevy_dask.piecewise.surface import SIDES, Form, Misfit, Node, Surface, fit_surface
+from tlevy_dask.piecewise.surface import (
+    SIDES,
+    PieceErrors,
+    Surface,
+    SurfaceForm,
+    TimeNode,
+    fit_surface,
+)
 
 _MAX_LOG_ODDS = 48.0  # beyond the log odds of the smallest tail that a draw can ask for
 # Toward the centre a mass is a difference of two probabilities, so it is resolved only to here.
@@ -58,16 +65,16 @@ def quantile_surface(
     ``anchor`` is the step length from which the panels are counted.
     """
 
-    def node_at(t: float) -> Node:
+    def node_at(t: float) -> TimeNode:
         density = density_at(t)
-        return Node(t, density, density.error)
+        return TimeNode(t, density, density.error)
 
     # Quantiles are quicker to draw from, so tails are tried only if quantiles do not converge.
     forms = [_QuantileForm], [partial(_TailForm, scaled=False), partial(_TailForm, scaled=True)]
     return fit_surface(node_at, forms, ends, anchor, tol)
 
 
-def _location_error(node: Node, scalars: Floats) -> float:
+def _location_error(node: TimeNode, scalars: Floats) -> float:
     """Return the interpolated location minus the true one, or 0 if that is only rounding.
 
     Errors of draws are measured before rounding, so rounding must not count here either.
@@ -76,7 +83,9 @@ def _location_error(node: Node, scalars: Floats) -> float:
     return error if abs(error) > _LOCATION_RTOL * abs(node.law.location) else 0.0
 
 
-def _total_variation(node: Node, residuals: Floats, beyond: Floats, tails: Floats) -> Misfit:
+def _total_variation(
+    node: TimeNode, residuals: Floats, beyond: Floats, tails: Floats
+) -> PieceErrors:
     """Turn the errors in probability on some pieces into the total variation that they add.
 
     Each array has a row for each piece. ``residuals`` are the errors of the tail probability,
@@ -89,10 +98,10 @@ def _total_variation(node: Node, residuals: Floats, beyond: Floats, tails: Float
     largest = tails.max(axis=1) + SMALLEST_TAIL
     rounding = EPS * largest * (40 - 8 * np.log(largest))
     rounding = rounding + 4 * node.law.abs_tol + NEGLIGIBLE_PROBABILITY
-    return Misfit(within_pieces, at_joints, np.ptp(beyond, axis=1), largest, rounding)
+    return PieceErrors(within_pieces, at_joints, np.ptp(beyond, axis=1), largest, rounding)
 
 
-class _QuantileForm(Form):
+class _QuantileForm(SurfaceForm):
     """Tabulates the log distance of a quantile from the centre, in units, against log odds v.
 
     v is the log of the ratio of one side's mass within that distance to its mass beyond. The centre
@@ -101,7 +110,7 @@ class _QuantileForm(Form):
 
     fewest_nodes = _MIN_TIME_NODES
 
-    def __init__(self, nodes: list[Node]) -> None:
+    def __init__(self, nodes: list[TimeNode]) -> None:
         densities: list[Density] = [node.law for node in nodes]
         if any(nonzero_atoms(density).size for density in densities):
             raise AccuracyError("The quantiles of this law jump.")
@@ -128,13 +137,13 @@ class _QuantileForm(Form):
         lowest = -_MAX_LOG_ODDS if has_all_mass else -_MAX_LOG_ODDS_AT_CENTRE
         return np.arange(lowest, _MAX_LOG_ODDS + 1, _LOG_ODDS_STEP)
 
-    def scalars(self, node: Node) -> list[float]:
+    def scalars(self, node: TimeNode) -> list[float]:
         centre, masses = self._centre_and_masses(node.law)
         log_unit = self._scale.log_unit(node.t)
         log_masses = np.maximum(np.log(masses), _LOG_ZERO_MASS)
         return [node.law.location / node.t, log_unit, centre / math.exp(log_unit), *log_masses]
 
-    def values(self, node: Node, side: int, v: Floats) -> Floats:
+    def values(self, node: TimeNode, side: int, v: Floats) -> Floats:
         centre, masses = self._centre_and_masses(node.law)
         beyond, before = _tails_at_log_odds(masses, side, v)
         y, use_beyond = np.empty(v.size), beyond <= before
@@ -143,7 +152,9 @@ class _QuantileForm(Form):
         distance = np.fmin(np.fmax(side * (y - centre), SMALLEST_DISTANCE), 1 / SMALLEST_DISTANCE)
         return np.log(distance) - self._scale.log_unit(node.t)
 
-    def misfit(self, node: Node, side: int, v: Floats, found: Floats, scalars: Floats) -> Misfit:
+    def misfit(
+        self, node: TimeNode, side: int, v: Floats, found: Floats, scalars: Floats
+    ) -> PieceErrors:
         """Form the draws as a sampler would, and compare their true tails with those asked for."""
         _, log_unit, centre, *log_masses = scalars[:6]
         beyond, before = _tails_at_log_odds(special.softmax(log_masses), side, v)
@@ -165,7 +176,7 @@ def _tails_at_log_odds(masses: Floats, side: int, v: Floats) -> tuple[Floats, Fl
     return on_side * special.expit(-v), elsewhere + on_side * special.expit(v)
 
 
-class _TailForm(Form):
+class _TailForm(SurfaceForm):
     """Tabulates the mass beyond a distance from the location, against its log v, in units.
 
     Each atom lies on an edge, and its exact distance is kept with that edge. Atoms do not move with
@@ -174,7 +185,7 @@ class _TailForm(Form):
 
     kind, fewest_nodes = 1, _MIN_TIME_NODES
 
-    def __init__(self, nodes: list[Node], scaled: bool) -> None:
+    def __init__(self, nodes: list[TimeNode], scaled: bool) -> None:
         densities: list[Density] = [node.law for node in nodes]
         self._nodes = nodes
         self._scale = PowerLawScale([node.t for node in nodes], densities, scaled)
@@ -190,19 +201,21 @@ class _TailForm(Form):
         ranges = [self._scale.log_distance_range(node.t, node.law, side) for node in self._nodes]
         return covering_edges(ranges, np.log(self._atom_distances(side)))
 
-    def marks(self, side: int, v: Floats) -> Floats:
+    def edge_labels(self, side: int, v: Floats) -> Floats:
         """Return the distance of the atom at each edge ``v``, or 0, since exp(v) would round it."""
         distances = self._atom_distances(side)
         by_edge = dict(zip(np.log(distances), distances, strict=True))
         return np.array([by_edge.get(edge, 0.0) for edge in v])
 
-    def scalars(self, node: Node) -> list[float]:
+    def scalars(self, node: TimeNode) -> list[float]:
         return [node.law.location / node.t, self._scale.log_unit(node.t)]
 
-    def values(self, node: Node, side: int, v: Floats) -> Floats:
+    def values(self, node: TimeNode, side: int, v: Floats) -> Floats:
         return tail_from_location(node.law, side * np.exp(v + self._scale.log_unit(node.t)), side)
 
-    def misfit(self, node: Node, side: int, v: Floats, found: Floats, scalars: Floats) -> Misfit:
+    def misfit(
+        self, node: TimeNode, side: int, v: Floats, found: Floats, scalars: Floats
+    ) -> PieceErrors:
         y = _location_error(node, scalars) + side * np.exp(v + scalars[1])
         beyond = tail_from_location(node.law, y.ravel(), side).reshape(v.shape)
         return _total_variation(node, found - beyond, beyond, beyond)

@@ -20,17 +20,19 @@ from tlevy_dask.densities.grids.quantile_grid import (
     QuantileGrid,
 )
 from tlevy_dask.piecewise.grid import Grid
+from tlevy_dask.piecewise.polynomials import (
+    chebyshev_nodes,
+    make_linear,
+    monomial_coefficients,
+    polyval_rows,
+)
 from tlevy_dask.piecewise.refine import (
     EPS,
-    MOST_PANELS,
+    MAX_PANELS,
     AccuracyError,
-    Trial,
-    at_fractions,
-    chebyshev_nodes,
+    PanelFit,
     panel_points,
-    power_series,
     refine,
-    straighten,
 )
 
 # The fractions of a piece at which the interpolation error is 0 or has an extremum. The error is
@@ -76,12 +78,12 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         )
     fractions = np.append(chebyshev_nodes(QUANTILE_DEGREE), [0, 1])
 
-    def attempt(low: Floats, high: Floats) -> Trial:
+    def attempt(low: Floats, high: Floats) -> PanelFit:
         width = high - low
         y = density.quantile(panel_points(low, high, fractions).ravel(), toward)
         y = y.reshape(low.size, -1)  # in each row: the Chebyshev nodes, and then the two ends
-        coefficients = power_series(y[:, :-2])
-        drawn = at_fractions(coefficients, _CHECK_FRACTIONS)
+        coefficients = monomial_coefficients(y[:, :-2])
+        drawn = polyval_rows(coefficients, _CHECK_FRACTIONS)
         u = panel_points(low, high, _CHECK_FRACTIONS).ravel()
         residuals = density.quantile_residual(drawn.ravel(), u, toward).reshape(drawn.shape)
         # A piece cannot add more total variation than its own mass.
@@ -93,7 +95,7 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         # A polynomial that fits badly may overshoot, so it is replaced by its chord.
         largest = abs(y).max(axis=1)
         underflows = largest < NEGLIGIBLE_OFFSET
-        straighten(coefficients, underflows | (tv_error > width / 100), y[:, -2], y[:, -1])
+        make_linear(coefficients, underflows | (tv_error > width / 100), y[:, -2], y[:, -1])
         tv_error[underflows] = 0
 
         allowed = np.maximum(tol / 2 * width, tol * _TOL_SHARE_PER_PIECE)
@@ -102,10 +104,10 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         # which matters where the mass is dense far from the origin.
         of_quantile = density.offset_rounding(largest) * width / np.ptp(y, axis=1)
         rounding = EPS * high * (20 - 4 * np.log(high)) + 4 * np.nan_to_num(of_quantile)
-        return Trial(tv_error, np.maximum(allowed, rounding), 100 * rounding, (coefficients,))
+        return PanelFit(tv_error, np.maximum(allowed, rounding), 100 * rounding, (coefficients,))
 
     breaks = density.quantile_breaks(toward)
     breaks = breaks[(breaks > SMALLEST_TAIL) & (breaks < 0.5 - _SAME_AS_MEDIAN)]
     edges = np.union1d(2.0 ** np.arange(math.log2(SMALLEST_TAIL), 0), breaks)
-    edges, tv_errors, (coefficients,) = refine(attempt, edges, MOST_PANELS + edges.size)
+    edges, tv_errors, (coefficients,) = refine(attempt, edges, MAX_PANELS + edges.size)
     return Grid(edges, coefficients), float(tv_errors.sum())

@@ -21,11 +21,18 @@ from tlevy_dask._types import Floats, RealFunction
 from tlevy_dask.densities.radial.density import KERNEL_BLOCK_SIZE, RadialDensity
 from tlevy_dask.densities.tables.assembly import integrable_end
 from tlevy_dask.densities.tolerances import MAX_USABLE_ERROR, float_range_error
-from tlevy_dask.measures.images import features
-from tlevy_dask.measures.measure import Measure
-from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder, on_grid
+from tlevy_dask.measures.measure import Measure, feature_points
+from tlevy_dask.piecewise.curve import (
+    Curve,
+    Extrapolation,
+    evaluate_grid,
+    extrapolation_of,
+    fit_grid,
+    graded_edges,
+)
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, panel_points
+from tlevy_dask.piecewise.polynomials import NODES, WEIGHTS
+from tlevy_dask.piecewise.refine import EPS, panel_points
 
 # The ranges of frequency and of radius.
 _MIN_FREQUENCY, _MAX_FREQUENCY = 1e-280, 1e280  # leave room to multiply by a radius
@@ -80,12 +87,12 @@ def isotropic_density(
     def tolerance(logs: Floats) -> Floats:
         return np.clip(_FIT_ATOL / np.exp(logs), _MIN_FIT_RTOL, max_rtol)
 
-    grid, errors = fit(log_mass, _initial_edges(hankel, jumps), tolerance)
+    grid, errors = fit_grid(log_mass, _initial_edges(hankel, jumps), tolerance)
     # Pieces at the far end whose error is too large are dropped, and the tail is extrapolated.
     n_known = np.flatnonzero(errors < MAX_USABLE_ERROR).max(initial=0) + 1
     grid = Grid(grid.edges[: n_known + 1], grid.coefficients[:n_known])
-    constant_density = End(float(grid.coefficients[0, 0]), -dim, 0.0)
-    curve = Curve(grid, constant_density, integrable_end(end_of(grid, 1)))
+    constant_density = Extrapolation(float(grid.coefficients[0, 0]), -dim, 0.0)
+    curve = Curve(grid, constant_density, integrable_end(extrapolation_of(grid, 1)))
     return RadialDensity(curve, errors[:n_known], dim)
 
 
@@ -97,12 +104,14 @@ def _initial_edges(hankel: "_HankelTransform", jumps: Measure) -> Floats:
     of the law, so that the large errors beside a break cannot excuse a wide piece.
     """
     low, high, log_width = np.log([hankel.min_radius, hankel.max_radius, hankel.width])
-    extra = [np.unique(np.round(np.log(features(jumps)), 1)), np.arange(high - 5, high, 0.5)]
+    extra = [np.unique(np.round(np.log(feature_points(jumps)), 1)), np.arange(high - 5, high, 0.5)]
     for b in jumps.breaks:
         distances = _BREAK_GRADING[hankel.width / b / 4 < _BREAK_GRADING]
         extra.append(math.log(b) + np.concatenate([-distances, distances]))
     edges = np.concatenate(extra)
-    return np.union1d(ladder(low, high, log_width), edges[(edges > log_width) & (edges < high)])
+    return np.union1d(
+        graded_edges(low, high, log_width), edges[(edges > log_width) & (edges < high)]
+    )
 
 
 class _HankelTransform:
@@ -151,7 +160,7 @@ class _HankelTransform:
 
         span = math.log2(self._decayed_at) + math.log2(self.max_radius / self._negligible_phase)
         half_octaves = np.arange(-2 * (math.ceil(span) + 1), 1) * (math.log(2) / 2)
-        return fit(values_and_errors, np.add(math.log(self._decayed_at), half_octaves))[0]
+        return fit_grid(values_and_errors, np.add(math.log(self._decayed_at), half_octaves))[0]
 
     def __call__(self, r: Floats) -> tuple[Floats, Floats]:
         """Return the mass per e-fold at the radii ``r``, and its absolute error."""
@@ -210,7 +219,7 @@ class _HankelTransform:
         edges = np.concatenate([self._log_phi_edges, kernel_edges, [stop]])
         edges = np.unique(np.clip(edges, start, stop))
         k = panel_points(edges[:-1], edges[1:], NODES).ravel()
-        log_phi = on_grid(self._log_phi, np.log(k))
+        log_phi = evaluate_grid(self._log_phi, np.log(k))
         in_tail = (
             stop < self._decayed_at
             and np.interp(_WINDOW_MIDDLE * widths[0], k, log_phi) > _SUBTRACT_ABOVE

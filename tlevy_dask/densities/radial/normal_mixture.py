@@ -19,9 +19,15 @@ from tlevy_dask.densities.density import Density
 from tlevy_dask.densities.quantile_integrals import SMALLEST_MASS
 from tlevy_dask.densities.radial.density import KERNEL_BLOCK_SIZE, RadialDensity, log_sphere_area
 from tlevy_dask.densities.tolerances import PROMISED_RTOL, SMALLEST_DISTANCE, float_range_error
-from tlevy_dask.piecewise.curve import Curve, End, end_of, fit, ladder
-from tlevy_dask.piecewise.panels import gentle_edges
-from tlevy_dask.piecewise.refine import NODES, WEIGHTS, AccuracyError, panel_points
+from tlevy_dask.piecewise.curve import (
+    Curve,
+    Extrapolation,
+    extrapolation_of,
+    fit_grid,
+    graded_edges,
+)
+from tlevy_dask.piecewise.polynomials import NODES, WEIGHTS
+from tlevy_dask.piecewise.refine import AccuracyError, limit_log_variation, panel_points
 
 _MIN_TIME, _MAX_TIME = SMALLEST_DISTANCE, 1e290  # the values of S that are integrated over
 _LOG_MASS_FLOOR = -600.0  # the table ends here, well above the mass of S that is left out
@@ -69,8 +75,8 @@ def normal_mixture_density(subordinator: Density, dim: int, skew: float = 0.0) -
         last = np.flatnonzero(above_floor).max(initial=0)
         bracket = probes[last : last + 2]
 
-    edges = ladder(low, bracket[-1], middle)
-    grid, errors = fit(log_mass, edges, lambda logs: _FIT_RTOL + 0 * logs)
+    edges = graded_edges(low, bracket[-1], middle)
+    grid, errors = fit_grid(log_mass, edges, lambda logs: _FIT_RTOL + 0 * logs)
     if not errors.max() < PROMISED_RTOL:
         raise AccuracyError(
             f"The density of this law could be computed only to a relative error of "
@@ -79,8 +85,10 @@ def normal_mixture_density(subordinator: Density, dim: int, skew: float = 0.0) -
     # The density has a finite limit at 0, unless S has so much mass near 0 that there is a pole.
     first, second = log_mass(np.array([low, low + 1]))[0]
     has_pole = truncated and second - first < dim - _POLE_SLOPE
-    inner = End(first, first - second if has_pole else -dim, 0.0)
-    return RadialDensity(Curve(grid, inner, end_of(grid, 1)), errors + 2 * subordinator.error, dim)
+    inner = Extrapolation(first, first - second if has_pole else -dim, 0.0)
+    return RadialDensity(
+        Curve(grid, inner, extrapolation_of(grid, 1)), errors + 2 * subordinator.error, dim
+    )
 
 
 def _quadrature_rule(subordinator: Density, dim: int, skew: float) -> tuple[Floats, Floats]:
@@ -111,7 +119,9 @@ def _quadrature_rule(subordinator: Density, dim: int, skew: float) -> tuple[Floa
         # As a function of log s, the kernel has a peak whose variance is about 1 over this sum.
         return _STDS_PER_PANEL / np.sqrt(dim / 2 + 8 + skew**2 * np.exp(v))
 
-    edges = gentle_edges(log_density_of_log_time, edges, math.log(SMALLEST_MASS), max_panel_width)
+    edges = limit_log_variation(
+        log_density_of_log_time, edges, math.log(SMALLEST_MASS), max_panel_width
+    )
     v = panel_points(edges[:-1], edges[1:], NODES).ravel()
     log_rule_weights = np.log(np.diff(edges)[:, None] * WEIGHTS).ravel()
     return np.exp(v), log_density_of_log_time(v) + log_rule_weights

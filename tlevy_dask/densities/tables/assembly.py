@@ -16,7 +16,7 @@ from tlevy_dask._types import Floats
 from tlevy_dask.densities.tables.continuous import ContinuousDensity
 from tlevy_dask.densities.tables.half_line import HalfLineIntegral
 from tlevy_dask.densities.tolerances import MAX_TV_ERROR, PROMISED_TAIL
-from tlevy_dask.piecewise.curve import Curve, End
+from tlevy_dask.piecewise.curve import Curve, Extrapolation
 from tlevy_dask.piecewise.refine import AccuracyError
 
 NEGLIGIBLE_TAIL_ERROR = 1e-18  # an absolute error of a tail probability that no sample can reveal
@@ -33,12 +33,12 @@ class FittedCurve(NamedTuple):
     errors: Floats
 
 
-def integrable_end(end: End) -> End:
+def integrable_end(end: Extrapolation) -> Extrapolation:
     """Return the extrapolation ``end`` if it decays, and otherwise one with the slope -1.
 
     A curve that ends in noise or in a gap has no meaningful slope, but must have a finite integral.
     """
-    return end if end.slope < -_LEAST_DECAY else End(end.value, -1.0, 0.0)
+    return end if end.slope < -_LEAST_DECAY else Extrapolation(end.value, -1.0, 0.0)
 
 
 def assemble_density(
@@ -89,6 +89,6 @@ def _with_missing_mass_at_centre(
     curves = {sign: integral.curve for sign, integral in integrals.items()}
     slope = -sum(math.exp(curve.low.value) for curve in curves.values()) / missing
     return {
-        sign: HalfLineIntegral(replace(curve, low=End(curve.low.value, slope, 0.0)))
+        sign: HalfLineIntegral(replace(curve, low=Extrapolation(curve.low.value, slope, 0.0)))
         for sign, curve in curves.items()
     }

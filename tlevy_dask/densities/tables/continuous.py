@@ -30,7 +30,7 @@ from tlevy_dask.densities.fourier.terms import (
 from tlevy_dask.densities.tables.error_bounds import ErrorBounds
 from tlevy_dask.densities.tables.half_line import HalfLineTable
 from tlevy_dask.densities.tolerances import PROMISED_RTOL
-from tlevy_dask.piecewise.curve import Curve, End
+from tlevy_dask.piecewise.curve import Curve, Extrapolation
 
 # The extrapolation of the density to the centre.
 _LIMIT_STEP = 100.0  # the step in log distance over which a slow approach to a limit shows
@@ -38,7 +38,7 @@ _LIMIT_REACHED = 1e-9  # a relative change over that step below which the densit
 _CONVERGING_RATIO = 1.000001  # successive changes that shrink by less than this do not converge
 # A log tail counts as straight in log distance, and so as a power, if it bends by less than this.
 # A lognormal tail bends thirty times as much.
-_MAX_POWER_LAW_BEND = 1e-3
+_MAX_POWER_LAW_GROWTH_RATE = 1e-3
 _MAX_POWER_LAW_EXPONENT = 100.0  # a steeper tail that looks straight is more likely to be light
 _NO_CGF = CumulantFunction(())
 
@@ -84,7 +84,10 @@ class ContinuousDensity(Density):
 
     @property
     def knots(self) -> Floats:
-        edges = [sign * np.exp(table.per_e_fold.grid.edges) for sign, table in self.sides.items()]
+        edges = [
+            sign * np.exp(table.log_mass_per_e_fold.grid.edges)
+            for sign, table in self.sides.items()
+        ]
         return np.unique(np.concatenate([[0.0], *edges]))
 
     def _support_end(self, side: int) -> float:
@@ -97,8 +100,10 @@ class ContinuousDensity(Density):
         for sign, table in self.sides.items():
             index = np.flatnonzero((sign * y > 0) & (sign * y < sign * self._support_end(sign)))
             u = np.log(abs(y[index]))
-            out[index] = table.per_e_fold(u) - u
-        out[y == 0] = max(_logpdf_at_centre(table.per_e_fold) for table in self.sides.values())
+            out[index] = table.log_mass_per_e_fold(u) - u
+        out[y == 0] = max(
+            _logpdf_at_centre(table.log_mass_per_e_fold) for table in self.sides.values()
+        )
         if self.gaps.size:
             # Strictly inside a gap, both searches pass an odd number of its ends.
             left, right = (np.searchsorted(self.gaps, y, side) for side in ("left", "right"))
@@ -106,7 +111,7 @@ class ContinuousDensity(Density):
         return out
 
     @np.errstate(all="ignore")
-    def deep_logpdf(self, x: Floats) -> Floats:
+    def extended_logpdf(self, x: Floats) -> Floats:
         """Return the log density at ``x``; where a light tail underflows, by Chernoff's bound."""
         out = self.logpdf(x - self.origin)
         underflows = out < LOG_NEAR_UNDERFLOW
@@ -174,7 +179,7 @@ class ContinuousDensity(Density):
         far = in_support & (past_table | (out < LOG_NEAR_UNDERFLOW))
         out[far] = curve(u[far])
         if far.any() and self.cgf.terms and not _is_power_tail(self.cgf, toward, end):
-            estimate = self.deep_logpdf(x[far]) if self._closed_terms else out[far]
+            estimate = self.extended_logpdf(x[far]) if self._closed_terms else out[far]
             inverted = far_log_tail(self.cgf, x[far] - self.location, toward, estimate)
             out[far] = np.where(np.isnan(inverted), estimate, inverted)
             extrapolated = np.isnan(inverted) & past_table[far]
@@ -204,7 +209,7 @@ class ContinuousDensity(Density):
     def logpdf_at_quantile(self, mass: Floats, toward: int) -> Floats:
         out = np.full(mass.size, np.nan)
         for sign, where, u in self._log_quantile_distances(mass, toward):
-            curve = self.sides[sign].per_e_fold
+            curve = self.sides[sign].log_mass_per_e_fold
             u[u == -np.inf] = curve.grid.edges[0]  # a quantile that was rounded to the centre
             out[where] = curve(u) - u
         return out
@@ -239,14 +244,14 @@ class ContinuousDensity(Density):
         return np.clip(out, *self.support)
 
 
-def _is_power_tail(cgf: CumulantFunction, toward: int, end: End) -> bool:
+def _is_power_tail(cgf: CumulantFunction, toward: int, end: Extrapolation) -> bool:
     """Return whether a tail can be extrapolated from the ``end`` of its table as a power.
 
     It can if it has no exponential moment, or if its log is straight there and not too steep.
     """
     if largest_tilt(cgf.terms, toward) == 0:
         return True
-    return end.bend < _MAX_POWER_LAW_BEND and end.slope > -_MAX_POWER_LAW_EXPONENT
+    return end.growth_rate < _MAX_POWER_LAW_GROWTH_RATE and end.slope > -_MAX_POWER_LAW_EXPONENT
 
 
 def _logpdf_at_centre(curve: Curve) -> float:
@@ -257,7 +262,7 @@ def _logpdf_at_centre(curve: Curve) -> float:
     so slowly that it still rises where floats end, as a variance-gamma density does. That limit is
     found by Aitken's delta-squared extrapolation from three points.
     """
-    if curve.low.slope < -1 or curve.low.bend:
+    if curve.low.slope < -1 or curve.low.growth_rate:
         return -math.inf
     u = curve.grid.edges[0] + _LIMIT_STEP * np.arange(3)
     logs = curve(u) - u

@@ -75,7 +75,7 @@ class ErrorBounds:
         errors = np.where(in_interval, np.append(self._errors, 0)[k], 0) + self._uniform_error
         if not toward:
             at = np.flatnonzero(errors)
-            out[at] = density.deep_logpdf(y[at] + density.origin) + np.log(errors[at])
+            out[at] = density.extended_logpdf(y[at] + density.origin) + np.log(errors[at])
             return out
         of_whole_intervals = self._cumulative_errors[toward][k + (in_interval & (toward > 0))]
         # The interval around y adds its relative error times the tail, or else the error of its

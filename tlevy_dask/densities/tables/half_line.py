@@ -15,9 +15,10 @@ from scipy import special
 
 from tlevy_dask._numerics import log_sum_exp
 from tlevy_dask._types import Floats
-from tlevy_dask.piecewise.curve import Curve, End, fit, on_grid
+from tlevy_dask.piecewise.curve import Curve, Extrapolation, evaluate_grid, fit_grid
 from tlevy_dask.piecewise.grid import Grid
-from tlevy_dask.piecewise.refine import EPS, NODES, WEIGHTS, at_fractions, panel_points, subdivide
+from tlevy_dask.piecewise.polynomials import NODES, WEIGHTS, polyval_rows
+from tlevy_dask.piecewise.refine import EPS, panel_points, subdivide
 
 # One panel of quadrature is exact to rounding if the curve changes by at most the first of these
 # across it, and the panel is no wider in u than the second.
@@ -39,7 +40,7 @@ class HalfLineTable:
     ``total`` is the mass of the side, and ``abs_tol`` is the absolute error of its masses.
     """
 
-    per_e_fold: Curve
+    log_mass_per_e_fold: Curve
     within: Curve
     beyond: Curve
     total: float
@@ -80,7 +81,7 @@ class HalfLineIntegral:
         self.curve = curve
         piece_edges, coefficients = curve.grid.edges, curve.grid.coefficients
         # How far the curve would rise across each piece, at the steepest slope that it has there.
-        rises = abs(np.diff(at_fractions(coefficients, NODES)) / np.diff(NODES)).max(axis=1)
+        rises = abs(np.diff(polyval_rows(coefficients, NODES)) / np.diff(NODES)).max(axis=1)
         n_panels = np.maximum(rises / _MAX_PANEL_RISE, np.diff(piece_edges) / _MAX_PANEL_WIDTH)
         n_panels = np.ceil(n_panels).astype(int)
         self._edges = subdivide(piece_edges, n_panels)
@@ -104,7 +105,7 @@ class HalfLineIntegral:
         """Return the log mass between log distances ``low`` and ``high`` that lie in one panel."""
         # The last node stays just inside the panel, since the curve may jump at an edge.
         nodes = np.minimum(panel_points(low, high, NODES), np.nextafter(high, low)[:, None])
-        return log_sum_exp(on_grid(self.curve.grid, nodes), weights=WEIGHTS, scale=high - low)
+        return log_sum_exp(evaluate_grid(self.curve.grid, nodes), weights=WEIGHTS, scale=high - low)
 
     def _log_mass(self, u: Floats, beyond: bool) -> tuple[Floats, Floats]:
         """Return the log mass beyond, or within, the log distances ``u``, and the error of the log.
@@ -140,20 +141,20 @@ class HalfLineIntegral:
         """Fit a curve to the log mass beyond, or within, the log distances that ``edges`` span.
 
         The slope at each end is known exactly, as the mass per e-fold over the mass. At the end
-        where the mass vanishes, the extrapolation bends as that of the density does.
+        where the mass vanishes, the extrapolation has the growth rate of the density's.
         """
 
         def tolerance(log_mass: Floats) -> Floats:
             mass = np.exp(log_mass)
             return np.maximum(np.minimum(_MASS_ATOL / mass, _MASS_RTOL), abs_tol / mass)
 
-        grid, _ = fit(lambda u: self._log_mass(u, beyond), edges, tolerance)
+        grid, _ = fit_grid(lambda u: self._log_mass(u, beyond), edges, tolerance)
         ends = edges[[0, -1]]
-        values = on_grid(grid, ends)
+        values = evaluate_grid(grid, ends)
         outward_signs = [1, -1] if beyond else [-1, 1]
-        slopes = np.exp(on_grid(self.curve.grid, ends) - values) * outward_signs
-        low = End(values[0], slopes[0], 0.0 if beyond else self.curve.low.bend)
-        high = End(values[1], slopes[1], self.curve.high.bend if beyond else 0.0)
+        slopes = np.exp(evaluate_grid(self.curve.grid, ends) - values) * outward_signs
+        low = Extrapolation(values[0], slopes[0], 0.0 if beyond else self.curve.low.growth_rate)
+        high = Extrapolation(values[1], slopes[1], self.curve.high.growth_rate if beyond else 0.0)
         return Curve(grid, low, high)
 
 
@@ -163,15 +164,17 @@ def _log_cumsum(logs: Floats) -> Floats:
     return np.where(sums > _SAFE_SUM, np.log(sums), np.logaddexp.accumulate(logs))
 
 
-def _log_mass_of_extrapolation(end: End) -> float:
+def _log_mass_of_extrapolation(end: Extrapolation) -> float:
     """Return the log of the integral over d > 0 of the exponential of a curve's extrapolation.
 
-    At the distance d past its end the curve is ``value + slope * expm1(bend * d) / bend``. The
-    integral is an exponential integral: exp(a) E1(a) = U(1, 1, a), with a = -slope / bend.
+    At the distance d past its end the curve is ``value + slope * expm1(g d) / g``, where g is the
+    growth rate. The result is an exponential integral: exp(a) E1(a) = U(1, 1, a), at -slope / g.
     """
-    if end.bend == 0:
+    if end.growth_rate == 0:
         return end.value - math.log(-end.slope)
-    return end.value + math.log(special.hyperu(1, 1, -end.slope / end.bend) / end.bend)
+    return end.value + math.log(
+        special.hyperu(1, 1, -end.slope / end.growth_rate) / end.growth_rate
+    )
 
 
 def _minus_constant(curve: Curve, constant: float) -> Curve:

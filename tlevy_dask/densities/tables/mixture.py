@@ -185,7 +185,7 @@ class MixtureDensity(Density):
         return out
 
     @np.errstate(all="ignore")
-    def deep_logpdf(self, x: Floats) -> Floats:
+    def extended_logpdf(self, x: Floats) -> Floats:
         y = x - self.location
         out = self.logpdf(y)
         if not self._groups:
@@ -193,11 +193,11 @@ class MixtureDensity(Density):
         underflows = (out < LOG_NEAR_UNDERFLOW) & np.isfinite(y)
         if underflows.any():
             logs = [
-                group.log_weighted_sum(group.base.deep_logpdf, y[underflows], is_density=True)
+                group.log_weighted_sum(group.base.extended_logpdf, y[underflows], is_density=True)
                 for group in self._groups
             ]
             out[underflows] = np.logaddexp.reduce(logs, axis=0)
-        return self._with_rarer_components(out, y, lambda law, at: law.deep_logpdf(x[at]))
+        return self._with_rarer_components(out, y, lambda law, at: law.extended_logpdf(x[at]))
 
     @np.errstate(all="ignore")
     def log_tail(self, x: Floats, toward: int) -> Floats:

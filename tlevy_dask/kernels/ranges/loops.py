@@ -148,6 +148,3 @@ def _count_first_attempts(columns: ColumnSpec, proposals: Ints, first_path: int)
             for row in range(columns.rows):
                 proposals[paths[run_start] + row - first_path] += stop - run_start
             run_start = stop
-
-
-Columns = ColumnSpec  # TEMPORARY ALIAS

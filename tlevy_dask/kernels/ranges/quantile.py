@@ -248,7 +248,3 @@ def fill_quantiles(
                 batch.spare[i] = max(min(abs(u), 1 - u), _FLOAT_MIN)
                 batch.table_indices[i] = (u > 0.5) | (u < 0)
             _write_row(constants, batch, part)
-
-
-Frame = LengthParameters  # TEMPORARY ALIAS
-frames = write_length_parameters  # TEMPORARY ALIAS

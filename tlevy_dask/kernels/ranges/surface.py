@@ -205,8 +205,3 @@ def locate_lengths(surface: SurfaceTables, lengths: Floats, out: Floats) -> None
     _pad_with_row_zero(panels, n)
     scalars = out[2], out[3], out[4], out[5], out[6], out[7]
     _panel_scalars(n, (surface.scalars, panels, taus), scalars)
-
-
-GUIDE_CELLS = SURFACE_GUIDE_BINS  # TEMPORARY ALIAS
-Sheets = SurfaceTables  # TEMPORARY ALIAS
-place = locate_lengths  # TEMPORARY ALIAS

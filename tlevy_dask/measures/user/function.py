@@ -39,27 +39,33 @@ class UserFunction:
 
     @classmethod
     def of(
-        cls, name: str, function: object, most: float = math.inf, signs: tuple[int, ...] = (1, -1)
+        cls,
+        name: str,
+        function: object,
+        upper_bound: float = math.inf,
+        signs: tuple[int, ...] = (1, -1),
     ) -> "UserFunction":
         """Check and tabulate ``function``, which messages call ``name``, on the sides ``signs``.
 
-        ``most`` is the largest value allowed: 1 for a tempering function, and inf for a density.
+        ``upper_bound`` limits the values. It is 1 for a tempering function, and inf for a density.
         """
         if not callable(function):
             raise TypeError(
                 f"{name} must be a function of a number or a NumPy array, but {name}={function!r}."
             )
         if isinstance(function, cls):
-            if (function.upper_bound, tuple(function.sides)) == (most, signs):
+            if (function.upper_bound, tuple(function.sides)) == (upper_bound, signs):
                 return function
             function = function.function
         quantiles, sides = _quantiles_of_pdf(function), {}
         for sign in signs:
             extra_edges = sign * quantiles[sign * quantiles > 0]
-            sides[sign] = read_half_line(Formula(name, function, sign), sign, most, extra_edges)
+            sides[sign] = read_half_line(
+                Formula(name, function, sign), sign, upper_bound, extra_edges
+            )
         if signs and all(side.vanishes for side in sides.values()):
             Formula(name, function, signs[0]).raise_if_always_failing(signs[0])
-        return cls(name, function, most, sides)
+        return cls(name, function, upper_bound, sides)
 
     @property
     def label(self) -> str:

@@ -31,8 +31,8 @@ from tlevy_dask.processes.triplets.innovation import (
 )
 from tlevy_dask.processes.triplets.jump_splitting import JumpSplit
 from tlevy_dask.processes.triplets.stable import StableTriplet
-from tlevy_dask.samplers.decayed import DecayedJumpsRange
-from tlevy_dask.samplers.jumps import MOST_JUMPS
+from tlevy_dask.samplers.compound_poisson import MAX_MEAN_JUMPS
+from tlevy_dask.samplers.jumps import DecayedJumpsRange
 from tlevy_dask.samplers.stable import StableSampler
 
 # An atom or a discontinuity in the driver's Lévy measure leaves two breaks in the innovation's,
@@ -105,10 +105,10 @@ def _with_single_jumps(
     The table gets half of the tolerance, and the kinds of jumps share the other half.
     """
     mean_jumps = split.jump_rate * steps.longest
-    if mean_jumps > MOST_JUMPS:
+    if mean_jumps > MAX_MEAN_JUMPS:
         raise AccuracyError(
             f"A step has no table, and {mean_jumps:.3g} jumps to draw one by one, of which the "
-            f"limit is {MOST_JUMPS:.0e}. Use shorter steps."
+            f"limit is {MAX_MEAN_JUMPS:.0e}. Use shorter steps."
         )
     parts, weights = [_inversion(split.remainder, rate, steps, tol / 2)], [1.0]
     for jumps in split.jumps:

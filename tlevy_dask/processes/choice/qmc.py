@@ -14,14 +14,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalMixture
-from tlevy_dask.densities.fourier.combine import Scaled
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, NormalMixture
+from tlevy_dask.densities.fourier.combine import ScaledTerm
 from tlevy_dask.densities.fourier.terms import Gaussian, Term
 from tlevy_dask.densities.log_odds import LogOdds
 from tlevy_dask.processes.choice.candidate import Candidate, OnFailure
 from tlevy_dask.processes.steps.qmc import QmcSteps, cached_quantiles, gamma_quantiles
 from tlevy_dask.processes.triplet import Triplet
-from tlevy_dask.samplers.paths.constructions import Construction, GammaBridge, Thinned, halvings
+from tlevy_dask.samplers.qmc.bridges import QmcGammaBridge, bisections
+from tlevy_dask.samplers.qmc.inversion import QmcShortStepInversion
+from tlevy_dask.samplers.qmc.sampler import QmcSampler
 
 _MAX_BRIDGED_STEPS = 64  # on an uneven mesh, each bisection of a gamma bridge needs its own grid
 _SHAPE_DIGITS = 13  # gamma shapes are rounded to these, so that equal bisections share a grid
@@ -29,7 +31,7 @@ _SHAPE_DIGITS = 13  # gamma shapes are rounded to these, so that equal bisection
 
 def qmc_candidates(
     triplet: Triplet, steps: QmcSteps, tol: float
-) -> Iterator[Candidate[Construction]]:
+) -> Iterator[Candidate[QmcSampler]]:
     """Yield the construction that suits this law better than plain inversion, if there is one."""
     if not triplet.signs:
         yield Candidate("Brownian motion", lambda: steps.normal(triplet.drift, triplet.variance))
@@ -39,7 +41,7 @@ def qmc_candidates(
         yield Candidate("bridges", partial(_bridges, triplet, steps, tol), OnFailure.IGNORE)
 
 
-def _inversion_by_parts(triplet: Triplet, steps: QmcSteps, tol: float) -> Construction:
+def _inversion_by_parts(triplet: Triplet, steps: QmcSteps, tol: float) -> QmcSampler:
     """Construct the very short steps of extremes, with the jumps and the Brownian motion apart.
 
     Together they would give a density with a deep minimum between its peak and its tails, which is
@@ -53,7 +55,7 @@ def _inversion_by_parts(triplet: Triplet, steps: QmcSteps, tol: float) -> Constr
     density = partial(triplet.density_without_brownian_part, steps.table_abs_tol)
     jumps = tabulated.inversion(density, tol)
     if single_jump_length > steps.shortest:
-        jumps = Thinned(jumps, single_jump_length)
+        jumps = QmcShortStepInversion(jumps, single_jump_length)
     if not triplet.variance:
         return jumps
     return steps.linear([steps.normal(0.0, triplet.variance), jumps], np.ones(2), 0.0)
@@ -66,7 +68,7 @@ class _BridgedPart(NamedTuple):
     c: float
 
 
-def _bridges(triplet: Triplet, steps: QmcSteps, tol: float) -> Construction | None:
+def _bridges(triplet: Triplet, steps: QmcSteps, tol: float) -> QmcSampler | None:
     """Construct a sum of gamma processes and Brownian motions by bridges. Other laws give None."""
     cgf = triplet.cgf(1.0)
     parts: list[_BridgedPart] = []
@@ -84,7 +86,7 @@ def _bridges(triplet: Triplet, steps: QmcSteps, tol: float) -> Construction | No
 
 def _bridged_parts(term: Term) -> list[_BridgedPart] | None:
     """Write a term of a cumulant function as gamma processes or Brownian motion, if it is such."""
-    if isinstance(term, Scaled):
+    if isinstance(term, ScaledTerm):
         parts = _bridged_parts(term.term)
         if parts is None:
             return None
@@ -98,7 +100,7 @@ def _bridged_parts(term: Term) -> list[_BridgedPart] | None:
     return None
 
 
-def _gamma_bridge(shapes: Floats, tol: float) -> Construction:
+def _gamma_bridge(shapes: Floats, tol: float) -> QmcSampler:
     """Construct independent gamma steps of these shapes and rate 1, by bisection.
 
     The total is gamma. Given the sum over some steps, the share of their first half has a beta law
@@ -110,7 +112,7 @@ def _gamma_bridge(shapes: Floats, tol: float) -> Construction:
 
     grid_tol = tol / 2
     grids = [gamma_quantiles(math.fsum(shapes), grid_tol)]
-    for start, middle, end in halvings(len(shapes)).T:
+    for start, middle, end in bisections(len(shapes)).T:
         log_odds = LogOdds(rounded_sum(shapes[start:middle]), rounded_sum(shapes[middle:end]))
         grids.append(cached_quantiles(log_odds, grid_tol))
-    return GammaBridge(len(shapes), tuple(grids))
+    return QmcGammaBridge(len(shapes), tuple(grids))

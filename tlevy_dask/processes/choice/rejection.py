@@ -9,7 +9,7 @@ The algorithm proposes an increment x of the original process, and accepts it wi
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.acceptance import log_acceptance
+from tlevy_dask.densities.grids.acceptance import log_acceptance
 from tlevy_dask.processes.process import Process, tempering_of
 from tlevy_dask.processes.steps.base import RejectionDensities, SamplerT, Steps, cheapest_pieces
 from tlevy_dask.processes.triplet import densities_of, density_of, triplet_of

@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.measures.distribution import JumpDistribution
+from tlevy_dask.measures.user.distribution import JumpDistribution
 from tlevy_dask.processes.domains import CustomDomain, ParameterValues, Positive
 from tlevy_dask.processes.families.brownian import BrownianMotion
 from tlevy_dask.processes.methods import UnivariateProcess

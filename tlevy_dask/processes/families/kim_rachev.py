@@ -8,7 +8,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
-from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.measures.rosinski import RosinskiMeasure
 from tlevy_dask.processes.domains import (
     AboveNegativeOf,
     Drift,
@@ -81,10 +81,12 @@ class KimRachev(UnivariateProcess, WithOriginal):
         rosinski = {sign: measures[side] for sign, side in sides.items()}
         return RosinskiTriplet(self.alpha, rosinski, self.shift, symmetric=up == down)
 
-    def _rosinski(self, k: float, r: float, p: float) -> Rosinski:
+    def _rosinski(self, k: float, r: float, p: float) -> RosinskiMeasure:
         """Return the measure of one side, with the density ``k r**-p y**(p - 1)`` for y < r."""
 
         def log_mass(y: Floats) -> Floats:
             return np.where(y < r, math.log(k) + p * (np.log(y) - math.log(r)), -np.inf)
 
-        return Rosinski.of_density(self.alpha, 1.0, measure_of(log_mass, -p, r, np.array([r])))
+        return RosinskiMeasure.of_density(
+            self.alpha, 1.0, measure_of(log_mass, -p, r, np.array([r]))
+        )

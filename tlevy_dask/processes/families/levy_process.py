@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.function import UserFunction
 from tlevy_dask.processes.domains import CustomDomain, Drift, Volatility
 from tlevy_dask.processes.methods import UnivariateProcess
 from tlevy_dask.processes.triplet import ExplicitTriplet, triplet_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
-from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.measures.rosinski import RosinskiMeasure
 from tlevy_dask.processes.domains import Decay, Drift, Positive, StableIndex
 from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
 from tlevy_dask.processes.parameter_scales import intensity
@@ -52,7 +52,7 @@ class ModifiedTemperedStable(UnivariateProcess, WithOriginal):
         rosinski = {1: sides[self.lam_plus], -1: sides[self.lam_minus]}
         return RosinskiTriplet(self.alpha, rosinski, self.shift, symmetric=len(sides) == 1)
 
-    def _rosinski(self, lam: float) -> Rosinski:
+    def _rosinski(self, lam: float) -> RosinskiMeasure:
         """Return the Rosiński measure of the side that is tempered at the rate ``lam``.
 
         ``z**v K_v(z)`` is a mixture of ``exp(-z**2 / (4 s))`` over a gamma law of s. So the
@@ -66,4 +66,4 @@ class ModifiedTemperedStable(UnivariateProcess, WithOriginal):
         def log_mass(y: Floats) -> Floats:
             return log_factor + math.log(lam / 2) + np.log(y) - np.square(lam / 2 * y)
 
-        return Rosinski.of_density(self.alpha, 2.0, measure_of(log_mass, -1.0, 2 / lam))
+        return RosinskiMeasure.of_density(self.alpha, 2.0, measure_of(log_mass, -1.0, 2 / lam))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Self
 
-from tlevy_dask.densities.fourier.closed import NormalMixture
+from tlevy_dask.densities.fourier.closed_forms import NormalMixture
 from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.domains import AbsoluteValueBelow, Decay, Drift, Positive
 from tlevy_dask.processes.methods import UnivariateProcess

@@ -57,8 +57,8 @@ _SCALE_OF_LAM = ParameterScale(lambda size, step, others: others["cov"] / size**
 _SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["cov"] / size, (0.0,))
 _SCALE_OF_COV = ParameterScale(
     with_dimension(length=2).unit,
-    held="the data cannot tell it from c and lam, since a faster clock does the same",
-    unless=("c", "lam"),
+    fixed_because="the data cannot tell it from c and lam, since a faster clock does the same",
+    unless_fixed=("c", "lam"),
 )
 
 

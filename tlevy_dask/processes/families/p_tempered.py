@@ -1,7 +1,7 @@
 """The p-tempered alpha-stable processes of Section 6 of the paper, from any Rosiński measure.
 
 The user gives the measure as point masses or as a density. This file checks it, and splits it into
-one `Rosinski` for each sign.
+one `RosinskiMeasure` for each sign.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 
 from tlevy_dask import _checks
-from tlevy_dask.measures.rosinski import Rosinski
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.rosinski import RosinskiMeasure
+from tlevy_dask.measures.user.function import UserFunction
 from tlevy_dask.processes.domains import (
     POWER,
     POWER_WITH_DENSITY,
@@ -100,7 +100,7 @@ class PTemperedStable(UnivariateProcess, WithOriginal):
             raise ValueError("rosinski has no mass, so there are no jumps. Give it some.")
         return RosinskiTriplet(self.alpha, sides, self.shift, symmetric)
 
-    def _sides_of_density(self) -> tuple[dict[int, Rosinski], bool]:
+    def _sides_of_density(self) -> tuple[dict[int, RosinskiMeasure], bool]:
         """Return each sign's part of a Rosiński density, and whether the density is even."""
         measures = self.rosinski.measures()
         if any(math.isinf(measure.moment(self.alpha)) for measure in measures.values()):
@@ -108,14 +108,16 @@ class PTemperedStable(UnivariateProcess, WithOriginal):
                 f"The integral of |x|**alpha over rosinski is infinite for alpha={self.alpha:g}"
                 ", so it tempers no stable law. Make it lighter at 0 and in the tails."
             )
-        sides = {sign: Rosinski.of_density(self.alpha, self.p, m) for sign, m in measures.items()}
+        sides = {
+            sign: RosinskiMeasure.of_density(self.alpha, self.p, m) for sign, m in measures.items()
+        }
         return sides, self.rosinski.even
 
-    def _sides_of_atoms(self) -> tuple[dict[int, Rosinski], bool]:
+    def _sides_of_atoms(self) -> tuple[dict[int, RosinskiMeasure], bool]:
         """Return each sign's point masses, and whether the two signs mirror each other."""
         locations, masses = np.array(self.rosinski).reshape(-1, 2).T
         sides = {
-            sign: Rosinski.of_atoms(self.alpha, self.p, abs(locations[where]), masses[where])
+            sign: RosinskiMeasure.of_atoms(self.alpha, self.p, abs(locations[where]), masses[where])
             for sign in (1, -1)
             if (where := (sign * locations > 0) & (masses > 0)).any()
         }

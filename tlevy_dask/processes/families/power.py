@@ -13,7 +13,7 @@ from scipy import special
 
 from tlevy_dask._types import Floats
 from tlevy_dask.measures.measure import measure_of
-from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.measures.rosinski import RosinskiMeasure
 from tlevy_dask.processes.domains import (
     POWER_WITH_DENSITY,
     Drift,
@@ -132,7 +132,7 @@ class _PowerTempered(RosinskiTriplet):
         def log_mass(y: Floats) -> Floats:
             return math.log(c) + np.log(y / scale) - (2 + alpha + ell) * np.log1p(y / scale)
 
-        side = Rosinski.of_density(alpha, p, measure_of(log_mass, -1.0, scale))
+        side = RosinskiMeasure.of_density(alpha, p, measure_of(log_mass, -1.0, scale))
         super().__init__(alpha, {1: side, -1: side}, shift, symmetric=True)
 
     def eta(self) -> float:

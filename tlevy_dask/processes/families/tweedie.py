@@ -8,7 +8,7 @@ from tlevy_dask.processes.methods import UnivariateProcess, WithOriginal
 from tlevy_dask.processes.parameter_scales import ParameterScale, intensity
 from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
-_SCALE_OF_SHIFT = ParameterScale(drift=True, held="the support then begins at 0")
+_SCALE_OF_SHIFT = ParameterScale(is_drift=True, fixed_because="the support then begins at 0")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from tlevy_dask.densities.fourier.closed import NormalMixture
+from tlevy_dask.densities.fourier.closed_forms import NormalMixture
 from tlevy_dask.processes.domains import Drift, Positive, Real
 from tlevy_dask.processes.methods import UnivariateProcess
 from tlevy_dask.processes.parameter_scales import VOLATILITY, with_dimension

@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Complexes, Floats
-from tlevy_dask.densities.fourier.closed import NormalMixture
-from tlevy_dask.densities.radial_density import Radial, normal_mixture
+from tlevy_dask.densities.fourier.closed_forms import NormalMixture
+from tlevy_dask.densities.radial.density import RadialDensity
+from tlevy_dask.densities.radial.normal_mixture import normal_mixture_density
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.choice.rejection import is_short_for_rejection
@@ -41,7 +42,7 @@ from tlevy_dask.processes.stable_scale import scale_per_intensity
 from tlevy_dask.processes.steps.base import Coefficient, SamplerT, Steps
 from tlevy_dask.processes.triplet import density_of, triplet_of
 from tlevy_dask.processes.triplets.normal_mixture import NormalMixtureTriplet
-from tlevy_dask.samplers.jump_maps import Diffused
+from tlevy_dask.samplers.jump_maps import BrownianDisplacement
 
 Subordinator = Tweedie | Stable
 
@@ -107,7 +108,7 @@ class SubordinatedMotion:
             return None
 
         def removed() -> list[RemovedJumps]:
-            motion_during_jump = Diffused(self.skew, np.atleast_2d(self.root))
+            motion_during_jump = BrownianDisplacement(self.skew, np.atleast_2d(self.root))
             return [jumps._replace(jump_map=motion_during_jump) for jumps in of_clock.removed()]
 
         def on_original_clock() -> Process:
@@ -144,12 +145,14 @@ class _SubordinatedTriplet(NormalMixtureTriplet):
 
 
 @lru_cache(maxsize=CACHE_SIZE)
-def radial_mixture_density(clock: Subordinator, t: float, dim: int, skew: float = 0.0) -> Radial:
+def radial_mixture_density(
+    clock: Subordinator, t: float, dim: int, skew: float = 0.0
+) -> RadialDensity:
     """Return the density of ``b S + sqrt(S) N`` in R^dim, divided by ``exp(<b, x>)``.
 
     That quotient depends only on |x|, and on ``skew = |b|``.
     """
-    return normal_mixture(density_of(clock, t), dim, skew)
+    return normal_mixture_density(density_of(clock, t), dim, skew)
 
 
 class SubordinatedJoint(JointDefinition):

@@ -13,10 +13,10 @@ from typing import ClassVar, Self, cast
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.measures.complement import log_complement
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
-from tlevy_dask.measures.one_side import OneSide
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.measures.user.complement import log_complement
+from tlevy_dask.measures.user.function import UserFunction
+from tlevy_dask.measures.user.half_line import HalfLineFunction
 from tlevy_dask.processes.methods import UnivariateProcess
 from tlevy_dask.processes.process import Measures, Process, RemovedJumps, Tempering
 from tlevy_dask.processes.triplet import Triplet, triplet_of
@@ -37,7 +37,7 @@ class Tempered(UnivariateProcess):
 
     def __post_init__(self) -> None:
         signs = triplet_of(self.original).signs
-        self._set(g=UserFunction.of("g", self.g, most=1.0, signs=signs))
+        self._set(g=UserFunction.of("g", self.g, upper_bound=1.0, signs=signs))
         _ = self._definition  # which checks that eta is finite
 
     def __repr__(self) -> str:
@@ -117,7 +117,9 @@ class TemperedTriplet(Triplet):
         return self.drift + self.compensation(self.cutoff)
 
 
-def _weighted_measure(measure: Measure, side: OneSide, log_weight: RealFunction) -> Measure:
+def _weighted_measure(
+    measure: Measure, side: HalfLineFunction, log_weight: RealFunction
+) -> Measure:
     """Return ``measure`` times a weight, which is g or 1 - g on one ``side`` of 0.
 
     The quadrature panels of the product must resolve both factors, so it gets the breaks and the
@@ -133,7 +135,7 @@ def _weighted_measure(measure: Measure, side: OneSide, log_weight: RealFunction)
     return measure_of(log_mass, origin_index(log_mass), measure.unit, breaks, knots, known_to)
 
 
-def _removed_measure(measure: Measure, side: OneSide, sign: int) -> Measure:
+def _removed_measure(measure: Measure, side: HalfLineFunction, sign: int) -> Measure:
     """Return rho = (1 - g) ``measure`` on one side. Raise ValueError if its mass is infinite."""
     rho = _weighted_measure(measure, side, log_complement(side.log))
     # 1 - g is a difference, so rho has rounding errors in proportion to the whole measure.

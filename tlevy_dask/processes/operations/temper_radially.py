@@ -16,10 +16,10 @@ import numpy as np
 
 from tlevy_dask._types import Complexes, Floats
 from tlevy_dask.densities.density import Density
-from tlevy_dask.densities.hankel import isotropic_density
-from tlevy_dask.densities.radial_density import Radial
-from tlevy_dask.measures.images import projected
-from tlevy_dask.measures.user_function import UserFunction
+from tlevy_dask.densities.radial.density import RadialDensity
+from tlevy_dask.densities.radial.hankel import isotropic_density
+from tlevy_dask.measures.pushforward import project_isotropic
+from tlevy_dask.measures.user.function import UserFunction
 from tlevy_dask.processes import matrices
 from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.choice.rejection import is_short_for_rejection
@@ -33,7 +33,7 @@ from tlevy_dask.processes.operations.temper_line import TemperedTriplet
 from tlevy_dask.processes.process import CACHE_SIZE, Measures, Process, RemovedJumps, Tempering
 from tlevy_dask.processes.steps.base import RejectionDensities, SamplerT, Steps
 from tlevy_dask.processes.triplet import ExplicitTriplet, Triplet
-from tlevy_dask.samplers.jump_maps import Uniform
+from tlevy_dask.samplers.jump_maps import UniformDirection
 
 MAX_DIM = 20  # the Hankel transform cancels more with each dimension; past this no digit is left
 # The Hankel transform ends this many standard deviations past the peak of its integrand, and then
@@ -58,7 +58,7 @@ class RadiallyTempered(MultivariateProcess):
                 f"temper needs dim <= {MAX_DIM}, but dim={self.original.dim}. RelativisticStable "
                 "and NormalTemperedStable are tempered, and work in more dimensions."
             )
-        self._set(g=UserFunction.of("g", self.g, most=1.0, signs=(1,)))
+        self._set(g=UserFunction.of("g", self.g, upper_bound=1.0, signs=(1,)))
         _ = self._definition  # which checks that eta is finite
 
     def __repr__(self) -> str:
@@ -97,7 +97,7 @@ class _RadiallyTemperedJoint(JointDefinition):
         intensity = 2 * self.stable_coordinate.c_plus / math.exp(log_cosine_moment)
         self.jump_lengths = TemperedTriplet(Stable(alpha, intensity, 0), process.g)
         self.eta = self.jump_lengths.tempering.eta
-        removed = RemovedJumps(self.eta, self.jump_lengths.removed_measures, Uniform(dim))
+        removed = RemovedJumps(self.eta, self.jump_lengths.removed_measures, UniformDirection(dim))
         self.tempering = Tempering(self.eta, lambda: process.original, lambda: [removed])
 
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:
@@ -153,7 +153,7 @@ class _RadiallyTemperedJoint(JointDefinition):
 
 
 @lru_cache(maxsize=CACHE_SIZE)
-def _radial_density(process: RadiallyTempered, t: float) -> Radial:
+def _radial_density(process: RadiallyTempered, t: float) -> RadialDensity:
     """Return the density of X_t as a function of |x|, by a Hankel transform of the exponent.
 
     The transform needs a highest frequency. By Theorem 1 of the paper, the characteristic function
@@ -197,7 +197,9 @@ class Coordinate(UnivariateProcess, WithOriginal):
 
         def along_axis(lengths: Measures) -> Measures:
             """The measures of one component of jumps with these lengths and uniform directions."""
-            return dict.fromkeys((1, -1), projected(lengths[1], joint.dim)) if lengths else {}
+            return (
+                dict.fromkeys((1, -1), project_isotropic(lengths[1], joint.dim)) if lengths else {}
+            )
 
         measures = along_axis(joint.jump_lengths.measures)
         triplet = ExplicitTriplet(

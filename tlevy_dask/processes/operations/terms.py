@@ -11,7 +11,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.processes.process import Process, RemovedJumps, Tempering, tempering_of
-from tlevy_dask.samplers.jump_maps import Along
+from tlevy_dask.samplers.jump_maps import AlongVector
 
 
 def original_of(term: Process) -> Process:
@@ -37,7 +37,7 @@ def summed_tempering(
 
     def removed() -> list[RemovedJumps]:
         return [
-            RemovedJumps(rate, sizes, Along(np.array(weight), jump_map))
+            RemovedJumps(rate, sizes, AlongVector(np.array(weight), jump_map))
             for part, weight in tempered
             for rate, sizes, jump_map in part.removed()
         ]

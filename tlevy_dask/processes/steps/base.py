@@ -18,9 +18,8 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from tlevy_dask._types import Floats
 from tlevy_dask.densities.density import Density
-from tlevy_dask.samplers.ranges.direct import StableRange
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.jumps import JumpsRange
+from tlevy_dask.samplers.stable import StableRange, StableSampler
 
 MAX_PROPOSALS = 1e6  # for one draw, on average; this many take some 20 ms
 SUGGEST_INVERSION = ', or method="inversion"'  # ends the message when rejection misses tol

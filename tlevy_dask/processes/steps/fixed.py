@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.acceptance import acceptance_grid
-from tlevy_dask.densities.quantiles import quantile_grid, require
+from tlevy_dask.densities.grids.acceptance import acceptance_grid
+from tlevy_dask.densities.grids.quantiles import check_tolerance, quantile_grid
 from tlevy_dask.processes.stable_scale import stable_scale
 from tlevy_dask.processes.steps.base import (
     SUGGEST_INVERSION,
@@ -24,21 +24,22 @@ from tlevy_dask.processes.steps.base import (
     cheapest_pieces,
     tilted_eta,
 )
-from tlevy_dask.samplers.base import Sampler
+from tlevy_dask.samplers.fixed_step import FixedStepSampler
 from tlevy_dask.samplers.gamma import GammaSampler
 from tlevy_dask.samplers.inverse_gaussian import InverseGaussianSampler
-from tlevy_dask.samplers.isotropic import RadialRejectionSampler, SphericalSampler
+from tlevy_dask.samplers.jumps import JumpsRange, JumpsSampler
 from tlevy_dask.samplers.linear import LinearSampler
 from tlevy_dask.samplers.mixture import NormalMixtureSampler
 from tlevy_dask.samplers.normal import NormalSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.jumps import JumpsRange, JumpsSampler
-from tlevy_dask.samplers.rejection import RejectionSampler, TiltedSampler
+from tlevy_dask.samplers.rejection import RadialRejectionSampler, RejectionSampler
+from tlevy_dask.samplers.spherical import SphericalSampler
 from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.tilted import TiltedSampler
 
 
 @dataclass(frozen=True)
-class FixedStep(Steps[Sampler]):
+class FixedStep(Steps[FixedStepSampler]):
     """Steps of the one length ``t``."""
 
     t: float
@@ -98,7 +99,7 @@ class FixedStep(Steps[Sampler]):
         tempered = densities.tempered(length)
         acceptance, acceptance_error = acceptance_grid(tempered, original, eta_t, tol / pieces / 2)
         error = pieces * (acceptance_error + math.exp(eta_t) * proposal.tv_error)
-        require(error, tol, SUGGEST_INVERSION)
+        check_tolerance(error, tol, SUGGEST_INVERSION)
         location = pieces * original.origin
         return RejectionSampler(proposal, acceptance, location, pieces, eta_t, error)
 
@@ -113,19 +114,21 @@ class FixedStep(Steps[Sampler]):
         tempered, original = densities.tempered(length), densities.original(length)
         acceptance, piece_error = acceptance_grid(tempered, original, eta_t, tol / pieces / 8)
         error = pieces * piece_error
-        require(error, tol, SUGGEST_INVERSION)
+        check_tolerance(error, tol, SUGGEST_INVERSION)
         return RadialRejectionSampler(proposal, acceptance, pieces, eta_t, error)
 
     def jumps(self, jumps: JumpsRange) -> JumpsSampler:
         return JumpsSampler(jumps, self.t)
 
-    def linear(self, parts: Sequence[Sampler], loadings: Floats, drift: Coefficient) -> Sampler:
+    def linear(
+        self, parts: Sequence[FixedStepSampler], loadings: Floats, drift: Coefficient
+    ) -> FixedStepSampler:
         return LinearSampler(tuple(parts), loadings, drift * self.t)
 
     def normal_mixture(
-        self, clock: Sampler, skew: Coefficient, root: Coefficient, drift: Coefficient
-    ) -> Sampler:
+        self, clock: FixedStepSampler, skew: Coefficient, root: Coefficient, drift: Coefficient
+    ) -> FixedStepSampler:
         return NormalMixtureSampler(clock, skew, root, drift * self.t)
 
-    def spherical(self, radius: Sampler, dim: int) -> Sampler:
+    def spherical(self, radius: FixedStepSampler, dim: int) -> FixedStepSampler:
         return SphericalSampler(radius, dim)

@@ -16,32 +16,29 @@ from typing import NoReturn
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.density import Density, Normal
-from tlevy_dask.densities.fourier.closed import ExponentialJumps
+from tlevy_dask.densities.density import Density, NormalDensity
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.densities.quantiles import quantile_grid
+from tlevy_dask.densities.grids.quantiles import quantile_grid
 from tlevy_dask.densities.tabulate import tabulate
-from tlevy_dask.kernels.decay import loss_over
+from tlevy_dask.kernels.portable import one_minus_decay_factor
 from tlevy_dask.processes.choice.candidate import Candidate, OnFailure, first_accurate
 from tlevy_dask.processes.process import CACHE_SIZE
 from tlevy_dask.processes.steps.base import Coefficient, DensityAt, StableLaw, Steps
 from tlevy_dask.processes.steps.step_range import StepRange
 from tlevy_dask.processes.tolerances import NAMED_TOL
-from tlevy_dask.samplers.paths.constructions import (
-    BrownianBridge,
-    Construction,
-    Drawn,
-    Grids,
-    Linear,
-    Mixture,
-    Moved,
-    Normals,
-    Quantiles,
-    Spherical,
-    Surface,
+from tlevy_dask.samplers.jumps import JumpsRange
+from tlevy_dask.samplers.qmc.bridges import QmcBrownianBridge
+from tlevy_dask.samplers.qmc.composites import QmcLinear, QmcNormalMixture, QmcSpherical
+from tlevy_dask.samplers.qmc.inversion import (
+    QmcBrownianSteps,
+    QmcGridInversion,
+    QmcInversion,
+    QmcShifted,
+    QmcSurfaceInversion,
 )
+from tlevy_dask.samplers.qmc.sampler import QmcRandomPart, QmcSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
 
 _SURFACE_ABOVE = 48  # distinct lengths; up to here, a grid for each takes less time than a surface
 _MAX_GRIDS = 1_000  # the most lengths that get a grid each when a surface misses the tolerance
@@ -49,7 +46,7 @@ _NORMAL_TOL = NAMED_TOL / 1000  # so small that no error budget needs to count t
 
 
 @dataclass(frozen=True)
-class QmcSteps(Steps[Construction]):
+class QmcSteps(Steps[QmcSampler]):
     """The steps of one path, or if ``law_only`` is true, steps of any length in the range.
 
     ``packed_lengths`` holds the bytes of the array of lengths, since an array has no hash. With
@@ -90,30 +87,30 @@ class QmcSteps(Steps[Construction]):
     def table_abs_tol(self) -> float:
         return self._range.table_abs_tol if self._prefers_surface else 0.0
 
-    def brownian_motion(self) -> BrownianBridge | Normals:
+    def brownian_motion(self) -> QmcBrownianBridge | QmcBrownianSteps:
         """Standard Brownian motion, as a bridge or step by step."""
         if self.bridges:
-            return BrownianBridge(len(self.lengths), _normal_quantiles())
-        return Normals(_normal_quantiles())
+            return QmcBrownianBridge(len(self.lengths), _normal_quantiles())
+        return QmcBrownianSteps(_normal_quantiles())
 
-    def normal(self, drift: float, variance: float) -> Construction:
+    def normal(self, drift: float, variance: float) -> QmcSampler:
         return self.linear([self.brownian_motion()], np.sqrt([variance]), drift)
 
-    def inversion(self, density: DensityAt, tol: float, anchor: float = 1.0) -> Quantiles:
+    def inversion(self, density: DensityAt, tol: float, anchor: float = 1.0) -> QmcInversion:
         return first_accurate(self._quantile_tables(density, tol, anchor))
 
     def _quantile_tables(
         self, density: DensityAt, tol: float, anchor: float
-    ) -> Iterator[Candidate[Quantiles]]:
+    ) -> Iterator[Candidate[QmcInversion]]:
         """Yield the ways to tabulate the quantiles: one surface, or one grid for each length."""
         lengths = self._distinct_lengths
 
-        def surface() -> Quantiles:
-            return Surface(self._range.inversion(density, tol, anchor))
+        def surface() -> QmcInversion:
+            return QmcSurfaceInversion(self._range.inversion(density, tol, anchor))
 
-        def grids() -> Quantiles:
+        def grids() -> QmcInversion:
             samplers = (QuantileSampler(quantile_grid(density(t), tol)) for t in lengths.tolist())
-            return Grids(tuple(samplers), lengths)
+            return QmcGridInversion(tuple(samplers), lengths)
 
         if self._prefers_surface:
             yield Candidate("surface of quantiles", surface, OnFailure.TRY_NEXT)
@@ -122,20 +119,23 @@ class QmcSteps(Steps[Construction]):
 
     def inversion_with_decayed_drift(
         self, density: DensityAt, tol: float, drift: float, rate: float
-    ) -> Construction:
-        return Moved(self.inversion(density, tol), drift * (loss_over(rate * self.lengths) / rate))
+    ) -> QmcSampler:
+        return QmcShifted(
+            self.inversion(density, tol),
+            drift * (one_minus_decay_factor(rate * self.lengths) / rate),
+        )
 
-    def gamma(self, c: float, rate: float) -> Construction:
-        return Drawn(self._range.gamma(c, rate))
+    def gamma(self, c: float, rate: float) -> QmcSampler:
+        return QmcRandomPart(self._range.gamma(c, rate))
 
-    def inverse_gaussian(self, delta: float, gamma: float) -> Construction:
-        return Drawn(self._range.inverse_gaussian(delta, gamma))
+    def inverse_gaussian(self, delta: float, gamma: float) -> QmcSampler:
+        return QmcRandomPart(self._range.inverse_gaussian(delta, gamma))
 
-    def stable(self, law: StableLaw) -> Construction:
-        return Drawn(self._range.stable(law))
+    def stable(self, law: StableLaw) -> QmcSampler:
+        return QmcRandomPart(self._range.stable(law))
 
-    def jumps(self, jumps: JumpsRange) -> Construction:
-        return Drawn(jumps)
+    def jumps(self, jumps: JumpsRange) -> QmcSampler:
+        return QmcRandomPart(jumps)
 
     def _refuse_rejection(self, *arguments: object, **keywords: object) -> NoReturn:
         raise ValueError(
@@ -146,18 +146,18 @@ class QmcSteps(Steps[Construction]):
     tilted = rejection = radial_rejection = _refuse_rejection
 
     def linear(
-        self, parts: Sequence[Construction], loadings: Floats, drift: Coefficient
-    ) -> Construction:
-        return Linear(tuple(parts), np.array(loadings, float), np.array(drift, float))
+        self, parts: Sequence[QmcSampler], loadings: Floats, drift: Coefficient
+    ) -> QmcSampler:
+        return QmcLinear(tuple(parts), np.array(loadings, float), np.array(drift, float))
 
     def normal_mixture(
-        self, clock: Construction, skew: Coefficient, root: Coefficient, drift: Coefficient
-    ) -> Construction:
+        self, clock: QmcSampler, skew: Coefficient, root: Coefficient, drift: Coefficient
+    ) -> QmcSampler:
         motion = self.brownian_motion()
-        return Mixture(clock, motion, np.array(skew), np.array(root), np.array(drift))
+        return QmcNormalMixture(clock, motion, np.array(skew), np.array(root), np.array(drift))
 
-    def spherical(self, radius: Construction, dim: int) -> Construction:
-        return Spherical(radius, _normal_quantiles(), dim)
+    def spherical(self, radius: QmcSampler, dim: int) -> QmcSampler:
+        return QmcSpherical(radius, _normal_quantiles(), dim)
 
 
 @lru_cache(maxsize=CACHE_SIZE)
@@ -175,4 +175,4 @@ def gamma_quantiles(shape: float, tol: float) -> QuantileSampler:
 @lru_cache(maxsize=1)
 def _normal_quantiles() -> QuantileSampler:
     """Return the grid of quantiles of the standard normal law, which all paths share."""
-    return cached_quantiles(Normal(0.0, 1.0), _NORMAL_TOL)
+    return cached_quantiles(NormalDensity(0.0, 1.0), _NORMAL_TOL)

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.quantiles import require
-from tlevy_dask.densities.ranges.acceptance import acceptance_surface
-from tlevy_dask.densities.ranges.quantiles import quantile_surface
+from tlevy_dask.densities.grids.acceptance_surface import acceptance_surface
+from tlevy_dask.densities.grids.quantile_surface import quantile_surface
+from tlevy_dask.densities.grids.quantiles import check_tolerance
 from tlevy_dask.processes.stable_scale import scale_per_intensity, stable_scale
 from tlevy_dask.processes.steps.base import (
     SUGGEST_INVERSION,
@@ -28,24 +28,21 @@ from tlevy_dask.processes.steps.base import (
     cheapest_pieces,
     tilted_eta,
 )
-from tlevy_dask.samplers.decayed import DecayedDriftRange
-from tlevy_dask.samplers.ranges.base import RangeSampler
-from tlevy_dask.samplers.ranges.composite import (
-    LinearRange,
-    NormalMixtureRange,
-    SphericalRange,
-    SplitRange,
-)
-from tlevy_dask.samplers.ranges.direct import (
-    GammaRange,
-    InverseGaussianRange,
-    NormalRange,
-    StableRange,
-)
-from tlevy_dask.samplers.ranges.jumps import JumpsRange
-from tlevy_dask.samplers.ranges.quantile import QuantileRange
-from tlevy_dask.samplers.ranges.rejection import LONGEST_PIECE, RejectionRange, TiltedRange
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.decayed_drift import DecayedDriftRange
+from tlevy_dask.samplers.gamma import GammaRange
+from tlevy_dask.samplers.inverse_gaussian import InverseGaussianRange
+from tlevy_dask.samplers.jumps import JumpsRange
+from tlevy_dask.samplers.linear import LinearRange
+from tlevy_dask.samplers.mixture import NormalMixtureRange
+from tlevy_dask.samplers.normal import NormalRange
+from tlevy_dask.samplers.quantile import QuantileRange
+from tlevy_dask.samplers.rejection import RejectionRange
+from tlevy_dask.samplers.spherical import SphericalRange
+from tlevy_dask.samplers.split import SplitRange
+from tlevy_dask.samplers.stable import StableRange, StableSampler
+from tlevy_dask.samplers.step_range import RangeSampler
+from tlevy_dask.samplers.subdivision import MAX_PIECE_ETA_T
+from tlevy_dask.samplers.tilted import TiltedRange
 
 # A surface takes dozens of density tables, whose far tails would be most of the work without this.
 _SURFACE_TABLE_ABS_TOL = 1e-16
@@ -174,7 +171,7 @@ class StepRange(Steps[RangeSampler]):
         surface_tol = tol / 2 if proposal_error else tol
         surface = acceptance_surface(*densities, pieces_per_step, ends, surface_tol, anchor)
         error = proposal_error + surface.error
-        require(error, tol, SUGGEST_INVERSION)
+        check_tolerance(error, tol, SUGGEST_INVERSION)
         return RejectionRange(densities.eta, proposal, surface, error)
 
     def jumps(self, jumps: JumpsRange) -> JumpsRange:
@@ -199,4 +196,4 @@ def _longest_piece(eta: float) -> float:
 
     With eta = 0 no step is cut, and the panels end at 1 as they do by default.
     """
-    return LONGEST_PIECE / eta if eta else 1.0
+    return MAX_PIECE_ETA_T / eta if eta else 1.0

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tlevy_dask.measures.decline import decline, drops, rise_of
+from tlevy_dask.measures.k_function import driver_atoms, driver_measure, largest_increase
 from tlevy_dask.processes.process import Measures
 from tlevy_dask.processes.triplet import Triplet
 from tlevy_dask.processes.triplets.jump_diffusion import BrownianTriplet
@@ -59,7 +59,7 @@ def _require_self_decomposable(law: Triplet) -> None:
             f"its Lévy measure must have a density, but it has jumps of the fixed size {size:g}"
         )
     for sign, measure in law.measures.items():
-        if rise := rise_of(measure):
+        if rise := largest_increase(measure):
             low, high = (f"{sign * x + 0.0:.4g}" for x in rise)  # the sum turns -0.0 into 0.0
             where = f"jumps up at x = {low}" if low == high else f"rises from x = {low} to {high}"
             finite = ", as it does for any jumps of finite rate" if measure.index < 0 else ""
@@ -79,12 +79,12 @@ class _BackgroundDriver(Triplet):
         self.atoms = {
             sign * size: rate * drop
             for sign, measure in law.measures.items()
-            for size, drop in drops(measure).items()
+            for size, drop in driver_atoms(measure).items()
         }
 
     @cached_property
     def measures(self) -> Measures:
-        return self._law.map_measures(lambda measure: decline(measure, self._rate))
+        return self._law.map_measures(lambda measure: driver_measure(measure, self._rate))
 
     @cached_property
     def drift(self) -> float:

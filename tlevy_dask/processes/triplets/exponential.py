@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from tlevy_dask._types import Floats, RealFunction
-from tlevy_dask.densities.fourier.closed import ExponentialJumps
-from tlevy_dask.densities.fourier.combine import signed
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps
+from tlevy_dask.densities.fourier.combine import signed_terms
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.processes.choice.candidate import Candidate
 from tlevy_dask.processes.steps.base import SamplerT, Steps
@@ -44,7 +44,7 @@ class ExponentiallyTempered(RosinskiTriplet):
         # Each term has a centring of its own, and its offset restores the paper's.
         terms = self._jump_terms(t)
         offset = sum(sign * term.offset for sign, term in terms.items())
-        return CumulantFunction(signed(terms), self.shift * t + offset, self.symmetric)
+        return CumulantFunction(signed_terms(terms), self.shift * t + offset, self.symmetric)
 
     def cumulant(self, order: int) -> float:
         if order == 1 and self.alpha >= 1:

@@ -11,7 +11,7 @@ would only interpolate it between step lengths, and so would misplace an atom.
 import math
 from functools import cached_property
 
-from tlevy_dask.measures.decay import FOREVER, decayed, decayed_atom, has_log_moment
+from tlevy_dask.measures.decay import INFINITE_SPAN, decayed, decayed_atom, has_log_moment
 from tlevy_dask.processes.process import Measures
 from tlevy_dask.processes.triplet import ExplicitTriplet, Triplet
 from tlevy_dask.processes.triplets.jump_diffusion import BrownianTriplet
@@ -98,7 +98,7 @@ class _DecayedJumps(Triplet):
         """
         if not self.compensated or self.symmetric:
             return 0.0
-        decay = math.exp(-min(self._log_decay, FOREVER))
+        decay = math.exp(-min(self._log_decay, INFINITE_SPAN))
         total = 0.0
         for sign, measure in self._driver.measures.items():
             ends = measure.unit, measure.unit / decay

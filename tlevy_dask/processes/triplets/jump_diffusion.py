@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.fourier.closed import NormalJumps
+from tlevy_dask.densities.fourier.closed_forms import NormalJumps
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.processes.choice.candidate import Candidate

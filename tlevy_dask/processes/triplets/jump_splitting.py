@@ -16,8 +16,7 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
-from tlevy_dask.measures.images import features
-from tlevy_dask.measures.measure import Measure, measure_of
+from tlevy_dask.measures.measure import Measure, feature_points, measure_of
 from tlevy_dask.processes.process import JumpSizes, Measures
 from tlevy_dask.processes.triplet import Triplet
 from tlevy_dask.processes.triplets.sum import SumTriplet
@@ -88,7 +87,7 @@ def _part_of(measure: Measure, all_finite: bool, split_off: bool) -> Measure | N
         log_weight = special.log_ndtr(direction * (np.log(x) - math.log(centre)) / _WEIGHT_WIDTH)
         return measure.log_mass(x) + log_weight
 
-    knots = np.append(features(measure), centre * np.exp(_WEIGHT_WIDTH * _WEIGHT_KNOTS))
+    knots = np.append(feature_points(measure), centre * np.exp(_WEIGHT_WIDTH * _WEIGHT_KNOTS))
     if split_off:
         return measure_of(log_mass, -math.inf, measure.unit, measure.breaks, knots)
     return measure_of(log_mass, measure.index, measure.unit, None, knots)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from tlevy_dask._types import Floats
-from tlevy_dask.densities.fourier.closed import ExponentialJumps, NormalMixture
+from tlevy_dask.densities.fourier.closed_forms import ExponentialJumps, NormalMixture
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.processes.process import Measures

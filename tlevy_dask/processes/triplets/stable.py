@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tlevy_dask.densities.fourier.closed import StableJumps
-from tlevy_dask.densities.fourier.combine import signed
+from tlevy_dask.densities.fourier.closed_forms import StableJumps
+from tlevy_dask.densities.fourier.combine import signed_terms
 from tlevy_dask.densities.fourier.terms import CumulantFunction
 from tlevy_dask.measures.measure import measure_of
 from tlevy_dask.piecewise.refine import AccuracyError
@@ -22,8 +22,7 @@ from tlevy_dask.processes.process import Measures
 from tlevy_dask.processes.stable_scale import scale_per_intensity, stable_scale
 from tlevy_dask.processes.steps.base import SamplerT, Steps
 from tlevy_dask.processes.triplet import Triplet, stable_cutoff
-from tlevy_dask.samplers.ranges.direct import StableRange
-from tlevy_dask.samplers.stable import StableSampler
+from tlevy_dask.samplers.stable import StableRange, StableSampler
 
 _LOG_LARGEST_FLOAT = math.log(sys.float_info.max)
 
@@ -51,7 +50,9 @@ class StableTriplet(Triplet):
     @cached_property
     def measures(self) -> Measures:
         terms = self._jump_terms(1, 1)
-        return {sign: measure_of(term.log_jumps, self.alpha) for sign, term in terms.items()}
+        return {
+            sign: measure_of(term.log_jump_intensity, self.alpha) for sign, term in terms.items()
+        }
 
     @cached_property
     def drift(self) -> float:
@@ -61,7 +62,7 @@ class StableTriplet(Triplet):
         # Each term has a centring of its own, and its offset restores the paper's.
         terms = self._jump_terms(t, self._scale(t))
         offset = sum(sign * term.offset for sign, term in terms.items())
-        return CumulantFunction(signed(terms), self.shift * t + offset, self.symmetric)
+        return CumulantFunction(signed_terms(terms), self.shift * t + offset, self.symmetric)
 
     def cumulant(self, order: int) -> float:
         if order < self.alpha:

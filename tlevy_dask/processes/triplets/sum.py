@@ -11,8 +11,8 @@ from functools import cached_property
 
 from tlevy_dask.densities.fourier.combine import weighted_sum
 from tlevy_dask.densities.fourier.terms import CumulantFunction
-from tlevy_dask.measures.images import summed
 from tlevy_dask.measures.measure import Measure
+from tlevy_dask.measures.pushforward import sum_of_scaled
 from tlevy_dask.processes.process import Measures, Process
 from tlevy_dask.processes.triplet import Triplet, triplet_of
 
@@ -40,7 +40,7 @@ class SumTriplet(Triplet):
         for weight, term in self.weighted_terms:
             for sign, measure in term.measures.items():
                 sides.setdefault(sign if weight > 0 else -sign, []).append((abs(weight), measure))
-        return {sign: summed(multiples) for sign, multiples in sides.items()}
+        return {sign: sum_of_scaled(multiples) for sign, multiples in sides.items()}
 
     @cached_property
     def compensated(self) -> bool:

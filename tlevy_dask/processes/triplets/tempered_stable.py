@@ -15,7 +15,7 @@ import numpy as np
 from tlevy_dask import _checks
 from tlevy_dask._types import Complexes, Floats, RealFunction
 from tlevy_dask.measures.measure import Measure, measure_of, origin_index
-from tlevy_dask.measures.rosinski import Rosinski
+from tlevy_dask.measures.rosinski import RosinskiMeasure
 from tlevy_dask.processes.families.stable import Stable
 from tlevy_dask.processes.process import Measures, RemovedJumps, Tempering
 from tlevy_dask.processes.triplet import Triplet, stable_cutoff
@@ -33,14 +33,14 @@ def sides_with_jumps(c_plus: float, c_minus: float, lam_plus: float, lam_minus: 
     return {sign: (c, lam) for sign, (c, lam) in sides.items() if c}
 
 
-def point_masses(alpha: float, p: float, sides: Sides) -> dict[int, Rosinski]:
+def point_masses(alpha: float, p: float, sides: Sides) -> dict[int, RosinskiMeasure]:
     """Return the Rosiński measures of the densities ``c x**(-1 - alpha) exp(-(lam x)**p)``.
 
     Each is a single mass of ``c lam**alpha`` at the scale 1 / lam.
     """
     # The mass serves only for eta, which is infinite below alpha = 0, where it might overflow.
     return {
-        sign: Rosinski(p, np.log([1 / lam]), np.log([c]), c * lam ** max(alpha, 0), 1 / lam)
+        sign: RosinskiMeasure(p, np.log([1 / lam]), np.log([c]), c * lam ** max(alpha, 0), 1 / lam)
         for sign, (c, lam) in sides.items()
     }
 
@@ -134,7 +134,7 @@ class RosinskiTriplet(TemperedStableTriplet):
     """A p-tempered stable law, given by a Rosiński measure for each side that has jumps."""
 
     def __init__(
-        self, alpha: float, rosinski: dict[int, Rosinski], shift: float, symmetric: bool
+        self, alpha: float, rosinski: dict[int, RosinskiMeasure], shift: float, symmetric: bool
     ) -> None:
         self.rosinski = rosinski
         self.p = next(iter(rosinski.values())).p
@@ -168,7 +168,7 @@ class RosinskiTriplet(TemperedStableTriplet):
         return np.where(diverges, np.inf, super().exponent(z))[()]
 
 
-def _check_jump_rate(alpha: float, side: Rosinski) -> None:
+def _check_jump_rate(alpha: float, side: RosinskiMeasure) -> None:
     """Refuse a side whose rate of jumps, which is finite for alpha < 0, is of an extreme size.
 
     For a Rosiński measure at one scale y, the rate is ``sigma gamma(-alpha / p) y**-alpha / p``.

@@ -13,7 +13,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.kernels.batch import thread_batch
-from tlevy_dask.kernels.paths.splits import brownian_bridge, gamma_bridge
+from tlevy_dask.kernels.qmc.bridges import brownian_bridge, gamma_bridge
 from tlevy_dask.samplers.qmc.inversion import invert_grid
 from tlevy_dask.samplers.qmc.sampler import QmcRequest, QmcSampler
 from tlevy_dask.samplers.quantile import QuantileSampler
@@ -68,7 +68,7 @@ class QmcBrownianBridge(QmcBridge):
         return (self.standard,) * self.n_steps  # the errors of all coordinates can reach one step
 
     @property
-    def bridging(self) -> float:
+    def bridge_cost(self) -> float:
         return float(self.n_steps > 1)
 
     def sample_into(self, out: Floats, request: QmcRequest) -> None:
@@ -96,7 +96,7 @@ class QmcGammaBridge(QmcBridge):
         return self.grids
 
     @property
-    def bridging(self) -> float:
+    def bridge_cost(self) -> float:
         return 2
 
     def sample_into(self, out: Floats, request: QmcRequest) -> None:

@@ -28,8 +28,8 @@ class QmcLinear(LinearComposite[CoordinateStream, QmcRequest], QmcSampler):
     drift: Floats
 
     @property
-    def takers(self) -> int:
-        return sum(part.takers for part in self.parts)
+    def n_coordinate_blocks(self) -> int:
+        return sum(part.n_coordinate_blocks for part in self.parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +51,13 @@ class QmcNormalMixture(MixtureComposite[CoordinateStream, QmcRequest], QmcSample
         return self.subordinator, *[self.motion] * self._n_motions
 
     @property
-    def takers(self) -> int:
-        return self.subordinator.takers + self._n_motions
+    def n_coordinate_blocks(self) -> int:
+        return self.subordinator.n_coordinate_blocks + self._n_motions
 
     @property
-    def bridging(self) -> float:
+    def bridge_cost(self) -> float:
         # The bridge costs twice as much as usual, since its weights differ from path to path.
-        return self.subordinator.bridging + 2 * self.motion.bridging
+        return self.subordinator.bridge_cost + 2 * self.motion.bridge_cost
 
     def _fill_brownian(self, out: Floats, times: Floats, request: QmcRequest) -> None:
         for component in out:
@@ -77,8 +77,8 @@ class QmcSpherical(SphericalComposite[CoordinateStream, QmcRequest], QmcSampler)
         return self.radius, *[self.standard] * self.dim
 
     @property
-    def takers(self) -> int:
-        return self.radius.takers + self.dim
+    def n_coordinate_blocks(self) -> int:
+        return self.radius.n_coordinate_blocks + self.dim
 
     def _fill_normals(self, out: Floats, request: QmcRequest) -> None:
         for component in out:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.paths.splits import break_steps
+from tlevy_dask.kernels.sticks import break_steps_at_coordinates
 from tlevy_dask.samplers.extremes import to_brownian_excess
 from tlevy_dask.samplers.qmc.inversion import invert_grid
 from tlevy_dask.samplers.qmc.points import CoordinateStream
@@ -30,9 +30,7 @@ class QmcBrownianExcess:
     variance: float
     exponential: QuantileSampler  # the quantile grid of the standard exponential law
 
-    def overshoots(
-        self, coordinates: CoordinateStream, increments: Floats, lengths: Floats
-    ) -> Floats:
+    def excess(self, coordinates: CoordinateStream, increments: Floats, lengths: Floats) -> Floats:
         """Return the excess of each step, given its increment, from one block of coordinates."""
         draws = coordinates.take(len(lengths))
         invert_grid(self.exponential, draws)
@@ -50,14 +48,16 @@ class QmcStickBreaking:
     """
 
     floors: Floats
-    most: int  # the limit on the number of sticks in one step
+    max_sticks: int  # the limit on the number of sticks in one step
 
     @classmethod
     def of(cls, floors: Floats, mean: int) -> "QmcStickBreaking":
         """Return the stick-breaking for steps that have at most ``mean`` sticks on average."""
         return cls(floors, mean + math.ceil(_SPARE_DEVIATIONS * math.sqrt(mean)))
 
-    def broken(self, coordinates: CoordinateStream, lengths: Floats) -> tuple[Floats, Ints, Ints]:
+    def break_into_sticks(
+        self, coordinates: CoordinateStream, lengths: Floats
+    ) -> tuple[Floats, Ints, Ints]:
         """Break every step of every path, with one block of coordinates.
 
         Returns three arrays with an entry for each stick, ordered by path and then by step: the
@@ -65,10 +65,10 @@ class QmcStickBreaking:
         its step in an array of shape ``(paths, steps)``.
         """
         n_steps = len(lengths)
-        shares = coordinates.take(self.most * n_steps).reshape(-1, self.most, n_steps)
+        shares = coordinates.take(self.max_sticks * n_steps).reshape(-1, self.max_sticks, n_steps)
         stick_lengths = np.empty(shares.size)
         coordinate_indices, step_indices = np.empty((2, shares.size), np.int64)
-        count = break_steps(
+        count = break_steps_at_coordinates(
             shares, lengths, self.floors, stick_lengths, coordinate_indices, step_indices
         )
         return stick_lengths[:count], coordinate_indices[:count], step_indices[:count]

@@ -25,14 +25,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.paths.tilts import (
-    BAND_CELLS,
-    BANDS,
-    STARTS,
-    Pieces,
-    Proposals,
-    propose,
-    scratch_for,
+from tlevy_dask.kernels.qmc.tilts import (
+    BIN_STARTS,
+    BINS_PER_BAND,
+    N_BANDS,
+    PathSegments,
+    TiltTables,
+    move_and_weigh,
+    tilt_scratch,
 )
 from tlevy_dask.kernels.quantile import LEAST_TAIL
 from tlevy_dask.samplers.qmc.composites import QmcLinear
@@ -77,8 +77,8 @@ def inversion_terms(sampler: QmcSampler) -> tuple[list[tuple[float, QmcInversion
 class TailProposalMixture:
     """The proposals for one tail of one process on one mesh, and the probability of each."""
 
-    proposals: Proposals  # the kernel's tables
-    chances: Floats  # the probability of each proposal; the plain law comes first
+    proposals: TiltTables  # the kernel's tables
+    probabilities: Floats  # the probability of each proposal; the plain law comes first
     knots: Floats  # the increasing lengths of pieces for which there are tables
 
     @classmethod
@@ -108,7 +108,7 @@ class TailProposalMixture:
         masses, log_normalisers = tilted_masses(values[:, :, None], tilts[:, None])
         cumulative = np.insert(np.cumsum(masses, axis=-1), 0, 0.0, axis=-1)
         band_ratios = _band_density_ratios(masses, used[0])
-        proposals = Proposals(
+        proposals = TiltTables(
             signs,
             values,
             cumulative / cumulative[..., -1:],
@@ -121,12 +121,12 @@ class TailProposalMixture:
         probabilities = _initial_probabilities(horizons_from_end > 0, band_ratios.shape[-1])
         return cls(proposals, probabilities, knots)
 
-    def marks_of(self, lengths: Floats) -> Ints:
+    def nearest_knots(self, lengths: Floats) -> Ints:
         """Return the index of the knot that is nearest to each length, on a logarithmic scale."""
         return np.searchsorted(np.sqrt(self.knots[:-1] * self.knots[1:]), lengths)
 
     def move(
-        self, coordinates: Floats, pieces: Pieces, choices: Floats, keep: bool
+        self, coordinates: Floats, pieces: PathSegments, choices: Floats, keep: bool
     ) -> tuple[Floats, Floats]:
         """Transform ``coordinates`` in place to follow the mixture, and return each path's weight.
 
@@ -139,12 +139,14 @@ class TailProposalMixture:
         """
         uniforms = choices + (choices < 0)
         proposal_uniforms, piece_uniforms = np.ascontiguousarray(uniforms.T)
-        chosen = np.searchsorted(np.cumsum(self.chances)[:-1], proposal_uniforms)
+        chosen = np.searchsorted(np.cumsum(self.probabilities)[:-1], proposal_uniforms)
         weights = np.empty(len(chosen))
-        densities = np.empty((len(chosen) if keep else 0, len(self.chances)))
-        mixture = self.proposals, self.chances
-        scratch = scratch_for(*mixture)
-        propose(*mixture, pieces, chosen, piece_uniforms, coordinates, weights, densities, scratch)
+        densities = np.empty((len(chosen) if keep else 0, len(self.probabilities)))
+        mixture = self.proposals, self.probabilities
+        scratch = tilt_scratch(*mixture)
+        move_and_weigh(
+            *mixture, pieces, chosen, piece_uniforms, coordinates, weights, densities, scratch
+        )
         return weights, densities
 
     @np.errstate(under="ignore")
@@ -162,14 +164,16 @@ class TailProposalMixture:
         """
         if not sizes.any():
             return self
-        numerators = np.square(sizes / sizes.max()) * (densities * self.chances).sum(axis=1)
-        fixed = np.append(_PLAIN_SHARE, self.chances[1:] * _UNTUNED_SHARE / (1 - _PLAIN_SHARE))
-        free = self.chances * (1 - fixed.sum())
+        numerators = np.square(sizes / sizes.max()) * (densities * self.probabilities).sum(axis=1)
+        fixed = np.append(
+            _PLAIN_SHARE, self.probabilities[1:] * _UNTUNED_SHARE / (1 - _PLAIN_SHARE)
+        )
+        free = self.probabilities * (1 - fixed.sum())
         for _ in range(_TUNING_ROUNDS):
             mixed = np.einsum("pk,k->p", densities, fixed + free)
             free = free * np.sqrt(np.einsum("pk,p->k", densities, numerators / mixed / mixed))
             free *= (1 - fixed.sum()) / free.sum()
-        return replace(self, chances=fixed + free)
+        return replace(self, probabilities=fixed + free)
 
 
 def _choose_knots(steps: Floats, shortest: float) -> Floats:
@@ -196,10 +200,10 @@ def _cell_values(
     A term is evaluated at the end of the cell that is nearer to the wanted tail. So a cell in which
     the law passes from no jump to a jump is valued as a jump.
     """
-    cell_ends = np.where(STARTS, STARTS, LEAST_TAIL)  # the quantile at 0 may be infinite
+    cell_ends = np.where(BIN_STARTS, BIN_STARTS, LEAST_TAIL)  # the quantile at 0 may be infinite
     coordinates = np.repeat(cell_ends[:, None], len(knots), axis=1)
     values = [
-        side * weight * inversion.read(sign * coordinates, knots).T
+        side * weight * inversion.invert(sign * coordinates, knots).T
         for (weight, inversion), sign in zip(terms, signs, strict=True)
     ]
     return np.array(values, order="C")
@@ -227,9 +231,9 @@ def _band_density_ratios(masses: Floats, used_to_end: NDArray[np.bool_]) -> Floa
     but only up to the first tilt that leaves some cell too little mass to divide by. The axes of
     the result are the term, the knot, the cell and the tilt.
     """
-    band_masses = masses[..., : BANDS * BAND_CELLS]
+    band_masses = masses[..., : N_BANDS * BINS_PER_BAND]
     divisible = np.logical_and.accumulate(band_masses.min(axis=(0, 1, 3)) > _MIN_TILTED_MASS)
-    ratios = 1 / BAND_CELLS / band_masses[:, :, used_to_end & divisible]
+    ratios = 1 / BINS_PER_BAND / band_masses[:, :, used_to_end & divisible]
     return np.ascontiguousarray(np.swapaxes(ratios, 2, 3))
 
 
@@ -243,7 +247,7 @@ def _initial_probabilities(stops_early: NDArray[np.bool_], n_banded_tilts: int) 
     Beside the plain law, four groups get equal shares, and divide them equally: tilts to the end
     (0), tilts that stop early (1), bands alone (2), and bands under a tilt (3).
     """
-    under_tilt = np.arange(BANDS * n_banded_tilts) >= BANDS
+    under_tilt = np.arange(N_BANDS * n_banded_tilts) >= N_BANDS
     groups = np.append(stops_early[1:], 2 + under_tilt)
     shares = 1 / np.bincount(groups)[groups]
     return np.append(_PLAIN_SHARE, (1 - _PLAIN_SHARE) * shares / shares.sum())

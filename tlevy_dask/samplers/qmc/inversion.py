@@ -12,7 +12,7 @@ import numpy as np
 
 from tlevy_dask._types import Floats
 from tlevy_dask.kernels.batch import thread_batch
-from tlevy_dask.kernels.paths.points import read_grid
+from tlevy_dask.kernels.qmc.coordinates import replace_by_quantiles
 from tlevy_dask.samplers.qmc.sampler import QmcRequest, QmcSampler
 from tlevy_dask.samplers.quantile import QuantileRange, QuantileSampler
 from tlevy_dask.samplers.sampler import Sampler
@@ -20,7 +20,7 @@ from tlevy_dask.samplers.sampler import Sampler
 
 def invert_grid(sampler: QuantileSampler, coordinates: Floats) -> None:
     """Replace the C-contiguous ``coordinates`` by their quantiles under the grid of ``sampler``."""
-    read_grid(sampler.constants, coordinates.reshape(-1), thread_batch())
+    replace_by_quantiles(sampler.constants, coordinates.reshape(-1), thread_batch())
 
 
 class QmcInversion(QmcSampler):
@@ -30,7 +30,7 @@ class QmcInversion(QmcSampler):
     def invert_in_place(self, coordinates: Floats, lengths: Floats) -> None:
         """Replace the C-contiguous ``coordinates`` by quantiles, for ``lengths[j]`` in column j."""
 
-    def read(self, coordinates: Floats, lengths: Floats) -> Floats:
+    def invert(self, coordinates: Floats, lengths: Floats) -> Floats:
         """Return the quantiles for any array of ``coordinates``, which may be overwritten."""
         values = np.ascontiguousarray(coordinates, np.float64)
         self.invert_in_place(values, lengths)
@@ -97,7 +97,7 @@ class QmcShortStepInversion(QmcInversion):
     def invert_in_place(self, coordinates: Floats, lengths: Floats) -> None:
         ratios = np.minimum(lengths / self.shortest, 1)
         # The median step has no jump, so the median is the drift over the shortest tabulated step.
-        drift = self.part.read(np.array([[0.5]]), np.array([self.shortest]))[0, 0]
+        drift = self.part.invert(np.array([[0.5]]), np.array([self.shortest]))[0, 0]
         coordinates /= ratios
         np.clip(coordinates, -0.5, 0.5, out=coordinates)
         self.part.invert_in_place(coordinates, np.maximum(lengths, self.shortest))

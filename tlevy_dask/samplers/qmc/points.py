@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlevy_dask._types import Floats, Ints
-from tlevy_dask.kernels.paths.points import CoordinateConstants, fill_sobol
+from tlevy_dask.kernels.qmc.coordinates import CoordinateConstants
+from tlevy_dask.kernels.qmc.sobol import fill_sobol
 from tlevy_dask.samplers.fixed_step import FixedStepRequest, fill_direct
 from tlevy_dask.samplers.qmc.directions import SOBOL_DIMENSIONS, direction_numbers
 from tlevy_dask.samplers.stream import Stream

@@ -48,15 +48,15 @@ class QmcSampler(Sampler[CoordinateStream, QmcRequest]):
     request_type = QmcRequest
 
     @property
-    def takers(self) -> int:
+    def n_coordinate_blocks(self) -> int:
         """How many blocks of coordinates the sampler takes from its stream."""
         return 1
 
     @property
-    def bridging(self) -> float:
+    def bridge_cost(self) -> float:
         """The time that bridges add to one step, in units of one look-up in a quantile grid."""
         inner = (part for part in self.inner_samplers if isinstance(part, QmcSampler))
-        return sum(part.bridging for part in inner)
+        return sum(part.bridge_cost for part in inner)
 
     def fill(
         self,

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from tlevy_dask._types import Floats
-from tlevy_dask.kernels.paths.tilts import MASSES
+from tlevy_dask.kernels.qmc.tilts import BIN_MASSES
 
 # A tilt whose paths have this Kullback–Leibler divergence from the plain law reaches events of a
 # probability of about exp(-48). No stronger tilt is needed.
@@ -24,7 +24,7 @@ _MAX_EXPONENT = 1e10  # of a path's density, whose relative rounding error is th
 # The search for the gap to the next tilt works on the logarithm of the gap. It brackets the root by
 # strides of this size, starts four strides below the previous gap, and stops within 2 %.
 _LOG_STRIDE, _STRIDES_BACK, _LOG_TOLERANCE = 1.5, 4, 0.02
-_LOG_MASSES = np.log(MASSES)
+_LOG_MASSES = np.log(BIN_MASSES)
 
 
 @np.errstate(under="ignore")

@@ -1,3 +1,0 @@
-"""TEMPORARY ALIAS"""
-
-# ruff: noqa

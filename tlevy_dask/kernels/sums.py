@@ -1,4 +1,0 @@
-"""TEMPORARY ALIAS"""
-
-# ruff: noqa
-from tlevy_dask.kernels.recursions import accumulate, accumulate_vectors

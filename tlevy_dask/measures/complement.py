@@ -1,3 +1,0 @@
-"""TEMPORARY ALIAS"""
-# ruff: noqa
-from tlevy_dask.measures.user.complement import log_complement

@@ -1,4 +1,0 @@
-"""TEMPORARY ALIAS"""
-# ruff: noqa
-from tlevy_dask.samplers.decayed_drift import DecayedDriftRange
-from tlevy_dask.samplers.jumps import DecayedJumpsRange

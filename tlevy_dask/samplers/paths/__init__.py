@@ -1,2 +1,0 @@
-"""TEMPORARY ALIAS"""
-# ruff: noqa

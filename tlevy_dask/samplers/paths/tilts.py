@@ -1,3 +1,0 @@
-"""TEMPORARY ALIAS"""
-# ruff: noqa
-from tlevy_dask.samplers.qmc.importance import TailProposalMixture as Tilts
