@@ -1,6 +1,7 @@
 """An error is recognised by where it arose and by its type, and never by its wording."""
 
 import cProfile
+import functools
 import math
 import sys
 import warnings
@@ -26,17 +27,22 @@ def reworded_sqrt(x):
         raise
 
 
-@pytest.mark.parametrize(
-    "sqrt",
-    [math.sqrt, reworded_sqrt, lambda x: math.pow(x, 0.5), np.vectorize(math.sqrt)],
-    ids=["sqrt", "reworded", "pow", "vectorized"],
-)
+PARTIAL_SQRT = functools.partial(math.sqrt)
+ROOTS = {
+    "sqrt": math.sqrt,
+    "reworded": reworded_sqrt,
+    "pow": lambda x: math.pow(x, 0.5),
+    "vectorized": np.vectorize(math.sqrt),
+    "partial": PARTIAL_SQRT,
+    "global partial": lambda x: 1.0 * PARTIAL_SQRT(x),
+    "map": lambda x: sum(map(math.sqrt, [x])),
+}
+
+
+@pytest.mark.parametrize("sqrt", ROOTS.values(), ids=ROOTS)
 def test_a_function_is_zero_outside_the_domain_of_math(sqrt):
     assert mass(lambda x: sqrt(1 - x * x)) == pytest.approx(math.pi / 2, rel=1e-9)
-
-
-def test_a_function_that_ends_with_a_jump_at_the_end_of_a_domain_is_not_continued():
-    assert mass(lambda x: 1 + reworded_sqrt(1 - x * x)) == pytest.approx(2 + math.pi / 2, rel=1e-9)
+    assert mass(lambda x: 1 + sqrt(1 - x * x)) == pytest.approx(2 + math.pi / 2, rel=1e-9)
 
 
 def deliberate(x, message="no data out here"):
@@ -77,6 +83,8 @@ def warns_of_overflow(x):
     [
         (np.exp, {"overflow"}),
         (math.exp, {"overflow"}),
+        (np.errstate(all="raise")(np.exp), {"overflow"}),
+        (np.errstate(all="warn")(lambda x: np.exp(-x)), {"underflow"}),
         (lambda x: special.iv(1, x), {"overflow"}),
         (lambda x: np.exp(-x), {"underflow"}),
         (lambda x: special.kv(1, x), {"underflow"}),

@@ -73,7 +73,8 @@ class Formula:
         """Whether one ``kind`` of range error, "overflow" or "underflow", occurs at ``x``.
 
         NumPy and SciPy are told to report only that kind, so the text of a report need not be
-        read. Plain Python arithmetic raises an error instead, whose type gives the kind.
+        read. Plain Python arithmetic raises an error instead, whose type gives the kind. Only if
+        the user's own `np.errstate` overrides ours does NumPy give the kind in words alone.
         """
         overflow = kind == "overflow"
         over: Literal["call", "ignore"] = "call" if overflow else "ignore"
@@ -88,7 +89,9 @@ class Formula:
             failure = self._failure_at(x)
         scipy_warned = any(item.category is special.SpecialFunctionWarning for item in caught)
         errors = (OverflowError, decimal.Overflow) if overflow else (decimal.Underflow,)
-        return bool(flags) or scipy_warned or isinstance(failure, errors)
+        reports = [failure, *(item.message for item in caught)]
+        numpy_reported = any(str(report).startswith(f"{kind} encountered") for report in reports)
+        return bool(flags) or scipy_warned or numpy_reported or isinstance(failure, errors)
 
     def _failure_at(self, x: float) -> Exception | None:
         """Evaluate the function at ``x``, and return the error that it raised, if any."""
