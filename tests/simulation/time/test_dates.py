@@ -86,10 +86,16 @@ def test_durations_count_from_time_0(times):
         *((unit, 365.25) for unit in ("P365.25D", "P365,25D", "P365DT6H", "365 days, 6:00:00")),
         *((unit, 0.5) for unit in ("P0.5D", "PT720M", "P0Y0M0DT12H0M0S", "PT43200.0S")),
         ("P1.5W", 10.5),
+        ("86 400 s", 1),
     ],
 )
 def test_the_unit_is_any_duration(unit, days):
     assert_allclose(lengths(DATES, unit), np.array([0, 1, 1, 3]) / days, rtol=1e-12)
+
+
+def test_a_comma_before_three_digits_groups_thousands_and_says_so():
+    with pytest.warns(UserWarning, match="86,400 is read as 86400"):
+        assert_allclose(lengths(DATES, "86,400s"), [0, 1, 1, 3], rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -185,7 +191,7 @@ def test_a_longer_run_begins_with_the_shorter():
         *((DATES, unit, "fixed length") for unit in ("P1Y", "P0.5Y", "P1Y2M", "P1M15D", "P1MT1M")),
         *(
             (DATES, unit, 'inside a number.*"365.25D"')
-            for unit in ("365,25D", "1,000s", "1 2D", "01:30:00,5")
+            for unit in ("365,25D", "0,500s", "1,5000s", "1 2D", "01:30:00,5", "01:30:00,500")
         ),
         *((DATES, unit, "no duration") for unit in ("1.5.2D", "1+2D", "P", "PT", "P1D1M", "P1.D")),
         (["P1M", "P3M"], "D", r"times\[0\] must have a fixed length.*'P1M'"),

@@ -7,6 +7,7 @@ a strict grammar, and ISO 8601 durations are translated to the spelling that pan
 
 import datetime
 import re
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -36,6 +37,8 @@ _CALENDAR_UNIT = re.compile(
 _PLAIN_DURATION = re.compile(
     r"[+-]?\s*(?:[0-9]+(?:\.[0-9]*)?\s*[A-Za-zµ]+[\s,+]*)*(?:[0-9]+:[0-9]+:[0-9]+(?:\.[0-9]*)?)?"
 )
+# A whole number whose digits are grouped in threes, as in "86,400" or "86 400".
+_GROUPED_NUMBER = re.compile(r"(?<![0-9.,:])[1-9][0-9]{0,2}(?:[, ][0-9]{3})+(?![0-9:])")
 # The groups W to s are named after the units of pandas. An M means minutes only after a T or an H.
 _ISO_DURATION = re.compile(
     r"P(?:(?P<years>#)Y)?(?:(?P<months>#)M)?(?:(?P<W>#)W)?(?:(?P<D>#)D)?"
@@ -94,6 +97,7 @@ def _from_plain(text: str) -> str:
     text = _WORD.sub(lambda word: _RESPELLED.get(word[0], word[0]), text)
     if text[:1].isalpha():
         text = f"1{text}"
+    text = _GROUPED_NUMBER.sub(_without_grouping, text)
     if re.search(r"[0-9][,\s]+[0-9]", text):
         raise SpellingError(
             "must have no comma or space inside a number",
@@ -102,6 +106,19 @@ def _from_plain(text: str) -> str:
     if not _PLAIN_DURATION.fullmatch(text):
         raise ValueError(f"{text!r} is no duration.")
     return text
+
+
+def _without_grouping(number: re.Match[str]) -> str:
+    """Join the digits of "86,400". Warn of a comma, which some would mean as a decimal mark."""
+    digits = re.sub("[, ]", "", number[0])
+    if "," in number[0]:
+        warnings.warn(
+            f"In the duration {number.string!r}, {number[0]} is read as {digits}. Write thousands "
+            'with no mark and decimals with a point, as in "86400s" or "365.25D".',
+            UserWarning,
+            stacklevel=2,
+        )
+    return digits
 
 
 def nanoseconds(time_unit: Any) -> int:
