@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 import tlevy_dask as tl
 from tlevy_dask.densities.log_odds import LogOdds
-from tlevy_dask.processes import build_construction, build_sticks
+from tlevy_dask.processes import build_qmc_extreme_sampler, build_qmc_sampler
 from tlevy_dask.samplers.qmc.bridges import QmcGammaBridge
 from tlevy_dask.samplers.qmc.directions import SOBOL_DIMENSIONS
 from tlevy_dask.samplers.qmc.points import SCRAMBLINGS, CoordinateStream, UnitCubePoints
@@ -68,7 +68,7 @@ def test_both_tails_have_all_64_bits():
     "lengths", [np.ones(2), pytest.param(np.geomspace(0.9, 1, 60), marks=pytest.mark.slow)]
 )
 def test_the_farthest_coordinates_give_their_quantiles(lengths):
-    construction = build_construction(tl.Stable.from_scipy(1, 0), lengths, None, True)
+    construction = build_qmc_sampler(tl.Stable.from_scipy(1, 0), lengths, None, True)
     u = np.array([[1e-18], [-1e-18], [0.3], [-0.3]])
     found = construction.invert(np.repeat(u, len(lengths), axis=1), lengths)
     np.testing.assert_allclose(found, -lengths / np.tan(np.pi * u), rtol=1e-6)
@@ -77,7 +77,10 @@ def test_the_farthest_coordinates_give_their_quantiles(lengths):
 def test_the_shortest_sticks_of_a_compound_poisson_process_keep_their_jumps_and_drift():
     # Exponential jumps of mean 1 at the rate 1, so that a stick of length t has the tail t exp(-x).
     process = tl.BrownianMotion(0, 2) - tl.Tweedie(-1, 1, 1)
-    faces, lengths = build_sticks(process, np.array([1e-4]), None, False)[0], np.array([1e-9, 1e-6])
+    faces, lengths = (
+        build_qmc_extreme_sampler(process, np.array([1e-4]), None, False)[0],
+        np.array([1e-9, 1e-6]),
+    )
     found = faces.invert(np.array([np.exp(-3) * lengths, 1.1 * lengths, [-0.1, -1e-15]]), lengths)
     np.testing.assert_allclose(found, [[-3, -3], 2 * lengths, 2 * lengths], rtol=1e-4)
 
@@ -100,7 +103,7 @@ def test_log_odds_are_those_of_a_beta_variable(a, b):
 )
 def test_a_bridge_gives_independent_steps_of_the_right_laws(process, law):
     lengths = np.array([0.1, 0.7, 0.02, 0.3, 0.3])
-    construction = build_construction(process, lengths, None, True)
+    construction = build_qmc_sampler(process, lengths, None, True)
     assert isinstance(construction.parts[0], QmcGammaBridge) == isinstance(process, tl.Tweedie)
     steps = construction.build(CoordinateStream(points(5), range(2**16), 0, 1), lengths)
     u = law(lengths).cdf(steps)

@@ -5,7 +5,7 @@ import pytest
 
 import tlevy_dask as tl
 from tests.statistics import assert_mean
-from tlevy_dask.processes import build_construction, build_range_sampler, build_sampler
+from tlevy_dask.processes import build_qmc_sampler, build_range_sampler, build_sampler
 from tlevy_dask.samplers.linear import LinearRange, LinearSampler
 from tlevy_dask.samplers.normal import NormalRange, NormalSampler
 from tlevy_dask.samplers.qmc.composites import QmcLinear
@@ -26,7 +26,7 @@ def step_range():
 
 
 def quasi_random():
-    sampler = build_construction(PROCESS, LENGTHS, None, True)
+    sampler = build_qmc_sampler(PROCESS, LENGTHS, None, True)
     return sampler, CoordinateStream(UnitCubePoints.of(STREAM, 6), PATHS, 0, 2)
 
 

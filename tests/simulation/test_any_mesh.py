@@ -8,7 +8,8 @@ from scipy import stats
 
 import tlevy_dask as tl
 from tests.statistics import assert_follows
-from tlevy_dask.processes import build_sampler
+from tlevy_dask.piecewise.refine import AccuracyError
+from tlevy_dask.processes import build_range_sampler, build_sampler
 from tlevy_dask.simulation import plan
 from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.simulation.time.mesh import make_mesh
@@ -63,12 +64,25 @@ def test_a_mesh_with_few_lengths_keeps_their_own_samplers():
 
 def test_lengths_fall_back_on_their_own_samplers_if_no_range_serves(monkeypatch):
     def refuse(*_):
-        raise plan.AccuracyError("out of reach")
+        raise AccuracyError("out of reach")
 
     monkeypatch.setattr(plan, "build_range_sampler", refuse)
     assert len(source_of(TWEEDIE, stamps(300)).samplers) == 300
     with pytest.raises(ValueError, match="out of reach"):
         source_of(TWEEDIE, stamps(3000))
+
+
+def test_too_many_lengths_fall_back_on_inversion_only_if_the_method_is_free(monkeypatch):
+    def only_inversion(process, shortest, longest, method, tol):
+        if method != "inversion":
+            raise AccuracyError("out of reach")
+        return build_range_sampler(process, shortest, longest, method, tol)
+
+    monkeypatch.setattr(plan, "build_range_sampler", only_inversion)
+    run = {"n_paths": 2, "times": np.cumsum(np.linspace(0.1, 0.2, 1200)), "seed": 1}
+    assert tl.simulate(TWEEDIE, **run).identical(tl.simulate(TWEEDIE, method="inversion", **run))
+    with pytest.raises(ValueError, match="out of reach"):
+        tl.simulate(TWEEDIE, method="rejection", **run)
 
 
 def test_steps_that_differ_by_rounding_share_the_length_of_the_first():

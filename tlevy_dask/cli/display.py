@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from tlevy_dask.cli.failure import printable
+from tlevy_dask.cli.recipe_text import recipe_text
 
 Result = dict[str, Any]  # what --json prints
 
@@ -93,7 +94,7 @@ def description_lines(result: Result, resume_command: str) -> Iterator[str]:
     error = f", total-variation error {result['tv_error']:.1e}" if result["tv_error"] else ""
     chunk = result["chunks"]
     yield labelled("store", result["store"])
-    yield labelled("process", _truncated(_recipe_text(result["process"])))
+    yield labelled("process", _truncated(recipe_text(result["process"])))
     yield labelled("shape", _shape_text(result))
     unit = f", in units of {result['time_unit']}" if "time_unit" in result else ""
     if unit:
@@ -175,18 +176,6 @@ def _progress_text(result: Result) -> str:
     if result["complete"] is None:
         return "this shard is done; `tlevy info` counts the others"
     return f"unfinished: {result['chunks_done']:,} of {result['chunks_total']:,} chunks are there"
-
-
-def _recipe_text(value: Any) -> str:
-    """Return a process's recipe, the JSON form of its parameters, as the call that made it."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_recipe_text, value))}]"
-    if isinstance(value, dict) and "model" in value:
-        given = (f"{key}={_recipe_text(item)}" for key, item in value.items() if key != "model")
-        return f"{value['model']}({', '.join(given)})"
-    if isinstance(value, dict) and "function" in value:
-        return str(value["function"])
-    return repr(value)
 
 
 def _truncated(text: str) -> str:

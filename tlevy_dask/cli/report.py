@@ -15,6 +15,7 @@ import xarray as xr
 
 from tlevy_dask import __version__, decompose, plot, stats
 from tlevy_dask.cli import markup
+from tlevy_dask.cli.recipe_text import recipe_text
 from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes import Process, from_recipe, summary_of
 from tlevy_dask.stats.initial_value import START_KEY
@@ -105,16 +106,8 @@ def _process_entries(recipe: dict[str, Any], process: Process | None) -> dict[st
 
 def _parameter_text(value: Any) -> str:
     """Return a stored parameter as Python would write it, with floats to six digits."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_parameter_text, value))}]"
-    if isinstance(value, dict) and "function" in value:
-        return f"the function {value['function']}"
-    if isinstance(value, dict):
-        name_keys = "model", "distribution"
-        name = "".join(value.get(key, "") for key in name_keys)
-        arguments = (f"{k}={_parameter_text(v)}" for k, v in value.items() if k not in name_keys)
-        return f"{name}({', '.join(arguments)})"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = recipe_text(value, lambda x: f"{x:.6g}" if isinstance(x, float) else str(x))
+    return f"the function {text}" if isinstance(value, dict) and "function" in value else text
 
 
 def _run_entries(ds: xr.Dataset) -> dict[str, Any]:
@@ -252,12 +245,12 @@ def _decomposition(process: Process | None, value: xr.DataArray) -> xr.Dataset |
         ).compute()
     except (ValueError, OverflowError):
         return None
-    if (clock := converter_of(value)) is None:
+    if (converter := converter_of(value)) is None:
         return decomposed
     dtype = labels_at(value, 0).dtype
     jump_time = decomposed["first_jump_time"]
-    time = "time", clock.labels(decomposed["time"].values, dtype), clock.attrs
-    decomposed[jump_time.name] = jump_time.dims, clock.labels(jump_time.values, dtype)
+    time = "time", converter.labels(decomposed["time"].values, dtype), converter.attrs
+    decomposed[jump_time.name] = jump_time.dims, converter.labels(jump_time.values, dtype)
     return decomposed.assign_coords(time=time)
 
 

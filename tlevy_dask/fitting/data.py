@@ -19,8 +19,9 @@ from scipy import stats
 from tlevy_dask import _checks
 from tlevy_dask._types import Floats
 from tlevy_dask.fitting.binning import BinnedIncrements
-from tlevy_dask.fitting.sample import WeightedSample, merge_close_steps
-from tlevy_dask.stats.initial_value import FIRST_TIME_KEY
+from tlevy_dask.fitting.sample import WeightedSample
+from tlevy_dask.simulation.time.step_lengths import merge_close_steps
+from tlevy_dask.stats.initial_value import FIRST_TIME_KEY, STEP_RTOL
 
 # Up to this many distinct steps, each can afford a table or a sampler of its own.
 MAX_DISTINCT_STEPS = 32
@@ -221,7 +222,7 @@ def _as_steps(dt: Any, shape: tuple[int, ...]) -> Any:
         return t
     t = np.asarray(t, float)
     _check_steps(t)
-    t = merge_close_steps(t)
+    t = merge_close_steps(t, STEP_RTOL)
     return t if np.ptp(t) else np.array(t.flat[0])
 
 

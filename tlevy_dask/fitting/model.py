@@ -39,23 +39,23 @@ class ModelSpec:
             raise ValueError(f"{min(both)} is in both fixed and start. Leave it out of one.")
         reasons = {}
         for name, parameter in parameters.items():
-            parameter_scale = parameter.scale
-            if parameter_scale and np.ndim(fixed.get(name)):
+            scale = parameter.scale
+            if scale and np.ndim(fixed.get(name)):
                 raise ValueError(f"fit needs a process on the line, so {name} must be one number.")
             if name in fixed:
                 continue
-            if parameter_scale is None and (parameter.required or name in start):
+            if scale is None and (parameter.required or name in start):
                 raise ValueError(
                     f"{name} of {family.__name__} is not a number, so it cannot be fitted. In "
                     f'Python, give it as fixed={{"{name}": ...}}; the numbers are then fitted.'
                 )
             if (
-                parameter_scale
-                and parameter_scale.fixed_because
+                scale
+                and scale.fixed_because
                 and name not in start
-                and not fixed.keys() & set(parameter_scale.unless_fixed)
+                and not fixed.keys() & set(scale.unless_fixed)
             ):
-                reasons[name] = f"{parameter_scale.fixed_because}. To fit it, name it in start"
+                reasons[name] = f"{scale.fixed_because}. To fit it, name it in start"
         defaults = {name: parameters[name].default for name in reasons}
         return cls(family, fixed | defaults, reasons)
 

@@ -27,7 +27,7 @@ from tlevy_dask.fitting.estimation import (
 )
 from tlevy_dask.fitting.model import ModelSpec
 from tlevy_dask.fitting.sample import WeightedSample
-from tlevy_dask.processes import Process, is_on_line, parameters_of
+from tlevy_dask.processes import Process, parameters_of, require_feature
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,11 +114,7 @@ def _check_family(family: Any) -> type[Process]:
     if not (isinstance(family, type) and issubclass(family, Process)):
         shown = repr(family) if isinstance(family, str | type) else f"a {type(family).__name__}"
         raise TypeError(f"family must be a class of processes, such as tl.CGMY, but is {shown}.")
-    if not is_on_line(family):
-        raise ValueError(
-            f"family must be of Lévy processes on the line, but {family.__name__} is not. Fit a "
-            "family such as CGMY to independent increments, one component at a time."
-        )
+    require_feature(family, "fit")
     return family
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tlevy_dask._types import Floats
+from tlevy_dask.simulation.time.step_lengths import merge_close_steps
 from tlevy_dask.stats.initial_value import STEP_RTOL
 
 Mask = NDArray[np.bool_]
@@ -40,7 +41,9 @@ class WeightedSample:
     @classmethod
     def from_arrays(cls, x: ArrayLike, t: ArrayLike, weights: ArrayLike = 1.0) -> "WeightedSample":
         """Broadcast the arrays, sort the points, and add up the weights of equal points."""
-        xs, ts, ws = (a.ravel() for a in np.broadcast_arrays(x, merge_close_steps(t), weights))
+        xs, ts, ws = (
+            a.ravel() for a in np.broadcast_arrays(x, merge_close_steps(t, STEP_RTOL), weights)
+        )
         order = np.lexsort((xs, ts))
         xs, ts = xs[order].astype(float), ts[order]
         differs_from_previous = (xs[1:] != xs[:-1]) | (ts[1:] != ts[:-1])
@@ -137,15 +140,6 @@ class WeightedSample:
     def location_stderr(self) -> float:
         """Roughly the standard error of the location of the peak, if the peak is smooth."""
         return self.peak_width / math.sqrt(self.n)
-
-
-def merge_close_steps(t: ArrayLike) -> Floats:
-    """Replace each group of steps that differ only by rounding with the smallest of the group."""
-    steps = np.asarray(t, float)
-    distinct, distinct_index = np.unique(steps, return_inverse=True)
-    starts_group = np.append(True, distinct[1:] > distinct[:-1] * (1 + STEP_RTOL))
-    merged = distinct[starts_group][np.cumsum(starts_group) - 1]
-    return merged[distinct_index].reshape(steps.shape)
 
 
 def _weighted_quantile(values: Floats, weights: Floats, level: float) -> float:

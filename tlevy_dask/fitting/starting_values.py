@@ -30,17 +30,8 @@ _MIN_GAIN = 3.0
 
 def guess_indices(model: ModelSpec) -> range:
     """Return the indices of the guesses: as many as any free parameter declares."""
-    parameter_scales = [parameter.scale for parameter in model.free.values()]
-    return range(
-        max(
-            (
-                len(parameter_scale.guesses)
-                for parameter_scale in parameter_scales
-                if parameter_scale
-            ),
-            default=1,
-        )
-    )
+    counts = [len(parameter.scale.guesses) for parameter in model.free.values() if parameter.scale]
+    return range(max(counts, default=1))
 
 
 def guessed_law(
@@ -64,9 +55,8 @@ def guessed_law(
         assert parameter_scale
         if name == model.drift_name:
             return sample.modal_drift * sample.median_step
-        return parameter_scale.guesses[index % len(parameter_scale.guesses)] * parameter_scale.unit(
-            scale, step, others
-        )
+        guesses = parameter_scale.guesses
+        return guesses[index % len(guesses)] * parameter_scale.unit(scale, step, others)
 
     given = {name: _checks.real(f"{name} in start", value) for name, value in start.items()}
     values = LazyParameters(model.fixed | given, guess)

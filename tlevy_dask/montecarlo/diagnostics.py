@@ -19,9 +19,7 @@ _ENOUGH_EFFECTIVE_PATHS = 200  # a variance that rests on this many is known to 
 # sampling.
 _TAIL_DIVISOR, _TAIL_ROOTS = 5, 3
 _FEWEST_IN_TAIL = 10  # fewer values say nothing of a tail's shape
-_LEAST_HILL_SHAPE = (
-    0.4  # if Hill's estimate of the shape is lower, the tail is too short to be heavy
-)
+_LEAST_HILL_SHAPE = 0.4  # a tail with a lower Hill estimate of the shape is too short to be heavy
 _INFINITE_VARIANCE_SHAPE = 0.5  # the Pareto shape, 1 / tail index, from which there is no variance
 _GRID_POINTS = 40  # of the Pareto fit, which does not change with more
 _PRIOR_QUARTILES = 3  # Zhang and Stephens scale their grid by this many times the lower quartile

@@ -17,9 +17,7 @@ _GROWTH_DIVISOR = 8  # a block adds up to 1 / this of the paths before it, so sm
 # Sizes of a block, in numbers:
 _SMALLEST_BLOCK = 2**15  # a smaller one is mostly the cost of its calls
 _LARGEST_BLOCK = 2**21  # 17 MB, which leaves a payoff room for its temporaries
-_LARGEST_POINT_BLOCK = (
-    2**19
-)  # one made from points takes several passes, so it should stay in cache
+_LARGEST_POINT_BLOCK = 2**19  # a block made from points takes several passes, and must fit in cache
 _SCRAMBLING_ALLOWANCE = 8  # times _LARGEST_BLOCK, to keep all scramblings of a point in one block
 
 

@@ -46,9 +46,8 @@ class PointNoise(NoiseSource):
 
     mesh: Mesh
     sampler: QmcSampler  # of the increments over pieces
-    excess_method: (
-        QmcStickBreaking | QmcBrownianExcess | None
-    )  # None without extremes, or if paths are monotone
+    # None without extremes, or if paths are monotone.
+    excess_method: QmcStickBreaking | QmcBrownianExcess | None
     tilts: TailProposalMixture | None
     initial_sampler: QmcSampler | None  # of the value at time 0, if that is random
     points: UnitCubePoints

@@ -18,7 +18,7 @@ from tlevy_dask.montecarlo.estimator import Estimator
 from tlevy_dask.montecarlo.partition import Partition
 from tlevy_dask.montecarlo.point_noise import PointNoise
 from tlevy_dask.piecewise.refine import AccuracyError
-from tlevy_dask.processes import build_construction, build_sticks, require_feature
+from tlevy_dask.processes import build_qmc_extreme_sampler, build_qmc_sampler, require_feature
 from tlevy_dask.samplers.qmc.extremes import QmcStickBreaking
 from tlevy_dask.samplers.qmc.importance import TailProposalMixture, inversion_terms
 from tlevy_dask.samplers.qmc.points import UnitCubePoints
@@ -95,11 +95,11 @@ def _point_noise(
     lengths = mesh.lengths_of(range(mesh.n_steps))
     initial = excess_method = tilts = None
     if (law := arguments.transition.initial_law(process)) is not None:
-        initial = build_construction(law, np.ones(1), tol, bridges=False)
+        initial = build_qmc_sampler(law, np.ones(1), tol, bridges=False)
     if layout.extreme:
-        sampler, excess_method = build_sticks(process, lengths, tol, bridges)
+        sampler, excess_method = build_qmc_extreme_sampler(process, lengths, tol, bridges)
     else:
-        sampler = build_construction(process, lengths, tol, bridges)
+        sampler = build_qmc_sampler(process, lengths, tol, bridges)
     if tail:
         shortest = (
             excess_method.floors if isinstance(excess_method, QmcStickBreaking) else lengths

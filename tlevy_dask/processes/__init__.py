@@ -8,6 +8,7 @@ feature works with which of them.
 """
 
 from tlevy_dask.processes.catalogue import Parameter, formula_of, is_on_line, models, parameters_of
+from tlevy_dask.processes.choice.candidate import Candidate, OnFailure, first_accurate
 from tlevy_dask.processes.choice.selection import METHODS
 from tlevy_dask.processes.decomposition import large_jumps
 from tlevy_dask.processes.extremes import is_monotone
@@ -21,11 +22,11 @@ from tlevy_dask.processes.process import (
 from tlevy_dask.processes.recipe import from_recipe, to_recipe
 from tlevy_dask.processes.reverting_marginal import as_levy, step_law
 from tlevy_dask.processes.sampling import (
-    build_construction,
     build_extreme_sampler,
+    build_qmc_extreme_sampler,
+    build_qmc_sampler,
     build_range_sampler,
     build_sampler,
-    build_sticks,
 )
 from tlevy_dask.processes.summary import summary_of
 from tlevy_dask.processes.tolerances import resolve_bias, resolve_tol
@@ -33,17 +34,20 @@ from tlevy_dask.processes.triplet import cgf_of, density_of
 
 __all__ = [
     "METHODS",
+    "Candidate",
+    "OnFailure",
     "Parameter",
     "Process",
     "as_levy",
-    "build_construction",
     "build_extreme_sampler",
+    "build_qmc_extreme_sampler",
+    "build_qmc_sampler",
     "build_range_sampler",
     "build_sampler",
-    "build_sticks",
     "cgf_of",
     "check_process",
     "density_of",
+    "first_accurate",
     "formula_of",
     "from_recipe",
     "is_monotone",

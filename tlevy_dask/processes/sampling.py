@@ -79,7 +79,7 @@ def build_extreme_sampler(
     return StickBreakingSampler(increments, first_octave, floors, bias)
 
 
-def build_construction(
+def build_qmc_sampler(
     process: Process, lengths: Floats, tol: float | None, bridges: bool
 ) -> QmcSampler:
     """Return the function from a point of the unit cube to steps of these lengths.
@@ -90,21 +90,21 @@ def build_construction(
     return sampler_of(process, steps, "inversion", resolve_tol(process, tol))
 
 
-def build_sticks(
+def build_qmc_extreme_sampler(
     process: Process, lengths: Floats, tol: float | None, bridges: bool
 ) -> tuple[QmcSampler, QmcStickBreaking | QmcBrownianExcess | None]:
-    """Return a construction, and the means to find the extremes within its steps.
+    """Return such a sampler, and the means to find the extremes within its steps.
 
     The second result is None for a monotone process, whose extremes are at the ends of the steps.
     For Brownian motion it gives the maxima of the bridges. For a process with jumps it breaks the
-    steps into sticks, and the construction is then that of the increments over the sticks.
+    steps into sticks, and the sampler is then that of the increments over the sticks.
     """
     triplet = triplet_of(process)
     if is_monotone(process):
-        return build_construction(process, lengths, tol, bridges), None
+        return build_qmc_sampler(process, lengths, tol, bridges), None
     if not triplet.signs:
         peaks = QmcBrownianExcess(triplet.variance, gamma_quantiles(1.0, NAMED_TOL))
-        return build_construction(process, lengths, tol, bridges), peaks
+        return build_qmc_sampler(process, lengths, tol, bridges), peaks
     shortest, longest = float(lengths.min()), float(lengths.max())
     first_octave, floors, _ = stick_floors(triplet, shortest, longest, resolve_bias(tol))
     n_sticks = mean_sticks(first_octave, floors)

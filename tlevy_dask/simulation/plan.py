@@ -8,6 +8,7 @@ else.
 import hashlib
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -16,12 +17,14 @@ from typing import Any
 import numpy as np
 
 from tlevy_dask._version import __version__
-from tlevy_dask.piecewise.refine import AccuracyError
 from tlevy_dask.piecewise.surface import PANEL_RATIO
 from tlevy_dask.processes import (
+    Candidate,
+    OnFailure,
     build_extreme_sampler,
     build_range_sampler,
     build_sampler,
+    first_accurate,
     is_monotone,
     to_recipe,
 )
@@ -33,7 +36,7 @@ from tlevy_dask.simulation.noise import SamplerNoise
 from tlevy_dask.simulation.paths import PathGenerator
 
 # A sampler for a range of lengths interpolates between tables: some 14 for each panel, which is a
-# factor PANEL in length. A mesh with fewer distinct lengths than that gets a grid for each.
+# factor PANEL_RATIO in length. A mesh with fewer distinct lengths gets a grid for each.
 _GRIDS_PER_PANEL, _SPARE_PANELS = 16, 2
 _MOST_OWN_GRIDS = 1_000  # where a range cannot reach the tolerance; each takes some 100 kB
 
@@ -68,7 +71,7 @@ class Plan(PathGenerator):
 def make_plan(arguments: RunArguments) -> Plan:
     """Build and check the samplers that the arguments call for."""
     layout, transition = arguments.layout, arguments.transition
-    samplers = _build_samplers(arguments)
+    samplers = first_accurate(_candidates(arguments))
     initial_sampler = None
     if (law := transition.initial_law(arguments.process)) is not None:
         initial_sampler = build_sampler(law, 1.0, arguments.method, arguments.tol)
@@ -76,8 +79,8 @@ def make_plan(arguments: RunArguments) -> Plan:
     return Plan(layout, source, transition, _attributes(arguments, source))
 
 
-def _build_samplers(arguments: RunArguments) -> tuple[Sampler, ...]:
-    """Return one sampler for the whole mesh, or else one for each of its distinct step lengths.
+def _candidates(arguments: RunArguments) -> Iterator[Candidate[tuple[Sampler, ...]]]:
+    """Yield the ways to cover the mesh: with one sampler, or with one for each step length.
 
     Extremes need one sampler, unless the path is monotone and so has them at the ends of its steps.
     Otherwise one sampler is tried if it takes fewer tables. If it cannot reach the tolerance, each
@@ -86,18 +89,27 @@ def _build_samplers(arguments: RunArguments) -> tuple[Sampler, ...]:
     process, method, tol = arguments.process, arguments.method, arguments.tol
     lengths = arguments.layout.mesh.lengths
     shortest, longest = float(lengths.min()), float(lengths.max())
-    if arguments.layout.extreme and not is_monotone(process):
+
+    def with_extremes() -> tuple[Sampler, ...]:
         return (build_extreme_sampler(process, shortest, longest, method, tol),)
+
+    def one_for_all(method: str = method) -> tuple[Sampler, ...]:
+        return (build_range_sampler(process, shortest, longest, method, tol),)
+
+    def one_for_each() -> tuple[Sampler, ...]:
+        return tuple(build_sampler(process, length, method, tol) for length in lengths)
+
+    if arguments.layout.extreme and not is_monotone(process):
+        yield Candidate("steps with their extremes", with_extremes)
+        return
     n_panels = _SPARE_PANELS + math.log(longest / shortest, PANEL_RATIO)
-    if len(lengths) > _GRIDS_PER_PANEL * n_panels:
-        try:
-            return (build_range_sampler(process, shortest, longest, method, tol),)
-        except AccuracyError:
-            if len(lengths) > _MOST_OWN_GRIDS:
-                if method != "auto":
-                    raise
-                return (build_range_sampler(process, shortest, longest, "inversion", tol),)
-    return tuple(build_sampler(process, length, method, tol) for length in lengths)
+    prefers_range = len(lengths) > _GRIDS_PER_PANEL * n_panels
+    if prefers_range:
+        yield Candidate("one sampler for the range", one_for_all, OnFailure.TRY_NEXT)
+    if not prefers_range or len(lengths) <= _MOST_OWN_GRIDS:
+        yield Candidate("a sampler for each length", one_for_each)
+    elif method == "auto":
+        yield Candidate("inversion over the range", lambda: one_for_all("inversion"))
 
 
 def _attributes(arguments: RunArguments, source: SamplerNoise) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from tlevy_dask._types import Floats, Ints
 from tlevy_dask.simulation.layout import EXTREMES
+from tlevy_dask.simulation.time.step_lengths import merge_close_steps
 from tlevy_dask.simulation.transitions import Transition
 from tlevy_dask.stats.initial_value import DT_KEY, N_TIMES_KEY, STEP_RTOL
 from tlevy_dask.stats.inputs import as_data_array
@@ -274,10 +275,9 @@ def _group_by_length(x: xr.DataArray, steps: Floats, rel_error: float) -> Margin
     """
     if not (steps > 0).all():
         raise ValueError(f"The times of ds must increase, but one step is {steps.min():g}.")
-    distinct, distinct_index = np.unique(steps, return_inverse=True)
-    starts_group = np.concatenate([[True], distinct[1:] > distinct[:-1] * (1 + SAME_LENGTH_RTOL)])
-    lengths = distinct[starts_group]
-    length_index = (np.cumsum(starts_group) - 1)[distinct_index]
+    lengths, length_index = np.unique(
+        merge_close_steps(steps, SAME_LENGTH_RTOL), return_inverse=True
+    )
     rel_error += float(np.max(steps / lengths[length_index] - 1))
     steps = lengths[length_index]
     if len(lengths) == 1:

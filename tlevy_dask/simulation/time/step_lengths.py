@@ -4,11 +4,14 @@ Steps between dates are equal if they last the same whole number of ticks. Steps
 such as 0.3 - 0.2 and 0.2 - 0.1, are equal if they differ only by the rounding of the times. Either
 way, groups are numbered in the order in which they first occur, and each takes the length of its
 first step. So no step's length depends on later times, and a longer run begins with the shorter.
+
+Statistics and fits are given steps whose times they do not know, and use `merge_close_steps`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tlevy_dask._types import Floats, Ints
 
@@ -60,6 +63,18 @@ def _numbered(leader_of_step: Ints) -> StepGroups:
     is_leader = leader_of_step == np.arange(len(leader_of_step))
     groups = (np.cumsum(is_leader) - 1)[leader_of_step]
     return StepGroups(np.flatnonzero(is_leader), groups if groups.any() else None)
+
+
+def merge_close_steps(lengths: ArrayLike, rtol: float) -> Floats:
+    """Replace each length by the smallest of its group, in an array of any shape.
+
+    In increasing order, a length joins the group of the one before if it is within ``rtol`` of it.
+    """
+    steps = np.asarray(lengths, float)
+    distinct, distinct_index = np.unique(steps, return_inverse=True)
+    starts_group = np.append(True, distinct[1:] > distinct[:-1] * (1 + rtol))
+    merged = distinct[starts_group][np.cumsum(starts_group) - 1]
+    return merged[distinct_index].reshape(steps.shape)
 
 
 def members_of_groups(groups: Ints) -> list[tuple[int, Ints]]:
