@@ -165,3 +165,11 @@ def test_a_dataset_goes_through_zarr_and_netcdf(tmp_path):
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "copy.zarr", consolidated=False), ds)
     ds.to_netcdf(tmp_path / "copy.nc", engine="scipy")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "copy.nc", engine="scipy"), ds)
+
+
+def test_a_dataset_that_an_earlier_release_pickled_still_loads():
+    ds = tl.simulate(tl.BrownianMotion(), n_paths=2, n_steps=3, dt=0.1, seed=1).compute()
+    pickled = pickle.dumps(ds, protocol=2)  # which holds the names of modules as lines of text
+    earlier = pickled.replace(b"simulation.time.tolerant_index", b"simulation.forgiving_index")
+    assert earlier != pickled
+    xr.testing.assert_identical(pickle.loads(earlier), ds)
