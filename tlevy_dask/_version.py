@@ -1,3 +1,3 @@
 """The package version, which the build reads from here."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0.dev0"
