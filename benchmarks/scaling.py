@@ -30,9 +30,8 @@ LOOPBACK = {
 # Cores, by the number of paths. On 5,000 cores the smaller run would last some three seconds, in
 # which a scheduler cannot give each of them one task.
 TARGETS = {10**9: None, 10**10: 5000}
-FULL_TALLY = (
-    2 * moments._MOST_KEPT
-)  # paths, enough for a task to hold as many extremes as a long one
+# So many paths let a task hold as many order statistics as a long one does.
+FULL_BLOCK = 2 * moments._MOST_KEPT
 NAP = 0.16  # seconds: about as long as a block of a large run takes
 
 
@@ -55,7 +54,7 @@ def rows(quick):
 
         (alone,) = medians(lambda: on_one(estimate), repeats=repeats)
         block = partition._LARGEST_BLOCK // STEPS
-        with mock.patch.object(partition, "_LARGEST_BLOCK", FULL_TALLY):
+        with mock.patch.object(partition, "_LARGEST_BLOCK", FULL_BLOCK):
             task = estimate_tiny_blocks, tasks, alone / n_paths, lambda _: block
             yield from cores_fed("`expectation`", *task)
     yield from sleepers(*((20, 5) if quick else (400, 200)))
@@ -75,7 +74,7 @@ def estimate(n_paths):
 
 
 def estimate_tiny_blocks(blocks):
-    size = {"n_paths": blocks * FULL_TALLY, "times": [0.01], "seed": 1}
+    size = {"n_paths": blocks * FULL_BLOCK, "times": [0.01], "seed": 1}
     found = tl.expectation(PROCESS, lambda x: np.tanh(x[:, -1]), progress=False, **size)
     assert found.n_paths == size["n_paths"]
 

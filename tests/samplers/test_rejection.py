@@ -152,9 +152,9 @@ def test_the_squeeze_of_a_tilt_never_changes_a_decision(shift, accepted):
 
 
 @pytest.mark.parametrize("name", ["gamma", "rejection", "rejection in pieces", "radial"])
-def test_a_block_of_more_cells_than_tickets_count_has_the_same_draws(name, monkeypatch):
+def test_a_block_of_more_cells_than_one_call_takes_has_the_same_draws(name, monkeypatch):
     whole = draw(SAMPLERS[name], 40, 131, first_path=5, steps=9)
-    monkeypatch.setattr(fixed_step, "MOST_CELLS", 1500)
+    monkeypatch.setattr(fixed_step, "MAX_CELLS", 1500)
     np.testing.assert_equal(draw(SAMPLERS[name], 40, 131, first_path=5, steps=9), whole)
 
 
