@@ -14,7 +14,7 @@ import xarray as xr
 
 import tlevy_dask as tl
 from tests.cli.programs import ROOT, assert_same_paths, call, free_port
-from tlevy_dask.cli import display, main
+from tlevy_dask.cli import display, main, store_commands
 from tlevy_dask.cli.runfile import read_run_file
 from tlevy_dask.storage.local import Folder
 
@@ -336,3 +336,24 @@ def test_help_imports_no_numerical_library():
 )
 def test_sizes_have_three_digits_and_decimal_units(count, words):
     assert display.format_bytes(count) == words
+
+
+def test_run_never_fills_the_run_that_replaced_its_own(tlevy, monkeypatch):
+    create = store_commands.find_or_create_run
+
+    def create_and_be_overwritten(*arguments):
+        own = create(*arguments)
+        other = {"n_paths": 3, "n_steps": 2, "dt": 1.0, "seed": 7}
+        tl.create_run(tl.Tweedie(0.5, 1.0, 1.0), "paths.zarr", overwrite=True, **other)
+        return own
+
+    monkeypatch.setattr(store_commands, "find_or_create_run", create_and_be_overwritten)
+    assert "has been overwritten by another run" in tlevy("run run.toml", status=1).output
+    left = json.loads(tlevy("info paths.zarr --json").stdout)
+    assert (left["n_paths"], left["chunks_done"]) == (3, 0)
+
+
+def test_run_describes_a_new_store_as_info_does(tlevy):
+    summary = json.loads(tlevy("run run.toml --json").stdout)
+    described = json.loads(tlevy("info paths.zarr --json").stdout)
+    assert list(summary.items())[: len(described)] == list(described.items())

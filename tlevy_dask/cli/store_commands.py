@@ -19,10 +19,12 @@ from tlevy_dask.cli import display
 from tlevy_dask.cli.cluster import computing_on
 from tlevy_dask.cli.failure import RecoveryAdvice
 from tlevy_dask.cli.runfile import RunFile, read_run_file
+from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.storage.address import locate
+from tlevy_dask.storage.creation import find_or_create_run
 from tlevy_dask.storage.filling import checked_shard, write_absent
 from tlevy_dask.storage.inventory import WHOLE, Inventory
-from tlevy_dask.storage.manifest import load_run
+from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.reading import acceptance_in, facts_of
 
 StorageOptions = dict[str, Any] | None
@@ -47,11 +49,12 @@ def run(
     """Create the store of a run file unless it exists, and compute the chunks that it lacks."""
     run_file, store = _run_file_and_store(file, output, settings)
     with computing_on(workers, scheduler) as wait_for_workers:
-        _create_store(run_file, store, overwrite, storage_options)
+        stored_run = _create_store(run_file, store, overwrite, storage_options)
         resume_command = _command_line(
             "resume", store, storage_options, workers=workers, scheduler=scheduler
         )
-        _fill_store(advice, resume_command, wait_for_workers, store, None, storage_options, as_json)
+        advice.after_signal = _resume_advice(resume_command)
+        _fill_store(advice, wait_for_workers, stored_run, None, as_json)
 
 
 def create(
@@ -87,9 +90,9 @@ def resume(
         scheduler=scheduler,
     )
     with computing_on(workers, scheduler) as wait_for_workers:
-        _fill_store(
-            advice, resume_command, wait_for_workers, store, shard, storage_options, as_json
-        )
+        advice.after_signal = _resume_advice(resume_command)
+        stored_run = load_run(locate(store, storage_options))
+        _fill_store(advice, wait_for_workers, stored_run, shard, as_json)
 
 
 def info(store: str, storage_options: StorageOptions, as_json: bool) -> None:
@@ -149,33 +152,35 @@ def _run_file_and_store(
 
 def _create_store(
     run_file: RunFile, store: str, overwrite: bool, storage_options: StorageOptions
-) -> None:
-    storage.create_run(
-        run_file.process,
-        store,
-        overwrite=overwrite,
-        storage_options=storage_options,
-        **run_file.arguments,
-    )
+) -> StoredRun:
+    """Create the store unless it holds this run already, and return the run.
+
+    The caller fills the returned run and does not load the store again, since another process may
+    have overwritten the store by then.
+    """
+    options = dict(run_file.arguments)
+    variables = options.pop("variables", None)
+    arguments = check_arguments(run_file.process, **options)
+    return find_or_create_run(arguments, store, variables, overwrite, storage_options)
+
+
+def _resume_advice(resume_command: str) -> str:
+    return f"Nothing is lost. To go on: {resume_command}"
 
 
 def _fill_store(
     advice: RecoveryAdvice,
-    resume_command: str,
     wait_for_workers: Callable[[], None],
-    store: str,
+    stored_run: StoredRun,
     shard: Shard,
-    storage_options: StorageOptions,
     as_json: bool,
 ) -> None:
     """Compute and write the missing chunks of a store or a shard, and print a summary.
 
-    Workers are awaited only if something is missing. ``advice`` is updated so that an interruption
-    prints ``resume_command``. If chunks were written, the store is listed again, and a whole run
+    Workers are awaited only if something is missing. Once the writing begins, an outage prints the
+    same ``advice`` as a signal. If chunks were written, the store is listed again, and a whole run
     that is still unfinished is an error.
     """
-    advice.after_signal = f"Nothing is lost. To go on: {resume_command}"
-    stored_run = load_run(locate(store, storage_options))
     part = checked_shard(shard)
     inventory = Inventory(stored_run, part)
     if not inventory.complete:
