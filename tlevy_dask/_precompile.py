@@ -1,6 +1,7 @@
-"""Fill the cache of compiled code: ``python -m tlevy_dask._precompile``.
+"""Fill Numba's cache of compiled kernels: ``python -m tlevy_dask._precompile``.
 
-Kernels are compiled for the types that they meet, so this makes small runs of each kind of sampler.
+Numba compiles a kernel for the argument types of its first call. So this module makes a small run
+with each kind of sampler, and later processes load those kernels without compiling them.
 """
 
 import tempfile
@@ -37,7 +38,7 @@ def _runs() -> Iterator[tuple[Any, dict[str, Any]]]:
 
 
 def main() -> None:
-    """Write each run to a temporary store, so kernels meet the argument types of a batch job."""
+    """Write each run to a temporary store, so kernels get the argument types of a batch job."""
     for process, options in _runs():
         size = {"n_paths": 4, "n_steps": _LONG_ROW, "dt": 0.01, "seed": 0} | options
         with tempfile.TemporaryDirectory() as store, dask.config.set(scheduler="synchronous"):

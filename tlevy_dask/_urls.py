@@ -1,4 +1,8 @@
-"""Keep credentials out of whatever is shown to the user."""
+"""Remove credentials from URLs and error messages before they are shown.
+
+The storage layer and the command line pass store names through `without_credentials`. The text of
+another library's error goes through `redact`, which also hides known secrets wherever they occur.
+"""
 
 import os
 import re
@@ -23,10 +27,14 @@ def without_credentials(url: str | os.PathLike[str]) -> str:
     return _QUERY.sub(r"\1", _LOGIN.sub("", os.fspath(url)))
 
 
-def scrubbed(text: str, *settings: Any) -> str:
-    """Hide in ``text`` each credential of some URLs and options, and of the environment."""
+def redact(text: str, *settings: Any) -> str:
+    """Replace each known secret in ``text`` by asterisks, and strip credentials from its URLs.
+
+    The secrets are taken from ``settings``, which are URLs and storage options, and from
+    environment variables. The longest are replaced first, since one secret may contain another.
+    """
     variables = (value for name, value in os.environ.items() if _SECRET_VARIABLE.match(name))
-    secrets = {*_in_options(settings, secret=False), *variables}
+    secrets = {*_secrets_in_options(settings, secret=False), *variables}
     text = without_credentials(text)
     for secret in sorted(secrets, key=len, reverse=True):
         if len(secret) >= _SHORTEST_SECRET:
@@ -34,7 +42,8 @@ def scrubbed(text: str, *settings: Any) -> str:
     return text
 
 
-def _in_url(url: str) -> Iterator[str]:
+def _secrets_in_url(url: str) -> Iterator[str]:
+    """Yield the user name, password and query values of a URL, as written and percent-decoded."""
     parts = [part for login in _LOGIN.findall(url) for part in login[:-1].split(":", 1)]
     for _, query in _QUERY.findall(url):
         parts += [pair.partition("=")[2] for pair in query.split("&")]
@@ -42,13 +51,18 @@ def _in_url(url: str) -> Iterator[str]:
     yield from map(unquote, parts)
 
 
-def _in_options(value: Any, secret: bool) -> Iterator[str]:
+def _secrets_in_options(value: Any, secret: bool) -> Iterator[str]:
+    """Yield the secrets in nested options.
+
+    A string is a secret if it lies under a key that suggests a credential, which ``secret``
+    records. Any other string is searched as a URL.
+    """
     if isinstance(value, Mapping):
         for name, item in value.items():
-            yield from _in_options(item, secret or bool(_SECRET_NAME.search(str(name))))
+            yield from _secrets_in_options(item, secret or bool(_SECRET_NAME.search(str(name))))
     elif isinstance(value, list | tuple):
         for item in value:
-            yield from _in_options(item, secret)
+            yield from _secrets_in_options(item, secret)
     elif isinstance(value, str | bytes):
         text = os.fsdecode(value)
-        yield from [text] if secret else _in_url(text)
+        yield from [text] if secret else _secrets_in_url(text)

@@ -16,7 +16,7 @@ import tlevy_dask as tl
 from tests.cli.programs import ROOT, assert_same_paths, call, free_port
 from tlevy_dask.cli import display, main, store_commands
 from tlevy_dask.cli.runfile import read_run_file
-from tlevy_dask.storage.local import Folder
+from tlevy_dask.storage.local import LocalLocation
 
 
 def files(store):
@@ -178,14 +178,14 @@ def test_one_of_many_shards_lists_the_store_only_for_its_json(tlevy, monkeypatch
     assert (facts["complete"], facts["chunks_done"]) == (False, 6)
     assert (facts["chunks_written"], facts["chunks_total"]) == (6, 1200)
     assert facts["acceptance"] == pytest.approx(math.exp(-0.01), abs=0.02)
-    monkeypatch.setattr(Folder, "files", lambda *_: pytest.fail("The store was listed."))
+    monkeypatch.setattr(LocalLocation, "files", lambda *_: pytest.fail("The store was listed."))
     assert "this shard is done" in tlevy("resume paths.zarr --shard 8/200").stdout
 
 
 @pytest.mark.parametrize("line", ["run run.toml", "resume paths.zarr"])
 def test_a_whole_run_that_ends_unfinished_is_an_error(tlevy, monkeypatch, line):
     tlevy("create run.toml")
-    monkeypatch.setattr(Folder, "write", lambda *_: None)
+    monkeypatch.setattr(LocalLocation, "write", lambda *_: None)
     assert "is unfinished" in one_line(tlevy(line, 1))
 
 

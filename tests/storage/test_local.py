@@ -27,7 +27,7 @@ def test_a_shard_outlives_the_faults_that_its_twin_causes(
     real, failed = getattr(*call), set()
 
     def failing(path, *arguments, **keywords):
-        key = local.meant_for(str(path)) or str(path)
+        key = local.target_of_temporary(str(path)) or str(path)
         if key.startswith(f"{store}/") and key not in failed:
             failed.add(key)
             raise OSError(code, os.strerror(code))
@@ -47,7 +47,7 @@ def test_a_file_that_is_held_open_for_good_will_do_only_if_it_is_the_same(store,
 
     folder = locate(store, None)
     folder.write("a", b"twin")
-    monkeypatch.setattr(local, "PAUSES", (0,))
+    monkeypatch.setattr(local, "RETRY_DELAYS", (0,))
     monkeypatch.setattr(os, "replace", held)
     folder.write("a", b"tw", b"in")
     with pytest.raises(PermissionError, match=r"Cannot write a to .* another process"):

@@ -15,7 +15,7 @@ import tlevy_dask as tl
 from tests.storage.stores import RUNS, WHOLE, contents, race, simulated
 from tlevy_dask import storage
 from tlevy_dask.storage import claim, lock, removal, runs
-from tlevy_dask.storage.local import Folder
+from tlevy_dask.storage.local import LocalLocation
 
 PLANE = RUNS["plane"]  # it has arrays, times and a seed that WHOLE has not
 PATIENCE = 60  # seconds, after which a test that hangs fails
@@ -107,7 +107,7 @@ def take_over_at_once(monkeypatch):
 def test_no_late_upload_of_the_loser_stays_in_the_winners_run(lands, tmp_path, monkeypatch):
     expected, n_files = created(WHOLE, tmp_path / "a"), len(created(PLANE, tmp_path / "b"))
     take_over_at_once(monkeypatch)
-    create = Folder.create
+    create = LocalLocation.create
 
     def create_after_the_late_upload(self, key, content):
         if key.startswith("path/"):  # the winner has removed the loser's files by now
@@ -116,7 +116,7 @@ def test_no_late_upload_of_the_loser_stays_in_the_winners_run(lands, tmp_path, m
         return create(self, key, content)
 
     if lands == "meanwhile":
-        monkeypatch.setattr(Folder, "create", create_after_the_late_upload)
+        monkeypatch.setattr(LocalLocation, "create", create_after_the_late_upload)
     for skipped in range(n_files + 2):  # two records of the lock come first, and the claim last
         store = tmp_path / str(skipped)
         with ThreadPoolExecutor(1) as pool:
@@ -201,7 +201,7 @@ def test_a_caller_waits_for_a_holder_that_is_only_slow(store, tmp_path, monkeypa
 @pytest.mark.parametrize("record", [b'{"machine": "another", "pid": 1}', b"", b"[1]"])
 def test_the_lock_of_a_silent_holder_is_taken_after_the_lease(record, store, tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "LEASE", 0.1)
-    Folder(store).write("tlevy/lock", record)
+    LocalLocation(store).write("tlevy/lock", record)
     with pytest.raises(ValueError, match="has not finished"):
         tl.open_run(store)
     assert created(WHOLE, store) == created(WHOLE, tmp_path / "alone")
@@ -209,7 +209,7 @@ def test_the_lock_of_a_silent_holder_is_taken_after_the_lease(record, store, tmp
 
 def test_an_interrupted_creation_is_replaced_with_no_wait(store, tmp_path, monkeypatch):
     monkeypatch.setattr(lock._LOG, "info", lambda *_: pytest.fail("It waited."))
-    create = Folder.create
+    create = LocalLocation.create
 
     def interrupted(self, key, content):
         if key == "zarr.json":
@@ -217,7 +217,7 @@ def test_an_interrupted_creation_is_replaced_with_no_wait(store, tmp_path, monke
         return create(self, key, content)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(Folder, "create", interrupted)
+        patch.setattr(LocalLocation, "create", interrupted)
         tl.create_run(store=store, **PLANE)
     assert created(WHOLE, store) == created(WHOLE, tmp_path / "alone")
 

@@ -112,7 +112,7 @@ def test_an_unfinished_run_in_a_zip_is_not_written_to(store):
 
 
 def test_a_web_server_that_fails_does_not_make_a_run_unfinished(store, monkeypatch):
-    monkeypatch.setattr(remote, "PAUSES", ())
+    monkeypatch.setattr(remote, "RETRY_DELAYS", ())
     tl.run(store=store, **WHOLE)
     with served(store, chunks=503) as url, pytest.raises(OSError, match="503"):
         storage.describe(url)

@@ -17,7 +17,7 @@ from tlevy_dask.processes import sampling
 from tlevy_dask.simulation.plan import Plan
 from tlevy_dask.storage import manifest, schema
 from tlevy_dask.storage.address import locate
-from tlevy_dask.storage.arrays import Array
+from tlevy_dask.storage.arrays import StoredArray
 from tlevy_dask.storage.jobs import write_block
 
 
@@ -210,7 +210,7 @@ def test_a_dataset_never_shows_the_paths_of_the_run_that_replaced_it(store):
         old.compute()
 
 
-@pytest.mark.parametrize("during", [(Plan, "draw"), (Array, "encode")], ids=["draw", "write"])
+@pytest.mark.parametrize("during", [(Plan, "draw"), (StoredArray, "encode")], ids=["draw", "write"])
 def test_a_shard_leaves_nothing_in_the_run_that_replaced_its_own(during, store, monkeypatch):
     tl.create_run(store=store, **WHOLE)
     original = getattr(*during)

@@ -116,7 +116,7 @@ def test_opening_computes_nothing(store, request):
 
 
 def test_coordinates_too_long_for_memory_are_left_out_of_the_store(store, monkeypatch):
-    monkeypatch.setattr(schema, "LONGEST_COORDINATE", 10)
+    monkeypatch.setattr(schema, "MAX_COORDINATE_LENGTH", 10)
     xr.testing.assert_identical(tl.run(store=store, **WHOLE), simulated(WHOLE))
     assert not xr.open_zarr(store).coords
 

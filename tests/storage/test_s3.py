@@ -137,7 +137,7 @@ def test_a_server_without_conditional_puts_will_do(server, undisturbed):
 def test_chunks_that_a_deletion_passed_over_never_join_the_next_run(server, monkeypatch):
     bucket = Bucket(server)
     tl.run(**bucket.at, **ONE_CHUNK)
-    monkeypatch.setattr(remote, "PAUSES", ())
+    monkeypatch.setattr(remote, "RETRY_DELAYS", ())
     monkeypatch.setattr(s3fs.S3FileSystem, "_rm", AsyncMock())
     with pytest.raises(OSError, match=r"Cannot remove .* still there"):
         tl.run(**bucket.at, **ONE_CHUNK | {"seed": 8}, overwrite=True)
@@ -160,12 +160,12 @@ def test_what_is_not_ours_in_a_bucket_is_never_overwritten(server):
 def test_passing_errors_and_dropped_connections_change_nothing(
     settings, server, undisturbed, monkeypatch
 ):
-    monkeypatch.setattr(remote, "PAUSES", (0.01,) * 8)
+    monkeypatch.setattr(remote, "RETRY_DELAYS", (0.01,) * 8)
     bucket = Bucket(server, "flaky")
     at = bucket.at | {"storage_options": bucket.options | settings}
     xr.testing.assert_identical(tl.run(**at, **WHOLE), simulated(WHOLE))
     assert {fault for *_, fault in bucket.requests()} == {"", *FAULTS}
-    location = remote.Remote(bucket.url, at["storage_options"])
+    location = remote.FsspecLocation(bucket.url, at["storage_options"])
     for key, content in undisturbed("whole").items():
         assert location.read(key).tobytes() == content
 
@@ -196,7 +196,7 @@ def test_a_listing_too_long_to_hold_is_taken_in_parts(shape, server, monkeypatch
     bucket = Bucket(server)
     size = {"n_paths": shape[0], "n_steps": shape[1], "chunks": {"path": 1, "time": 1}}
     tl.create_run(**bucket.at, **WHOLE | size, variables="increment")
-    monkeypatch.setattr(remote, "PAGE", 5)
+    monkeypatch.setattr(remote, "PAGE_SIZE", 5)
     tl.resume(**bucket.at, shard=(0, 2))
     assert storage.describe(**bucket.at)["chunks_done"] == 11
 
@@ -204,9 +204,9 @@ def test_a_listing_too_long_to_hold_is_taken_in_parts(shape, server, monkeypatch
 def test_a_listing_and_a_removal_take_one_request_for_each_page(server, monkeypatch):
     bucket = Bucket(server)
     tl.run(**bucket.at, **ONE_CHUNK | {"chunks": {"path": 1}})
-    monkeypatch.setattr(remote, "PAGE", 5)
+    monkeypatch.setattr(remote, "PAGE_SIZE", 5)
     monkeypatch.setattr(s3fs.S3FileSystem, "_find", None)  # it is quadratic in folders
-    location, seen = remote.Remote(bucket.url, bucket.options), len(bucket.requests())
+    location, seen = remote.FsspecLocation(bucket.url, bucket.options), len(bucket.requests())
     assert len(list(location.files("value/c"))) == 23
     monkeypatch.setattr(removal, "_KEYS_AT_ONCE", 5)
     removal.remove_array(location, "value", lambda: None)
@@ -321,7 +321,7 @@ def test_credentials_reach_no_file_attribute_or_log(server, caplog):
 def test_a_lasting_fault_is_a_clear_error_without_credentials(
     kind, error, message, server, monkeypatch
 ):
-    monkeypatch.setattr(remote, "PAUSES", (0.01,))
+    monkeypatch.setattr(remote, "RETRY_DELAYS", (0.01,))
     bucket = Bucket(server, kind)
     with pytest.raises(error, match=message) as caught:
         tl.run(store=bucket.url, storage_options=bucket.options | NO_RETRIES, **WHOLE)

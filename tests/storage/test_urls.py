@@ -1,6 +1,6 @@
 import pytest
 
-from tlevy_dask._urls import scrubbed, without_credentials
+from tlevy_dask._urls import redact, without_credentials
 
 
 @pytest.mark.parametrize(
@@ -37,4 +37,4 @@ def test_secrets_are_hidden_wherever_they_came_from(monkeypatch):
     options = {"client_kwargs": {"aws_secret_access_key": "from-options", "region_name": "north"}}
     text = "from-environment, from-options, from/url and from-query were refused in north"
     url = "ftp://me:from%2Furl@host/a?sig=from-query"
-    assert scrubbed(text, url, options) == "***, ***, *** and *** were refused in north"
+    assert redact(text, url, options) == "***, ***, *** and *** were refused in north"

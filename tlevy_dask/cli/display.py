@@ -147,9 +147,9 @@ def catalogue_lines(catalogue: Result) -> Iterator[str]:
 
 def format_bytes(count: float) -> str:
     """Return a number of bytes in the decimal units in which disks are sold."""
-    from tlevy_dask.storage.inventory import in_units  # here, to keep --help quick
+    from tlevy_dask.storage.inventory import format_bytes  # here, to keep --help quick
 
-    return in_units(count)
+    return format_bytes(count)
 
 
 def _print_line(line: str, err: bool = False) -> None:

@@ -20,7 +20,7 @@ from tlevy_dask.plot.canvas import require_matplotlib
 from tlevy_dask.processes import Process, from_recipe, summary_of
 from tlevy_dask.stats.initial_value import START_KEY
 from tlevy_dask.stats.times import converter_of, labels_at, time_text, times_at
-from tlevy_dask.storage.reading import read_run, take_stock
+from tlevy_dask.storage.reading import load_inventory, read_run
 
 # The report reads no more than the first this many values, so its time does not grow with the run.
 MAX_VALUES = 5 * 10**7
@@ -40,7 +40,7 @@ def write_report(
         raise IsADirectoryError(f"The output must be a file, but {target} is a folder.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} of the output does not exist.")
-    page = _page(read_run(take_stock(store, storage_options)))
+    page = _page(read_run(load_inventory(store, storage_options)))
     target.write_text(page, encoding="utf-8", errors="replace")
 
 

@@ -22,10 +22,10 @@ from tlevy_dask.cli.runfile import RunFile, read_run_file
 from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.storage.address import locate
 from tlevy_dask.storage.creation import find_or_create_run
-from tlevy_dask.storage.filling import checked_shard, write_absent
-from tlevy_dask.storage.inventory import WHOLE, Inventory
+from tlevy_dask.storage.filling import checked_shard, write_missing_chunks
+from tlevy_dask.storage.inventory import WHOLE_RUN, Inventory
 from tlevy_dask.storage.manifest import StoredRun, load_run
-from tlevy_dask.storage.reading import acceptance_in, facts_of
+from tlevy_dask.storage.reading import describe_inventory, observed_acceptance_rate
 
 StorageOptions = dict[str, Any] | None
 Shard = tuple[int, int] | None
@@ -184,28 +184,28 @@ def _fill_store(
     part = checked_shard(shard)
     inventory = Inventory(stored_run, part)
     if not inventory.complete:
-        display.announce_run(facts_of(inventory), as_json)
+        display.announce_run(describe_inventory(inventory), as_json)
         wait_for_workers()
     # From here on an error of the disk or the network leaves a store that can be resumed.
     advice.after_outage = advice.after_signal
     with display.progress_bar() as progress:
-        work = write_absent(inventory, progress)
+        work = write_missing_chunks(inventory, progress)
     # The JSON counts the chunks of the whole run, whatever that costs.
     _, n_shards = part
     lists_whole_run = as_json or n_shards <= _FEW_SHARDS or stored_run.chunks_total <= _FEW_CHUNKS
-    reported_part = WHOLE if lists_whole_run else part
+    reported_part = WHOLE_RUN if lists_whole_run else part
     if work.chunks or reported_part != part:
         inventory = Inventory(stored_run, reported_part)
-    result = facts_of(inventory) | {
+    result = describe_inventory(inventory) | {
         "chunks_written": work.chunks,
         "increments_written": work.increments,
         "seconds": work.seconds,
-        "acceptance": acceptance_in(inventory),
+        "acceptance": observed_acceptance_rate(inventory),
     }
     display.show(
         result, lambda result: display.run_summary_lines(result, _shard_text(shard)), as_json
     )
-    if part == WHOLE and not inventory.complete:
+    if part == WHOLE_RUN and not inventory.complete:
         raise OSError(
             f"{stored_run.location} is unfinished, though every chunk was written. "
             "Something has removed some, or the store does not show what it is given."

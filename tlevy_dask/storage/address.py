@@ -1,4 +1,9 @@
-"""From what a user calls a store to its `Location`."""
+"""Turn the ``store`` argument of a public function into a `Location`.
+
+The argument may be a path, a URL, an fsspec mapper or a Zarr store. `locate` chooses the subclass
+of `Location` that suits it, and refuses addresses that cannot hold a run safely. Every function
+that takes a ``store`` calls `locate` first.
+"""
 
 import os
 import re
@@ -14,10 +19,10 @@ from fsspec.implementations.local import LocalFileSystem
 from zarr.storage import FsspecStore, LocalStore, ObjectStore, ZipStore
 
 from tlevy_dask._urls import without_credentials
-from tlevy_dask.storage.local import Folder
+from tlevy_dask.storage.backends import IcechunkLocation, ObjectStoreLocation, ZipLocation
+from tlevy_dask.storage.local import LocalLocation
 from tlevy_dask.storage.location import Location
-from tlevy_dask.storage.remote import Remote
-from tlevy_dask.storage.special import Archive, IcechunkSession, Objects
+from tlevy_dask.storage.remote import FsspecLocation
 from tlevy_dask.storage.wrappers import innermost_stores
 
 Store = str | os.PathLike[str] | zarr.abc.store.Store | FSMap | Location
@@ -25,14 +30,15 @@ Options = Mapping[str, Any] | None
 
 _FILE_URL = re.compile(r"(?:file|local):(?://(?:localhost(?=/))?|(?=/))(.*)", re.I | re.S)
 _URL = re.compile(r"[a-z][\w+.:-]+://", re.I)
-_FOLDED_URL = re.compile(r"(s3a?|gc?s|az|abfss?|https?|s?ftp|memory):[/\\]", re.I)
+# pathlib turns "s3://bucket" into "s3:/bucket".
+_URL_WITH_ONE_SLASH = re.compile(r"(s3a?|gc?s|az|abfss?|https?|s?ftp|memory):[/\\]", re.I)
 _CACHED_URL = re.compile(r"(simplecache|filecache|blockcache|cached)(?:://)?::(.*)", re.S)
-# Clients drop an empty first part, "." and "..", in some requests but not in others.
-_UNSTEADY_KEY = re.compile(r"(s3a?|gc?s|az|abfss?)://(/|[^/]*//+[^/]|.*/\.\.?(/|$))")
+# Clients of object stores drop empty parts, "." and ".." from some requests but not from others.
+_URL_WITH_AMBIGUOUS_PATH = re.compile(r"(s3a?|gc?s|az|abfss?)://(/|[^/]*//+[^/]|.*/\.\.?(/|$))")
 
 
 def locate(store: Any, storage_options: Options) -> Location:
-    """The place that ``store`` names. Nothing is read yet."""
+    """Check ``store`` and its options, and return its `Location`. No file of the store is read."""
     if not isinstance(storage_options, Mapping | None):
         raise TypeError(  # without its value, which may be a secret
             'storage_options must be a mapping such as {"profile": "research"}, '
@@ -49,7 +55,7 @@ def locate(store: Any, storage_options: Options) -> Location:
         raise ValueError("storage_options are for URLs, but store is an object. Leave them out.")
     else:
         location = store if isinstance(store, Location) else _from_object(store)
-    if _UNSTEADY_KEY.match(location.name):
+    if _URL_WITH_AMBIGUOUS_PATH.match(location.name):
         raise ValueError(
             f'{location} has an empty part, "." or "..", which object stores do not resolve. '
             'Write it plainly, as in "s3://bucket/paths.zarr".'
@@ -63,24 +69,30 @@ def locate(store: Any, storage_options: Options) -> Location:
 
 
 def _from_object(store: Any) -> Location:
+    """Return the `Location` of a Zarr store or an fsspec mapper, chosen by its type."""
     if isinstance(store, FSMap):
         store = FsspecStore.from_mapper(store)
     # By exact type, so that the methods of a subclass are called.
     if type(store) is LocalStore:
-        return Folder(store.root, store.read_only)
+        return LocalLocation(store.root, store.read_only)
     if type(store) is FsspecStore:
         local = isinstance(getattr(store.fs, "sync_fs", None), LocalFileSystem)
-        return Folder(store.path, store.read_only) if local else Remote(store, {})
+        return LocalLocation(store.path, store.read_only) if local else FsspecLocation(store, {})
     if any(isinstance(inner, ZipStore) for inner in innermost_stores(store)):
-        return Archive(store)
+        return ZipLocation(store)
     if any(type(inner).__name__ == "IcechunkStore" for inner in innermost_stores(store)):
-        return IcechunkSession(store)
-    return Objects(store) if type(store) is ObjectStore else Location(store)
+        return IcechunkLocation(store)
+    return ObjectStoreLocation(store) if type(store) is ObjectStore else Location(store)
 
 
 def _from_text(text: str, options: Mapping[str, Any]) -> Location:
+    """Return the `Location` of a path or a URL.
+
+    A cache at the front of a chained URL is dropped, and a ``file:`` URL becomes a path. Any other
+    URL goes to fsspec. A path is a local folder, unless it names an existing zip file.
+    """
     if match := _CACHED_URL.fullmatch(text):
-        # A cache cannot tell that a run has been replaced, so it is passed by. In a chain, each
+        # A cache cannot tell that a run has been replaced, so it is bypassed. In a chain, each
         # link has its options under its protocol.
         protocols = [re.split("://", link)[0] for link in match[2].split("::")]
         inner = {name: options[name] for name in protocols if name in options}
@@ -94,8 +106,8 @@ def _from_text(text: str, options: Mapping[str, Any]) -> Location:
             "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or pass storage_options."
         )
     elif _URL.match(text):
-        return Remote(text, options)
-    elif _FOLDED_URL.match(text):
+        return FsspecLocation(text, options)
+    elif _URL_WITH_ONE_SLASH.match(text):
         url = without_credentials(re.sub(r":[/\\]", "://", text, count=1))
         raise ValueError(
             f'store looks like a URL that has lost a slash, as pathlib makes them. Pass "{url}".'
@@ -106,13 +118,13 @@ def _from_text(text: str, options: Mapping[str, Any]) -> Location:
         raise ValueError(
             f"storage_options are for URLs, but the store {text} is a local path. Leave them out."
         )
-    folder = Folder(os.path.expanduser(text))
+    folder = LocalLocation(os.path.expanduser(text))
     zipped = folder.name.lower().endswith(".zip") and os.path.isfile(folder.name)
-    return Remote(f"zip://::{folder}", {}) if zipped else folder
+    return FsspecLocation(f"zip://::{folder}", {}) if zipped else folder
 
 
 def _has_cache(layer: Any) -> bool:
-    """Whether a store, or any store or file system that it wraps, keeps what it has read."""
+    """Tell whether a store, or any store or file system that it wraps, caches what it reads."""
     if isinstance(layer, CachingFileSystem) or type(layer).__name__ == "CacheStore":
         return True
     wrapped = (getattr(layer, "__dict__", {}).get(name) for name in ("_store", "fs", "sync_fs"))

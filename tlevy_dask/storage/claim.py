@@ -1,7 +1,7 @@
 """The claim: the small file that marks a store as this package's, and says which run it holds.
 
 It is the last file of a creation and the first that an overwrite removes, so a store with a claim
-has all the fixed files of that run. In between, the lock of `lock.py` marks the store. The claim is
+has all static files of that run. In between, the lock of `lock.py` marks the store. The claim is
 not among the dataset's attributes, or a copy made with ``to_zarr`` would pass for a run.
 """
 
@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tlevy_dask.storage import schema
-from tlevy_dask.storage.arrays import METADATA, group, parsed
-from tlevy_dask.storage.local import meant_for
+from tlevy_dask.storage.arrays import METADATA, group, parse_metadata
+from tlevy_dask.storage.local import target_of_temporary
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.lock import LOCK, is_lock_file
 
@@ -32,7 +32,7 @@ class Claim(NamedTuple):
 
 
 def encode_claim(format_version: int, run_id: str) -> bytes:
-    """Return the content of the claim of a run whose fixed files are all written."""
+    """Return the content of the claim of a run whose static files are all written."""
     return group(Claim(format_version, CREATED, run_id)._asdict())
 
 
@@ -54,7 +54,7 @@ def read_claim(location: Location) -> Claim | None:
 
 @lru_cache(maxsize=16)  # the same claim is read again after each chunk
 def _attributes(content: bytes) -> dict[str, Any]:
-    return parsed(content).get("attributes", {})
+    return parse_metadata(content).get("attributes", {})
 
 
 def check_exists(location: Location) -> Claim:
@@ -87,7 +87,9 @@ def holds_other_data(location: Location) -> bool:
     names = location.entries() - _MADE_BY_THE_SYSTEM
     if names == {schema.PRIVATE}:  # as a process that is killed at its first write leaves it
         private = location.entries(schema.PRIVATE)
-        has_files = not all(is_lock_file(name) or meant_for(name) == METADATA for name in private)
+        has_files = not all(
+            is_lock_file(name) or target_of_temporary(name) == METADATA for name in private
+        )
     else:
         has_files = bool(names) or location.read(METADATA) is not None  # some show no listing
     # Another process may have begun or ended a creation meanwhile. It takes the lock before it

@@ -1,4 +1,9 @@
-"""Write the chunks that a store lacks."""
+"""Compute and write the chunks that a store lacks.
+
+An `Inventory` says which chunks are missing. This module turns them into jobs for the functions of
+`jobs.py`, runs those on the current Dask scheduler, and returns a `FillSummary`. `run`, `resume`,
+`verify` and the command line call `write_missing_chunks`.
+"""
 
 import itertools
 import logging
@@ -16,29 +21,29 @@ from tlevy_dask.simulation.scheduling.execution import execute
 from tlevy_dask.storage import jobs
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.inventory import (
-    WHOLE,
+    WHOLE_RUN,
     BlockJob,
-    Flags,
+    BlockMask,
     Inventory,
-    check_room,
+    check_free_space,
     count,
-    in_units,
-    size_of,
-    stored_places,
+    format_bytes,
+    stored_time_blocks,
+    total_bytes,
     union,
 )
 from tlevy_dask.storage.manifest import load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
 Progress = Callable[[int, int], None]  # chunks done, and chunks in all
-RowJob = tuple[int, int, Flags]
+RowJob = tuple[int, int, BlockMask]  # the arguments of `jobs.write_starts` after the run
 
 _LOG = logging.getLogger("tlevy_dask")
 
 
 @dataclass(frozen=True)
-class Done:
-    """What one call of `fill` wrote."""
+class FillSummary:
+    """The chunks that one call wrote, the increments that they cover, and the time taken."""
 
     chunks: int
     increments: int
@@ -51,16 +56,18 @@ def fill(
     shard: tuple[int, int] | None = None,
     storage_options: Options = None,
     progress: Progress | None = None,
-) -> Done:
+) -> FillSummary:
     """Write the missing chunks of a store, or of one shard of it."""
     checked = checked_shard(shard)
-    return write_absent(Inventory(load_run(locate(store, storage_options)), checked), progress)
+    return write_missing_chunks(
+        Inventory(load_run(locate(store, storage_options)), checked), progress
+    )
 
 
 def checked_shard(shard: Any) -> tuple[int, int]:
-    """The shard's number and that of all shards; None is the only one."""
+    """Check the argument ``shard``, and return it as (index, number of shards). None is (0, 1)."""
     if shard is None:
-        return WHOLE
+        return WHOLE_RUN
     shard = shard.tolist() if isinstance(shard, np.ndarray) else shard
     if not isinstance(shard, tuple | list) or len(shard) != 2:
         raise TypeError(f"shard must be a pair (i, n) such as (0, 4), but {shard=}.")
@@ -70,57 +77,43 @@ def checked_shard(shard: Any) -> tuple[int, int]:
     return part, parts
 
 
-def write_absent(inventory: Inventory, progress: Progress | None) -> Done:
-    """Write the chunks that an inventory found absent.
-
-    Paths that are split along time take three rounds, each of independent jobs: draw every block
-    for its totals, add those up along each row, and draw every block again for its values.
-    """
-    began, run, wanted = time.perf_counter(), inventory.run, inventory.absent
-    run.check_stream()
+def write_missing_chunks(inventory: Inventory, progress: Progress | None) -> FillSummary:
+    """Write the chunks that an inventory found missing, and remove stale temporary files."""
+    began, run, missing = time.perf_counter(), inventory.run, inventory.missing
+    run.check_stream_version()
     if not run.location.store.read_only:
-        run.location.map(run.location.remove, inventory.leftovers)
-    if not (chunks := count(wanted)):
-        return Done(0, 0, time.perf_counter() - began)
+        run.location.map(run.location.remove, inventory.temporary_files)
+    n_chunks = count(missing)
+    if not n_chunks:
+        return FillSummary(0, 0, time.perf_counter() - began)
     run.location.check_writable()
-    check_room(run.location, needed := size_of(run, wanted))
+    needed = total_bytes(run, missing)
+    check_free_space(run.location, needed)
     _ = run.plan  # a damaged plan is refused here, and not by each worker
-    _LOG.info("Writing %s in %s chunks to %s.", in_units(needed), f"{chunks:,}", run.location)
-    rounds = _Rounds(inventory, progress)
-    if STARTS not in wanted:
-        rounds.write(wanted)
+    _LOG.info("Writing %s in %s chunks to %s.", format_bytes(needed), f"{n_chunks:,}", run.location)
+    runner = _JobRunner(inventory, progress)
+    if STARTS in missing:
+        _write_split_paths(inventory, runner)
     else:
-        early = {name: flags for name, flags in wanted.items() if name not in jobs.ADDED_UP}
-        at_start = np.arange(inventory.own.shape[1]) == 0
-        late = {
-            name: early[name] & ~at_start for name in early if needs_starts(name, run.transition)
-        }
-        early |= {name: early[name] & at_start for name in late}
-        rounds.write(early)
-        ends = _ends(inventory)
-        rows, n_rows = _rows(inventory, ends), int(ends.any(axis=1).sum())
-        for first in itertools.islice(rows, 1):
-            borrowed = _borrowed(inventory, *first)
-            rounds.run(jobs.lend_totals, borrowed, len(borrowed), lambda job: 0)
-            rows = itertools.chain([first], rows)
-            rounds.run(jobs.add_up, rows, n_rows, lambda job: int(job[2].sum()))
-        rounds.write(late)
-    return Done(chunks, _increments(inventory), time.perf_counter() - began)
+        runner.write_blocks(missing)
+    return FillSummary(n_chunks, _count_increments(inventory), time.perf_counter() - began)
 
 
-class _Rounds:
-    """Runs jobs on one store, and counts the chunks that they write."""
+class _JobRunner:
+    """Runs jobs on one store, and reports the number of chunks written to ``progress``."""
 
     def __init__(self, inventory: Inventory, progress: Progress | None) -> None:
-        self.stored, self.visit, self.shared = inventory.run, secrets.token_hex(8), False
         self.inventory = inventory
+        self.call_id = secrets.token_hex(8)
+        self.is_known_to_be_shared = False
         self.done, self.total = inventory.chunks_done, inventory.chunks_total
         self.progress = progress or (lambda done, total: None)
         self.progress(self.done, self.total)
 
-    def write(self, chunks: dict[str, Flags]) -> None:
-        todo, blocks = self.inventory.blocks(chunks), int(np.count_nonzero(union(chunks)))
-        self.run(jobs.write_block, todo, blocks, lambda job: len(job[2]))
+    def write_blocks(self, chunks: dict[str, BlockMask]) -> None:
+        """Draw each block that a mask marks, and write the marked chunks."""
+        n_blocks = int(np.count_nonzero(union(chunks)))
+        self.run(jobs.write_block, self.inventory.blocks(chunks), n_blocks, lambda job: len(job[2]))
 
     def run(
         self,
@@ -129,63 +122,127 @@ class _Rounds:
         n_jobs: int,
         chunks_of: Callable[[Any], int],
     ) -> None:
-        def ended(job: Any, _: None) -> None:
-            if function is jobs.write_block and not self.shared:
+        """Run ``function`` on every job, and wait. ``chunks_of(job)`` is added to the progress."""
+
+        def on_job_done(job: Any, _: None) -> None:
+            if function is jobs.write_block and not self.is_known_to_be_shared:
                 self._check_shared(*job)
             self.done += chunks_of(job)
             self.progress(self.done, self.total)
 
-        work = jobs.Work(function, self.stored.location, self.stored.run_id, self.visit)
-        execute(function.__name__, work, todo, ended, count=n_jobs)
+        stored = self.inventory.run
+        work = jobs.JobFunction(function, stored.location, stored.run_id, self.call_id)
+        execute(function.__name__, work, todo, on_job_done, count=n_jobs)
 
-    def _check_shared(self, row: int, place: int, names: tuple[str, ...]) -> None:
-        """A store in memory reaches a worker as a copy, and what is written to that is lost."""
-        location = self.stored.location
-        self.shared = location.named or bool(stored_places(self.stored, names[0], row, [place]))
-        if not self.shared:
-            self.stored.check_unchanged()
-            raise location.not_shared()
+    def _check_shared(self, row: int, time_block: int, names: tuple[str, ...]) -> None:
+        """Raise an error if this process cannot see a chunk that a worker has just written.
 
-
-def _ends(inventory: Inventory) -> Flags:
-    """What `add_up` must write of each row: the start of each block, and then the proposals."""
-    wanted = inventory.absent
-    counts = wanted["proposals"][:, -1] if "proposals" in wanted else False
-    return np.column_stack([wanted[STARTS], np.broadcast_to(counts, len(inventory.own))])
-
-
-def _rows(inventory: Inventory, ends: Flags) -> Iterator[RowJob]:
-    """The jobs of `add_up`, each from the last stored start before the first one it must write."""
-    stored = inventory.present(STARTS)
-    for row in map(int, np.flatnonzero(ends.any(axis=1))):
-        places = np.flatnonzero(ends[row])
-        first = int(np.flatnonzero(stored[row, : places[0]]).max(initial=0))
-        # Before the shard's own blocks, look back in steps that double.
-        stop = inventory.left if row == 0 else 0
-        while stop and not first:
-            span = range(max(2 * stop - inventory.left - 1, 0), stop)
-            first = max(stored_places(inventory.run, STARTS, inventory.top, span), default=0)
-            stop = span.start
-        yield inventory.top + row, first, ends[row, first : places[-1] + 1].copy()
+        A store in memory reaches a worker as a copy, and what is written to the copy is lost. A
+        store that was given as a path or a URL is not checked.
+        """
+        stored = self.inventory.run
+        if stored.location.has_address or stored_time_blocks(stored, names[0], row, [time_block]):
+            self.is_known_to_be_shared = True
+            return
+        stored.check_unchanged()
+        raise stored.location.not_shared_error()
 
 
-def _borrowed(inventory: Inventory, row: int, first: int, _: Flags) -> list[BlockJob]:
-    """The totals that this shard must add up, and that the shards before it have not written."""
-    needed = range(first, inventory.left if row == inventory.top else 0)
-    todo = list(set(needed) - stored_places(inventory.run, TOTALS, row, needed))
+def _write_split_paths(inventory: Inventory, runner: _JobRunner) -> None:
+    """Write the missing chunks of paths that are split along time, in three passes.
+
+    A block's values depend on its starts, the state of its paths where the block begins. The first
+    pass draws each block, and writes its totals and every chunk that needs no starts. The second
+    accumulates the totals along each row into starts. The third draws the blocks again, and writes
+    the chunks that need starts. The jobs within a pass are independent of each other.
+    """
+    is_first_time_block = np.arange(inventory.in_shard.shape[1]) == 0
+    first_pass, third_pass = {}, {}
+    for name, mask in inventory.missing.items():
+        if name in jobs.CUMULATIVE_ARRAYS:
+            continue
+        if needs_starts(name, inventory.run.transition):
+            first_pass[name] = mask & is_first_time_block
+            third_pass[name] = mask & ~is_first_time_block
+        else:
+            first_pass[name] = mask
+    runner.write_blocks(first_pass)
+
+    wanted = _missing_cumulative_chunks(inventory)
+    n_rows = int(wanted.any(axis=1).sum())
+    row_jobs = _row_jobs(inventory, wanted)
+    first_job = next(row_jobs, None)
+    if first_job is not None:
+        # Only the shard's first row can begin in another shard.
+        row, first, _ = first_job
+        earlier = _jobs_for_earlier_totals(inventory, row, first)
+        runner.run(jobs.write_totals_if_missing, earlier, len(earlier), lambda job: 0)
+        row_jobs = itertools.chain([first_job], row_jobs)
+        runner.run(jobs.write_starts, row_jobs, n_rows, lambda job: int(job[2].sum()))
+
+    runner.write_blocks(third_pass)
+
+
+def _missing_cumulative_chunks(inventory: Inventory) -> BlockMask:
+    """Return the mask of missing starts, with one more column for each row's ``proposals``."""
+    missing = inventory.missing
+    proposals = missing["proposals"][:, -1] if "proposals" in missing else False
+    return np.column_stack([missing[STARTS], np.broadcast_to(proposals, len(inventory.in_shard))])
+
+
+def _row_jobs(inventory: Inventory, wanted: BlockMask) -> Iterator[RowJob]:
+    """Yield a job of `jobs.write_starts` for each row in which ``wanted`` marks something.
+
+    A job begins at the last stored starts before the first marked block, or else at time block 0.
+    """
+    has_starts = inventory.present(STARTS)
+    for row in map(int, np.flatnonzero(wanted.any(axis=1))):
+        marked = np.flatnonzero(wanted[row])
+        first = int(np.flatnonzero(has_starts[row, : marked[0]]).max(initial=0))
+        if row == 0 and first == 0:
+            first = _last_starts_before_shard(inventory)
+        yield inventory.first_row + row, first, wanted[row, first : marked[-1] + 1].copy()
+
+
+def _last_starts_before_shard(inventory: Inventory) -> int:
+    """Return the last time block before the shard, in its first row, that has stored starts.
+
+    The search goes backwards in windows of 1, 2, 4, ... blocks, so the number of requests is
+    proportional to the distance. The result is 0 if no starts are found.
+    """
+    found, stop, width = 0, inventory.first_time_block, 1
+    while stop and not found:
+        window = range(max(stop - width, 0), stop)
+        stored = stored_time_blocks(inventory.run, STARTS, inventory.first_row, window)
+        found = max(stored, default=0)
+        stop, width = window.start, 2 * width
+    return found
+
+
+def _jobs_for_earlier_totals(inventory: Inventory, row: int, first: int) -> list[BlockJob]:
+    """Return a job for each block from ``first`` up to the shard whose totals are not stored.
+
+    Those blocks belong to earlier shards, which may not have run yet.
+    """
+    needed = range(first, inventory.first_time_block if row == inventory.first_row else 0)
+    todo = list(set(needed) - stored_time_blocks(inventory.run, TOTALS, row, needed))
     np.random.default_rng().shuffle(todo)  # so that shards which lack the same share the work
-    return [(row, place, (TOTALS,)) for place in todo]
+    return [(row, time_block, (TOTALS,)) for time_block in todo]
 
 
-def _increments(inventory: Inventory) -> int:
-    """The increments of the blocks that are drawn to write the absent chunks."""
-    layout, wanted = inventory.run.layout, inventory.absent
-    added = jobs.ADDED_UP if STARTS in wanted else ()
-    drawn = union({name: flags for name, flags in wanted.items() if name not in added})
-    short_row = layout.path_chunk - len(layout.paths(inventory.top + len(drawn) - 1))
-    short_place = layout.time_chunk - len(layout.columns(drawn.shape[1] - 1))
+def _count_increments(inventory: Inventory) -> int:
+    """Return the number of increments in the blocks that are drawn to write the missing chunks.
 
-    def columns(flags: Flags) -> int:
-        return layout.time_chunk * int(flags.sum()) - short_place * int(flags[:, -1].sum())
+    Each block is counted once, as paths times steps. The last row and the last time block of a run
+    may be smaller than the others, so their padding is subtracted.
+    """
+    layout, missing = inventory.run.layout, inventory.missing
+    not_drawn = jobs.CUMULATIVE_ARRAYS if STARTS in missing else ()
+    drawn = union({name: mask for name, mask in missing.items() if name not in not_drawn})
+    padding_paths = layout.path_chunk - len(layout.paths(inventory.first_row + len(drawn) - 1))
+    padding_steps = layout.time_chunk - len(layout.columns(drawn.shape[1] - 1))
 
-    return layout.path_chunk * columns(drawn) - short_row * columns(drawn[-1:])
+    def n_steps(mask: BlockMask) -> int:
+        return layout.time_chunk * int(mask.sum()) - padding_steps * int(mask[:, -1].sum())
+
+    return layout.path_chunk * n_steps(drawn) - padding_paths * n_steps(drawn[-1:])

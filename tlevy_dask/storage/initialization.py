@@ -1,4 +1,4 @@
-"""Write the fixed files of a new run, so that exactly one of several callers wins a store.
+"""Write the static files of a new run, so that exactly one of several callers wins a store.
 
 `creation.py` calls this module once the samplers are built. The steps are:
 
@@ -18,9 +18,9 @@ from zarr.storage import MemoryStore
 
 from tlevy_dask.simulation.plan import digest
 from tlevy_dask.storage import claim, removal, schema
-from tlevy_dask.storage.arrays import METADATA, Files, parsed
-from tlevy_dask.storage.inventory import check_room, size_of
-from tlevy_dask.storage.local import Folder, meant_for
+from tlevy_dask.storage.arrays import METADATA, Files, parse_metadata
+from tlevy_dask.storage.inventory import check_free_space, total_bytes
+from tlevy_dask.storage.local import LocalLocation, target_of_temporary
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.lock import CreationLock, LockLostError
 from tlevy_dask.storage.manifest import PLAN, StoredRun, load_run, read_plan
@@ -32,14 +32,14 @@ def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
     ``replacing`` is the claim of the run that may be overwritten. If another process has
     created a run by the time that the lock is ours, that run stays, and the answer is False.
     """
-    location, files = run.location, run.fixed_files()
+    location, files = run.location, run.static_files()
     if not location.store.supports_listing:
         raise ValueError(
             f"{location} cannot be listed, so nothing tells what a new run would be mixed with. "
             "Create the run through a store that can."
         )
     freed = (size for name in schema.ARRAYS for _, size in location.files(name))
-    check_room(location, size_of(run), freed)
+    check_free_space(location, total_bytes(run), freed)
     has_lost_lock = False
     while True:
         try:
@@ -110,7 +110,7 @@ def _restore_claim(location: Location) -> claim.Claim | None:
     A plan with neither a claim nor a lock is that of a winner, whose claim was removed by the late
     deletion of a caller that had lost the lock.
     """
-    plan = parsed(location.read(PLAN)).get("attributes")
+    plan = parse_metadata(location.read(PLAN)).get("attributes")
     try:
         run = read_plan(location, claim.Claim(schema.FORMAT_VERSION, claim.CREATED, digest(plan)))
     except (ValueError, FileNotFoundError):
@@ -120,16 +120,16 @@ def _restore_claim(location: Location) -> claim.Claim | None:
 
 
 def _undo_late_requests(loser: StoredRun, files: Files, lock: CreationLock) -> None:
-    """Undo what the loser did to the winner's fixed files after it had lost the lock.
+    """Undo what the loser did to the winner's static files after it had lost the lock.
 
-    ``files`` are the loser's own fixed files. The arrays that only the loser has are removed, and a
+    ``files`` are the loser's static files. The arrays that only the loser has are removed, and a
     file of the winner's is written again if the loser has removed or replaced it.
     """
     location = loser.location
     winner = load_run(location, claim.check_exists(location).run)
     for name in loser.all_arrays.keys() - winner.all_arrays.keys():
         removal.remove_array(location, name, lock.renew_if_due)
-    for key, content in winner.fixed_files().items():
+    for key, content in winner.static_files().items():
         lock.renew_if_due()
         found = location.read(key)
         # Only a store that cannot create a file atomically lets an upload replace another file.
@@ -140,5 +140,7 @@ def _undo_late_requests(loser: StoredRun, files: Files, lock: CreationLock) -> N
 
 def _remove_temporary_files(location: Location, keys: list[str]) -> None:
     """Remove what a killed process left of its writes to these keys. Only a folder shows that."""
-    if isinstance(location, Folder):
-        location.remove_all([key for key, _ in location.sizes(keys, 0) if meant_for(key) in keys])
+    if isinstance(location, LocalLocation):
+        location.remove_all(
+            [key for key, _ in location.sizes(keys, 0) if target_of_temporary(key) in keys]
+        )

@@ -1,4 +1,12 @@
-"""What workers do. Each job takes its plan from the store, and writes its own chunks there."""
+"""The jobs that workers run on a store, for `filling.py` and `integrity.py`.
+
+A job names one block (a row of paths and a time block), or one row. The worker loads the plan from
+the store and writes its chunks there, so neither samplers nor paths pass through the scheduler.
+
+When paths are split along time, a block's values depend on the blocks before it. Two private arrays
+carry that dependence. The totals of a block are its own contribution to each path, and its starts
+are the state of each path where the block begins. Both have a last column that counts proposals.
+"""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -16,47 +24,51 @@ from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
-ADDED_UP = STARTS, "proposals"  # what `add_up` writes of a split path
+CUMULATIVE_ARRAYS = STARTS, "proposals"  # written by `write_starts` if paths are split
 
-_RUNS_KEPT = 8  # by each process
-_SUMS_AT_ONCE = 2**20  # 8 MB of totals
-_CHUNKS_AT_ONCE = 256
+_MAX_CACHED_RUNS = 8  # by each process
+_MAX_SUMS_PER_BATCH = 2**20  # 8 MB of totals
+_MAX_CHUNKS_PER_BATCH = 256  # for small chunks, where the requests cost more than the numbers
 
-_runs: dict[str, StoredRun] = {}
-_loading = threading.Lock()
+_cached_runs: dict[str, StoredRun] = {}
+_cache_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Work:
-    """``function(run, *job)`` as a function of the job. It pickles to a few hundred bytes."""
+class JobFunction:
+    """A callable that evaluates ``function(run, *job)``, and pickles to a few hundred bytes.
+
+    Each process loads the run once for each ``call_id``, which is random for each call that fills
+    or verifies a store. A later call loads the run again, since it may bring other credentials.
+    """
 
     function: Callable[..., Any]
     location: Location
     run_id: str
-    visit: str  # a process reads the plan once a visit; a later one may bring other credentials
+    call_id: str
 
     def __call__(self, job: Sequence[Any]) -> Any:
-        with _loading:
-            if self.visit not in _runs:
-                _runs[self.visit] = load_run(self.location, self.run_id)
-                if len(_runs) > _RUNS_KEPT:
-                    del _runs[next(iter(_runs))]
-            run = _runs[self.visit]
+        with _cache_lock:
+            if self.call_id not in _cached_runs:
+                _cached_runs[self.call_id] = load_run(self.location, self.run_id)
+                if len(_cached_runs) > _MAX_CACHED_RUNS:
+                    del _cached_runs[next(iter(_cached_runs))]
+            run = _cached_runs[self.call_id]
         return self.function(run, *job)
 
 
-def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
+def write_block(run: StoredRun, row: int, time_block: int, names: Sequence[str]) -> None:
     """Draw one block, and write its chunks of the named arrays."""
-    layout, index = run.layout, (row, place)
-    block = run.plan.draw(layout.paths(row), layout.columns(place))
+    layout, index = run.layout, (row, time_block)
+    block = run.plan.draw(layout.paths(row), layout.columns(time_block))
     with run.writing() as write:
         started = block
-        if place and any(needs_starts(name, run.transition) for name in names):
-            starts = run.read_present(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
+        if time_block and any(needs_starts(name, run.transition) for name in names):
+            starts = run.read_required(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
             started = block.starting_at(starts)
         for name in filter(names.__contains__, ("increment", *EXTREMES, "value")):
-            last = name == "value" and TOTALS not in names
-            write(name, index, PathVariable(name, layout.dtype, overwrite=last)(started))
+            is_last_use = name == "value" and TOTALS not in names
+            write(name, index, PathVariable(name, layout.dtype, overwrite=is_last_use)(started))
         if TOTALS in names:
             totals, proposals, _ = affine_map_of(block)
             write(TOTALS, index, np.column_stack([totals, proposals])[:, None])
@@ -64,56 +76,69 @@ def write_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> N
             write("proposals", index, block.noise.proposals)
 
 
-def lend_totals(run: StoredRun, row: int, place: int, names: Sequence[str]) -> None:
-    """Write the totals of another shard's block, unless somebody has done so by now."""
-    if run.read(TOTALS, (row, place)) is None:
-        write_block(run, row, place, names)
+def write_totals_if_missing(
+    run: StoredRun, row: int, time_block: int, names: Sequence[str]
+) -> None:
+    """Write the totals of another shard's block, unless another process has done so by now."""
+    if run.read(TOTALS, (row, time_block)) is None:
+        write_block(run, row, time_block, names)
 
 
-def add_up(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
-    """Add up a row's totals from block ``first``, whose start is 0 or stored.
+def write_starts(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> None:
+    """Accumulate the totals of a row from time block ``first``, and write the starts wanted.
 
-    ``wanted[k]`` asks for the start of block ``first + k``. What would be the start of a block
-    after the last holds the row's proposals.
+    The starts of block ``first`` are zero if ``first`` is 0, and are otherwise in the store. Those
+    of block j + 1 are the starts of block j composed with the totals of block j. ``wanted[k]`` asks
+    for the starts of block ``first + k``. The position after the row's last block asks for the
+    row's chunk of ``proposals``, which is the last column of the final sum.
+
+    Totals are read and starts are written in batches, which bounds memory and lets requests
+    overlap.
     """
-    array, places = run.arrays[STARTS], run.layout.blocks[1]
-    running = run.read_present(STARTS, (row, first)) if first else np.zeros(array.extent((row,)))
-    step = min(max(_SUMS_AT_ONCE // running.size, 1), _CHUNKS_AT_ONCE)
+    array, n_time_blocks = run.arrays[STARTS], run.layout.blocks[1]
+    running = run.read_required(STARTS, (row, first)) if first else np.zeros(array.extent((row,)))
+    batch_size = min(max(_MAX_SUMS_PER_BATCH // running.size, 1), _MAX_CHUNKS_PER_BATCH)
 
-    def read(place: int) -> Floats:
-        return run.read_present(TOTALS, (row, place - 1)) if place > first else np.zeros(())
+    def totals_before(time_block: int) -> Floats:
+        return (
+            run.read_required(TOTALS, (row, time_block - 1)) if time_block > first else np.zeros(())
+        )
 
-    for offset in range(0, len(wanted), step):
-        some = range(first, first + len(wanted))[offset : offset + step]
+    for offset in range(0, len(wanted), batch_size):
+        batch = range(first, first + len(wanted))[offset : offset + batch_size]
         chunks: list[tuple[str, Index, np.ndarray]] = []
-        for place, totals in zip(some, run.location.map(read, some), strict=True):
-            if place > first:
-                columns = run.layout.columns(place - 1)
+        for time_block, totals in zip(batch, run.location.map(totals_before, batch), strict=True):
+            if time_block > first:
+                columns = run.layout.columns(time_block - 1)
                 carry = run.transition.carry(run.transition.coefficients(run.layout.mesh, columns))
-                running = _joined(running, totals, carry)
-            if wanted[place - first] and place < places:
-                chunks.append((STARTS, (row, place), running))
-            elif wanted[place - first]:
+                running = _compose_stored(running, totals, carry)
+            if wanted[time_block - first] and time_block < n_time_blocks:
+                chunks.append((STARTS, (row, time_block), running))
+            elif wanted[time_block - first]:
                 chunks.append(("proposals", (row,), running[:, 0, -1].astype(np.int64)))
         if chunks:
             with run.writing() as write:
                 run.location.map(lambda chunk: write(*chunk), chunks)
 
 
-def _joined(before: Floats, block: Floats, carry: float) -> Floats:
-    """Compose two affine maps as they are stored, with the proposals in a last column."""
+def _compose_stored(before: Floats, block: Floats, carry: float) -> Floats:
+    """Return the starts of the next block, from a block's starts ``before`` and its totals.
+
+    A block maps the state x to ``carry * x + totals``, where ``carry`` is 1 for a Lévy process. The
+    counts of proposals, in the last column, are added.
+    """
     earlier, later = (AffineMap(x[..., :-1], x[..., -1:], carry) for x in (before, block))
     totals, proposals, _ = compose(earlier, later)
     return np.concatenate([totals, proposals], axis=-1)
 
 
-def check_block(run: StoredRun, row: int, place: int, names: Sequence[str]) -> dict[str, str]:
-    """Read one block's chunks, and name the fault of each array that has one there."""
+def check_block(run: StoredRun, row: int, time_block: int, names: Sequence[str]) -> dict[str, str]:
+    """Read one block's chunks. Map the name of each faulty array to "missing" or "damaged"."""
     faults = {}
     for name in names:
         array = run.arrays[name]
-        if (content := run.location.read(array.key((row, place)))) is None:
+        if (content := run.location.read(array.key((row, time_block)))) is None:
             faults[name] = "missing"
-        elif array.decode(content, (row, place)) is None:
+        elif array.decode(content, (row, time_block)) is None:
             faults[name] = "damaged"
     return faults

@@ -1,4 +1,8 @@
-"""A store in a folder, which may be on a network and shared with other machines."""
+"""Read and write a store in a local folder, which may be a network mount that machines share.
+
+`address.locate` returns a `LocalLocation` for a path. Files are written under a temporary name and
+then renamed, so no reader sees half a file. Errors that concurrent writers cause are retried.
+"""
 
 import contextlib
 import errno
@@ -15,50 +19,54 @@ from typing import Any
 import numpy as np
 from zarr.storage import LocalStore
 
-from tlevy_dask.storage.location import Bytes, Location, Sizes
+from tlevy_dask.storage.location import Bytes, FileSizes, Location
 
-PAUSES = tuple(0.001 * 1.3**tries for tries in range(24))  # seconds; two in all
-_LEFTOVER = re.compile(r"(.*)\.[0-9a-f]{16}\.partial")
-_NAMES_SCANNED = 4096  # beyond a shard's own, in a folder that it shares, to find leftovers
-_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+RETRY_DELAYS = tuple(0.001 * 1.3**tries for tries in range(24))  # seconds; about 2 in all
+_TEMPORARY_NAME = re.compile(r"(.*)\.[0-9a-f]{16}\.partial")
+# In a folder that shards share, each looks at so many names beyond its own for temporary files.
+_EXTRA_NAMES_SCANNED = 4096
+_NOT_FOUND_ERRORS = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
-def meant_for(key: str) -> str | None:
-    """The key that a killed process was writing, if ``key`` is what it left behind."""
-    match = _LEFTOVER.fullmatch(key)
+def target_of_temporary(key: str) -> str | None:
+    """Return the key that a temporary file was to be renamed to, or None for any other file."""
+    match = _TEMPORARY_NAME.fullmatch(key)
     return match and match[1]
 
 
-class Folder(Location):
-    """Does without Zarr's `LocalStore` where that buys something.
+class LocalLocation(Location):
+    """A folder, accessed through the operating system where Zarr's `LocalStore` would do worse.
 
-    A write is atomic, survives a twin that writes or sweeps the same key, and leaves a name that
-    tells its key. A listing gives sizes as it goes. A read goes straight into the array that
-    is returned, which saves two fifths of the time (benchmarks/stores.py).
+    A write is atomic, and succeeds even if another process writes the same key or removes the
+    temporary file. The temporary name contains the key. A listing yields sizes as it goes. A read
+    goes straight into the array that is returned, which saves 40% of the time
+    (benchmarks/stores.py).
     """
 
-    named = True
+    has_address = True
 
     def __init__(self, path: str | Path, read_only: bool = False) -> None:
         # Absolute, since workers have other working folders. Only the system knows where "link/.."
         # leads. Other links stay, since they may lead elsewhere on another machine.
-        whole = Path(path).absolute()
-        climbs = [folder for folder in (whole, *whole.parents) if folder.name == ".."]
-        if climbs:
-            whole = Path(os.path.realpath(climbs[0]), whole.relative_to(climbs[0]))
-        self.name, self.store = str(whole), LocalStore(whole, read_only=read_only)
+        absolute = Path(path).absolute()
+        ending_in_dots = [folder for folder in (absolute, *absolute.parents) if folder.name == ".."]
+        if ending_in_dots:
+            absolute = Path(
+                os.path.realpath(ending_in_dots[0]), absolute.relative_to(ending_in_dots[0])
+            )
+        self.name, self.store = str(absolute), LocalStore(absolute, read_only=read_only)
 
     def read(self, key: str) -> np.ndarray | None:
-        return self._find(f"read {key} from", _read, key)
+        return self._call_if_exists(f"read {key} from", _read, key)
 
     def write(self, key: str, *parts: Bytes) -> None:
-        self._try(f"write {key} to", _write, os.path.join(self.name, key), parts)
+        self._with_retries(f"write {key} to", _write, os.path.join(self.name, key), parts)
 
     def _create_atomically(self, key: str, content: bytes) -> None:
-        self._try(f"write {key} to", _create, os.path.join(self.name, key), content)
+        self._with_retries(f"write {key} to", _create, os.path.join(self.name, key), content)
 
     def remove(self, key: str) -> None:
-        self._find(f"remove {key} from", os.remove, key)
+        self._call_if_exists(f"remove {key} from", os.remove, key)
 
     def check_listing_is_complete(self, folders: Iterable[str]) -> None:
         """Do nothing, since `keys` here lists symbolic links too."""
@@ -82,22 +90,26 @@ class Folder(Location):
     def entries(self, folder: str = "") -> set[str]:
         if any(os.path.isfile(path) for path in (Path(self.name), *Path(self.name).parents)):
             raise NotADirectoryError(f"A store is a folder, but {self} is a file or lies in one.")
-        return set(self._find("list", os.listdir, folder) or ())
+        return set(self._call_if_exists("list", os.listdir, folder) or ())
 
-    def files(self, folder: str) -> Sizes:
+    def files(self, folder: str) -> FileSizes:
         with self._scan(folder) as entries:
             for entry in entries:
                 key = f"{folder}/{entry.name}"
-                yield from self.files(key) if entry.is_dir() else self._sized([key])
+                yield from self.files(key) if entry.is_dir() else self._file_sizes([key])
 
-    def sizes(self, keys: Iterable[str], expected: int) -> Sizes:
-        """With the files come the leftovers beside them."""
+    def sizes(self, keys: Iterable[str], expected: int) -> FileSizes:
+        """Yield the sizes of the files that exist, and of temporary files in the same folders."""
         for folder, group in itertools.groupby(keys, os.path.dirname):
-            own = list(group)
+            requested = list(group)
             with self._scan(folder) as entries:
-                names = [e.name for e in itertools.islice(entries, len(own) + _NAMES_SCANNED)]
+                names = [
+                    e.name for e in itertools.islice(entries, len(requested) + _EXTRA_NAMES_SCANNED)
+                ]
             if names:
-                yield from self._sized(own + [join(folder, n) for n in names if meant_for(n)])
+                yield from self._file_sizes(
+                    requested + [join(folder, n) for n in names if target_of_temporary(n)]
+                )
 
     def free_bytes(self) -> int | None:
         path = Path(self.name)
@@ -108,40 +120,55 @@ class Folder(Location):
         return [function(item) for item in items]
 
     def _scan(self, folder: str) -> Any:
-        return self._find("list", os.scandir, folder) or contextlib.nullcontext(())
+        """Return a context manager over the entries of a folder; a missing folder has none."""
+        return self._call_if_exists("list", os.scandir, folder) or contextlib.nullcontext(())
 
-    def _sized(self, keys: list[str]) -> Sizes:
-        return ((key, found.st_size) for key in keys if (found := self._find("list", os.stat, key)))
+    def _file_sizes(self, keys: list[str]) -> FileSizes:
+        """Yield the key and the size of each of these files that exists."""
+        return (
+            (key, found.st_size)
+            for key in keys
+            if (found := self._call_if_exists("list", os.stat, key))
+        )
 
-    def _find(self, action: str, call: Callable[[str], Any], key: str) -> Any:
-        """``call(path)``, or None if there is no such path."""
-        return self._try(action, _afresh, call, f"{self.name}/{key}", key.count("/") + 2)
+    def _call_if_exists(self, action: str, call: Callable[[str], Any], key: str) -> Any:
+        """Return ``call(path)`` for the path of ``key``, with retries, or None if it is absent."""
+        return self._with_retries(
+            action, _call_with_nfs_refresh, call, f"{self.name}/{key}", key.count("/") + 2
+        )
 
-    def _pauses(self, error: Exception) -> Sequence[float]:
-        # A twin has swept our temporary file. Over NFS, it has replaced a file that we hold, or
-        # made a folder that we cannot see yet. On Windows, it holds a file that we replace.
+    def _retry_delays(self, error: Exception) -> Sequence[float]:
+        # These come from races. Another process has removed our temporary file. Over NFS, it has
+        # replaced a file that we hold, or made a folder that we cannot see yet. On Windows, it
+        # holds a file that we replace.
         codes = errno.ENOENT, errno.ESTALE, errno.EEXIST, errno.EACCES
-        return PAUSES if getattr(error, "errno", None) in codes else ()
+        return RETRY_DELAYS if getattr(error, "errno", None) in codes else ()
 
-    def _failure(self, action: str, error: Exception) -> Exception:
+    def _translate_error(self, action: str, error: Exception) -> Exception:
         if isinstance(error, OSError) and error.errno:
             return OSError(error.errno, f"Cannot {action} {self}: {error.strerror}")
         return error
 
 
-def _afresh(call: Callable[[str], Any], path: str, depth: int) -> Any:
-    """NFS remembers that a name was absent, until the folder above it is opened again."""
+def _call_with_nfs_refresh(call: Callable[[str], Any], path: str, depth: int) -> Any:
+    """Return ``call(path)``, or None if the path does not exist.
+
+    An NFS client caches that a name was absent until the folder above it is opened again. So after
+    a first miss, the nearest ``depth`` parent folders are opened, outermost first, and the call is
+    made once more.
+    """
     try:
         return call(path)
-    except _ABSENT:
+    except _NOT_FOUND_ERRORS:
         for above in reversed(Path(path).parents[:depth]):
             with contextlib.suppress(OSError):
                 os.scandir(above).close()
-    with contextlib.suppress(*_ABSENT):
+    with contextlib.suppress(*_NOT_FOUND_ERRORS):
         return call(path)
 
 
 def _read(path: str) -> np.ndarray:
+    """Read a whole file into a new array of bytes."""
     with open(path, "rb") as file:
         content = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
         return content[: file.readinto(content.data)]

@@ -1,4 +1,9 @@
-"""Where a run is: any store of Zarr's, behind the few blocking calls that a run makes."""
+"""The blocking file operations that the rest of the package uses on a store.
+
+`Location` implements them for any Zarr store, by waiting for the store's coroutines. It retries
+transient errors, and removes credentials from error messages. The subclasses in `local.py`,
+`remote.py` and `backends.py` adapt it to particular stores, and `address.locate` chooses one.
+"""
 
 import asyncio
 import contextlib
@@ -19,21 +24,21 @@ from zarr.buffer.cpu import Buffer, buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import LocalStore, MemoryStore
 
-from tlevy_dask._urls import scrubbed, without_credentials
+from tlevy_dask._urls import redact, without_credentials
 from tlevy_dask.storage.wrappers import deletes_by_pattern, innermost_stores, strict_copy
 
 Bytes = bytes | np.ndarray
-Sizes = Iterator[tuple[str, int]]  # keys, each with the size of its file
+FileSizes = Iterator[tuple[str, int]]  # keys, each with the size of its file
 _Item = TypeVar("_Item")
 
-LASTING = (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError)
-_REQUESTS_AT_ONCE = 16
+PERMANENT_ERRORS = (FileNotFoundError, PermissionError, NotADirectoryError, FileExistsError)
+_CONCURRENT_REQUESTS = 16  # small requests wait on latency, so several are made at once
 
 
 class Location:
     """Files under one root, named by keys such as ``value/c/0/0``. No error holds a credential."""
 
-    named = False  # whether `name` is what the user would type
+    has_address = False  # whether `name` is a path or a URL that opens the store again
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -46,38 +51,39 @@ class Location:
         try:
             pickle.dumps(vars(self))
         except Exception:
-            raise self.not_shared() from None
+            raise self.not_shared_error() from None
         return vars(self)
 
     @property
     def has_one_writer(self) -> bool:
-        """Whether the store is written without a lock, as one must be that could not delete it."""
+        """Whether creation skips the lock, which a store that cannot delete could not free."""
         return not self.store.supports_deletes
 
-    def travels(self) -> bool:
-        """Whether a worker can be sent the store, without its contents."""
+    def can_be_sent_to_workers(self) -> bool:
+        """Tell whether the store can be pickled without copying its contents."""
         try:
             return not isinstance(self.store, MemoryStore) and bool(pickle.dumps(self))
         except ValueError:
             return False
 
-    def not_shared(self) -> ValueError:
+    def not_shared_error(self) -> ValueError:
+        """Return the error for a store that exists only in this process's memory."""
         return ValueError(
             f"{self} lives in this process, so the workers cannot share it. Use a shared folder or "
             'an object store, or compute here, with dask.config.set(scheduler="threads").'
         )
 
     def command(self, verb: str) -> str:
-        """The ``tlevy`` command that does something to this store."""
-        return shlex.join(["tlevy", verb, self.name if self.named else "STORE"])
+        """Return the command line ``tlevy VERB STORE`` for this store, for use in a message."""
+        return shlex.join(["tlevy", verb, self.name if self.has_address else "STORE"])
 
     def check_writable(self) -> None:
         if self.store.read_only or not self.store.supports_writes:
             raise PermissionError(f"{self} is read-only. Open it for writing, or copy it first.")
 
     def read(self, key: str) -> np.ndarray | None:
-        """The bytes of a file as a new array, or None if there is no such file."""
-        found = self._ask(f"read {key} from", self.store.get, key, buffer_prototype)
+        """Return the bytes of a file as a new array, or None if there is no such file."""
+        found = self._await(f"read {key} from", self.store.get, key, buffer_prototype)
         return None if found is None else found.as_numpy_array().copy()
 
     def write(self, key: str, *parts: Bytes) -> None:
@@ -101,17 +107,19 @@ class Location:
         return found is not None and found.tobytes() == content
 
     def _create_atomically(self, key: str, content: bytes) -> None:
+        """Write a file only if its key is free. A store that cannot do so raises an error."""
         self._set(strict_copy(self.store), key, [content])
 
     def _set(self, store: Store, key: str, parts: Sequence[Bytes]) -> None:
+        """Join the parts, and write them through ``store``."""
         content = Buffer.from_bytes(b"".join(map(memoryview, parts)))  # type: ignore[arg-type]
-        self._ask(f"write {key} to", store.set, key, content)
+        self._await(f"write {key} to", store.set, key, content)
 
     def remove(self, key: str) -> None:
         """Remove the file with exactly this key, if it is there."""
         store = strict_copy(self.store) if deletes_by_pattern(self.store) else self.store
         with contextlib.suppress(FileNotFoundError):
-            self._ask(f"remove {key} from", store.delete, key)
+            self._await(f"remove {key} from", store.delete, key)
 
     def remove_all(self, keys: list[str]) -> None:
         """Remove the files with exactly these keys."""
@@ -140,7 +148,7 @@ class Location:
         if not all(isinstance(store, LocalStore) for store in innermost_stores(self.store)):
             return
         if not (kept := set(self.keys(folder))):
-            self._ask(f"remove {folder} from", self.store.delete_dir, folder)
+            self._await(f"remove {folder} from", self.store.delete_dir, folder)
         for subfolder in {f"{folder}/{name}" for name in self.entries(folder)} - kept:
             self.remove_empty_folders(subfolder)
 
@@ -150,22 +158,29 @@ class Location:
         async def listed() -> list[str]:
             return [key async for key in self.store.list_prefix(f"{folder}/")]
 
-        return iter(self._ask("list", listed))
+        return iter(self._await("list", listed))
 
     def entries(self, folder: str = "") -> set[str]:
-        """The names directly in a folder."""
+        """Return the names of the files and folders directly inside a folder."""
 
         async def names() -> set[str]:
             return {name async for name in self.store.list_dir(folder)}
 
-        return self._ask("list", names) if self.store.supports_listing else set()
+        return self._await("list", names) if self.store.supports_listing else set()
 
-    def files(self, folder: str) -> Sizes:
-        """All files under a folder, where a listing gives their sizes. Zarr's does not."""
+    def files(self, folder: str) -> FileSizes:
+        """Yield the key and the size of every file under a folder.
+
+        Zarr's listing gives no sizes, so this class yields nothing and callers fall back on
+        `sizes`.
+        """
         return iter(())
 
-    def sizes(self, keys: Iterable[str], expected: int) -> Sizes:
-        """Those of some files that are there. Any size but the ``expected`` may be inexact."""
+    def sizes(self, keys: Iterable[str], expected: int) -> FileSizes:
+        """Yield the key and the size of each of these files that exists.
+
+        A size may be inexact if it differs from ``expected``, and a shorter file may be left out.
+        """
 
         async def size(key: str) -> int | None:
             try:
@@ -173,59 +188,79 @@ class Location:
             except FileNotFoundError:
                 return None
 
-        async def together(some: list[str]) -> list[int | None]:
-            return await asyncio.gather(*map(size, some))
+        async def sizes_of_batch(batch: list[str]) -> list[int | None]:
+            return await asyncio.gather(*map(size, batch))
 
-        for some in batches(keys, _REQUESTS_AT_ONCE):
-            found = zip(some, self._ask("look into", together, some), strict=True)
+        for batch in batches(keys, _CONCURRENT_REQUESTS):
+            found = zip(batch, self._await("look into", sizes_of_batch, batch), strict=True)
             yield from ((key, size) for key, size in found if size is not None)
 
     async def _size(self, key: str, expected: int) -> int | None:
-        if type(self.store).getsize is not Store.getsize:  # which reads the whole file
+        """Return the size of a file, or None if it is missing, without reading all of it.
+
+        If the store has no ``getsize`` of its own, the file is read from offset ``expected - 1``.
+        Exactly one byte comes back if the file has the expected size.
+        """
+        if type(self.store).getsize is not Store.getsize:  # the default reads the whole file
             return await self.store.getsize(key)
         end = await self.store.get(key, buffer_prototype, OffsetByteRequest(expected - 1))
         return None if end is None else expected - 1 + len(end)
 
     def free_bytes(self) -> int | None:
-        """The room that is left, where that is known."""
+        """Return the free space in bytes, or None if it is unknown."""
         return None
 
     def map(self, function: Callable[[Any], _Item], items: Iterable[Any]) -> list[_Item]:
-        """Make many small reads or writes, at the same time where that is quicker."""
-        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        """Apply a function that makes a small request to each item, concurrently if that helps."""
+        with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
             return list(pool.map(function, items))
 
-    def _ask(self, action: str, request: Callable[..., Any], *arguments: Any, **more: Any) -> Any:
-        """Wait for a coroutine, on Zarr's own loop, to which a store's connections are tied."""
-        return self._try(action, lambda: sync(request(*arguments, **more)))
+    def _await(
+        self, action: str, request: Callable[..., Any], *arguments: Any, **keywords: Any
+    ) -> Any:
+        """Run the coroutine function ``request`` with retries, and return its result.
 
-    def _try(self, action: str, call: Callable[..., Any], *arguments: Any) -> Any:
+        It runs on Zarr's own event loop, to which a store's connections are tied.
+        """
+        return self._with_retries(action, lambda: sync(request(*arguments, **keywords)))
+
+    def _with_retries(self, action: str, call: Callable[..., Any], *arguments: Any) -> Any:
+        """Return ``call(*arguments)``, trying again after each delay that `_retry_delays` gives.
+
+        ``action`` completes the message "Cannot ... <store>" of the error that is raised at the
+        end.
+        """
         for failures in itertools.count():
             try:
                 return call(*arguments)
             except Exception as error:
-                if failures >= len(pauses := self._pauses(error)):
-                    failure = self._failure(action, error)
+                if failures >= len(delays := self._retry_delays(error)):
+                    failure = self._translate_error(action, error)
                     break
-            time.sleep(pauses[failures] * random.uniform(0.5, 1.5))  # or workers return as one
-        raise failure  # outside the handler, or the first error would travel along as its context
+            # The random factor keeps workers from all retrying at the same moment.
+            time.sleep(delays[failures] * random.uniform(0.5, 1.5))
+        raise failure  # outside the handler, so that the unredacted error is not its context
 
-    def _pauses(self, error: Exception) -> Sequence[float]:
-        """The seconds before each further try; none for a fault that will not pass."""
+    def _retry_delays(self, error: Exception) -> Sequence[float]:
+        """Return the seconds to wait before each retry. A permanent error gets no retries."""
         return ()
 
-    def _failure(self, action: str, error: Exception) -> Exception:
-        kinds = (*LASTING, ValueError, TypeError)
+    def _translate_error(self, action: str, error: Exception) -> Exception:
+        """Return an error of a built-in type that names the store and shows no credentials."""
+        kinds = (*PERMANENT_ERRORS, ValueError, TypeError)
         kind = next((kind for kind in kinds if isinstance(error, kind)), OSError)
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        return kind(f"Cannot {action} {self}: {scrubbed(text, self._settings()).rstrip('.')}.")
+        return kind(
+            f"Cannot {action} {self}: {redact(text, self._connection_settings()).rstrip('.')}."
+        )
 
-    def _settings(self) -> Any:
-        """URLs and options, among which there may be credentials."""
+    def _connection_settings(self) -> Any:
+        """Return the URLs and options whose credentials must be hidden in messages."""
         return str(self.store)
 
 
 def batches(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
+    """Yield the items in lists of length ``size``. The last list may be shorter."""
     items = iter(items)
     while batch := list(itertools.islice(items, size)):
         yield batch

@@ -1,4 +1,11 @@
-"""A run's own account of itself: all that is needed to open it, and to draw any chunk again."""
+"""Build and load the stored description of a run, from which any chunk can be drawn again.
+
+The description is a JSON document in the group ``tlevy/plan``. It holds the run's arguments (the
+recipe), its attributes and the state of its samplers. Long arrays of numbers are kept beside it in
+tables, whose hashes it lists. `new_run` builds a `StoredRun` from a simulation plan, for
+`creation.py`, and `load_run` reads one from a store, for every other operation. The claim, a small
+file that `claim.py` handles, records the document's hash and so says which run a store holds.
+"""
 
 import contextlib
 import hashlib
@@ -21,25 +28,28 @@ from tlevy_dask.simulation.time.conversion import TimeConverter
 from tlevy_dask.simulation.time.mesh import Mesh
 from tlevy_dask.simulation.transitions import Transition, transition_from_recipe
 from tlevy_dask.storage import claim, schema
-from tlevy_dask.storage.arrays import METADATA, Array, Files, Index, group, parsed
+from tlevy_dask.storage.arrays import METADATA, Files, Index, StoredArray, group, parse_metadata
 from tlevy_dask.storage.claim import beyond_repair
 from tlevy_dask.storage.location import Location
 from tlevy_dask.storage.validation import SIGNS_OF_DAMAGE, check_mesh, check_plan
 
 PLAN = f"{schema.PLAN}/{METADATA}"
-_HALF = 2**32  # a table holds floats, so a stamp of 64 bits goes there in two halves
+_TWO_TO_32 = 2**32  # tables hold floats, so a 64-bit timestamp is stored as two 32-bit halves
 
 
 @dataclass(eq=False)
 class StoredRun:
-    """A store and its plan. ``run_id`` is the hash of ``document``, and so of every chunk."""
+    """A store and the description of its run.
+
+    ``run_id`` is the hash of ``document``, which determines the content of every chunk.
+    """
 
     location: Location
     format_version: int
     run_id: str
     document: dict[str, Any]
     tables: dict[str, Floats]  # those that have been read so far
-    checked: float = -math.inf  # when the claim last named this run
+    claim_checked_at: float = -math.inf  # `time.monotonic` at the last successful check
 
     def __dask_tokenize__(self) -> str:
         return digest([self.location.name, self.run_id])
@@ -57,17 +67,19 @@ class StoredRun:
 
     @cached_property
     def layout(self) -> Layout:
+        """The sizes, times and chunk lengths of the run, rebuilt from the document."""
         recipe, lengths = self.recipe, np.array(self.document["step_lengths"], float)
         if recipe["times"] is None:
             mesh = Mesh(recipe["n_steps"], lengths)
         else:
-            parts = self._parts("mesh")
+            parts = self._table_parts("mesh")
             with _reported_as_damage(self.location):
                 check_mesh(parts, len(parts.get("lengths", lengths)))
-            mesh = _listed_mesh(recipe, lengths, parts)
+            mesh = _mesh_from_table(recipe, lengths, parts)
         shape, labels = tuple(self.document["value_shape"]), recipe["components"]
         chunk = recipe["chunks"]["path"], recipe["chunks"]["time"]
-        labels, extreme = labels and tuple(labels), recipe.get("extreme")
+        labels = labels and tuple(labels)
+        extreme = recipe.get("extreme")
         return Layout(recipe["n_paths"], mesh, shape, recipe["dtype"], labels, *chunk, extreme)
 
     @cached_property
@@ -75,25 +87,26 @@ class StoredRun:
         return transition_from_recipe(self.recipe, tuple(self.document["value_shape"]))
 
     @cached_property
-    def arrays(self) -> dict[str, Array]:
-        return schema.drawn_arrays(self.layout, self.transition, self.recipe["variables"])
+    def arrays(self) -> dict[str, StoredArray]:
+        """The arrays that jobs fill, by their paths in the store."""
+        return schema.simulated_arrays(self.layout, self.transition, self.recipe["variables"])
 
     @cached_property
-    def all_arrays(self) -> dict[str, Array]:
+    def all_arrays(self) -> dict[str, StoredArray]:
         """Every array of the run by its path: those that tasks fill, coordinates and tables."""
-        coordinates = [array for array, _ in schema.label_arrays(self.layout)]
+        coordinates = [array for array, _ in schema.coordinate_arrays(self.layout)]
         tables = map(self._table_array, self.document["tables"])
         return self.arrays | {array.path: array for array in (*coordinates, *tables)}
 
     @property
     def chunks_total(self) -> int:
-        return sum(math.prod(array.counts) for array in self.arrays.values())
+        return sum(math.prod(array.n_chunks) for array in self.arrays.values())
 
     @cached_property
     def plan(self) -> Plan:
-        """The stored samplers, never new ones."""
-        self.check_stream()
-        grids = self._parts("grids")
+        """The simulation plan. Its samplers are restored from the store, and never built anew."""
+        self.check_stream_version()
+        grids = self._table_parts("grids")
         samplers = tuple(from_state(state, grids) for state in self.document["samplers"])
         stream = Stream.from_seed(seed_from_text(self.recipe["seed"]))
         is_start_random = self.transition.start is None
@@ -103,7 +116,7 @@ class StoredRun:
             raise beyond_repair(self.location, "its samplers do not fit its arrays")
         return Plan(self.layout, source, self.transition, self.attrs)
 
-    def check_stream(self) -> None:
+    def check_stream_version(self) -> None:
         """Refuse to add to a run that was begun with other random numbers."""
         if (stored := self.attrs["stream_version"]) != STREAM_VERSION:
             raise ValueError(
@@ -113,10 +126,10 @@ class StoredRun:
             )
 
     def check_unchanged(self) -> None:
-        """Refuse to go on if the store has been removed, or given to another run."""
+        """Read the claim, and raise an error if the run has been removed or overwritten."""
         began = time.monotonic()
         claim.check_claim(self.location, self.run_id)
-        self.checked = began
+        self.claim_checked_at = began
 
     def check_arrays_unchanged(self) -> None:
         """Refuse a run whose variables or coordinates another program has resized or replaced.
@@ -130,7 +143,7 @@ class StoredRun:
             content = None
             with contextlib.suppress(PermissionError):  # S3's answer for a key that is missing
                 content = self.location.read(f"{name}/{METADATA}")
-            if not (found := parsed(content, ["array"])):
+            if not (found := parse_metadata(content, ["array"])):
                 continue  # it is missing or damaged, which `verify` reports and mends
             if len(found["shape"]) != len(array.shape):
                 raise beyond_repair(self.location, f"its array {name!r} has other dimensions")
@@ -144,31 +157,38 @@ class StoredRun:
                 )
 
     def can_be_listed(self) -> bool:
-        """Whether a listing shows the plan with its size, as that of a web server does not."""
+        """Tell whether a listing gives files with sizes, by trying it on the plan's own file.
+
+        A web server is an example of a store where it does not.
+        """
         try:
             return bool(dict(self.location.files(schema.PLAN)).get(PLAN))
         except OSError:
             return False
 
     def read(self, name: str, index: Index) -> np.ndarray | None:
-        """The numbers of a chunk, or None unless it is there at its full size."""
+        """Return the numbers of a chunk, or None if its file is missing or has the wrong size."""
         array = self.arrays[name]
         content = self.location.read(array.key(index))
         if content is None or len(content) != array.chunk_bytes:
             return None
         if (block := array.decode(content, index)) is None:
-            raise self.needs_repair(array.key(index), "damaged")
+            raise self.repair_error(array.key(index), "damaged")
         return block
 
-    def read_present(self, name: str, index: Index) -> np.ndarray:
-        """The numbers of a chunk that should be there."""
+    def read_required(self, name: str, index: Index) -> np.ndarray:
+        """Return the numbers of a chunk, and raise an error if it has not been written."""
         if (block := self.read(name, index)) is None:
-            raise self.needs_repair(self.arrays[name].key(index), "missing or cut short")
+            raise self.repair_error(self.arrays[name].key(index), "missing or cut short")
         return block
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Callable[[str, Index, np.ndarray], None]]:
-        """Yield a function that writes a chunk. None stays if the store has changed hands."""
+        """Yield a function ``write(name, index, block)`` that writes one chunk.
+
+        The claim is checked beforehand, unless that was done very recently, and again afterwards.
+        If the run has been removed or overwritten meanwhile, the chunks just written are removed.
+        """
         keys = []
 
         def write(name: str, index: Index, block: np.ndarray) -> None:
@@ -176,7 +196,7 @@ class StoredRun:
             keys.append(key := array.key(index))
             self.location.write(key, *array.encode(block))
 
-        if time.monotonic() - self.checked > claim.TRUSTED:
+        if time.monotonic() - self.claim_checked_at > claim.TRUSTED:
             self.check_unchanged()
         try:
             yield write
@@ -188,46 +208,54 @@ class StoredRun:
                 self.location.map(self.location.remove, keys)
                 raise
 
-    def needs_repair(self, key: str, fault: str) -> ValueError:
+    def repair_error(self, key: str, fault: str) -> ValueError:
+        """Return the error for a missing or damaged chunk, with the command that repairs it."""
         return ValueError(
             f"The chunk {key} of {self.location} is {fault}. "
             f"To draw it again: {self.location.command('verify')} --repair"
         )
 
-    def fixed_files(self, added: Files | None = None) -> Files:
-        """Every file that tasks do not write, but for the claim.
+    def static_files(self, added: Files | None = None) -> Files:
+        """Return the content of every file that is written at creation, except the claim.
 
-        ``added`` has the metadata of the user's own arrays, by their names.
+        These are the plan, the coordinates, the tables and all metadata. ``added`` maps the names
+        of the user's own arrays to their metadata, which the root group then lists too.
         """
         files = {PLAN: group(self.document)}
-        for array, values in schema.label_arrays(self.layout):
+        for array, values in schema.coordinate_arrays(self.layout):
             files |= array.files(values)
         for name in self.document["tables"]:
             table = self._table(name)
             files |= self._table_array(name).files(np.stack([table, table]))
         for array in self.arrays.values():
             files |= array.files()
-        shown = {name: f"{name}/{METADATA}" for name in (*schema.VARIABLES, *schema.COORDINATES)}
-        members = {name: files[key] for name, key in shown.items() if key in files}
+        public_keys = {
+            name: f"{name}/{METADATA}" for name in (*schema.VARIABLES, *schema.COORDINATES)
+        }
+        members = {name: files[key] for name, key in public_keys.items() if key in files}
         return files | {METADATA: group(self.attrs, (added or {}) | members)}
 
-    def _table_array(self, name: str) -> Array:
+    def _table_array(self, name: str) -> StoredArray:
+        """Return the array that stores the table ``name``."""
         parts = self.document["tables"][name]["parts"]
         return schema.table_array(name, sum(math.prod(shape) for _, shape in parts))
 
     def _table(self, name: str) -> Floats:
+        """Return a table's numbers, from the first of its two copies that has the right hash."""
         if name in self.tables:
             return self.tables[name]
         array = self._table_array(name)
         for copy in range(array.shape[0]):
             content = self.location.read(array.key((copy,)))
-            is_whole = content is not None and len(content) == array.chunk_bytes
-            block = array.decode(content, (copy,)) if content is not None and is_whole else None
+            if content is None or len(content) != array.chunk_bytes:
+                continue
+            block = array.decode(content, (copy,))
             if block is not None and _sha256(block) == self.document["tables"][name]["sha256"]:
                 return self.tables.setdefault(name, block[0])
         raise beyond_repair(self.location, f"both copies of {array.path} are damaged")
 
-    def _parts(self, name: str) -> dict[str, Floats]:
+    def _table_parts(self, name: str) -> dict[str, Floats]:
+        """Split a table into the named arrays that were flattened and concatenated to make it."""
         if name not in self.document["tables"]:
             return {}
         parts = self.document["tables"][name]["parts"]
@@ -237,29 +265,38 @@ class StoredRun:
         }
 
 
-def _listed_mesh(recipe: dict[str, Any], lengths: Floats, parts: dict[str, Floats]) -> Mesh:
+def _mesh_from_table(recipe: dict[str, Any], lengths: Floats, parts: dict[str, Floats]) -> Mesh:
+    """Rebuild the mesh of a run with explicit ``times`` from the parts of its table "mesh"."""
     times, stamps = parts["times"], None
     kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
     if converter := TimeConverter.of(recipe):
         high, low = parts["stamps"].astype(np.int64)
-        stamps = (high * _HALF + low).view(recipe["times"]["dtype"])
+        stamps = (high * _TWO_TO_32 + low).view(recipe["times"]["dtype"])
     return Mesh(len(times), parts.get("lengths", lengths), times, kinds, stamps, converter)
 
 
 def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun:
-    """Describe a run that is yet to be written."""
+    """Build the document and the tables of a run that is yet to be written.
+
+    The table "grids" holds the samplers' arrays, and the table "mesh" holds explicit times. Each is
+    the concatenation of its flattened parts, whose names and shapes go in the document.
+    """
     mesh, source = plan.layout.mesh, plan.source
     states, grids = zip(*map(to_state, source.samplers), strict=True)
     origin, origin_grids = (
         to_state(source.initial_sampler) if source.initial_sampler else (None, {})
     )
-    many = source.shares_one_sampler
-    listed = {"times": mesh.times, "kinds": mesh.groups, "lengths": mesh.lengths if many else None}
+    shares_sampler = source.shares_one_sampler
+    mesh_parts = {
+        "times": mesh.times,
+        "kinds": mesh.groups,
+        "lengths": mesh.lengths if shares_sampler else None,
+    }
     if mesh.stamps is not None:
-        listed["stamps"] = np.array(np.divmod(mesh.stamps.view(np.int64), _HALF))
+        mesh_parts["stamps"] = np.array(np.divmod(mesh.stamps.view(np.int64), _TWO_TO_32))
     contents: dict[str, dict[str, Any]] = {
         "grids": {name: grid for some in (*grids, origin_grids) for name, grid in some.items()},
-        "mesh": {name: part for name, part in listed.items() if part is not None},
+        "mesh": {name: part for name, part in mesh_parts.items() if part is not None},
     }
     tables, entries = {}, {}
     for name, parts in contents.items():
@@ -272,7 +309,7 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
         "recipe": recipe,
         "attributes": plan.attrs,
         "value_shape": list(plan.layout.shape),
-        "step_lengths": [] if many else mesh.lengths.tolist(),
+        "step_lengths": [] if shares_sampler else mesh.lengths.tolist(),
         "samplers": list(states),
         **({"origin": origin} if origin else {}),
         "tables": entries,
@@ -284,7 +321,10 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
 
 
 def load_run(location: Location, run_id: str | None = None) -> StoredRun:
-    """Read the plan of a store, or say why there is none. A worker knows which run it expects."""
+    """Load the run in a store, or raise an error that says why there is none.
+
+    A worker passes the ``run_id`` that it expects, and any other run is then an error.
+    """
     if run_id is not None:
         return read_plan(location, claim.check_claim(location, run_id))
     found = claim.read_claim(location)
@@ -304,8 +344,8 @@ def load_run(location: Location, run_id: str | None = None) -> StoredRun:
 
 
 def read_plan(location: Location, found: claim.Claim) -> StoredRun:
-    """Read the plan that a claim names, and check it against its hash and for sense."""
-    document = parsed(location.read(PLAN)).get("attributes")
+    """Read the plan that the claim ``found`` names, check its hash, and validate its fields."""
+    document = parse_metadata(location.read(PLAN)).get("attributes")
     try:
         with _reported_as_damage(location):
             if document is None or digest(document) != found.run:

@@ -1,4 +1,8 @@
-"""Open a stored run as a dataset, and say what it holds."""
+"""Open a stored run as a lazy dataset, describe it, and measure its acceptance rate.
+
+Each public function takes a store. Each has a counterpart that takes an `Inventory`, for `runs.py`
+and the command line, which have listed the store already.
+"""
 
 from typing import Any
 
@@ -11,11 +15,11 @@ from tlevy_dask.simulation.dataset import as_dataset
 from tlevy_dask.simulation.plan import digest
 from tlevy_dask.simulation.scheduling.layers import BlockId, broadcast, from_blocks
 from tlevy_dask.storage.address import Options, Store, locate
-from tlevy_dask.storage.inventory import Inventory, size_of
+from tlevy_dask.storage.inventory import Inventory, total_bytes
 from tlevy_dask.storage.manifest import StoredRun, load_run
 
-# The acceptance rate is seen on the first chunks only, which settle it to several digits.
-_COUNTED_PATHS, _COUNTED_CHUNKS = 2**22, 256
+# The acceptance rate is measured on the first chunks only, which give it to several digits.
+_MAX_COUNTED_PATHS, _MAX_COUNTED_CHUNKS = 2**22, 256
 
 
 def open_run(
@@ -49,16 +53,16 @@ def open_run(
     (100,)
     """
     advice = " To look at it as it is, pass allow_incomplete=True."
-    return read_run(take_stock(store, storage_options), allow_incomplete, advice)
+    return read_run(load_inventory(store, storage_options), allow_incomplete, advice)
 
 
-def take_stock(store: Store, storage_options: Options = None) -> Inventory:
+def load_inventory(store: Store, storage_options: Options = None) -> Inventory:
     """Read the plan of a store, and find which chunks it holds."""
     return Inventory(load_run(locate(store, storage_options)))
 
 
 def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str = "") -> xr.Dataset:
-    """The dataset of a run; ``advice`` ends the refusal of one that is unfinished."""
+    """Return the lazy dataset of a run. ``advice`` is appended to the error if it is unfinished."""
     run = inventory.run
     if not (inventory.complete or allow_incomplete):
         raise ValueError(
@@ -66,43 +70,48 @@ def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str =
             f"{inventory.chunks_total:,} chunks are there. To go on, call resume or run "
             f"`{run.location.command('resume')}`.{advice}"
         )
-    # Keys change as the store fills, or a cluster could answer with the NaN that it remembers.
+    # The task keys change as the store fills, or a cluster could return NaN from cached results.
     token = digest([run.location.name, run.run_id, inventory.chunks_done])
     shared = broadcast(run, f"store-{token}")
 
-    def lazy(name: str) -> da.Array:
+    def lazy_array(name: str) -> da.Array:
         array = run.arrays[name]
-        gaps = bool(inventory.absent[name].any())
-        dtype = "float64" if gaps and array.dtype == "int64" else array.dtype
+        has_gaps = bool(inventory.missing[name].any())
+        dtype = "float64" if has_gaps and array.dtype == "int64" else array.dtype
         chunks = tuple(map(chunk_lengths, array.shape, array.chunk))
-        arguments = shared, name, dtype, gaps
-        return from_blocks(_read, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}")
+        arguments = shared, name, dtype, has_gaps
+        return from_blocks(
+            _read_chunk, *arguments, chunks=chunks, dtype=dtype, name=f"{name}-{token}"
+        )
 
-    arrays = {name: lazy(name) for name in run.recipe["variables"]}
+    arrays = {name: lazy_array(name) for name in run.recipe["variables"]}
     return as_dataset(arrays, run.layout, run.transition, run.attrs)
 
 
-def _read(run: StoredRun, name: str, dtype: str, gaps: bool, block_id: BlockId) -> np.ndarray:
+def _read_chunk(
+    run: StoredRun, name: str, dtype: str, has_gaps: bool, block_id: BlockId
+) -> np.ndarray:
+    """Read one chunk in a Dask task. With ``has_gaps``, a missing chunk is NaN and no error."""
     try:
-        block = run.read(name, block_id) if gaps else run.read_present(name, block_id)
+        block = run.read(name, block_id) if has_gaps else run.read_required(name, block_id)
     finally:
-        run.check_unchanged()  # afterwards, so that it vouches for what was read
+        run.check_unchanged()  # after the read, to prove that the chunk was this run's
     if block is None:
         return np.full(run.arrays[name].extent(block_id), np.nan, dtype)
     return block.astype(dtype, copy=False)
 
 
 def describe(store: Store, storage_options: Options = None) -> dict[str, Any]:
-    """The facts of a store, as strict JSON."""
-    return facts_of(take_stock(store, storage_options))
+    """Return the settings, size and progress of a stored run, as strict JSON."""
+    return describe_inventory(load_inventory(store, storage_options))
 
 
-def facts_of(inventory: Inventory) -> dict[str, Any]:
-    """The facts of a run. How far it is, the inventory of one shard cannot tell: that is None."""
+def describe_inventory(inventory: Inventory) -> dict[str, Any]:
+    """Do the work of `describe`. For a shard, the entries on the whole run's progress are None."""
     run, layout, mesh = inventory.run, inventory.run.layout, inventory.run.layout.mesh
     proposals = run.document["proposals_per_path"]
     copied = ("seed", "method", "tv_error", "stream_version", "tlevy_dask_version")
-    facts = {
+    description = {
         "store": run.location.name,
         "complete": inventory.complete,
         "process": run.recipe["process"],
@@ -123,30 +132,33 @@ def facts_of(inventory: Inventory) -> dict[str, Any]:
         else None,
         "chunks_done": inventory.chunks_done,
         "chunks_total": run.chunks_total,
-        "bytes_done": size_of(run) - size_of(run, inventory.absent),
-        "bytes": size_of(run),
+        "bytes_done": total_bytes(run) - total_bytes(run, inventory.missing),
+        "bytes": total_bytes(run),
     }
-    return facts | dict.fromkeys(
-        () if inventory.whole else ("complete", "chunks_done", "bytes_done")
-    )
+    if not inventory.is_whole_run:
+        description |= dict.fromkeys(("complete", "chunks_done", "bytes_done"))
+    return description
 
 
 def acceptance_rate(store: Store, storage_options: Options = None) -> float | None:
-    """The share of proposals that were accepted, or None if the store holds no count of them."""
-    return acceptance_in(take_stock(store, storage_options))
+    """Return the share of proposals that were accepted, or None if the store counts none."""
+    return observed_acceptance_rate(load_inventory(store, storage_options))
 
 
-def acceptance_in(inventory: Inventory) -> float | None:
-    """`acceptance_rate`, among the chunks of an inventory."""
+def observed_acceptance_rate(inventory: Inventory) -> float | None:
+    """Return accepted over all proposals, in the first written chunks of an inventory.
+
+    The number of accepted proposals is the same for every path, and is recorded in the plan.
+    """
     run = inventory.run
     if "proposals" not in run.arrays:
         return None
-    present = inventory.top + np.flatnonzero(inventory.present("proposals")[:, -1])
-    rows = present[: min(max(_COUNTED_PATHS // run.layout.path_chunk, 1), _COUNTED_CHUNKS)].tolist()
-    counts = run.location.map(lambda row: run.read_present("proposals", (row,)), rows)
+    present = inventory.first_row + np.flatnonzero(inventory.present("proposals")[:, -1])
+    max_rows = min(max(_MAX_COUNTED_PATHS // run.layout.path_chunk, 1), _MAX_COUNTED_CHUNKS)
+    rows = present[:max_rows].tolist()
+    counts = run.location.map(lambda row: run.read_required("proposals", (row,)), rows)
     proposals = sum(int(part.sum()) for part in counts)
-    return (
-        run.document["acceptances_per_path"] * sum(map(len, counts)) / proposals
-        if proposals
-        else None
-    )
+    if not proposals:
+        return None
+    n_paths = sum(map(len, counts))
+    return run.document["acceptances_per_path"] * n_paths / proposals

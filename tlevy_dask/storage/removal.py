@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Set
 
 from tlevy_dask.simulation.layout import EXTREMES
 from tlevy_dask.storage import claim, schema
-from tlevy_dask.storage.arrays import METADATA, parsed
-from tlevy_dask.storage.local import meant_for
+from tlevy_dask.storage.arrays import METADATA, parse_metadata
+from tlevy_dask.storage.local import target_of_temporary
 from tlevy_dask.storage.location import Location, batches
 from tlevy_dask.storage.manifest import PLAN, read_plan
 
@@ -42,10 +42,10 @@ def _looks_like_ours(location: Location, name: str) -> bool:
     Another program's array nearly always has other codecs. Extremes must also be named in the
     dataset's attributes. A folder without metadata is what a killed removal leaves.
     """
-    metadata = parsed(location.read(f"{name}/{METADATA}"))
+    metadata = parse_metadata(location.read(f"{name}/{METADATA}"))
     if not metadata:
         return True
-    root = parsed(location.read(METADATA))
+    root = parse_metadata(location.read(METADATA))
     if name in EXTREMES and root and root["attributes"].get("extreme") != name:
         return False
     codecs = [codec["name"] for codec in metadata.get("codecs", ())]
@@ -109,5 +109,5 @@ def _remove_file(location: Location, key: str, before_step: Callable[[], None]) 
 def _keys_of_array(location: Location, name: str) -> Iterator[str]:
     """Yield the keys of an array's metadata and chunks, and of their unfinished temporary files."""
     for key in location.keys(name):
-        if _PART_OF_ARRAY.fullmatch((meant_for(key) or key).removeprefix(name)):
+        if _PART_OF_ARRAY.fullmatch((target_of_temporary(key) or key).removeprefix(name)):
             yield key

@@ -1,4 +1,8 @@
-"""Run a simulation into a store, and go on with one."""
+"""The public functions `run` and `resume`, which write a simulation to a store.
+
+They create or load the stored run (`creation.py`, `manifest.py`), write its missing chunks under a
+progress bar (`filling.py`), and open the result (`reading.py`).
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, overload
@@ -11,8 +15,8 @@ from tlevy_dask.simulation.arguments import check_arguments
 from tlevy_dask.simulation.scheduling.progress import progress_bar
 from tlevy_dask.storage.address import Options, Store, locate
 from tlevy_dask.storage.creation import find_or_create_run
-from tlevy_dask.storage.filling import checked_shard, write_absent
-from tlevy_dask.storage.inventory import WHOLE, Inventory, in_units, size_of
+from tlevy_dask.storage.filling import checked_shard, write_missing_chunks
+from tlevy_dask.storage.inventory import WHOLE_RUN, Inventory, format_bytes, total_bytes
 from tlevy_dask.storage.manifest import StoredRun, load_run
 from tlevy_dask.storage.reading import read_run
 
@@ -155,8 +159,13 @@ def resume(
 
 
 def _fill(stored: StoredRun, shard: tuple[int, int] | None, progress: bool | None) -> Inventory:
-    """Write the missing chunks under a progress bar. With no shard, list the store afterwards."""
-    with progress_bar(progress, desc=f"{in_units(size_of(stored))} run", unit=" chunks") as bar:
+    """Write the missing chunks under a progress bar, and return an inventory.
+
+    For a whole run the inventory is up to date. For a shard it is the one taken before writing.
+    """
+    with progress_bar(
+        progress, desc=f"{format_bytes(total_bytes(stored))} run", unit=" chunks"
+    ) as bar:
 
         def advance(done: int, total: int) -> None:
             if bar.total is None:
@@ -164,11 +173,11 @@ def _fill(stored: StoredRun, shard: tuple[int, int] | None, progress: bool | Non
             bar.update(done - bar.n)
 
         try:
-            before = Inventory(stored, shard or WHOLE)
-            work = write_absent(before, None if bar.disable else advance)
+            before = Inventory(stored, shard or WHOLE_RUN)
+            work = write_missing_chunks(before, None if bar.disable else advance)
         except (KeyboardInterrupt, OSError) as error:
             part = "" if shard is None else f", {shard=}"
-            where = repr(stored.location.name) if stored.location.named else "store"
+            where = repr(stored.location.name) if stored.location.has_address else "store"
             error.add_note(f"To go on: tlevy_dask.resume({where}{part})")
             raise
     return Inventory(stored) if work.chunks and shard is None else before

@@ -1,6 +1,10 @@
-"""The kinds of Zarr store that need more than `Location` does for any."""
+"""Adapt `Location` to three kinds of Zarr store: `ObjectStore`, Icechunk and `ZipStore`.
 
-# ruff: noqa: SLF001  # a ZipStore has no public word on its mode, its state or its sizes
+Each class overrides only the operations that its store does differently. `address.locate` chooses
+among them by the type of the store.
+"""
+
+# ruff: noqa: SLF001  # a ZipStore keeps its mode, its state and its file sizes private
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,28 +14,28 @@ from zarr.abc.store import Store
 from zarr.storage import ZipStore
 
 from tlevy_dask.storage.arrays import METADATA
-from tlevy_dask.storage.location import Location, Sizes
+from tlevy_dask.storage.location import FileSizes, Location
 from tlevy_dask.storage.wrappers import innermost_stores, with_innermost_replaced
 
 
-class Objects(Location):
+class ObjectStoreLocation(Location):
     """An `ObjectStore`, listed in pages of keys with their sizes."""
 
     store: Any
 
-    def files(self, folder: str) -> Sizes:
+    def files(self, folder: str) -> FileSizes:
         pages = self.store.store.list(folder, chunk_size=1000)
-        while page := self._try("list", next, pages, None):
+        while page := self._with_retries("list", next, pages, None):
             yield from ((entry["path"], entry["size"]) for entry in page)
 
     def keys(self, folder: str) -> Iterator[str]:
         return (key for key, _ in self.files(folder))
 
-    def _settings(self) -> Any:
+    def _connection_settings(self) -> Any:
         return str(self.store), getattr(self.store.store, "config", None)
 
 
-class IcechunkSession(Location):
+class IcechunkLocation(Location):
     """The store of an Icechunk session, which knows only groups, arrays and their chunks."""
 
     def __init__(self, store: Store) -> None:
@@ -50,7 +54,7 @@ class IcechunkSession(Location):
         return await self.store.getsize(key) or None  # it gives 0 for a chunk that is missing
 
 
-class Archive(Location):
+class ZipLocation(Location):
     """A `ZipStore`, or a wrapper around one.
 
     In mode "w", older releases of Zarr empty the file whenever the store is opened or unpickled. So
@@ -58,21 +62,24 @@ class Archive(Location):
     """
 
     def __init__(self, store: Store) -> None:
-        self._given = store
+        self._outer_store = store
         self.name = str(self._zip.path or store)
 
     @property
     def _zip(self) -> ZipStore:
-        return next(s for s in innermost_stores(self._given) if isinstance(s, ZipStore))
+        """The `ZipStore` inside any wrappers."""
+        return next(s for s in innermost_stores(self._outer_store) if isinstance(s, ZipStore))
 
     @property
     def store(self) -> Store:  # type: ignore[override]
         """The store, opened if need be. One that has been closed is opened again for reading."""
         if not (self._zip._is_open or self._is_unwritten):
             if hasattr(self._zip, "_zf"):
-                self._given = with_innermost_replaced(self._given, _reopened_for_reading)
-            self._ask("open", self._zip._ensure_open)
-        return self._given
+                self._outer_store = with_innermost_replaced(
+                    self._outer_store, _reopened_for_reading
+                )
+            self._await("open", self._zip._ensure_open)
+        return self._outer_store
 
     @property
     def _is_unwritten(self) -> bool:
@@ -94,17 +101,17 @@ class Archive(Location):
 
     def __getstate__(self) -> dict[str, Any]:
         if not self.store.read_only:
-            raise self.not_shared()
+            raise self.not_shared_error()
         return super().__getstate__()
 
-    def files(self, folder: str) -> Sizes:
+    def files(self, folder: str) -> FileSizes:
         # To learn a size, the store itself would read the file. A wrapper may change sizes.
         if self._is_unwritten or self.store is not self._zip:
             return iter(())
         entries = self._zip._zf.infolist()
         return ((e.filename, e.file_size) for e in entries if e.filename.startswith(f"{folder}/"))
 
-    def _settings(self) -> Any:
+    def _connection_settings(self) -> Any:
         return None
 
 
