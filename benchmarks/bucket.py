@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import multiprocessing
 import re
+import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -29,24 +30,15 @@ def serving(files):
 
 def _serve(files, ports):
     keys = sorted(files)  # of which some may have been removed since
+    one_request_at_a_time = threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
         protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
         def answer(self):
-            url, status, body = urlsplit(self.path), 200, b""
-            key = unquote(url.path)[1:].partition("/")[2]
             sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            if self.command == "PUT":
-                files[key] = sent
-            elif self.command in ("POST", "DELETE"):
-                for name in re.findall("<Key>(.*?)</Key>", sent.decode()) or [key]:
-                    files.pop(name, None)
-                body = b"<DeleteResult/>"
-            elif key:
-                status, body = (200, files[key]) if key in files else (404, b"")
-            else:
-                body = _page(files, keys, dict(parse_qsl(url.query)))
+            with one_request_at_a_time:
+                status, body = _respond(files, keys, self, sent)
             self.send_response(status)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
@@ -62,12 +54,34 @@ def _serve(files, ports):
         server.serve_forever()
 
 
+def _respond(files, keys, request, sent):
+    """Carry out one request, and return the status and the body of the response."""
+    url = urlsplit(request.path)
+    key = unquote(url.path)[1:].partition("/")[2]
+    if request.command == "PUT":
+        if key in files and request.headers.get("If-None-Match") == "*":
+            return 412, b"<Error><Code>PreconditionFailed</Code></Error>"
+        files[key] = sent
+        at = bisect.bisect_left(keys, key)
+        if keys[at : at + 1] != [key]:
+            keys.insert(at, key)
+        return 200, b""
+    if request.command in ("POST", "DELETE"):
+        for name in re.findall("<Key>(.*?)</Key>", sent.decode()) or [key]:
+            files.pop(name, None)
+        return 200, b"<DeleteResult/>"
+    if key:
+        return (200, files[key]) if key in files else (404, b"")
+    return 200, _page(files, keys, dict(parse_qsl(url.query)))
+
+
 def _page(files, keys, query):
+    """Return one page of a listing. Its token is the next key, which new keys do not shift."""
     prefix, parts = query.get("prefix", ""), []
-    at = int(query.get("continuation-token", bisect.bisect_left(keys, prefix)))
+    at = bisect.bisect_left(keys, query.get("continuation-token", prefix))
     while at < len(keys) and (key := keys[at]).startswith(prefix):
         if len(parts) == 1000:
-            parts += [f"<IsTruncated>true</IsTruncated><NextContinuationToken>{at}"]
+            parts += [f"<IsTruncated>true</IsTruncated><NextContinuationToken>{key}"]
             parts += ["</NextContinuationToken>"]
             break
         folder, slash, _ = key.removeprefix(prefix).partition("/")
