@@ -31,7 +31,11 @@ def main() -> None:
 
 
 def _with_error_handling(command: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a command so that a failure ends in one line, and pass it the advice to update."""
+    """Wrap a command so that an error or a signal ends it with one line on standard error.
+
+    The command's first argument is ``advice``, in which it may set what that line tells the user to
+    do next.
+    """
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:

@@ -1,7 +1,8 @@
 """Print what the commands report: results on standard output, progress on standard error.
 
 A command's result is a dict. ``show`` prints it as JSON, or passes it to one of the functions named
-``*_lines``, which word it for a person.
+``*_lines``, which word it for a person. The result for a store has the keys of
+``storage.describe``.
 """
 
 import json
@@ -79,6 +80,8 @@ def run_summary_lines(result: Result, shard: str | None) -> Iterator[str]:
     else:
         where = "" if shard is None else f" from shard {shard}"
         yield labelled("computed", f"nothing, since nothing was missing{where}")
+    # The share of proposals that a rejection sampler accepts; ``expected`` is None for other
+    # methods. eta is the rate of the jumps that tempering removes.
     observed, expected = result["acceptance"], result["expected_acceptance"]
     if expected is None:
         yield labelled("method", result["method"])

@@ -72,6 +72,7 @@ def exit_with_message() -> Iterator[RecoveryAdvice]:
             _exit_with(
                 f"Stopped by {number.name}. {advice.after_signal}", _SIGNAL_EXIT_BASE + number
             )
+        # Once a command writes to a store it sets ``after_outage``, and a broken pipe is an outage.
         if isinstance(error, BrokenPipeError) and not advice.after_outage:
             raise  # click ends quietly when the reader of a pipe has gone
         next_step = "" if isinstance(error, _INPUT_ERRORS) else advice.after_outage

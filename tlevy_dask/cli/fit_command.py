@@ -54,6 +54,7 @@ def run(
     as_json: bool,
 ) -> None:
     """Read the file, fit and print the models, and write the best one's run file and plot."""
+    # Only the families with one-dimensional Lévy processes can be fitted to a column.
     families = {name: family for name, family in models().items() if is_on_line(family)}
     chosen = dict.fromkeys(names.choose("model", name, families, "--model") for name in model_names)
     step = _checks.positive("--dt", values.number("--dt", dt))
@@ -115,7 +116,7 @@ def _ranked_fits(families: dict[str, Any], data: Floats, dt: float) -> dict[str,
     """Fit each family, print the warnings once each, and return the fits with the best AIC first.
 
     A family that cannot be fitted is left out with a warning. If none can be, the first error is
-    raised. Fits with an infinite AIC come last.
+    raised. Fits with an infinite AIC, of either sign, come last.
     """
     fits, errors = {}, {}
     with warnings.catch_warnings(record=True) as caught:
@@ -144,7 +145,8 @@ def _has_data_on_atom(fitted: Fit, data: Floats, dt: float) -> bool:
     """Return whether some datum has a positive probability under the fitted law.
 
     Such a datum adds a log probability to the likelihood, which cannot be compared with a log
-    density. Only a process with a finite ``atom_rate`` has atoms.
+    density. Only a process with a finite ``atom_rate`` has atoms. For a compound Poisson process,
+    that is the total rate of its jumps.
     """
     return atom_rate(fitted.process) < math.inf and fitted.process.marginal(dt).pmf(data).any()
 

@@ -3,6 +3,11 @@
 The page lists the process and the run, tests the paths against the exact law with
 ``stats.goodness_of_fit``, and shows the pictures of ``tlevy_dask.plot``. A part that cannot be made
 is replaced by a remark that says why. ``markup`` has the HTML.
+
+A *recipe* is the JSON form of a process, which the store keeps. ``process`` is None where it cannot
+be rebuilt from the recipe. The *last values* are those of all paths at the last time. A run may be
+labelled with dates or durations: ``times_at`` gives its times as numbers in any case, and
+``converter_of`` gives the conversion between the two, or None if the labels are numbers.
 """
 
 import json
@@ -81,7 +86,7 @@ def _page(ds: xr.Dataset) -> str:
         sections.append(
             markup.aside("The run stores neither value nor increment, so it has no pictures.")
         )
-    if ds.attrs.get("extreme") in corner:
+    if ds.attrs.get("extreme") in corner:  # the attribute names the variable "high" or "low"
         sections += _extremes_section(corner[ds.attrs["extreme"]])
     sections.append(
         f"<footer>Written by tlevy_dask {markup.escaped(__version__)}.</footer>\n</html>\n"
@@ -159,8 +164,9 @@ def _goodness_of_fit_section(ds: xr.Dataset, process: Process | None, why_no_pro
 def _path_sections(ds: xr.Dataset, process: Any) -> list[str]:
     """Return the pictures of the paths: one section, or in R^d one for each component drawn.
 
-    If only increments are stored, the values are their running sums from the stored start. A
-    component's exact law is that of the process projected on its axis.
+    If only increments are stored, the values are their running sums from the stored start, which is
+    NaN if each path drew its own. A component's exact law is that of the process projected on its
+    axis.
     """
     if "value" in ds:
         value = ds["value"]
@@ -217,7 +223,8 @@ def _path_section(value: xr.DataArray, process: Any, heading: str) -> list[str]:
 def _extremes_section(extremes: xr.DataArray) -> list[str]:
     """Return pictures of the running supremum, from the variable high, or infimum, from low.
 
-    The running minimum of x is computed as minus the running maximum of -x.
+    These variables hold the extreme of the continuous path within each step. The running minimum of
+    x is computed as minus the running maximum of -x.
     """
     sign, word = (1, "supremum") if extremes.name == "high" else (-1, "infimum")
     running = (sign * stats.running_max(sign * extremes, start=0)).rename(f"running {word}")
@@ -255,7 +262,7 @@ def _decomposition(process: Process | None, value: xr.DataArray) -> xr.Dataset |
 
 
 def _marginal_or_none(process: Any, t: float) -> Any:
-    """Return the law of the process at time t, or None if its quantiles cannot be computed."""
+    """Return the law of the process at time t, or None with no process or no finite median."""
     try:
         law = None if process is None else process.marginal(t)
         return law if law is not None and np.isfinite(law.ppf(0.5)) else None

@@ -2,6 +2,11 @@
 
 ``commands`` calls the function of the same name with the parsed flags. The work is done by
 ``tlevy_dask.storage``, and the result is printed by ``display``.
+
+A *shard* (i, n) is part i, from 0, of a run that is cut into n parts, and WHOLE_RUN is (0, 1). An
+``Inventory`` lists which chunks of a shard the store holds. ``advice`` holds the sentences that are
+printed if a signal, or an outage of the disk or the network, ends the command. ``settings`` are the
+KEY=VALUE pairs of --set. ``wait_for_workers`` starts the local workers, or awaits a remote one.
 """
 
 import json
@@ -217,7 +222,7 @@ def _shard_text(shard: Shard) -> str | None:
 
 
 def _command_line(name: str, store: str, storage_options: StorageOptions, **options: Any) -> str:
-    """Return a command line that can be pasted into a shell."""
+    """Return ``tlevy name store`` with its flags, quoted for a shell, and no secret in the URL."""
     words = ["tlevy", name, without_credentials(store)]
     for option, value in options.items():
         if value is not None:

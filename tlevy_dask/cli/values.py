@@ -52,7 +52,7 @@ def quoted(value: Any) -> str:
 
 
 def number(key: str, value: Any) -> float:
-    """Return a finite float from ``0.5``, ``"0.5"`` or ``"1/2"``."""
+    """Return a float from ``0.5``, ``"0.5"`` or ``"1/2"``. Refuse overflow, and underflow to 0."""
     # A file may hold millions of numbers, and an exact fraction takes several times as long.
     if type(value) in (int, Decimal, str) and _ORDINARY_NUMBER.fullmatch(written := str(value)):
         return float(written) + 0.0  # the sum turns -0.0 into 0.0

@@ -3,6 +3,9 @@
 The format is known by the first bytes, and not by the file's name. pandas opens the compressed
 streams. Each stream is read only up to the limit, since a declared size may be false. ``reader``
 calls ``unpack``.
+
+The limit is MAX_BYTES, beyond which ``check_unpacked_size`` raises. ``where`` holds the user's
+--where KEY=VALUE pairs, of which the keys "file" and "sheet" choose a part of the file.
 """
 
 import io
@@ -45,7 +48,7 @@ def unpack(data: bytes, where: dict[str, str]) -> bytes:
         elif data.startswith(ZIP_SIGNATURE):
             with reading_as("zip archive or workbook"):
                 archive = zipfile.ZipFile(io.BytesIO(data))
-            if "[Content_Types].xml" in archive.namelist():
+            if "[Content_Types].xml" in archive.namelist():  # every xlsx workbook has this member
                 return _uncompressed_workbook(archive)
             data = _member_content(archive, _data_member(archive, where))
         else:
@@ -56,7 +59,11 @@ def unpack(data: bytes, where: dict[str, str]) -> bytes:
 
 
 def choose_part(kind: str, names: Sequence[str], where: dict[str, str]) -> str:
-    """Return the only one of a file's sheets or members, or the one that ``where[kind]`` names."""
+    """Return the only one of a file's sheets or members, or the one that ``where[kind]`` names.
+
+    ``kind`` is "sheet" or "file". A key that names a part is removed from ``where``, so that it is
+    not taken for a column later.
+    """
     if where.get(kind) in names:
         return where.pop(kind)
     if len(names) > 1:
@@ -71,7 +78,8 @@ def choose_part(kind: str, names: Sequence[str], where: dict[str, str]) -> str:
 def reading_as(file_format: str, package: str = "") -> Iterator[None]:
     """Turn a library's failure to read a format into a ValueError that says what to do.
 
-    Decompressors and parsers raise errors of many unrelated classes for a damaged file.
+    Decompressors and parsers raise errors of many unrelated classes for a damaged file. ``package``
+    is what the user should install after an ImportError.
     """
     try:
         yield

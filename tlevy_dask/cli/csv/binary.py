@@ -2,6 +2,9 @@
 
 The cells then take the same path as those of a CSV file. Both formats can describe a huge table in
 a few bytes, so each is measured before pandas builds a frame of it. ``reader`` calls this module.
+
+``reading_as(format, package)`` turns a library's error, or its absence, into a ValueError for the
+user. The ``check_*`` functions raise one beyond MAX_CELLS cells or MAX_BYTES bytes.
 """
 
 import datetime
@@ -31,7 +34,11 @@ _BYTES_PER_VALUE = 8  # what each value of a Parquet file counts for, besides it
 
 
 def workbook_cells(data: bytes, where: dict[str, str]) -> CellGrid:
-    """Return the cells of the sheet that holds data. ``where["sheet"]`` chooses among several."""
+    """Return the cells of the sheet that holds data.
+
+    A sheet holds data if it has _MIN_DATA_ROWS rows with numbers or dates, or else as many as any
+    sheet. Among several, the user must choose with --where sheet=NAME, which is ``where["sheet"]``.
+    """
     with warnings.catch_warnings():
         # These are about styles and extensions, which do not affect the values.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -103,7 +110,8 @@ def _parquet_sizes(data: bytes, columns: list[str]) -> Iterator[int]:
 
     The footer comes first, since it bounds the pages and the number of values. It does not bound
     the text, because a dictionary or a shared prefix can repeat one long string in every row. So
-    text is read as a dictionary and an index, or else in batches too small to pass the limit.
+    text is read as a dictionary and an index. Text with a DELTA encoding, which may share prefixes,
+    is read in batches that hold at most 4 * MAX_BYTES.
     """
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -140,7 +148,11 @@ def _text_rows(rows: Iterable[Iterable[Any]]) -> list[list[str]]:
 
 
 def _as_text(value: Any) -> str:
-    """Return a typed value as text that reads back as that value, with no doubt about its mark."""
+    """Return a typed value as text that the parsers of CSV cells read back as that value.
+
+    A whole float loses its ".0", and a date its time of midnight. A number with exactly three
+    decimals gains a 0, so that its point can only be read as the decimal mark.
+    """
     if isinstance(value, str):
         return value.strip()
     if pd.isna(value):

@@ -78,7 +78,10 @@ def cell_kind(cell: str) -> Kind:
 
 
 def column_kind(cells: Strings, missing_codes: Iterable[str] = ()) -> Kind:
-    """Return the commonest kind in an evenly spaced sample of a column's filled cells."""
+    """Return the commonest kind in an evenly spaced sample of a column's filled cells.
+
+    Cells that equal one of ``missing_codes``, the user's codes for no value, are not counted.
+    """
     filled = cells[cells != ""]
     for code in missing_codes:
         filled = filled[filled != code]
@@ -115,5 +118,5 @@ def counting_numbers(cells: Strings) -> NDArray[np.float64] | None:
 
 
 def spelling(cell: str) -> str:
-    """Return the pattern of a cell: "0 a 0" for "31 Jan 2024", and for any date written so."""
+    """Return a cell with 0 for each run of digits and a for each word: "0 a 0" for "1 Jan 2024"."""
     return re.sub("[0-9]+", "0", re.sub(r"[^\W\d]+", "a", cell))

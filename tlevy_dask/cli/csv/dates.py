@@ -5,6 +5,10 @@ is then read in each order of year, month and day. The orders that give a valid 
 remain, and those that also give monotone dates are preferred. If two remain and disagree, the
 column is refused.
 
+``parts`` is the frame of the split cells, with the columns first, second, third, named_month,
+seconds and offset of ``_split_date``. An ``order`` is "ymd", "dmy" or "mdy", and a *reading* is the
+column as read in one order.
+
 ``stamps`` calls ``date_seconds``, which needs only the order of the rows. A file of times calls
 ``iso_dates``, which needs the dates themselves.
 """
@@ -56,6 +60,7 @@ _BETWEEN_WEEKDAY_AND_ZONE = re.compile(r"(?:[a-z]+[., ]+)?(.*?)(?: +\(?[a-z]{3,4
 _COMPACT_DATE_TIME = re.compile(r"^([0-9]{8})[ t_-]([0-9]{2})([0-9]{2})([0-9]{2}) ?([0-9]*)z?$")
 _INTERVAL_MARK = re.compile(r" (?:-|–|to|bis) |–|/(?=[0-9]{4}-[0-9]{2}-)")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9:.]+(?:Z|[+-][0-9:]+)?)?")
+# In "2024-01-31 09:00-10:00", the last part may be an offset from UTC or the end of an interval.
 _ISO_WITH_OFFSET_OR_END = re.compile(r".{10}.[0-9]{2}:[0-9]{2}-[0-9]{2}:[0-9]{2}")
 _QUARTER_OR_WEEK = re.compile(r"(?<![a-z])[qw][0-9]")
 _DIGITS = re.compile(r"[0-9]+")
@@ -65,7 +70,11 @@ _MAX_WEEK = 53
 
 
 class _DateFields(NamedTuple):
-    """The calendar fields of a column of dates. ``period`` is 0, or the 3 of 2024-03 or 2024Q3."""
+    """The calendar fields of a column of dates.
+
+    ``period`` is the month, quarter or week of a date that has only it and a year: the 3 of 2024-03
+    or 2024Q3. Such a date has month and day 1. For other dates, ``period`` is 0.
+    """
 
     year: pd.Series
     month: pd.Series
@@ -179,7 +188,8 @@ def _interval_start(text: str) -> str:
 def _iso_seconds(cells: pd.Series) -> Floats | None:
     """Return seconds from the first date's midnight if all cells are ISO 8601, and else None.
 
-    This gives the same order as the general method, and is far quicker.
+    This gives the same order as the general method, and is far quicker. The general method is left
+    to handle an invalid date, and a first cell whose offset may be the end of an interval.
     """
     if not all(map(_ISO.fullmatch, cells)) or _ISO_WITH_OFFSET_OR_END.fullmatch(cells.iloc[0]):
         return None
@@ -198,7 +208,8 @@ def _split_dates(cells: pd.Series) -> pd.DataFrame:
 def _split_date(cell: str) -> tuple[float, ...]:
     """Return a date's three numbers, its named month, its time of day and its offset from UTC.
 
-    The last two are in seconds, and are 0 if absent. The others are NaN if absent.
+    The last two are in seconds, and are 0 if absent. The others are NaN if absent. All six are NaN
+    if the cell has more than three numbers besides its time of day, which makes the date invalid.
     """
     text = _interval_start(_normalized(cell))
     seconds, offset, named_month = 0.0, 0.0, np.nan
@@ -304,7 +315,10 @@ def _calendar_days(parts: pd.DataFrame, order: str) -> pd.Series:
 
 
 def _plausible(cells: pd.Series, readings: dict[str, pd.Series]) -> dict[str, pd.Series]:
-    """Return the readings that are valid in every cell, or just the monotone ones if any are."""
+    """Return the readings that are valid in every cell, or just the monotone ones if any are.
+
+    If none is valid, the error names the first faulty line of the reading with the fewest faults.
+    """
     valid = {order: times for order, times in readings.items() if times.notna().all()}
     if not valid:
         most_valid = max(readings.values(), key=lambda times: times.count())
@@ -322,7 +336,10 @@ def _plausible(cells: pd.Series, readings: dict[str, pd.Series]) -> dict[str, pd
 
 
 def _iso_clock(line: object, cell: str) -> str:
-    """Return a cell's time of day and offset as "T09:30:00+01:00", or "" if it has none."""
+    """Return a cell's time of day and offset as "T09:30:00+01:00", or "" if it has none.
+
+    An interval, a quarter, a week or a named zone other than UTC is refused, with its ``line``.
+    """
     text = _normalized(cell)
     clock = _CLOCK.search(text)
     names_a_zone = clock and text[clock.end() :].strip(" 0123456789")

@@ -25,9 +25,10 @@ _UNAMBIGUOUS_SEPARATORS = ("\t", ";", "|")  # no number or date holds one of the
 # Spaces that separate cells are replaced by ASCII's unit separator. A file has none of its own, so
 # splitting at it with no replacement gives a single column.
 _UNIT_SEPARATOR = "\x1f"
+# Two further separators, with their patterns: a run of at least two spaces, and any run of spaces.
 _SPACE_RUNS = {"  ": r"(?<=\S) {2,}(?=\S)", " ": r"(?<=\S) +(?=\S)"}
 _SEPARATORS = (*_UNAMBIGUOUS_SEPARATORS, ",", *_SPACE_RUNS, _UNIT_SEPARATOR)  # ties go to the first
-_OPEN_QUOTE = re.compile(r'[ ,;|\t\x1f]"[^"]*$')
+_OPEN_QUOTE = re.compile(r'[ ,;|\t\x1f]"[^"]*$')  # opens a cell, and is not closed on its line
 _INVISIBLE = "\u200b\ufeff"  # the zero-width space, and a byte-order mark of a joined file
 
 # The sample that decides the separator. Its end is the larger part, since a title may be long.
@@ -111,7 +112,10 @@ def _split_quoted_row(lines: list[str], start: int, separator: str) -> tuple[lis
 
 
 def _are_whole_rows(lines: list[str], width: int, separator: str) -> bool:
-    """Return whether each line of a row has all its separators, as between two ditto marks."""
+    """Return whether each line of a row of ``width`` cells has the separators of a whole row.
+
+    Then stray quotes, such as two ditto marks, have probably joined several rows into one.
+    """
     return width > 1 and all(line.count(separator) >= width - 1 for line in lines)
 
 
@@ -134,7 +138,10 @@ def _cut_outside_quotes(line: str) -> str:
 
 
 def _without_quotes_around_rows(text: str) -> str:
-    """Undo the quotes that a spreadsheet puts around each row of a file opened as one column."""
+    """Undo the quotes that a spreadsheet puts around each row of a file opened as one column.
+
+    The text is changed only if more than half of the sampled lines are quoted as a whole.
+    """
     if '"' not in text:
         return text
     sample = _sample_lines(text)
@@ -145,7 +152,11 @@ def _without_quotes_around_rows(text: str) -> str:
 
 
 def _choose_separator(sample: list[str]) -> str:
-    """Return the separator with the best score, unless each line is one number such as 12,5."""
+    """Return the separator with the best score, or _UNIT_SEPARATOR for a single column.
+
+    A comma or a space may lie within one value, as in 12,5 or "31 Jan 2024". So if nearly all
+    unsplit lines are values, they stay whole unless ``_has_two_columns`` finds otherwise.
+    """
     rows = {separator: _split_sample(sample, separator) for separator in _SEPARATORS}
     scores = {separator: _separator_score(rows[separator], separator) for separator in rows}
     best = max(scores, key=lambda separator: scores[separator])
@@ -176,10 +187,15 @@ def _split_line(line: str, separator: str) -> Row:
 
 
 def _separator_score(rows: list[Row], separator: str) -> float:
-    """Return the share of the cells with digits that are numbers, dates or times of day.
+    """Return a score for ``rows``, the sample as split at ``separator``. Higher is better.
 
-    The share is rounded to tenths, so that a title does not break a tie. A separator that leaves
-    half of the rows with digits unsplit scores -1. Otherwise a tab, semicolon or bar scores 2.
+    Only rows with digits count. The score is -1 if there are none, or if at least half are left
+    unsplit by a separator other than _UNIT_SEPARATOR, which stands for a single column. Otherwise a
+    tab, semicolon or bar scores 2, and so beats the rest.
+
+    The rest score the share of the cells with digits that are not mere text, but numbers, dates or
+    times of day. Only the first _SAMPLED_CELLS cells of each row are examined. The share is rounded
+    to tenths, so that a title does not break a tie.
     """
     rows = [row for row in rows if re.search(r"\d", "".join(row))]
     n_split = sum(len(row) > 1 for row in rows)
@@ -195,7 +211,8 @@ def _separator_score(rows: list[Row], separator: str) -> float:
 def _has_two_columns(rows: list[Row], separator: str) -> bool:
     """Return whether lines such as 12,5 are two cells, and not one number.
 
-    They are if their first parts count the rows, or if a comma splits the header alike.
+    They are if their first parts count the rows, up or down in steps of 1, or if the separator is a
+    comma and splits the header into as many cells as every row below it.
     """
     first = next((i for i, row in enumerate(rows) if is_number(row[-1])), 0)
     counts = [int(row[0]) for row in rows[first:] if re.fullmatch("[0-9]{1,18}", row[0])]
@@ -210,7 +227,8 @@ def _rows_without_comments(rows: list[Row], texts: list[str]) -> list[int]:
     """Return the indices of the rows that are not comments.
 
     A row that begins with "#" is kept if it is shaped like the data and stands below the header,
-    or if it is itself the header, as ``numpy.savetxt`` writes one. That header loses its "#".
+    or if it is itself the header, as ``numpy.savetxt`` writes one. That header loses its "#" in
+    ``rows``, which is changed in place. ``texts`` are the rows as they stand in the file.
     """
     has_hash = [bool(COMMENT.match(text)) for text in texts]
     if not any(has_hash):
@@ -237,8 +255,11 @@ def _rows_without_comments(rows: list[Row], texts: list[str]) -> list[int]:
 def _is_data_with_hash(row: Row, typical: Row | None, labels: set[str]) -> bool:
     """Return whether a row that begins with "#" is data, whose first cell is a label such as #2.
 
-    Its other cells must have numbers and dates where the ``typical`` row has. It is a row that was
-    commented out if the "#" precedes a date, a price, or one of the ``labels`` of the other rows.
+    ``typical`` is a row with numbers and no "#", or None if there is none, and ``labels`` are the
+    first cells of all such rows. The row's other cells must have numbers and dates, or missing
+    values, where ``typical`` has numbers and dates. It is a row that was commented out if the "#"
+    precedes a date, a price, or one of the ``labels``. Given a ``typical`` row, a space after the
+    "#" also marks a comment, unless the first column holds text and the row has a date.
     """
     kinds = [cell_kind(cell) for cell in row[1:]]
     if "number" not in kinds:

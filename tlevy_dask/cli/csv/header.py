@@ -2,6 +2,9 @@
 
 ``table`` passes in the rows just above the data. The hard case is a header with one name fewer
 than the rows have cells: R leaves its first column unnamed, and other programs their last.
+
+``kinds`` says what each column mostly holds, where a "clock" is a time of day with no date.
+``counting_numbers`` returns None unless a column's cells are whole and strictly monotone.
 """
 
 import re
@@ -79,6 +82,8 @@ def align_header(
     """Put the header's names over their columns.
 
     ``texts`` are the header's rows and then the first row of data, as they stand in the file.
+    ``separator`` is " " for runs of spaces, and "" for a format that needs none or a single column.
+    The result is marked as not aligned if the names cannot be placed with certainty.
     """
     n_names = filled_widths(header).max(initial=0)
     widths = filled_widths(rows)
@@ -90,6 +95,7 @@ def align_header(
         is_indented = separator == " " and texts[names_row][0] == " " != texts[-1][0]
         has_quoted_labels = texts[-1].startswith('"') and not texts[-1].endswith('"')
         names = list(header[names_row, :n_names])
+        # A space splits a first column of dates from its times of day, under one name.
         is_split = separator == " " and list(kinds[:2]) == ["date", "clock"]
         is_split &= not any(map(is_time_name, names))  # a name of a time is better evidence
         unnamed = (
@@ -115,6 +121,9 @@ def _unnamed_end(
 
     A name such as Date must stand over times. Failing that, the first column is R's row names if
     it counts the rows, or if it holds dates or labels under a name such as Open or in R's quotes.
+    A count under a name such as "id" decides nothing. A first column of numbers that are not all
+    digits is data, so the last column is the unnamed one. ``has_quoted_labels`` says that the first
+    row begins with a quote and does not end with one.
     """
 
     def holds_times(column: int) -> bool:

@@ -3,6 +3,9 @@
 Equal stamps are ordinary in a file of trades, and when clocks go back. They also mark a long table,
 which has a row for each date and asset. A column of labels tells the two apart. ``series`` calls
 this module.
+
+A *stamp* is a row's time as the file writes it. ``stamps.times`` are numbers that sort as the
+stamps do, and ``stamps.columns`` are the columns that they were read from.
 """
 
 import re
@@ -34,11 +37,14 @@ def time_order(
 ) -> tuple[NDArray[np.int64], list[str]]:
     """Return the indices that put the rows in the order of time, and warnings.
 
-    Equal stamps keep the file's order, which is read backwards if the newest row is first. RowTimes
-    that are both unsorted and repeated are refused, unless the user chose their column.
+    Equal stamps keep the file's order, which is read backwards if the newest row is first. Stamps
+    that are both unsorted and repeated are refused, unless ``was_chosen``, which says that the user
+    named their column.
     """
     rows, warnings = np.arange(len(table.rows)), []
     is_repeat = pd.Index(stamps.times).duplicated()
+    # 1 if the oldest row is first, -1 if the newest is, and 0 if the rows are unsorted. Times that
+    # step back only where summer time ends count as sorted.
     direction = stamps.direction()
     if direction:
         order = rows[::direction]
@@ -78,7 +84,12 @@ def stamp_text(table: DataTable, columns: tuple[int, ...], row: int | np.integer
 def refuse_several_series(
     table: DataTable, stamps: RowTimes, value_column: int, values: Floats
 ) -> None:
-    """Raise if a column of labels splits the rows into series that overlap in time."""
+    """Raise if a column of labels splits the rows into series that overlap in time.
+
+    A column holds labels if it has at least two distinct cells, and at most one for every two rows.
+    It splits the rows if stamps repeat and it has a name such as "symbol" or forms a panel with
+    them, or if it holds text and ``values``, the prices or their logarithms, jump with the label.
+    """
     has_repeats = stamps.n_distinct() < len(table.rows)
     kinds = ("text", "number", "date") if has_repeats else ("text",)
     columns = [c for c in table.columns_of(*kinds) if c != value_column and c not in stamps.columns]

@@ -27,11 +27,13 @@ _OTHER_CODE_PAGES = {
 def read_cells(path: Path, encoding: str | None, where: dict[str, str]) -> CellGrid:
     """Return the cells of a text file, a workbook or a Parquet file, compressed or not.
 
-    The keys "file" and "sheet" of ``where`` are removed if they choose a part of the file.
+    ``where`` holds the user's --where KEY=VALUE pairs. Its keys "file" and "sheet" are removed if
+    they choose a member of an archive or a sheet of a workbook.
     """
     data = unpack(read_bytes(path, MAX_BYTES), where)
     if data.startswith(ZIP_SIGNATURE):
         return workbook_cells(data, where)
+    # Text may begin with PAR1 too. A zero byte shows a Parquet file whose end is missing.
     if data.startswith(_PARQUET_SIGNATURE) and (data.endswith(_PARQUET_SIGNATURE) or 0 in data):
         return parquet_cells(data)
     if data.startswith(_XLS_SIGNATURE):

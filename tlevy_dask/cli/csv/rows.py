@@ -4,6 +4,9 @@ A row is judged by whether it has numbers and dates in the columns that mostly h
 text rows cut the data into blocks. A later block is more of the same table, as when exports are
 joined, or is another table, as in Kenneth French's files of monthly and then yearly returns.
 ``table`` calls this module.
+
+The *key columns* are the first column of dates, if there is one, and then all columns of numbers.
+A *stamp* is a row's time as the file writes it, such as "31 Jan 2024" or "202401".
 """
 
 import re
@@ -26,8 +29,8 @@ from tlevy_dask.cli.csv.dates import is_date
 from tlevy_dask.cli.csv.numbers import is_number
 
 _MAX_TITLE_ROWS_LIKE_DATA = 3  # rows such as "Rows,45" between a title's start and the header
-# A date or a number with a fault: "inf", "2024-O1-31" or "about 12.5".
-_FAULTY_VALUE = re.compile(
+# What resembles a date or a number, sound or not: "12.5", "about 12.5", "inf" or "2024-O1-31".
+_LIKE_A_VALUE = re.compile(
     r"[-+]?(?:inf|infinity|[0-9][-0-9./]{4}\S*)|.{0,20}[0-9][.,][0-9]+", re.IGNORECASE
 )
 _SUMMARY_LABEL = re.compile(
@@ -40,11 +43,11 @@ class RowBlock(NamedTuple):
 
     rows: NDArray[np.int64]  # indices into the grid
     has_title: bool
-    has_other_header: bool
+    has_other_header: bool  # a header that differs from the table's own
 
 
 class RowClassifier:
-    """Judges the rows of a grid, given the kind of each of its columns."""
+    """Judges the rows of a grid, given each column's kind and the user's codes for no value."""
 
     def __init__(self, grid: Strings, kinds: Sequence[Kind], missing_codes: Sequence[str]) -> None:
         self._grid = grid
@@ -54,20 +57,24 @@ class RowClassifier:
         self._key_columns = self._dates[:1] + self._numbers
 
     def data_range(self) -> tuple[int, int]:
-        """Return the index of the first row of data, and that of the row after the last."""
+        """Return the index of the first row of data, and that of the row after the last.
+
+        Rows at either end that only begin like data are included, so that their faults are
+        reported. Totals at the end are excluded.
+        """
         n_rows = len(self._grid)
         start = next((row for row in range(n_rows) if self._is_data(row)), None)
         if start is None:
             raise ValueError("it has no row of numbers.")
         start = self._below_late_header(start)
-        while start and self._is_faulty_data(start - 1):
+        while start and self._begins_like_data(start - 1):
             start -= 1
         if start == 0 and self._has_numeric_header():
             start = 1
         last = next(
             row
             for row in reversed(range(n_rows))
-            if self._is_data(row) or self._is_faulty_data(row)
+            if self._is_data(row) or self._begins_like_data(row)
         )
         while last > start and self._is_summary(last, start):
             last -= 1
@@ -76,7 +83,8 @@ class RowClassifier:
     def blocks(self, start: int, stop: int, header: Strings) -> list[RowBlock]:
         """Cut the rows from ``start`` to ``stop`` into blocks, at each run of headers and titles.
 
-        Text that is neither stays in its block, where it is reported as no number.
+        ``header`` holds the rows just above ``start``, which may recur within the data. Text that
+        is neither a header nor a title stays in its block, where it is reported as no number.
         """
         header_rows = {tuple(row) for row in header}
         first_cells = set(header[:, self._key_columns[0]])
@@ -113,7 +121,11 @@ class RowClassifier:
         return "number" if kind == "date" and cell.isdigit() else kind
 
     def _is_data(self, row: int) -> bool:
-        """Return whether a row has a date and a number, or without dates, only numbers."""
+        """Return whether a row has a date and a number, or a date and only missing values.
+
+        In a table with no dates, the columns of numbers must hold only numbers and missing values,
+        and must not all be empty.
+        """
         cells = self._grid[row]
         kinds = set(map(self._kind, cells[self._numbers]))
         if not self._dates:
@@ -122,10 +134,14 @@ class RowClassifier:
             return is_date(cells[self._dates[0]])
         return "number" in kinds and any(map(is_date, cells[self._dates]))
 
-    def _is_faulty_data(self, row: int) -> bool:
-        """Return whether a row begins like data, and so is neither a header nor a note."""
+    def _begins_like_data(self, row: int) -> bool:
+        """Return whether a row's first key cell resembles a value, whether sound or faulty.
+
+        Such a row is neither a header nor a note. In a table with no dates, a number that
+        _LIKE_A_VALUE does not match, such as 45, counts only if a later key cell ends in a digit.
+        """
         first, *others = self._grid[row, self._key_columns]
-        if _FAULTY_VALUE.fullmatch(first):
+        if _LIKE_A_VALUE.fullmatch(first):
             return True
         if self._dates:
             return is_date(first)
@@ -134,13 +150,18 @@ class RowClassifier:
     def _is_text(self, row: int) -> bool:
         """Return whether a row has text, and has no number or date where the data have them."""
         cells = self._grid[row]
-        if PLAIN_NUMBER.fullmatch(cells[self._numbers[-1]]):
+        if PLAIN_NUMBER.fullmatch(cells[self._numbers[-1]]):  # a shortcut for most rows
             return False
         kinds = {self._kind(cells[column]) for column in self._numbers + self._dates}
         return "text" in kinds and kinds <= {"text", "missing"}
 
     def _below_late_header(self, start: int) -> int:
-        """Return ``start``, or the row below a header that follows a title's dates or counts."""
+        """Return ``start``, or the row below the header if ``start`` proves to be in the title.
+
+        A row of a title, such as "Rows,45", can pass for data. The header is then one of the next
+        few rows, with text in every key column. It is not looked for if the row above ``start``
+        already fills every key column, or if there is only one key column.
+        """
         has_header_above = start > 0 and all(self._grid[start - 1, self._key_columns])
         if has_header_above or len(self._key_columns) == 1:
             return start
@@ -196,9 +217,10 @@ def continuing_blocks(
 ) -> list[RowBlock]:
     """Return the blocks up to the first one that begins another table.
 
-    A block begins another table if it has another header. With stamps, it also does if they are
-    spelled in another way, or if most of them have occurred before. With none, it does if it has a
-    title. Only the rows that are selected by --where count.
+    A block begins another table if it has another header. With a column of stamps, it also does if
+    none has the format of an earlier block's, or if most have occurred before. With no such column,
+    it does if it has a title. Only the stamps of rows in ``is_selected``, the mask of --where,
+    count. It is an error if the first table has no such row and another table follows.
     """
     earlier_stamps: set[str] = set()
     formats: set[str] = set()
@@ -223,5 +245,9 @@ def continuing_blocks(
 
 
 def _stamp_format(stamp: str) -> str:
-    """Return the spelling of a stamp, or for digits alone their count: 2024 is unlike 202401."""
+    """Return a key that is equal for stamps that are written in the same format.
+
+    ``spelling`` turns each run of digits into 0 and each word into a, so "31 Jan 2024" gives
+    "0 a 0". Digits alone give their count instead, so that 2024 differs from 202401.
+    """
     return str(len(stamp)) if stamp.isdigit() else spelling(stamp)

@@ -1,6 +1,9 @@
 """Read one column of a file as the increments to fit, with an account of how it was read.
 
 ``tlevy fit`` calls ``read_series``, and prints the account so that a wrong reading can be seen.
+
+A *stamp* is a row's time as the file writes it. The *levels* are the column's values, or for log
+returns their logarithms.
 """
 
 from collections.abc import Mapping, Sequence
@@ -97,6 +100,7 @@ def _series(cells: CellGrid, where: dict[str, str], options: ReadOptions) -> Inc
     if not len(table.header.rows):
         warnings += _warn_of_pandas_header(table, column)
     names = [table.name(each) for each in (column, *time_columns)]
+    # A wrongly guessed encoding may garble the names that are printed, or hide a column of times.
     is_name_unchecked = options.column != names[0] and not "".join(names).isascii()
     if cells.encoding_advice and (is_name_unchecked or not time_columns):
         warnings.append(cells.encoding_advice)
@@ -146,6 +150,7 @@ def _rows_with_values(
     is_missing = [bool(MISSING.fullmatch(cell)) or cell.casefold() in codes for cell in cells]
     table, values = table.select(~np.array(is_missing)), np.empty(0)
     if len(table.rows):
+        # Log returns are the same whether every price is read as 1,234 = 1234 or as 1.234.
         scale_free = options.transform == "log_returns"
         values = parse_numbers(table.column(column), options.decimal, scale_free)
         code_values = np.array([_code_value(code) for code in codes])
@@ -189,7 +194,11 @@ def _require_positive(table: DataTable, column: int, prices: Floats) -> None:
 def _row_order(
     table: DataTable, column: int, levels: Floats, options: ReadOptions
 ) -> tuple[tuple[int, ...], np.ndarray, list[str]]:
-    """Return the columns of the stamps, the indices of the rows in order, and warnings."""
+    """Return the columns of the stamps, the indices of the rows in order, and warnings.
+
+    Only prices are sorted, and a table that mixes several series of them is refused. Increments
+    keep the file's order, and their stamps serve only the printed account.
+    """
     file_order = np.arange(len(table.rows))
     chosen = None
     if options.time_column is not None:
@@ -218,9 +227,11 @@ def _row_order(
 
 
 def _warn_of_missing_codes(table: DataTable, column: int, values: Floats) -> list[str]:
-    """Return a warning for each value that is both repeated and far outside the rest.
+    """Return warnings for the commonest values that are both repeated and far outside the rest.
 
-    The quartiles are those of the distinct values, so that a frequent code does not move them.
+    Such a value may be a code for no value, as -999 is. It is far outside if a wide gap parts it
+    from the median. The median and the quartiles are those of the distinct values, so that a
+    frequent code does not move them.
     """
     distinct, first_rows, counts = np.unique(values, return_index=True, return_counts=True)
     if len(distinct) < _MIN_DISTINCT_VALUES:

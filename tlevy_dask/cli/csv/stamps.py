@@ -1,8 +1,10 @@
 """Find the columns that give each row's time, and turn them into numbers that sort the rows.
 
 A stamp is a row's time as the file writes it. It may be spread over columns, such as a date, a time
-of day, and AM or PM. The candidates are tried in the order of ``_candidate_groups``, and the first
-group with a usable one decides. ``series`` calls ``find_stamps``.
+of day, and AM or PM. A *candidate* is a function that reads the times from one choice of columns,
+and a *reading* is its result. The first of the ``_candidate_groups`` with a usable reading decides.
+``value_column`` holds the data, and ``field_order`` is "ymd", "dmy", "mdy", or None to infer it.
+A column of the kind "clock" holds times of day with no date. ``series`` calls ``find_stamps``.
 """
 
 import re
@@ -155,7 +157,10 @@ def _usable_readings(candidates: list[Candidate], n_rows: int) -> list[RowTimes]
 
 
 def _agreed_reading(table: DataTable, readings: list[RowTimes]) -> RowTimes:
-    """Return the reading with the most distinct times, unless another gives another order."""
+    """Return the reading with the most distinct times, and raise if another orders rows otherwise.
+
+    A reading is compared only if it uses a further column and tells most rows apart.
+    """
     best = max(readings, key=lambda reading: (reading.n_distinct(), len(reading.columns)))
     direction = best.direction()
     for other in readings:
@@ -178,7 +183,7 @@ def _agreed_reading(table: DataTable, readings: list[RowTimes]) -> RowTimes:
 def _stamps_with_column(
     table: DataTable, column: int, groups: Iterator[list[Candidate]], field_order: str | None
 ) -> RowTimes:
-    """Return the first candidate that uses the column, or else the column's own times."""
+    """Return the first reading that uses the user's chosen column, or else its own times."""
     for group in groups:
         for candidate in group:
             try:
@@ -215,7 +220,7 @@ def _from_fields(table: DataTable, fields: dict[str, int], value_column: int) ->
 
 
 def _from_numbers(table: DataTable, column: int, value_column: int) -> RowTimes:
-    """Read times in an unknown unit. If they repeat, they may be days with a time of day beside."""
+    """Read numbers as times if their name has "time", and else as days, with any time of day."""
     numbers = parse_numbers(table.column(column), None, scale_free=True)
     if "time" in name_words(table.name(column)):
         return RowTimes((column,), numbers)
@@ -257,10 +262,7 @@ def _with_time_of_day(table: DataTable, days: RowTimes, value_column: int) -> Ro
 
 
 def _digits_as_seconds(numbers: Floats) -> Floats:
-    """Return times of day written as HHMM or HHMMSS in seconds.
-
-    Numbers in any other unit are scaled into one day, which keeps their order.
-    """
+    """Return HHMM or HHMMSS as seconds. Other numbers are scaled into one day, keeping order."""
     digits = numbers * 100 if numbers.max() <= 2400 else numbers
     hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
     if digits.min() >= 0 and hours.max() <= 24 and max(minutes.max(), seconds.max()) < 60:
@@ -295,7 +297,7 @@ def _field_columns(table: DataTable) -> dict[str, int]:
 
 
 def _holds_field(table: DataTable, column: int, field: str) -> bool:
-    """Return whether a column has whole numbers, names of months, or periods such as Q1."""
+    """Return whether a column has whole numbers, month names or Q1; seconds may be any number."""
     cells = evenly_sampled(table.rows[:, column])
     if field == "second":
         return table.kinds[column] == "number"
@@ -330,7 +332,7 @@ def _sum_of_fields(table: DataTable, fields: dict[str, int]) -> Floats:
 
 
 def _time_of_day_alone(table: DataTable, value_column: int) -> RowTimes | None:
-    """Return the times of a column of clocks, if they are sorted and so lie within one day."""
+    """Return the first column of times of day, if they vary and are sorted, as within one day."""
     for column in table.columns_of("clock")[:1]:
         cells, columns = _with_am_or_pm(table, column)
         try:

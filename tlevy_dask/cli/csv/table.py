@@ -3,6 +3,9 @@
 A file may have a title above the table, headers repeated within it, and totals or further tables
 below it. These rows are left out and counted. A row that merely has a faulty cell stays in, so that
 the fault is reported with its line. ``series`` calls ``find_table``.
+
+A *block* is a run of rows of data between two headers or titles. ``filled_widths`` counts the cells
+of each row up to its last filled one.
 """
 
 import re
@@ -87,7 +90,8 @@ def find_table(
 ) -> tuple[DataTable, dict[str, int], list[str]]:
     """Return the table, the number of rows left out for each reason, and warnings.
 
-    Only rows that have the values of ``where`` in its columns are kept.
+    ``where`` maps names of columns to the values that a row must have to be kept. ``missing_codes``
+    are the user's codes for no value, and ``decimal`` is the decimal mark, if the user gave one.
     """
     grid = cells.grid
     body = grid[cells.n_header_rows or 0 :]
@@ -145,6 +149,7 @@ def _check_ragged_rows(table: DataTable) -> list[str]:
     """Warn if rows that spaces separate differ in length, and raise if cells have visibly moved.
 
     An empty cell leaves no trace in such a row, and the later cells move one column to the left.
+    The move is visible if a column other than the last holds both numbers and text.
     """
     widths = filled_widths(table.rows)
     if not np.ptp(widths):
@@ -174,7 +179,9 @@ def _count_header_rows(above: Strings) -> int:
 def _stamp_column(table: DataTable, first_rows: NDArray[np.int64]) -> int | None:
     """Return the column that tells a second table from more of the first, if there is one.
 
-    It is the first column of dates, or else a first column of numbers such as 202401.
+    It holds the rows' times. It is the first column of dates, or else the first of several columns
+    of numbers, if in ``first_rows``, the first block, it has whole numbers of four digits or more,
+    such as 202401.
     """
     if dates := table.columns_of("date"):
         return dates[0]
@@ -208,8 +215,10 @@ def _matching_rows(
 def _refuse_commas_in_numbers(table: DataTable, n_names: int, decimal: str | None) -> None:
     """Raise if rows have extra cells that may come from unquoted numbers such as 1,234.5 or 12,5.
 
-    If all rows are equally long, and most have no two cells that could be one number, the extra
-    cells are a column with no name.
+    Extra cells are those beyond the header's ``n_names`` names, or beyond the shortest row if the
+    header has at most one name; in that case a row of a single cell turns the check off. They count
+    only if one begins with a digit. If all rows are equally long, and at most half have two cells
+    that could be one number, the extra cells are a column with no name.
     """
     widths = filled_widths(table.rows)
     if n_names <= 1 and widths.min() == 1:
@@ -235,7 +244,11 @@ def _refuse_commas_in_numbers(table: DataTable, n_names: int, decimal: str | Non
 
 
 def _may_hold_split_number(row: Strings, decimal: str | None) -> bool:
-    """Return whether two neighbouring cells may be the parts of one number around a comma."""
+    """Return whether two neighbouring cells may be the parts of one number around a comma.
+
+    The comma may group thousands, as in $1,234. It may also be a decimal mark, as in 12,5, unless
+    ``decimal`` or a cell of the row shows that the mark is a point.
+    """
     has_points = decimal == "." or any(map(_DECIMAL_POINT.fullmatch, row))
     for left, right in pairwise(row):
         if re.fullmatch(r"\D{0,4}[0-9]{1,3}", left) and re.match(r"[0-9]{3}(?![0-9])", right):

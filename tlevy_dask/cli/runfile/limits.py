@@ -30,6 +30,7 @@ _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 
 # These patterns are applied to the outline, in which a string is one quotation mark.
 _LONG_WORD = re.compile(rf"(?<![\w-])[\w-]{{{MAX_LENGTH + 1}}}")
+# From the first dot of a key to its last, or as far as is needed to show that it is too long.
 _DOTTED_KEY = re.compile(rf"""\.(?:[ \t]*+[\w"'-]++[ \t]*+\.){{1,{MAX_PARTS}}}""")
 _HEADER_OR_KEY = re.compile(
     r"""^[ \t]*+\[[\w"'. \t\[-]*+\]|(?:^|[{,])[\w"'. \t-]*+=""", re.MULTILINE

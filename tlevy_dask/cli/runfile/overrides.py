@@ -53,7 +53,8 @@ def _subscript(node: Any, name: str, key: str) -> Any:
     An existing key keeps the file's spelling. ``key`` is the whole dotted key, for the message.
     """
     if isinstance(node, dict):
-        # Signs tell the locations of a Rosiński measure apart, so only words match loosely.
+        # ``names.find`` ignores case, "_" and "-". It is used only for words, since the keys of a
+        # Rosiński measure are numbers, of which "-2" and "2" must differ.
         return (names.find(name, node) if name[:1].isalpha() else None) or name
     if isinstance(node, list) and name.isdecimal() and int(name) < len(node):
         return int(name)

@@ -2,6 +2,9 @@
 
 The table names a model and gives its parameters. Each value is converted here, and the model's own
 constructor checks its range. ``reader`` calls ``build_process``.
+
+``where`` and ``key`` are the dotted path that a message names, such as ``process.terms[0]``. The
+functions of ``names`` match a name whatever its letter case, spaces, "_" and "-".
 """
 
 from collections.abc import Mapping

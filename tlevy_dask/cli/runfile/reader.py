@@ -47,6 +47,7 @@ def read_run_file(path: Path, settings: Sequence[str] = ()) -> RunFile:
         document = names.checked_table(
             "the top level", syntax.parse(text.content), TOP_LEVEL_KEYS, MISPLACED_AT_TOP
         )
+        # ``guessed`` says that the file is not Unicode, and was read in the Windows CODE_PAGE.
         notes = _encoding_warnings(document) if text.guessed else []
         changed_keys = [apply_override(setting, document) for setting in settings]
         # A file of times is found from the current folder if --set names it.

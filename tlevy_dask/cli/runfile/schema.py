@@ -1,7 +1,8 @@
 """The keys of a run file outside ``[process]``, and how the value of each is converted.
 
 ``reader`` checks a file against these tables, and ``overrides`` finds a key's table in them. Only
-types are checked here; ``create_run`` checks the values.
+types are checked here; ``create_run`` checks the values. A converter takes the dotted key, which
+its messages name, and the value as TOML gave it.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,9 @@
 """Parse TOML with ``tomllib``, and explain the mistakes that people commonly make in it.
 
 ``reader`` parses a whole run file here, and ``overrides`` the value of a ``--set``.
+
+The *outline* of a text has each string and comment cut to its first character, a quote or "#".
+``limits.checked_outline`` makes it, and refuses text that would take too long to parse.
 """
 
 import re
@@ -69,8 +72,8 @@ def parse_value(key: str, text: str) -> Any:
 def _refuse_decimal_commas(outline: str) -> None:
     """Raise for a list such as [0,5, 1,5], whose commas may be decimal marks.
 
-    A list is suspect if it has commas both with and without a space after them. [1,2,3] and [1, 2,
-    3] both pass. ``outline`` is the text with its strings and comments cut out.
+    A list is suspect if it has commas both with and without a space after them. So [1,2,3] and
+    [1, 2, 3] both pass.
     """
     uncommented = outline.replace("#", "")
     for match in _LIST_OF_INTEGERS.finditer(uncommented):

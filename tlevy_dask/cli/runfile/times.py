@@ -3,6 +3,9 @@
 The file is split into rows by the reader of ``tlevy fit``. The rules here are stricter than for
 prices, since every time matters: no row below the header is skipped, and no decimal comma is
 guessed. The run file's reader calls ``read_times``.
+
+A *stamp* is a date or a duration as the file writes it. Its ``spelling`` is its format, with 0 for
+each run of digits and a for each word: "0 a 0" for "31 Jan 2024".
 """
 
 import re
@@ -70,7 +73,11 @@ def _whole_rows(cells: CellGrid) -> pd.Series:
 
 
 def _numbers(cells: CellGrid) -> tuple[list[float], list[str]]:
-    """Return the times of a file with one number or fraction in each row, and warnings."""
+    """Return the times of a file with one number or fraction in each row, and warnings.
+
+    A first row of "0" may be a time, or the header that pandas gives a column with no name. It is
+    refused if the next time is 0 too, and gets a warning if all later rows are written as floats.
+    """
     rows = _whole_rows(cells).iloc[cells.n_header_rows or 0 :]
     first = next((i for i, text in enumerate(rows) if not _NAME.match(text)), None)
     try:
@@ -166,7 +173,8 @@ def _below_header(cells: pd.Series, is_stamp: CellTest, kind: str) -> pd.Series:
 
     A title may hold a date too. So the first stamp must begin with a digit, or be spelled as most
     are, or be followed by stamps only. Telling a date is slow, so only the first rows are checked
-    here; a fault in later ones is found when they are parsed.
+    here; a fault in later ones is found when they are parsed. The cell just above the first stamp
+    is refused too if it is a missing value or resembles a stamp. ``kind`` is the message's noun.
     """
     head = cells.iloc[:SAMPLE_SIZE]
     passes = [bool(is_stamp(cell)) for cell in head]
