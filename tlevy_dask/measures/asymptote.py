@@ -8,6 +8,9 @@ that Lévy densities have: a power, times an exponential, Gaussian, stretched ex
 lognormal factor, times a series. The simplest model that fits within the errors of the values, on
 the longest window, is taken to be the function's own. `user` calls this for the ends and the poles
 of a user's function, and `rosinski` and `k_function` where their values lose their digits.
+
+``end`` is the last size at which the function is known, and ``outward`` is the direction in which
+it is continued: -1 toward 0 and 1 toward infinity.
 """
 
 import math
@@ -119,14 +122,16 @@ def fit_asymptote(
     ``error`` gives the absolute errors of ``log``, which must be smooth over ``max_window`` units
     of log x before ``end``. The first plausible model to fit within those errors is returned. If
     none does, each is fitted again with equal weights, and the best by a score that penalises
-    short windows and further terms is returned as a guess.
+    short windows and further terms is returned as a guess. If even that misses by more than
+    ``_USELESS_MISFIT``, the whole search is repeated on a much shorter window.
     """
     guesses: list[tuple[float, Asymptote]] = []
     for window in sorted({min(window, max_window) for window in _WINDOWS}, reverse=True):
         x = end * np.exp(-outward * window * (1 - np.cos(np.linspace(0, np.pi, _N_POINTS))) / 2)
         data = _WindowData(np.log(x / end), log(x), error(x), end, outward, window)
         # A function that still varies slowly at so extreme a size is regularly varying: a power,
-        # times a factor that changes too slowly to be identified.
+        # times a factor that changes too slowly to be identified. Its only guess is a pure power,
+        # and no shorter window is tried once there is a guess.
         regular = abs(math.log(end)) > _LOG_EXTREME_SIZE and np.ptp(data.logs) < _MAX_POWER * window
         if regular and guesses:
             break
@@ -233,7 +238,10 @@ class _WindowData:
         return replace(fitted, coefficients=coefficients, misfit=0.0)
 
     def _weighted_basis(self, powers: Floats, log_powers: Floats) -> Floats:
-        """Return each term's values on the window, divided by the errors, with a row a term."""
+        """Return each term's values on the window, divided by the errors, with a row a term.
+
+        If ``powers`` has a row for each trial value of r, the result is a stack of such bases.
+        """
         return np.exp(powers[..., None] * self.u) * self.u ** log_powers[:, None] / self.errors
 
     def _best_free_exponent(self, a: Floats, b: Floats, log_powers: Floats) -> float:

@@ -7,7 +7,10 @@ the step as the span, to get the measure of that sum.
 Decay moves a jump down the axis of log x. So the new mass per unit of log x, at x, is the original
 measure of the window from x to x exp(span). That is found by Gauss–Lobatto quadrature as a sum of
 positive terms, never as a difference of tails, so it keeps its digits however short the window is.
-A *log mass* is ``log(x * density(x))``, as in `measure`.
+
+A *log mass* is ``log(x * density(x))``. A `Measure` has one, with ``edges`` that cut its sizes into
+panels, a typical size ``unit``, and ``breaks`` at which its density jumps or has a kink. Toward 0,
+its mass per unit of log x goes as ``x**-index``; an index of -inf means that there is none.
 """
 
 import math
@@ -57,6 +60,7 @@ def decayed(measure: Measure, span: float, factor: float) -> Measure:
     def values_and_errors(u: Floats) -> tuple[Floats, Floats]:
         logs = window_mass(np.maximum(unit * np.exp(u), first), span)
         logs = np.maximum(logs, least_resolved(u) + _FLOOR_OFFSET)
+        # An error of 1 tells `fit_grid` that a value need not be resolved.
         return logs, np.where(logs < least_resolved(u), 1, 2 * EPS * (4 + abs(logs) + abs(u)))
 
     def at_either_end(sizes: Floats) -> Floats:
@@ -122,9 +126,12 @@ class _WindowMass:
         more = np.exp2(np.arange(math.log2(edges[-1]) + 1, LARGEST_OCTAVE))
         n_more = np.count_nonzero(self._log_mass(np.append(edges[-1], more)) > _LOG_END_OF_PANELS)
         edges = np.append(edges, more[:n_more])
-        self.edges = limit_log_variation(self._log_mass, edges, _LOG_END_OF_PANELS, np.abs)
+        # Panels are halved until one Lobatto rule integrates the mass of each.
+        self.edges = limit_log_variation(
+            self._log_mass, edges, floor=_LOG_END_OF_PANELS, max_width=np.abs
+        )
         low, high = self.edges[:-1], self.edges[1:]
-        self._has_mass = np.ones(low.size, bool)
+        self._has_mass = np.ones(low.size, bool)  # so that the next line skips no panel
         masses = self._part_of_panel(np.arange(low.size), low, np.log1p((high - low) / low))
         self._has_mass = masses > -np.inf
         # Entry [j][i] is the log mass of the 2**j panels from panel i on.
@@ -182,7 +189,7 @@ class _WindowMass:
         """Return the log of the measure of [x, x exp(span)], for ``x`` past the last panel.
 
         The tail is taken to keep the power p that it has at x, so the measure of the window is
-        exp(log_mass(x)) (1 - exp(-p span)) / p.
+        exp(log_mass(x)) (1 - exp(-p span)) / p. Here p is a finite difference, and at least EPS.
         """
         logs = self._log_mass(x)
         power = np.fmax((self._log_mass(x * math.exp(-SLOPE_STEP)) - logs) / SLOPE_STEP, EPS)

@@ -6,7 +6,9 @@ decay is compared with s. What comes out is the measure with panels far enough o
 integral is infinite, with a warning where the answer rests on a guess. `densities` calls this to
 evaluate a characteristic exponent off the real axis, as `risk_neutral` needs.
 
-A *log mass* is ``log(x * density(x))``, as in `measure`.
+A *log mass* is ``log(x * density(x))``, and the *integrand* is exp(s x) times that mass. Beyond the
+size ``known_to`` of a measure, a user's function had no digits, so the tail is a *guess*;
+``known_to`` is inf if nothing is guessed. A *break* is a jump or a kink of the density.
 """
 
 import math
@@ -62,14 +64,15 @@ class ExponentialMoments:
 
         s must be positive. The parts are the measure up to some size and, if it matters, exp(s x)
         times the rest of the measure. An integral that overflows counts as infinite. If the
-        integrand also ``oscillates``, the integral may really be small, and there is a warning.
+        integrand also ``oscillates``, because the caller multiplies it by exp(i z x), the integral
+        may really be small, and there is a warning. A verdict that is a guess also warns.
         """
         light = self._decays_at_rate(s)
         if light and (parts := self._split(s)):
             if self._guessed_rate_keeps_falling():
                 self._warn_of_guess(s, "finite")
             return parts
-        # The verdict is a guess if the integrand is not clearly growing where the known values end.
+        # The verdict is a guess unless the integrand grows e-fold over the last known octave.
         known = self._measure.known_to * np.array([0.5, 1])
         if known[1] < math.inf and np.diff(self._measure.log_mass(known) + s * known)[0] < 1:
             self._warn_of_guess(s, "infinite")
@@ -142,6 +145,7 @@ class ExponentialMoments:
         The rate -log_mass(x) / x is measured at three sizes, equally spaced in log x, up to the
         largest at which the log mass has digits. The last rate must be at least s, and the rates
         must be levelling off. A tail that underflows is only tested for being subexponential.
+        The answer is yes if the support is bounded, or if the log mass itself overflows to -inf.
         """
         if self._bounded:
             return True
@@ -190,6 +194,7 @@ class ExponentialMoments:
         far, near, value = measure.log_mass(end * np.exp([-0.4, -0.2, 0]))
         smooth = not ((measure.breaks > end / 2) & (measure.breaks < 2 * end)).any()
         falls = smooth and far > near > value
+        # Against log x, the slope of -x**b grows as exp(b log x), so b is the growth rate.
         return falls and Extrapolation.through(far, near, value, 0.2).growth_rate < _SUBEXPONENTIAL
 
 
@@ -218,4 +223,5 @@ def _extrapolate_tilted_tail(measure: Measure, start: float, s: float) -> Measur
     edges = start * 2.0 ** np.arange(LARGEST_OCTAVE - max(math.log2(start), 0))
     with np.errstate(over="ignore"):
         count = np.count_nonzero(log_mass(edges) > LOG_NEGLIGIBLE_MASS) + 1
-    return Measure(log_mass, edges[: max(count, 2)], -math.inf, unit=start, breaks=edges[:1])
+    # An index of -inf says that there is no mass below the first edge.
+    return Measure(log_mass, edges[: max(count, 2)], index=-math.inf, unit=start, breaks=edges[:1])

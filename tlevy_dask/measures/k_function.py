@@ -8,6 +8,9 @@ times the rate of reversion.
 `largest_increase` tests the condition. `driver_atoms` and `driver_measure` give the two parts of
 -dk, the second by differentiating a piecewise polynomial fit of log k. `processes` calls all three
 when a process is given by its stationary law.
+
+Toward 0, k goes as ``x**-index``, for the measure's ``index``. Its ``unit`` is a typical size, and
+its ``breaks`` are the sizes at which k jumps or has a kink.
 """
 
 import math
@@ -86,6 +89,7 @@ def driver_measure(measure: Measure, factor: float) -> Measure | None:
 
     if not (log_mass(measure.panels.nodes.ravel()) > -np.inf).any():
         return None
+    # Differentiation keeps a power of x. If k tends to a constant, the power must be measured.
     index = measure.index or origin_index(log_mass)
     return measure_of(log_mass, index, measure.unit, measure.breaks, feature_points(measure))
 
@@ -96,6 +100,7 @@ def _log_slope_function(measure: Measure) -> Callable[[Floats, Floats], Floats]:
     The slope has three sources. Over most sizes it is read from a table. In the far tail, where
     k is too small to be tabulated, it is a central difference. If k has a finite, positive limit
     at 0 (an index of 0), the slope near 0 is lost in the rounding of k, and comes from a series.
+    A tabulated slope that is not exactly 0 is raised smoothly to at least ``_MIN_SLOPE``.
     """
     unit, edges = measure.unit, measure.panels.edges
     start, series = (edges[0], None) if measure.index else _log_slope_near_zero(measure)
@@ -133,11 +138,13 @@ def _tabulate_slope(measure: Measure, cuts: Floats) -> Grid:
 
     def detrended(u: Floats) -> tuple[Floats, Floats]:
         log_k = np.maximum(measure.log_mass(unit * np.exp(u)), _LOG_FLOOR)
+        # An error of 1 tells `fit_grid` that a value need not be resolved.
         errors = np.where(log_k < _LOG_UNRESOLVED, 1, EPS * (4 + abs(log_k) + abs(u)))
         return log_k + index * u, errors
 
+    # Narrow peaks and dips of k get edges, or they could fall between the nodes.
     features = np.log(feature_points(measure) / unit)
-    edges = graded_edges(cuts[0], cuts[-1], 0.0)
+    edges = graded_edges(cuts[0], cuts[-1], middle=0.0)
     edges = np.union1d(edges, [*cuts, *features[features > cuts[0]]])
     table, errors = fit_grid(detrended, edges, noise_tol=USER_NOISE)
     widths = np.diff(table.edges)
@@ -154,7 +161,8 @@ def _log_slope_near_zero(measure: Measure) -> tuple[float, RealFunction]:
 
     Near 0, k differs from its limit by less than rounding, so it cannot be differenced. Instead
     log k is fitted, where its fall is still visible, by a sum of terms c x**p log(x)**n, and that
-    sum is differentiated term by term.
+    sum is differentiated term by term. The size returned is the last edge, short of half the first
+    break, at which log k is within ``_SERIES_DROP`` of its limit.
     """
     edges = measure.panels.edges
     edges = edges[edges < measure.breaks.min(initial=np.inf) / 2]
@@ -164,7 +172,7 @@ def _log_slope_near_zero(measure: Measure) -> tuple[float, RealFunction]:
     def error(x: Floats) -> Floats:
         return EPS * (4 + abs(log_k[0]) + abs(np.log(x)))
 
-    series = fit_asymptote(measure.log_mass, error, end, -1, _SERIES_WINDOW)
+    series = fit_asymptote(measure.log_mass, error, end, outward=-1, max_window=_SERIES_WINDOW)
     # The lowest power dominates toward 0, so a low power whose coefficient is noise is dropped.
     significant = (series.powers > 0) & (abs(series.coefficients) > USER_NOISE)
     leading = series.powers[significant].min(initial=np.inf)

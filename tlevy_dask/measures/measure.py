@@ -4,6 +4,9 @@ What goes in is the *log mass* ``log(x * density(x))``, the log of the mass per 
 neither overflows at 0 nor underflows in the tail. What comes out are Gauss–Lobatto nodes and
 weights, Legendre series on adaptively halved panels, and moments. `processes` describes the jumps
 on each side of 0 by a `Measure`, and `densities` integrates it to get the characteristic exponent.
+
+`refine` halves each panel until the residual of its series is within a tolerance, or is under a
+noise ceiling and no longer falls. A *break* is a size at which the density jumps or has a kink.
 """
 
 import math
@@ -79,13 +82,15 @@ class Measure:
 
         The series are those of the tilted density, while the weights are those of the measure
         itself. A panel is accepted when its residual is no more than rounding explains, or is
-        negligible beside the largest panel.
+        negligible: beside the largest panel or, for a negative tilt, below exp(-50). Among sizes
+        under 1e-8 of the unit, no residual is negligible.
         """
         largest = 0.0
 
         def fit_panels(low: Floats, high: Floats) -> PanelFit:
             nonlocal largest
             nodes = panel_points(low, high, NODES)
+            # An end node at a break is moved just inside, to read the density on its own side.
             nodes[:, 0] *= 1 + JUMP_MARGIN * np.isin(low, self.breaks)
             nodes[:, -1] *= 1 - JUMP_MARGIN * np.isin(high, self.breaks)
             logs = self.log_mass(nodes.ravel()).reshape(nodes.shape)
@@ -112,7 +117,12 @@ class Measure:
                 negligible * (variance_weight > _MIN_VARIANCE_WEIGHT),
             )
             results = nodes, logs + np.log(widths * WEIGHTS), series
-            return PanelFit(residual, np.maximum(tolerance, 1e-300), USER_NOISE * peak, results)
+            return PanelFit(
+                residual,
+                tolerance=np.maximum(tolerance, 1e-300),
+                noise_ceiling=USER_NOISE * peak,
+                results=results,
+            )
 
         with np.errstate(under="ignore", divide="ignore", over="ignore"):
             resolved, _, (nodes, log_weights, series) = refine(fit_panels, edges)
@@ -155,7 +165,8 @@ class Measure:
 
         The tail there is either negligible or a power. So the integrand, per unit of log x, is
         taken to fall as ``x**-decay``, with ``decay`` measured between the edge and a far larger
-        size. The integral is then the integrand at the edge divided by ``decay``.
+        size. The integral is then the integrand at the edge divided by ``decay``. It is 0 if the
+        last edge is a break, where the support ends, or if either size has no mass.
         """
         x = np.array([self.edges[-1], min(float(self.edges[-1]) * _TAIL_RATIO, 2.0**1020)])
         with np.errstate(over="ignore", under="ignore"):

@@ -4,7 +4,9 @@
 gives the measure of one coordinate of an isotropic process, from the measure of the lengths of its
 jumps, by Gauss–Lobatto quadrature over those lengths. `processes` calls both.
 
-A *log mass* is ``log(x * density(x))``, as in `measure`.
+A *log mass* is ``log(x * density(x))``. A `Measure` has one, with ``edges`` that cut its sizes into
+panels, a typical size ``unit``, and ``breaks`` at which its density jumps or has a kink. Toward 0,
+its mass per unit of log x goes as ``x**-index``; an index of -inf means that there is none.
 """
 
 import math
@@ -71,6 +73,7 @@ def project_isotropic(radii: Measure, dim: int) -> Measure:
     def detrended(u: Floats) -> tuple[Floats, Floats]:
         """Return the log mass at exp(u) without its power at 0, and the error of that value."""
         logs = np.maximum(coordinate(np.exp(u)), _LOG_FLOOR)
+        # An error of 1 tells `fit_grid` that a value need not be resolved.
         errors = np.where(logs < _LOG_UNRESOLVED, 1, 4 * EPS * (4 + abs(logs) + abs(u)))
         return logs + index * u, errors
 
@@ -112,6 +115,7 @@ class _CoordinateMass:
 
         edges = radii.panels.edges
         more = edges[-1] * 2.0 ** np.arange(1, math.log2(min(_EXTRA_RADII, 2.0**1020 / edges[-1])))
+        # Panels are halved until they are narrow, and one Lobatto rule integrates the mass of each.
         edges = limit_log_variation(
             radii.log_mass, np.append(edges, more), _LOG_UNRESOLVED, lambda r: r / _RADIUS_PER_WIDTH
         )
@@ -139,6 +143,7 @@ class _CoordinateMass:
     def _far_integral(self, x: Floats, splits: Ints) -> Floats:
         """Return the log of the integral over the panels from ``splits`` on, for increasing ``x``.
 
+        ``splits`` has, for each x, the index of the edge at which the integral is split.
         The kernel is smooth there, so all x share the nodes of the panels. Beyond ``_FLAT_RATIO``
         times the largest x the kernel is x / r, and a stored sum stands for all further panels.
         """

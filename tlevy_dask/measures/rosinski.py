@@ -1,4 +1,4 @@
-"""The tempering function q of a Rosiński measure R on the positive half line (Section 6).
+"""The tempering function q of a Rosiński measure R on the positive half line.
 
 The Lévy density of a p-tempered stable law is ``x**(-1 - alpha) sigma q(x)``, where
 
@@ -7,6 +7,8 @@ The Lévy density of a p-tempered stable law is ``x**(-1 - alpha) sigma q(x)``, 
 So q is a mixture over *scales* y. R goes in as atoms, or as a density that is replaced by atoms at
 quadrature nodes. Functions for log q and log(1 - q) come out. They sum over the atoms if those are
 few, and otherwise read a table of that sum. The tempered stable families of `processes` call this.
+
+See Section 6 of M. Grabchak, *Rejection Sampling for Tempered Lévy Processes*, arXiv:1806.00671.
 """
 
 import math
@@ -73,7 +75,7 @@ class RosinskiMeasure:
         The weight of the scales outside the panels is added to the first and the last atom.
         """
         edges = _scale_edges(measure, p)
-        panels = measure.resolve(edges, 0.0)
+        panels = measure.resolve(edges, tilt=0.0)
         log_scales = np.log(panels.nodes.ravel())
         log_weights = panels.log_weights.ravel() + alpha * log_scales
         below = measure.moment(alpha, 0, edges[0])
@@ -109,6 +111,7 @@ class RosinskiMeasure:
             log_tail_sums = np.where(tail_sums > 1e-280, np.log(tail_sums), in_logs)
 
         def exact(u: Floats) -> Floats:
+            """Return the log of the sum of weight * exp(-(x / y)**p), at x = exp(u)."""
             capped = np.minimum(self.p * u - scales[-1], 700) + scales[-1]  # or exp would overflow
             return log_mixture(scales, weights, log_tail_sums, capped)
 
@@ -133,7 +136,7 @@ class RosinskiMeasure:
 
         ``exact`` is log q or log(1 - q). With few atoms it is used as it is. Otherwise it is fitted
         by piecewise polynomials in log x, which are extrapolated at both ends. If q underflows,
-        the table stops there, and `_light_tail` takes over.
+        the table stops there, and `_light_tail` takes over. Tabulated logs are capped at 0.
         """
         if self.discrete:
             return lambda x: exact(np.log(x))
@@ -153,10 +156,15 @@ class RosinskiMeasure:
                 tolerance=lambda log: np.full(log.size, 2 * EPS),
                 noise_tol=_SUM_ROUNDING,
             )
-            # Toward 0, log q is constant, while log(1 - q) falls as p log x.
-            first_value = extrapolation_of(grid, -1).value
+            # Toward 0, log q is constant, while log(1 - q) falls as p log x. The first value tells
+            # which this is: log q is about 0 there, and log(1 - q) is -40 or less.
+            first_value = extrapolation_of(grid, outward=-1).value
             slope = 0.0 if abs(first_value) < 1 else -self.p
-            curve = Curve(grid, Extrapolation(first_value, slope, 0.0), extrapolation_of(grid, 1))
+            curve = Curve(
+                grid,
+                low=Extrapolation(first_value, slope, growth_rate=0.0),
+                high=extrapolation_of(grid, outward=1),
+            )
         if not underflows:
             return lambda x: np.minimum(curve(np.log(x)), 0)
         end, tail = math.exp(high), self._light_tail(exact, curve)
@@ -173,7 +181,8 @@ class RosinskiMeasure:
 
         If all scales are among the atoms, their sum is exact. Otherwise the sum misses the largest
         scales, which dominate far out. An asymptote is then fitted further in, where log q is half
-        of ``_LOG_UNDERFLOW`` and the atoms still hold all the scales that matter.
+        of ``_LOG_UNDERFLOW`` and the atoms still hold all the scales that matter. ``exact`` and
+        its table ``curve`` both give log q as a function of log x.
         """
         if not self.unbounded:
             return lambda x: exact(np.log(x))
@@ -193,7 +202,8 @@ def _scale_edges(measure: Measure, p: float) -> Floats:
     That factor turns from 0 to 1 within about 1 / p of an octave, so there are at least p panels
     to an octave. For a large x the integral comes from the largest scales. So the panels are graded
     toward each break from below, go on into scales of tiny mass, and are cut where the mass falls
-    steeply.
+    steeply. ``measure`` is R: its ``breaks`` are the jumps and kinks of its density, its ``unit``
+    is a typical scale, and its ``log_mass`` is the log of its mass per unit of log y.
     """
     per_octave = math.ceil(p)
     count = _SCALE_OCTAVES * per_octave

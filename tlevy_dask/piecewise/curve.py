@@ -137,7 +137,8 @@ def fit_grid(
     the nodes. ``tolerance`` maps the largest value on a piece to the error allowed there. By
     default the table is as exact as the values are. Where halving does not help, a further error
     of ``noise_tol`` is accepted. A piece's error is half its residual plus the mean error of its
-    values, weighted by exp(value).
+    values, weighted by exp(value), and at most 1. A piece is not halved if all its values have
+    errors over ``MAX_LOG_RESIDUAL``, so an error of 1 marks a value that need not be resolved.
     """
     fractions = np.append(chebyshev_nodes(_DEGREE), _CHECK_POINTS)
 
@@ -147,6 +148,7 @@ def fit_grid(
         coefficients = monomial_coefficients(values[:, : _DEGREE + 1])
         checks = values[:, _DEGREE + 1 :]
         residual = abs(polyval_rows(coefficients, _CHECK_POINTS) - checks).max(axis=1)
+        # So large a residual shows a jump, over which a polynomial overshoots and a line does not.
         make_linear(coefficients, residual > MAX_LOG_RESIDUAL, checks[:, 0], checks[:, -1])
 
         # Both the values and the points at which they were asked for are rounded.

@@ -57,7 +57,7 @@ def legendre_series(values: _Values) -> tuple[Complexes, Floats]:
     """Return the Legendre series through rows of values at ``NODES``, and its estimated error.
 
     Coefficient k is multiplied by i**k, which is the form that the Fourier kernel takes. The error
-    is estimated from the last two coefficients.
+    is estimated as a quarter of the larger of the last two coefficients.
     """
     # The mean is taken out first, or its rounding would leak into every coefficient.
     mean = reproducible_matmul(values, WEIGHTS[:, None])

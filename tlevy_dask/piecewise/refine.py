@@ -42,6 +42,7 @@ def refine(
     A panel is accepted if its residual is within the tolerance, if the residual is noise that
     halving did not reduce, or if the panel is only a few floats wide, as happens at a jump.
     Return the final edges, the residuals and the callback's results, all in increasing order.
+    Raise `AccuracyError` if that takes more than ``max_panels``.
     """
     low, high = edges[:-1], edges[1:]
     parent_residual = np.full(low.size, np.inf)
@@ -81,7 +82,7 @@ def limit_log_variation(
         logs = np.maximum(log_function(points.ravel()).reshape(points.shape), floor)
         variation = np.ptp(logs, axis=1) / _MAX_LOG_VARIATION
         width = (high - low) / max_width(high)
-        return PanelFit(np.maximum(variation, width), 1.0, 0.0, ())
+        return PanelFit(np.maximum(variation, width), tolerance=1.0, noise_ceiling=0.0, results=())
 
     return refine(fit_panels, edges)[0]
 

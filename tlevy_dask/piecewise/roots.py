@@ -42,6 +42,7 @@ def solve_increasing(
         newton, middle = x - value / slope, _bisection_point(low, high)
         use_newton = (low < newton) & (newton < high) & (abs(value) < previous / 2)
         found = abs(value) <= tolerance[index]
+        # A small value is also a root if the Newton step is below the rounding of x.
         found |= (abs(newton - x) <= EPS * abs(x)) & (abs(value) < np.sqrt(EPS))
         out[index] = np.where(found, x, high)
         active = ~found & (low < middle) & (middle < high)

@@ -10,6 +10,9 @@ The axis of log t is cut into panels that depend only on an anchor time. On each
 interpolation in log t gains one node at a time, in Leja's order. Each new node lies where the
 interpolation through the earlier ones is worst, so it first serves to check that interpolation.
 A panel on which no form converges is halved.
+
+A *panel* is an interval of log t, across which tau runs from -1 to 1, and a *piece* is an interval
+of v. A polynomial in v has ``TERMS`` coefficients, the length of a row that the kernels read.
 """
 
 import itertools
@@ -198,7 +201,12 @@ class _PanelInterpolant(Generic[_Law]):
         return monomial_coefficients(self.form.values(node, side, v.ravel()).reshape(v.shape))
 
     def _refine_edges(self, nodes: list[TimeNode[_Law]], side: int, tol: float) -> Floats:
-        """Return edges in v whose pieces resolve one side of the law at each of ``nodes``."""
+        """Return edges in v whose pieces resolve one side of the law at each of ``nodes``.
+
+        A piece may add a total variation in proportion to its mass, or a small fixed part of
+        ``tol`` if that is more. Its error must also be small beside the tail in which it lies, so
+        that tails keep their relative accuracy. What rounding explains is allowed on top.
+        """
 
         def error_ratio(node: TimeNode[_Law], low: Floats, high: Floats) -> Floats:
             """Return the error of each piece, divided by the error allowed to it."""
@@ -211,7 +219,7 @@ class _PanelInterpolant(Generic[_Law]):
 
         def fit_panels(low: Floats, high: Floats) -> PanelFit:
             worst = np.max([error_ratio(node, low, high) for node in nodes], axis=0)
-            return PanelFit(worst, 1.0, _NOISE_FACTOR, ())
+            return PanelFit(worst, tolerance=1.0, noise_ceiling=_NOISE_FACTOR, results=())
 
         edges = self.form.edges(side)
         return refine(fit_panels, edges, _MAX_PIECES + edges.size)[0]
@@ -219,7 +227,9 @@ class _PanelInterpolant(Generic[_Law]):
     def add(self, node: TimeNode[_Law]) -> None:
         """Measure the error of the interpolant at the next node, and then pass it through the node.
 
-        The first two nodes cannot check anything, so their error is recorded as 1.
+        The error is the total variation of both sides plus the largest error of any node's own law,
+        times the number of draws in an increment. It is recorded as 1 if a single draw's error
+        reaches 1, and for the first two nodes, which cannot check anything.
         """
         exact = self._padded_scalars(node)
         self._exact_scalars.append(exact)
@@ -262,6 +272,8 @@ def _interpolate_panel(
 
     The forms of a group gain their nodes together, and one that converges too slowly is dropped.
     The next group is tried only if all have failed. If no form is left, raise `AccuracyError`.
+    No interpolant is accepted before it has its form's ``fewest_nodes``. ``node_at`` computes the
+    law at a time, and is cached by the caller.
     """
     later_times = low * (high / low) ** ((_leja_points()[3:] + 1) / 2)
     times = [low, high, math.sqrt(low * high), *later_times]

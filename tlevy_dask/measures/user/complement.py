@@ -50,6 +50,10 @@ def _extrapolate_below(
     fitted to four equally spaced values of u. Their second differences come from the correction
     alone, so the ratio of the two is exp(rate step). If those differences are only noise, or do not
     grow, h is taken to be a pure power.
+
+    ``direct`` computes log(1 - g) from g as it stands, and ``octaves`` are the powers of 2 among
+    which h is seen to pass the threshold. ``direct`` is returned as it is if h does not start below
+    the threshold and pass it, or if h is only rounding within two octaves before that.
     """
     above = -log_g(octaves) > threshold
     if above[0] or not above.any():

@@ -4,6 +4,11 @@ A table stops where the values overflow, underflow or become noise. A `Tabulatio
 in. An asymptote is fitted to the last smooth part of the table, and a `Continuation` comes out,
 which blends the table into the asymptote and estimates the error of doing so. `half_line` calls
 this for each end. ``outward`` is -1 for the end toward 0, and 1 for the end toward infinity.
+
+The table holds the log of the function, with an absolute error for each panel. The asymptote is
+fitted over a *window* of log x, and its *misfit* is 0 if it fits there within those errors, and
+otherwise its largest residual. *Importance* is x f(x) for a density, or g(x) for a tempering
+function, weighted down at very small and large sizes; the *peak* is its maximum.
 """
 
 import math
@@ -29,7 +34,7 @@ _FEW_DIGITS = 1e-4  # values with a smaller error can still contradict an asympt
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """An ``asymptote`` that begins to replace a table at size ``start``, and has at ``stop``."""
+    """An ``asymptote`` that replaces a table gradually, from size ``start`` to ``stop``."""
 
     asymptote: Asymptote
     start: float
@@ -75,6 +80,9 @@ def continue_table(
 
     An asymptote that fits within the errors is more accurate than noisy values. It then takes over
     further in, where the table's error is within ten times the least on the window.
+
+    The window stops short of the ``singularities``, the sizes at which the log is not smooth.
+    ``upper_bound`` is inf for a density, and 1 for a tempering function.
     """
     table = tabulation.table
     max_window = 0.999 * _smooth_length(table, singularities, end, outward)
@@ -119,6 +127,7 @@ def _smooth_length(table: LogTable, singularities: Floats, end: float, outward: 
 def _misfit_beyond_end(asymptote: Asymptote, coarse_table: LogTable, outward: int) -> float:
     """Check the asymptote against the noisy values beyond its end, while those have a few digits.
 
+    ``coarse_table`` is the table before any panel was split, which reaches on into the noise.
     Return the largest gap, at the middle of a coarse panel, that the panel's error cannot explain,
     or 0. It is divided by ``_EXTRAPOLATION_GAIN``, to be comparable with a misfit in the window.
     """

@@ -5,6 +5,9 @@ in it everywhere, a jump shows at one place however small the step is, and a kin
 step shrinks. `tabulation` asks about panels on which its series do not fit. `half_line` asks where
 a finished table is singular, and which of those places are *breaks*: jumps or kinks of the function
 itself, and not only of its log.
+
+A `LogTable` has a Chebyshev series for the log on each panel, with its error and its width in
+log x. The first coefficient of a series is about the mean of the log on its panel.
 """
 
 import numpy as np
@@ -61,7 +64,7 @@ def spurious_jumps(log: RealFunction, low: Floats, high: Floats) -> Floats:
         x = np.where(keep_left, x[:, :5], x[:, 4:])
         logs = np.where(keep_left, logs[:, :5], logs[:, 4:])
         heights.append(np.maximum(left, right))
-        if not (heights[-1] > 1e3 * EPS).any():
+        if not (heights[-1] > 1e3 * EPS).any():  # only rounding is left on every panel
             return np.zeros(low.size)
     height = heights[-1]
     brackets = x[:, [0, -1]] * _WIDENING
@@ -76,6 +79,7 @@ def find_singularities(table: LogTable) -> Floats:
 
     Refinement leaves a cluster of ever narrower panels around each. The narrowest panel of a
     cluster locates the singularity, which is given as the roundest number within its uncertainty.
+    A panel is ignored if it and its four neighbours on each side have negligible values.
     """
     edges, widths = table.edges, table.widths
     levels = np.pad(table.series[:, 0], 4, constant_values=-np.inf)
@@ -83,6 +87,7 @@ def find_singularities(table: LogTable) -> Floats:
     narrow = np.flatnonzero((widths < _SINGULAR_WIDTH) & (highest_nearby > _LOG_NEGLIGIBLE))
     # Panels that hold a jump come first, and then the others from the narrowest on. Among panels
     # that one last split has made, the singularity is in the one that fits worst.
+    # The error at a kink shrinks with the width, so an error far above the width shows a jump.
     holds_jump = table.errors > 1e3 * np.maximum(widths, EPS)
     ranks = np.where(holds_jump, 0, np.round(np.log(widths)) + 50)
     found: list[float] = []

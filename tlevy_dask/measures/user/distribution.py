@@ -151,7 +151,8 @@ def _from_recipe(name: str, recipe: Mapping[str, object]) -> _FrozenDistribution
 def _recipe_of(name: str, frozen: _FrozenDistribution) -> dict[str, str | float] | None:
     """Return the family's name and all parameters, or None if those would not rebuild ``frozen``.
 
-    They do rebuild it if its family is the one that scipy.stats has under that name.
+    They do rebuild it if its family is the one that scipy.stats has under that name. An infinite
+    parameter is given as 1e300, with its sign.
     """
     from scipy import stats
 

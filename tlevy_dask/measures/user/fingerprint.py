@@ -3,6 +3,8 @@
 The hash is the SHA-256 of rounded values at fixed sizes, and of the places of the function's breaks
 (its jumps and kinks). `fingerprint_of_values` calls the function itself, and needs exact values.
 `fingerprint_of_tables` serves any other function. `UserFunction` chooses between them.
+A *size* is the absolute value of a jump, a *probe* is a size at which the function is read, and the
+``upper_bound`` of a function is 1 for a tempering function and inf for a density.
 
 Stores hold these hashes, so no result here may change: not the probes, the constants or the search
 for breaks. This module therefore shares no code or constant with the tabulation of users'
@@ -30,6 +32,7 @@ _FAINT_TAIL = 1e-4  # a tail this low is left out from where it is noisy
 _NOISE_RTOL = 1e-9  # a function with more relative noise than this is noisy
 _BREAK_WIDTH = 1e-4  # only a break makes the relative width of a panel smaller than this
 _NEGLIGIBLE_VALUE = 1e-150  # among smaller values, neither noise nor breaks count
+_LEAST_AT_BREAK = _NEGLIGIBLE_VALUE * 1e10  # a break is hashed only if a value at it exceeds this
 _MAX_PANELS = 40_000  # in the search for breaks; a function that needs more is hashed by its tables
 
 
@@ -55,7 +58,7 @@ def fingerprint_of_tables(sides: Iterable[tuple[RealFunction, Floats]]) -> str:
     """Return the hash of any other function, from the tabulated log and the breaks of each side.
 
     Only the probes within a factor exp(20) of the peak of x f(x) min(x, 1)**2 count. The values at
-    the others depend too much on rounding.
+    the others depend too much on rounding. The index of the first probe that counts is hashed too.
     """
     x = 2.0 ** ((np.arange(-640, 640) + _OFFSET) / 16)
     numbers = []
@@ -85,7 +88,9 @@ def _numbers_to_hash(function: RealFunction, upper_bound: float) -> Floats:
 
     The probes are the Lobatto nodes of fixed panels from 2**-269 to 2**269. Panels are dropped from
     both ends where the formula overflows at a size that does not matter. The cutoff is the size at
-    which the tail becomes noisy, or else at which it was dropped while it was still positive.
+    which the tail becomes noisy, or else at which it was dropped while it was still positive
+    and short of ``_EXTREME_SIZE``. Nothing beyond the cutoff is hashed. Raise ValueError if a value
+    that is hashed is out of range.
     """
 
     def checked(x: Floats) -> Floats:
@@ -123,7 +128,8 @@ def _noise_onset(function: RealFunction, probes: Floats, upper_bound: float) -> 
 
     A probe is irregular if the fourth differences of both the function and its log are large over
     a tiny step. A break makes one or two probes irregular, and noise at least three out of nine.
-    Raise ValueError unless the noise starts in a faint tail that does not rise again.
+    Raise ValueError unless the noise starts in a faint tail: x f(x) for a density, or g(x), is
+    under ``_FAINT_TAIL`` there, and no later value is twice as large.
     """
     stencil = function(np.outer(1 + 1e-6 * np.arange(-2, 3), probes))
     values = stencil[2]
@@ -145,17 +151,22 @@ def _find_breaks(function: RealFunction, edges: Floats) -> list[float]:
     """Return the places of the jumps and kinks of ``function`` between ``edges``.
 
     Panels are halved until a Legendre series fits each to rounding. That leaves a cluster of very
-    narrow panels around each break, and the narrowest panel of the cluster locates it.
+    narrow panels around each break, and the narrowest panel of the cluster locates it. No series
+    fits a jump, so there `refine` stops halving only when a panel is a few floats wide. It raises a
+    ValueError if it needs more than ``_MAX_PANELS``.
     """
 
     def fit_panels(low: Floats, high: Floats) -> PanelFit:
         values = function(panel_points(low, high, NODES))
         _, residual = legendre_series(values)
         peak = values.max(axis=1)
+        # Rounding a node x changes the value by EPS times x times the slope. Across a jump, the
+        # apparent slope grows as the panel narrows, so it is capped, or it would excuse the jump.
         node_rounding = np.minimum(np.ptp(values, axis=1) * high / (high - low), peak / _NOISE_RTOL)
         rounding = 1e3 * EPS * peak + EPS * node_rounding
         tolerance = np.where(peak < _NEGLIGIBLE_VALUE, np.inf, rounding)
-        return PanelFit(residual, tolerance, _NOISE_RTOL * peak, (peak,))
+        # A residual up to the noise ceiling is accepted too, if halving did not reduce it.
+        return PanelFit(residual, tolerance, noise_ceiling=_NOISE_RTOL * peak, results=(peak,))
 
     refined, _, (peaks,) = refine(fit_panels, edges, _MAX_PANELS)
     widths = np.diff(refined) / refined[1:]
@@ -165,7 +176,7 @@ def _find_breaks(function: RealFunction, edges: Floats) -> list[float]:
     return [
         _locate_break(function, refined, cluster[np.argmin(widths[cluster])])
         for cluster in clusters
-        if cluster.size and peaks[cluster].max() > _NEGLIGIBLE_VALUE * 1e10
+        if cluster.size and peaks[cluster].max() > _LEAST_AT_BREAK
     ]
 
 

@@ -124,7 +124,7 @@ class Formula:
         return values
 
     def _evaluate_plainly(self, x: Floats) -> Floats:
-        """Return the values at a flat array, with NaN wherever the function raises.
+        """Return the values at a flat array, with NaN wherever one of ``_NUMERICAL_ERRORS`` arises.
 
         If a call with an array raises, the array is halved until the failing points are isolated.
         """
@@ -139,7 +139,10 @@ class Formula:
             return np.concatenate([self._evaluate_plainly(half) for half in np.array_split(x, 2)])
 
     def _evaluate_one(self, x: float | Floats) -> float:
-        """Return the value at one number, or NaN if the function raises or its value is complex."""
+        """Return the value at one number, or NaN for a numerical error or a complex value.
+
+        Raise TypeError if the function gives anything but one number.
+        """
         try:
             value = self.function(x)
         except _NUMERICAL_ERRORS as error:
@@ -183,7 +186,7 @@ class _ZeroAbsorbingArray(np.ndarray):
         operation = getattr(ufunc, method)
         plain = [np.asarray(a) if isinstance(a, _ZeroAbsorbingArray) else a for a in inputs]
         if "out" in options:
-            if "where" in options:
+            if "where" in options:  # the entries that are masked out must keep their values
                 plain_out = tuple(np.asarray(item) for item in options["out"])
                 return operation(*plain, **options | {"out": plain_out})
             options.pop("out")  # as in `y *= x > 0`, which binds y to whatever is returned

@@ -3,6 +3,10 @@
 Any callable goes into `UserFunction.of`, which reads it on each side of 0 with `read_half_line`.
 The result gives Lévy measures, compares equal to any function with the same tables, pickles, and
 has a fingerprint for stores. `processes` wraps every density and tempering function in it.
+
+A *side* is the function of the size |x| for one sign of x, as a table of its log. A *fingerprint*
+is a hash that a store keeps in place of the function's code. There are two kinds: a hash of the
+function's own values, and a hash of its tables.
 """
 
 import math
@@ -119,7 +123,8 @@ class UserFunction:
     def _is_unchanged(self) -> bool:
         """Whether the function, called on arrays, still gives the values that were tabulated.
 
-        It does not if it reads a variable that its user has changed since then.
+        It does not if it reads a variable that its user has changed since then. Each side keeps
+        some sizes, its ``probe_points``, with the values that the function had there.
         """
         for sign, side in self.sides.items():
             values = np.asarray(self.function(sign * side.probe_points), float)
@@ -142,10 +147,18 @@ class UserFunction:
 
         def measure(side: HalfLineFunction) -> Measure:
             def log_mass(x: Floats) -> Floats:
+                """Return the log of the mass per unit of log x."""
                 return side.log(x) + np.log(x)
 
             index = origin_index(log_mass)
-            return measure_of(log_mass, index, 1.0, side.breaks, side.features, side.known_to)
+            return measure_of(
+                log_mass,
+                index,
+                unit=1.0,
+                breaks=side.breaks,
+                features=side.features,
+                known_to=side.known_to,
+            )
 
         return {sign: measure(side) for sign, side in self.sides.items() if not side.vanishes}
 
@@ -179,7 +192,8 @@ def _unpickle(
 def _quantiles_of_pdf(function: UserCallable) -> Floats:
     """Return three quantiles if ``function`` is a method of a SciPy distribution, and else none.
 
-    They become edges of the table, so that the distribution is found however narrow it is.
+    They become edges of the table, so that the distribution is found however narrow it is. A
+    quantile whose absolute value is not between 1e-60 and 1e60 is left out.
     """
     owner = getattr(function, "__self__", None)
     if quantile := getattr(owner, "ppf", None) or getattr(owner, "icdf", None):

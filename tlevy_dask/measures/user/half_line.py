@@ -6,7 +6,11 @@ range, too noisy or not integrable at a pole is refused with a ValueError. `User
 `read_half_line` once for each sign.
 
 The ``upper_bound`` of a function is 1 for a tempering function and inf for a density. ``outward``
-is -1 toward size 0 and 1 toward infinity. A *break* is a jump or a kink.
+is -1 toward size 0 and 1 toward infinity. A *break* is a jump or a kink; a *singularity* is a
+break, a zero or a pole. The table holds the log as a series on each *panel*, an interval of sizes.
+An end of the table is *open* if the function goes on past it; a `Continuation` then extends it by
+a fitted asymptote. *Importance* is x f(x) for a density, or g(x), weighted down at very small and
+large sizes. A tail is *faint* below 1e-4, and `checked_log` is NaN for a value out of range.
 """
 
 import math
@@ -37,6 +41,7 @@ _CHECKS_PER_OCTAVE = 96  # the table is checked this densely, so no feature of 1
 _ADAPTIVE_STRIDE = 8  # a quadrature gets every eighth check: it is slow, and has no such features
 _EXTREME_SIZE = 1e15  # beyond this size, and below its inverse, a formula is allowed to fail
 _LOG_NEGLIGIBLE = math.log(1e-10)  # and so it is where its importance is this far below the peak
+_LOG_UNDERFLOW_DROP = LOG_NEAR_UNDERFLOW + 20  # a drop to 0 from under 5e-262 counts as underflow
 _MAX_CONTINUATION_ERROR = 1e-5  # weighted by importance; a continuation that is worse is refused
 _MAX_TABLE_ERROR = 3e-8  # the same for a panel, so the bulk of a function needs about eight digits
 _ACROSS_BREAK = 1e-9  # a relative step that is sure to cross a break
@@ -92,7 +97,7 @@ class HalfLineFunction:
 def read_half_line(
     formula: Formula, sign: int, upper_bound: float, extra_edges: Floats
 ) -> HalfLineFunction:
-    """Tabulate and check ``formula`` at ``sign`` times all sizes, ``extra_edges`` among them."""
+    """Tabulate and check ``formula(sign * size)``, with panels that end at ``extra_edges`` too."""
     return _HalfLineReader(formula, sign, upper_bound).read(extra_edges)
 
 
@@ -168,7 +173,8 @@ class _HalfLineReader:
 
         The formula is compared with the table on a dense geometric grid. Within the table, a miss
         is a gap beyond the table's error, or an invalid value that the table knows nothing of.
-        Past the table's end, a miss is a large rise. Each run of misses gives its worst point.
+        Past the table's end, a miss is a thousandfold rise of x f(x), or of g(x), above its last
+        value. Each run of misses gives its worst point.
         """
         table, count = tabulation.table, CENTRAL_OCTAVES * _CHECKS_PER_OCTAVE
         x = 2.0 ** ((np.arange(-count, count) + OCTAVE_OFFSET) / _CHECKS_PER_OCTAVE)
@@ -178,6 +184,7 @@ class _HalfLineReader:
         newly_invalid = np.isnan(logs) & np.isnan(tabulation.invalid_sizes[panels])
         newly_invalid &= tabulated > LOG_NEAR_UNDERFLOW
         gaps = abs(np.fmax(logs, LOG_NEAR_UNDERFLOW) - np.maximum(tabulated, LOG_NEAR_UNDERFLOW))
+        # ``adaptive`` means that the formula computes to a tolerance, as ``quad`` does.
         # On short intervals of x, a quadrature can be off by far more than its tolerance.
         allowed = 0.1 if tabulation.adaptive else 1e3 * USER_NOISE + 30 * table.errors[panels]
         rise = logs - tabulated + self._is_density * np.log(x / table.edges[-1])
@@ -206,9 +213,11 @@ class _HalfLineReader:
     def _open_end(self, tabulation: Tabulation, outward: int) -> float | None:
         """Return the size at which the table stops although the function goes on, or None.
 
-        The function goes on if it is still positive at the end of the table, if its tail has
-        underflowed, or if it stops only because its formula has failed. It does not go on if it
-        falls into a zero, or jumps to 0 by design.
+        The function goes on if it is still positive at the end of the table, if it underflows
+        toward infinity, or if it stops only because its formula has failed. It does not go on if it
+        falls continuously into a zero, as 1 - x does at 1, or jumps to 0 by design. Underflow
+        toward 0 leaves no mass that matters, whereas a tail that has underflowed still decides the
+        exponential moments. `_formula_fails_at` may raise ValueError for an error in the formula.
         """
         table = tabulation.table
         positive = table.positive_panels
@@ -216,14 +225,17 @@ class _HalfLineReader:
             return None
         k = positive[-1] + 1 if outward > 0 else positive[0]
         end = float(table.edges[k])
-        if k in (0, table.errors.size):
+        n_panels = table.errors.size
+        if k in (0, n_panels):
             return end
         if falls_to_zero(table, end, outward):
             return None
         last_log = table(np.array([end * (1 - outward * _ACROSS_BREAK)]))
+        # Tabulation bisects a drop to 0 down to a few floats, but sets a panel to 0 unsplit if all
+        # its values are under 1e-270. So a wide first panel of zeros is a sign of underflow.
         is_abrupt = table.widths[k - (outward < 0)] <= _ACROSS_BREAK
-        if not is_abrupt or last_log[0] < LOG_NEAR_UNDERFLOW + 20:
-            return end if outward > 0 else None  # the values have dwindled to underflow
+        if not is_abrupt or last_log[0] < _LOG_UNDERFLOW_DROP:
+            return end if outward > 0 else None
         return end if self._formula_fails_at(end, outward, last_log, tabulation.log_peak) else None
 
     def _formula_fails_at(
@@ -262,7 +274,9 @@ class _HalfLineReader:
     def _check_range(self, tabulation: Tabulation, low: float, high: float) -> None:
         """Refuse values that are negative, not finite or too large between ``low`` and ``high``.
 
-        Of each run of panels with invalid values, the size nearest to 1 is examined.
+        Of each run of panels with invalid values, the size nearest to 1 is examined. Extreme sizes,
+        very narrow panels and failures that mean 0 are exempt. A tempering function is also refused
+        if its table exceeds 1 by more than its error and the noise that is accepted.
         """
         table = tabulation.table
         x = np.where(table.widths > _ROUNDING_WIDTH, tabulation.invalid_sizes, np.nan)
@@ -282,7 +296,7 @@ class _HalfLineReader:
         """Whether the invalid value at ``size`` is a NaN or an inf that may be read as 0.
 
         That is so outside the domain of `math`. It is also so for an overflow, an underflow or an
-        error at a size around which the function is practically 0 anyway.
+        error at a size within 5% of which the function is below 1e-100 anyway.
         """
         if np.isfinite(self._values(np.array([size]))[0]):
             return False
@@ -295,7 +309,11 @@ class _HalfLineReader:
     def _check_accuracy(
         self, tabulation: Tabulation, continuations: dict[int, Continuation]
     ) -> None:
-        """Refuse the function as noisy if a continuation or a panel has an error that matters."""
+        """Refuse the function as noisy if a continuation or a panel has an error that matters.
+
+        A faint tail toward infinity is exempt, and so are the panels of a function that is computed
+        to a tolerance.
+        """
         for outward, continuation in continuations.items():
             inaccurate = continuation.relative_error > _MAX_CONTINUATION_ERROR
             if inaccurate and not (outward > 0 and self._is_faint_tail(continuation)):
@@ -307,7 +325,8 @@ class _HalfLineReader:
     def _is_faint_tail(self, tail: Continuation) -> bool:
         """Whether a continued tail stays so low that a guess at its form is acceptable.
 
-        A density is judged by x f(x), its mass per unit of log x, and a tempering function by g(x).
+        A density is judged by x f(x), its mass per unit of log x, and a tempering function by g(x),
+        over 30 units of log x from ``tail.stop``, where the asymptote has replaced the table.
         """
         x = tail.stop * np.exp(np.arange(30.0))
         logs = tail.asymptote(x) + self._is_density * np.log(x)
@@ -344,7 +363,7 @@ def _feature_edges(table: LogTable, singularities: Floats, low: float, high: flo
     """Return the edges of the table, between ``low`` and ``high``, that a `Measure` must share.
 
     They are the edges of narrow panels, whose features whole octaves could miss, and of inexact
-    panels, where the table has a small kink. Edges among negligible values are left out. So are
+    panels, where the table has a small kink. Edges among values under 1e-135 are left out. So are
     those near a singularity, which is the only reason why the panels there are narrow.
     """
     edges, widths = table.edges[1:-1], table.widths

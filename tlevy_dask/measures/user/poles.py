@@ -26,7 +26,11 @@ _WEAKEST_POWER = 0.01  # a pole of a lower power has no mass to speak of within 
 
 @dataclass(frozen=True)
 class Pole:
-    """One ``side`` of a pole at ``place``. ``log`` maps a distance v, in widths, to the log."""
+    """One ``side`` of a pole at ``place``. ``log`` maps a distance v, in widths, to the log.
+
+    ``side`` is -1 below the place and 1 above it. ``log`` is a fitted sum of terms, of which the
+    second is a multiple of log v.
+    """
 
     place: float
     side: int
@@ -60,7 +64,11 @@ def _integrate(function: RealFunction, edges: Floats) -> float:
 
 
 def find_poles(function: RealFunction, places: Floats) -> list[Pole]:
-    """Return a `Pole` for each side of each of ``places`` on which ``function`` is unbounded."""
+    """Return a `Pole` for each side of each of ``places`` on which ``function`` is unbounded.
+
+    It is taken to be so if it grows faster than ``distance**-_WEAKEST_POWER`` between the relative
+    distances 1e-9 and 1e-11.
+    """
     poles = []
     for side in (1, -1):
         near, far = function(np.outer(1 + side * _NEAREST * np.array([1, 100]), places))
@@ -79,7 +87,8 @@ def _fit_pole(function: RealFunction, place: float, side: int) -> Pole:
         return 2 * EPS / (_RELATIVE_WIDTH * v)  # both x and the place are rounded
 
     nearest = _NEAREST / _RELATIVE_WIDTH
-    return Pole(float(place), side, fit_asymptote(log, error, nearest, -1, _FIT_WINDOW))
+    fitted = fit_asymptote(log, error, end=nearest, outward=-1, max_window=_FIT_WINDOW)
+    return Pole(float(place), side, fitted)
 
 
 def smooth_poles(function: RealFunction, poles: list[Pole]) -> RealFunction:

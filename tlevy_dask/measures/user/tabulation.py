@@ -6,9 +6,15 @@ panel that does not fit holds either a break (a jump or a kink), which further s
 noise, which splitting cannot reduce. The table ends where noise sets in, unless the function rises
 again beyond that size.
 
-Errors are weighed by `log_importance`. The size at which that is largest is the *peak*, and the
-table may end on either side of it: ``outward`` is -1 toward 0 and 1 toward infinity. A function is
-*adaptive* if it is computed to a tolerance, as by ``quad``, and so has small spurious jumps.
+Errors are weighed by *importance*: x f(x) for a density, whose ``upper_bound`` is inf, or g(x) for
+a tempering function, whose bound is 1, weighted down at very small and large sizes. The size at
+which that is largest is the *peak*, and a tail is *faint* below 1e-4 of the peak's importance. The
+table may end on either side of the peak: ``outward`` is -1 toward 0 and 1 toward infinity.
+
+A function is *adaptive* if it is computed to a tolerance, as by ``quad``, and so has small
+*spurious* jumps, which its author did not mean. A value is *invalid*, and its log is NaN, if it is
+out of range. A panel's *residual* is the largest of the last three coefficients of its series, and
+its *parent* is the panel from which it was split. ``USER_NOISE`` is the relative noise accepted.
 """
 
 import math
@@ -185,7 +191,8 @@ class Tabulator:
 
         A panel is accepted if it fits to rounding, or to a slight noise that splitting did not
         reduce. So is one that underflows, cannot be split, or has an error that does not matter.
-        The other panels are examined for noise and for spurious jumps.
+        The other panels are examined for noise and for spurious jumps. A panel that underflows is
+        also set to 0. No error is too small to matter until `_end_before` has found noise in a gap.
         """
         residual, magnitude = panels.residual, abs(panels.logs).max(axis=1)
         # For a g near 1 it is 1 - g that matters, so the noise must be small beside log g.
@@ -240,7 +247,7 @@ class Tabulator:
         The first marks the panels that fit as well as noise or a small spurious jump allows, so
         that splitting would not help. The second marks those whose values have lost their digits,
         so that the table should end there. A panel in neither is split further. ``log_weight`` is
-        the log of each panel's importance relative to the peak.
+        the log of each panel's *weight*, its importance relative to the peak.
         """
         low, high, residual = panels.low[k], panels.high[k], panels.residual[k]
         below_peak = high < self._peak_size
@@ -249,7 +256,8 @@ class Tabulator:
         # Noise grows as a tail falls, so the start of a steep panel may still have its digits.
         noisy &= (residual < USER_NOISE) | (np.ptp(panels.logs[k], axis=1) < 2) | below_peak
 
-        # Beside a zero of the function, errors are measured against the values 1% away.
+        # Beside a zero of the function, errors are measured against the values 1% away: ``depth``
+        # is the panel's largest value as a fraction of those, or 1 if its weight is under 1e-90.
         around = np.fmax.reduce(self._log(np.array([0.99 * low, 1.01 * high])), initial=-np.inf)
         depth = np.exp(np.minimum(panels.max_log[k] - around, 0))
         depth = np.where(log_weight > LOG_NEAR_UNDERFLOW / 3, depth, 1)
@@ -264,13 +272,14 @@ class Tabulator:
             jumps[j] = spurious_jumps(self._log, low[j], high[j])
         highest_smoothed = _FAILED_JUMP if self._adaptive else _SMALL_JUMP
         smoothed = (jumps > 0) & (jumps < highest_smoothed) & (residual < jumps)
+        # A smoothed jump at a weight over 1e-8 marks the whole function as adaptive.
         self._adaptive |= bool((smoothed & (log_weight > 2 * LOG_FAINT_TAIL)).any())
 
         in_tail = (log_weight < LOG_FAINT_TAIL) & (low > self._peak_size)
         if self._adaptive:
             lost |= (jumps > _SMALL_JUMP) & (in_tail | (jumps > _FAILED_JUMP) | below_peak)
             lost |= panels.narrow[k] & np.isfinite(panels.invalid_sizes[k]) & below_peak
-        # With no sign of a quadrature, a high jump is taken as meant, except far down the tail.
+        # With no sign of a quadrature, a high jump is taken as meant, if its weight is over 1e-8.
         unmeant = (jumps < _MEANT_JUMP) | (log_weight < 2 * LOG_FAINT_TAIL)
         lost |= in_tail & (jumps > _SMALL_JUMP) & unmeant
         return noisy | smoothed, lost
@@ -278,9 +287,10 @@ class Tabulator:
     def _end_before(self, low: float, high: float, max_log: float) -> bool:
         """End the table on the peak's side of a panel that is lost in noise; say if that was done.
 
-        It is not done if the first nodes show that the function rises again further out, above
-        anything that could continue the panel's largest log, ``max_log``. The noise is then in a
-        gap, and from now on an error is accepted wherever it is below the rounding of the peak.
+        It is not done if the first nodes show that the function rises again further out, to a
+        thousand times any power law that could continue the panel's largest log, ``max_log``. The
+        noise is then in a gap between two parts of the function, and later errors are accepted
+        wherever they are below the rounding of the peak.
         """
         outward, edge = (1, low) if high > self._peak_size else (-1, high)
         distance = np.log(self._first_x / edge)

@@ -24,7 +24,8 @@ _SMALLEST, _LARGEST = 1e-290, 1e290  # values beyond these are as good as 0 and 
 def checked_log(values: Floats, upper_bound: float) -> Floats:
     """Return the logs of ``values``: -inf for 0, and NaN for a value that is out of range.
 
-    A value may be below 0 by rounding, and above ``upper_bound`` by noise.
+    A value may be below 0 by rounding, and above ``upper_bound`` by noise. One under 1e-290 counts
+    as 0, and one over 1e290 is out of range.
     """
     largest = min(upper_bound * (1 + 1e3 * USER_NOISE), _LARGEST)
     valid = (values >= -4 * EPS) & (values <= largest)

@@ -78,6 +78,7 @@ def is_stamp(item: object) -> bool:
 
 
 def _stamps_of_index(index: pd.Index, name: str) -> Stamps | None:
+    """Return the stamps of an index, which messages call ``name``, or None if it is empty."""
     if not len(index):
         return None
     zone = getattr(index, "tz", None)
@@ -85,7 +86,10 @@ def _stamps_of_index(index: pd.Index, name: str) -> Stamps | None:
 
 
 def _stamps_of_items(items: list[Any], name: str) -> Stamps | None:
-    """Read objects or strings one by one. The first stamp among them decides what all must be."""
+    """Read objects or strings one by one. The first stamp among them decides what all must be.
+
+    Return None if no item looks like a date or a duration.
+    """
     kinds = [_classify(item) for item in items]
     expected = next(filter(None, kinds), None)
     if expected is None:
@@ -99,7 +103,11 @@ def _stamps_of_items(items: list[Any], name: str) -> Stamps | None:
 
 
 def _read_item(item: Any, kind: str | None, expected: str, item_name: str, name: str) -> Any:
-    """Read one entry of the argument ``name`` as the ``expected`` kind. A missing one gives NaT."""
+    """Read one entry of the argument ``name`` as the ``expected`` kind. A missing one gives NaT.
+
+    ``kind`` is what `_classify` takes the item for, and ``item_name`` is what messages call it, as
+    in "times[3]". Raise ValueError if the item is ambiguous, of another kind or unreadable.
+    """
     if kind == "ambiguous date":
         raise ValueError(
             f"A date in text must begin with its year, as in 2024-01-31, but "
@@ -121,7 +129,10 @@ def _read_item(item: Any, kind: str | None, expected: str, item_name: str, name:
 
 
 def _date_index(dates: list[Any], name: str) -> pd.DatetimeIndex:
-    """Join timestamps into one index, in the time zone that they share, or else in UTC."""
+    """Join timestamps into one index, in the time zone that they share, or else in UTC.
+
+    Dates without a time zone stay so. Raise ValueError if only some have one.
+    """
     zones = {j: date.tzinfo for j, date in enumerate(dates) if date is not pd.NaT}
     naive = [j for j, zone in zones.items() if zone is None]
     aware = [j for j, zone in zones.items() if zone is not None]
@@ -182,7 +193,8 @@ def _in_stored_resolution(labels: np.ndarray, name: str) -> np.ndarray:
     """Convert labels exactly to nanoseconds or, if they lie beyond that range, to microseconds.
 
     Nanoseconds come first because plain xarray decodes dates to them. A conversion that overflows
-    or drops digits does not convert back to the same labels, which is how it is detected.
+    or drops digits does not convert back to the same labels, which is how it is detected. Raise
+    ValueError for NaT, for durations of no fixed length, or if neither resolution is exact.
     """
     if (missing := np.flatnonzero(np.isnat(labels))).size:
         raise ValueError(f"{name} must have no gaps, but {name}[{missing[0]}] is NaT. Drop it.")

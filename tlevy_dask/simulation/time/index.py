@@ -3,6 +3,9 @@
 Two conveniences rest on parts of pandas and xarray that those do not promise to keep:
 `tolerant_index` finds a time up to rounding, and `lazy_index` holds a long even mesh in no memory.
 Each is imported and tried once, when it is first needed. If it fails, a plain index serves.
+
+A *column* is one time of the mesh. An *even* mesh has the times dt, 2 dt, ..., and its ``times``
+is None. A mesh has a ``converter`` if its times are labelled by dates or durations.
 """
 
 import warnings

@@ -3,6 +3,9 @@
 Column j of an even mesh has the time (j + 1) dt, so times and positions are computed from each
 other, by one of xarray's coordinate transforms. xarray calls those experimental, so `index` imports
 this module only for a mesh too long to list, and uses it only if `check` passes.
+
+A *column* counts the times of the whole mesh, a *position* counts those that one index holds, and
+a *label* is a time. The methods without docstrings implement xarray's interfaces.
 """
 
 import itertools
@@ -78,7 +81,7 @@ class LazyTimeIndex(CoordinateTransformIndex):
         if isinstance(indexer, slice):
             return time_index(times.mesh, times.columns[indexer], name, dim)
         if np.ndim(indexer) != 1 or getattr(indexer, "dims", (dim,)) != (dim,):
-            return None
+            return None  # the result does not lie along this dimension, so it has no index
         positions = np.asarray(indexer)
         positions = np.flatnonzero(positions) if positions.dtype == bool else positions
         return PandasIndex(pandas_index(times.labels(positions), name), dim)
@@ -128,7 +131,10 @@ class LazyTimeIndex(CoordinateTransformIndex):
         return slice(start, stop, labels.step) if start < stop else slice(0)
 
     def _positions_of(self, labels: Floats, method: Any, tolerance: Any) -> Ints:
-        """Return each label's position, by the ``method`` and ``tolerance`` of xarray's sel."""
+        """Return each label's position, by the ``method`` and ``tolerance`` of xarray's sel.
+
+        Raise KeyError if a label has none.
+        """
         times = self.transform
         last = len(times.columns) - 1
         fractional = times.fractional_positions(labels)

@@ -4,6 +4,9 @@
 time of the mesh, and a *step* ends at each time after 0. So column j ends step j, unless the mesh
 begins at time 0, in which case it ends step j - 1. A column's *label* is what the coordinate of a
 dataset shows: its date or duration if the user gave those, and otherwise its time.
+
+Dates and durations are together called *stamps*. A *tick* is their resolution, such as a
+nanosecond. A *group* is the set of steps that have one length, and so can share a sampler.
 """
 
 import hashlib
@@ -167,7 +170,10 @@ def _mesh_of_stamps(stamps: Stamps, time_unit: Any) -> Mesh:
             'unit of the process\'s time is: time_unit="365D" if its parameters are per year, or '
             'time_unit="1D" if they are per day.'
         )
-    converter = TimeConverter(nanoseconds(time_unit), labels[0] if dated else None, stamps.zone)
+    # The first date is time 0, whereas durations count from a duration of 0.
+    converter = TimeConverter(
+        nanoseconds(time_unit), origin=labels[0] if dated else None, zone=stamps.zone
+    )
     if (bad := np.flatnonzero(labels[1:] <= labels[:-1])).size:
         j = bad[0]
         raise ValueError(
@@ -196,7 +202,10 @@ def _mesh_of_stamps(stamps: Stamps, time_unit: Any) -> Mesh:
 
 
 def _mesh_of_numbers(times: Floats, epsilon: float) -> Mesh:
-    """Return the mesh of checked times, which came with the relative precision ``epsilon``."""
+    """Return the mesh of checked times, which came with the relative precision ``epsilon``.
+
+    Steps that differ only by the rounding of the times all get the length of the first of them.
+    """
     ends = times[times > 0]
     lengths = np.diff(ends, prepend=0.0)
     first_steps, groups = group_rounded_steps(lengths, ends, epsilon)
@@ -216,7 +225,7 @@ def _widen_by_digits(number: Any) -> Any:
 
 
 def _checked_times(times: Any) -> tuple[Floats, float]:
-    """Return a float64 copy of ``times``, and the machine epsilon of the type they came in."""
+    """Check ``times``; return a float64 copy, and the machine epsilon of the type they came in."""
     if np.ma.is_masked(times):
         raise ValueError("times must not have masked entries. Use times.compressed().")
     try:
@@ -259,5 +268,5 @@ def _check_order(times: Floats) -> None:
         raise ValueError("times must hold a time after 0, but times=[0].")
     steps = np.diff(times, prepend=0.0)
     shortest, longest = np.where(steps > 0, steps, np.inf).argmin(), steps.argmax()
-    for j in shortest, longest:
+    for j in shortest, longest:  # each must lie between 1e-50 and 1e50
         _checks.magnitude(f"times[{j}] - times[{j - 1}]" if j else "times[0]", steps[j])

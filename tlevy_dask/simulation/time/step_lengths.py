@@ -5,6 +5,8 @@ such as 0.3 - 0.2 and 0.2 - 0.1, are equal if they differ only by the rounding o
 way, groups are numbered in the order in which they first occur, and each takes the length of its
 first step. So no step's length depends on later times, and a longer run begins with the shorter.
 
+A *tick* is the resolution of the dates, such as a nanosecond.
+
 Statistics and fits are given steps whose times they do not know, and use `merge_close_steps`.
 """
 
@@ -47,6 +49,7 @@ def group_rounded_steps(lengths: Floats, ends: Floats, epsilon: float) -> StepGr
     # A length with no neighbour within the radius is a group by itself, and skips the loop.
     is_close = np.diff(distinct) <= radius
     has_neighbour = np.append(is_close, False) | np.append(False, is_close)
+    # The leader of a distinct length is the index of the length that started its group.
     leaders = np.where(has_neighbour, -1, np.arange(len(distinct)))  # -1 while in no group
     for k in np.flatnonzero(has_neighbour)[np.argsort(first_steps[has_neighbour])]:
         if leaders[k] < 0:
