@@ -59,7 +59,10 @@ def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
 
 
 def magnitude(name: str, value: Any, or_zero: bool = False) -> float:
-    """Return ``value`` as a positive float whose first few powers are in the range of floats."""
+    """Return ``value`` as a positive float whose first few powers are in the range of floats.
+
+    With ``or_zero``, 0 is allowed too.
+    """
     number = non_negative(name, value) if or_zero else positive(name, value)
     if number and not 1 / _MAX_MAGNITUDE <= number <= _MAX_MAGNITUDE:
         raise ValueError(

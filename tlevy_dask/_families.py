@@ -2,7 +2,8 @@
 
 An entry maps the name of a class to its module under ``tlevy_dask.processes``. The package's
 exports, `tlevy models`, run files and the recipes in stores all follow from this table. Stores hold
-the names, so a name must never change.
+the names, so a name must never change. A *recipe* is a process written as JSON: the name of its
+class, and its parameters.
 
 The table holds strings, and lives outside ``processes/``, so that importing the package loads no
 heavy library.

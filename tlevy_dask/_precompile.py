@@ -16,13 +16,16 @@ _LONG_ROW = 64  # steps; quantile tables have one loop for long rows and another
 
 
 def _runs() -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Yield a process and arguments of `run` for each kernel that a common run needs."""
-    paper, cgmy = tl.PowerTemperedStable(0.75, 1), tl.CGMY(1, 5, 10, 0.5)
-    for process in (paper, cgmy):
+    """Yield a process and arguments of `run` for each kernel that a common run needs.
+
+    The arguments replace or add to the defaults in `main`.
+    """
+    power, cgmy = tl.PowerTemperedStable(0.75, 1), tl.CGMY(1, 5, 10, 0.5)
+    for process in (power, cgmy):
         for dt in (0.01, 3.0):  # a long step is a sum of several accepted proposals
             yield process, {"dt": dt, "method": "rejection"}
-    yield paper, {"method": "inversion"}
-    yield paper, {"method": "inversion", "n_steps": 2}
+    yield power, {"method": "inversion"}
+    yield power, {"method": "inversion", "n_steps": 2}
     yield cgmy, {"dtype": "float32"}
     yield cgmy, {"chunks": {"time": _LONG_ROW // 2}}
     for direct in (

@@ -32,6 +32,7 @@ def plain_signature(item: Public) -> Public:
 
 
 def _hide_annotations(function: FunctionType) -> None:
+    """Give ``function`` a ``__signature__`` of names and defaults alone, unless it has one."""
     if "__signature__" not in vars(function):
         parameters = inspect.signature(function).parameters.values()
         bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]

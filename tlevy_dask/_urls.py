@@ -14,6 +14,7 @@ _HIDDEN = "***"
 _SHORTEST_SECRET = 4  # hiding a shorter string would only garble the words that contain it
 _SECRET_NAME = re.compile(r"key|secret|token|pass|auth|credential|sig|sas|connection", re.I)
 _SECRET_VARIABLE = re.compile(rf"(AWS|AZURE|FSSPEC)_.*({_SECRET_NAME.pattern})", re.I)
+# A login is the "user:password@" or "user@" after a URL's "://".
 # A password may hold "/" and "@". But host:9000/a@b is a port and a path, and Azure's
 # container@account is no login, so a name with no password counts only before a web host.
 _LOGIN = re.compile(

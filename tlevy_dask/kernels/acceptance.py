@@ -5,6 +5,10 @@ piecewise polynomial (`GridTest`) or ``exp(-lam y)`` (`TiltTest`). Both tests us
 method: cheap lower and upper bounds on the ratio decide most proposals, and the ratio itself is
 computed only where u lies between them. The bounds never change a decision.
 
+``batch`` holds scratch arrays, with an entry for each increment in progress. `propose` calls the
+proposal's method of that name, which writes y to ``batch.values`` and u to ``batch.uniforms``.
+`select_undecided` lists the entries whose flag is 0, and a loop given that list visits only them.
+
 The rejection loops of `kernels.loops` call the method ``attempt``. A function of `Simd` vectors is
 called as ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
 """
@@ -50,6 +54,7 @@ def _index_of_bounds(bins: SqueezeBins, y: Simd) -> Simd:
 
     The exponent and the first ``SQUEEZE_BITS`` fraction bits of a float, read as one integer, grow
     like its logarithm. The bin is that integer for ``unit + distance``, less the one for ``unit``.
+    That sum is capped at ``bins.reach``, so all greater distances share the last bin.
     """
     offset = y - bins.centre
     leading_bits = minimum(abs(offset) + bins.unit, bins.reach).as_bits() >> SQUEEZE_SHIFT
@@ -62,7 +67,8 @@ def _compare_with_bounds(table: SimdTable, index: Simd, u: Simd) -> tuple[Simd, 
     """Return whether u is below the lower bound, and whether either bound decides the test.
 
     One 64-bit word of the table holds both bounds. Read as a float, the whole word is the upper
-    bound. Its low 32 bits are the high 32 bits of the lower bound.
+    bound. Its low 32 bits are the high 32 bits of the lower bound. The table is
+    `AcceptanceTable.bounds`, and ``index`` comes from `_index_of_bounds`.
     """
     packed = gather(table, index)
     below = u < (packed << 32).as_float()
@@ -71,9 +77,10 @@ def _compare_with_bounds(table: SimdTable, index: Simd, u: Simd) -> tuple[Simd, 
 
 @jit
 def _evaluate_ratio(edges: Floats, coefficients: Floats, y: float) -> float:
-    """Return a piecewise polynomial at y, by bisection for the piece and then Horner's rule.
+    """Return the acceptance ratio at y, by bisection for its piece and then Horner's rule.
 
-    Outside the edges, the result is the value at the nearer end.
+    The arrays are those of `AcceptanceTable`. Outside the edges, the result is the value at the
+    nearer end.
     """
     low, high = 0, len(edges) - 1
     y = edges[0] if y < edges[0] else edges[unsigned(high)] if y > edges[unsigned(high)] else y
@@ -126,7 +133,7 @@ def _compare_with_tilt_bounds(lam: Simd, y: Simd, u: Simd) -> tuple[Simd, Simd]:
 
 @narrow_simd_loop
 def _compare_with_tilt(lam: Simd, y: Simd, u: Simd) -> Simd:
-    """The exact test, for the proposals that the bounds leave undecided."""
+    """Return whether y is accepted, by the exact test, where the bounds leave it undecided."""
     return u < exp(-lam * y)
 
 

@@ -29,7 +29,8 @@ _PADDING = 72
 _CACHE_LINE_BYTES = 64  # a vector that straddles two cache lines is slower to load
 _THREAD = threading.local()
 
-# Under rejection, a cell and its attempt are packed in one word: ``cell << CELL_SHIFT | attempt``.
+# Under rejection, a cell's attempt number counts the proposals that it has had so far.
+# The two are packed in one word: ``cell << CELL_SHIFT | attempt``.
 # The random generator ignores the high half of an attempt number, so it can take that word as is.
 CELL_SHIFT = 32
 MAX_CELLS = 2**30  # in one call of a kernel that packs them so
@@ -89,6 +90,10 @@ def _path_and_step(
     cell: Simd, shift: Simd, first_column: Simd, columns: Simd, path: Simd, first_step: Simd
 ) -> tuple[Simd, Simd]:
     """Return ``(path + row, first_step + column)`` for each SIMD lane.
+
+    This turns a cell's number into the path and the step that select its random bits. Cells are
+    counted from the one in ``first_column`` of ``path``, and ``shift`` drops the attempt number
+    from a packed cell: it is ``CELL_SHIFT`` for those, and else 0.
 
     Here ``row, column = divmod(first_column + (cell >> shift), columns)``. Integers have no SIMD
     division, so the row is the float ``(offset - (columns - 1) / 2) / columns``, rounded to the

@@ -1,4 +1,9 @@
-"""Exponential draws, as ``-log(u)`` of a uniform. The loops of `kernels.loops` call ``draw``."""
+"""Exponential draws, as ``-log(u)`` of a uniform. The loops of `kernels.loops` call ``draw``.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. An entry's uniforms
+are a function of the generator's ``key`` and of a *counter*: the path, the step, and
+``attempt_number``, which tells apart the successive draws or proposals for one increment.
+"""
 
 from typing import NamedTuple
 

@@ -21,7 +21,8 @@ from tlevy_dask._types import Complexes, Floats, Ints
 from tlevy_dask.kernels.jit import fast_compile, inlined, jit
 from tlevy_dask.kernels.jit.intrinsics import fma
 
-# Terms of a series. From y to 2 y, a function analytic off the axis is then exact to 5.8**-20.
+# Terms of a series. On a panel from y to 2 y, a function whose nearest singularity is at 0 then has
+# an error of about 5.8**-20.
 ORDER = 20
 WIDE_PHASE = 24.0  # for omega above ORDER, the upward Bessel recurrence is stable
 _WIDE_MARGIN = 1.01  # keeps rounding from making a panel narrow that was predicted to be wide
@@ -61,7 +62,11 @@ def _bessel_sum(series: Complexes, omega: float) -> complex:
 
     The recurrence ``j[n - 1] = (2 n + 1) / omega * j[n] - j[n + 1]`` is stable downward. Started at
     a high order from any value, it gives the ``j_n`` up to a common factor. That factor follows
-    from the closed form of ``j_0`` or ``j_1``, whichever is larger.
+    from the closed form of ``j_0`` or ``j_1``, whichever is larger. A tiny omega, by which the
+    recurrence would divide, takes the Taylor series of the first three terms instead.
+
+    ``series`` is a row of the one in `filon_transform`, so the result is the panel's integral, but
+    for the phase at the panel's middle.
     """
     if abs(omega) < _TAYLOR_PHASE:
         square = omega * omega
@@ -89,7 +94,8 @@ def _edge_term(series: Complexes, omega: float, side: float) -> complex:
 
     ``j_n`` is the mean of two spherical Hankel functions. One has the phase ``exp(i omega)`` of the
     panel's right edge (``side`` 1), and the other has the phase of its left edge (``side`` -1).
-    They follow from the Bessel recurrence, run upward from the orders -1 and 0.
+    They follow from the Bessel recurrence, run upward from the orders -1 and 0, which is stable
+    only on a wide panel. ``series`` is that panel's row of the one in `filon_transform`.
     """
     inverse = 1 / omega
     below, current = complex(0.5 * inverse, 0), complex(0, -0.5 * side * inverse)
@@ -105,7 +111,8 @@ def _edge_term(series: Complexes, omega: float, side: float) -> complex:
 def _phase_factor(frequency: float, start: float, step: float) -> complex:
     """Return ``exp(i frequency (start + step))``, accurately even for a large angle.
 
-    The rounding errors of the sum and of the product are recovered, and applied as a second turn.
+    The rounding errors of the sum and of the product are recovered, and the result is rotated by
+    that small angle too.
     """
     position = start + step
     angle = frequency * position
@@ -164,7 +171,8 @@ def _sum_panels(
 
     A narrow panel adds its whole integral. A wide panel adds the term of an edge only if nothing
     cancels it: at a break, or beside a narrow panel. The sum ends once the frequency is above the
-    cutoff of the remaining panels.
+    cutoff of the remaining panels: above ``cutoffs[k]``, all panels from k on are wide and have no
+    break. The other inputs are described in `filon_transform`.
     """
     last = half_widths.size - 1
     for i in range(frequencies.size):

@@ -10,6 +10,10 @@ A shape below 1 is raised by 1, and the draw is then multiplied by ``uniform**(1
 
 The rejection loops of `kernels.loops` call the method ``attempt``. A function of `Simd` vectors is
 called as ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. An entry's uniforms
+are a function of the generator's ``key`` and of a *counter*: the path, the step, and
+``attempt_number``, which tells apart the successive draws or proposals for one increment.
 """
 
 from typing import Any, NamedTuple
@@ -42,7 +46,8 @@ def _propose_and_squeeze(
     """Return t, from the uniforms ``angle`` and u, and whether a cheap bound already accepts it.
 
     The threshold is at least ``-3 d t**4 / (4 min(1, 1 + t))``, and ``log(test) <= test - 1``.
-    Comparing these two bounds finds nearly all the proposals that pass, with no logarithm.
+    Comparing these two bounds finds nearly all the proposals that pass, with no logarithm. ``test``
+    is the uniform of the acceptance test. A proposal that fails here goes on to `_exact_test`.
     """
     t = constants.c * box_muller(angle, u)
     margin = (1.0 - test) * minimum(1.0 + t, 1.0)
@@ -63,14 +68,22 @@ def _exact_test(constants: "GammaConstants", t: Simd, test: Simd) -> Simd:
 
 @uniforms_simd_loop
 def _draw_fourth_uniform(path: Simd, step: Simd, attempt: Simd, key: Simd) -> Simd:
-    """Return the uniform that a shape below 1 needs, from a second counter of this attempt."""
+    """Return the uniform of the factor ``uniform**(1 / shape)``, which a shape below 1 needs.
+
+    The other three uniforms use up the 128 bits of this attempt's counter. Adding ``SECOND_BLOCK``
+    to the attempt number gives a counter that no other attempt has.
+    """
     first_word, _ = random_words(path, step, attempt.int_add(SECOND_BLOCK), key)
     return uniform(first_word)
 
 
 @wide_simd_loop
 def _finish_draw(constants: "GammaConstants", t: Simd, u: Simd) -> Simd:
-    """Return the draw ``(d / rate) (1 + t)**3 u**power``, capped at the largest float."""
+    """Return the draw ``(d / rate) (1 + t)**3 u**power``, capped at the largest float.
+
+    u is the fourth uniform if the shape was raised. Otherwise the power is 0, and u has no effect.
+    ``exp(x, a, k)`` is ``a * 2**k * exp(x)``, and overflows only if that whole product does.
+    """
     root = maximum(1.0 + t, _TINY)
     v = root * root * root
     return saturate(exp(constants.power * log(u), v * constants.factor, constants.binary_exponent))
@@ -92,6 +105,6 @@ class GammaConstants(NamedTuple):
         _propose_and_squeeze(n, (constants, values, spare, uniforms), (values, batch.accepted))
         undecided = select_undecided(batch.accepted, n, batch)
         _exact_test(undecided, (constants, values, uniforms), (batch.accepted,))
-        if may_be_nonzero(constants.power):
+        if may_be_nonzero(constants.power):  # always true of an array, with a power for each entry
             _draw_fourth_uniform(n, (batch.paths, batch.steps, attempt_number, key), (uniforms,))
         _finish_draw(n, (constants, values, uniforms), (values,))

@@ -2,6 +2,10 @@
 
 The loops of `kernels.loops` call the method ``draw``. A function of `Simd` vectors is called as
 ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. An entry's uniforms
+are a function of the generator's ``key`` and of a *counter*: the path, the step, and
+``attempt_number``, which tells apart the successive draws or proposals for one increment.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +26,8 @@ def _michael_schucany_haas(
 
     The equation ``shape (y - mean)**2 / (mean**2 y) = Z**2`` has the roots ``mean * ratio`` and
     ``mean / ratio``. The larger is taken with probability ``1 / (1 + ratio)``. The usual formula
-    for the smaller root cancels, and this one does not.
+    for the smaller root cancels, and this one does not. With ``x = |Z| sqrt(mean / (2 shape))``,
+    ``ratio = 1 + x**2 + x sqrt(x**2 + 2)``. The draw is capped at the largest float.
     """
     x = abs(box_muller(angle, u)) * constants.normal_scale
     ratio = fma(x, x + sqrt(fma(x, x, 2.0)), 1.0)

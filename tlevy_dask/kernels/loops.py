@@ -5,6 +5,11 @@ Each loop takes a sampler's constants, a flat output array and the scratch recor
 time, and calls the method ``draw`` or ``attempt`` of the constants on each batch. The caller,
 in `tlevy_dask.samplers`, checks the arguments.
 
+A cell's random bits are a function of ``block.key`` and of a *counter*: its path, its step and its
+attempt number. That number counts the cell's earlier proposals, and is 0 for a direct draw.
+`locate` finds the paths and the steps. ``draw`` and ``attempt`` write to ``batch.values``, and
+``attempt`` also sets ``batch.accepted``.
+
 Under rejection, ``batch.cells`` holds ``cell << CELL_SHIFT | attempt`` for each cell in progress.
 After a round of attempts, the cells that are still pending move to the front of the batch, and new
 cells fill the rest. So every round but the last few works on a full batch.
@@ -28,8 +33,8 @@ def fill_direct(constants: Any, out: Floats, block: BlockSpec, batch: Batch) -> 
     values = batch.values
     for start in range(0, len(out), BATCH_SIZE):
         n = min(BATCH_SIZE, len(out) - start)
-        locate(block, start, batch.arange, 0, n, batch)
-        draw(constants, batch, n, 0, block.key)
+        locate(block, start, batch.arange, 0, n, batch)  # a shift of 0: these cells are not packed
+        draw(constants, batch, n, 0, block.key)  # attempt number 0
         for i in range(n):
             out[unsigned(start + i)] = values[i]
 
@@ -54,7 +59,8 @@ def fill_scattered(
 def _add_new_cells(start: int, stop: int, n_pending: int, batch: Batch) -> int:
     """Fill the batch behind its pending cells with cells from ``start`` on, each at attempt 0.
 
-    Return how many were added, which is at most ``stop - start``.
+    The first ``n_pending`` entries are cells that need another attempt, and ``start`` to ``stop``
+    are the cells that have had none. Return how many were added, which is at most ``stop - start``.
     """
     cells, n_free = batch.cells, BATCH_SIZE - n_pending
     n_new = n_free if n_free < stop - start else stop - start
@@ -67,7 +73,8 @@ def _add_new_cells(start: int, stop: int, n_pending: int, batch: Batch) -> int:
 def _keep_pending_cells(n: int, batch: Batch) -> int:
     """Move the cells whose flag ``accepted`` is 0 to the front, each with its next attempt number.
 
-    Return how many there are. They keep their order, so the first has had the most attempts.
+    Return how many there are. They keep their order, so the first has had the most attempts. The
+    attempt number is in the low bits of a packed cell, so adding 1 to the word advances it.
     """
     cells = batch.cells
     n_pending = compact_unflagged(batch.accepted, n, cells, cells)

@@ -32,7 +32,7 @@ def _laplace_sum(
 
     A small v takes a Taylor series, which does not cancel. A large positive v keeps only the
     exponential, joined with the weight's logarithm so that it cannot overflow alone. Any other v
-    takes ``expm1``.
+    takes ``expm1``, or -1 where that is its rounded value. ``weights`` is ``exp(log_weights)``.
     """
     for i in range(s.size):
         total = 0.0
@@ -73,7 +73,8 @@ def _log_mixture(
 
     This is a running log-sum-exp: the sum so far is ``exp(largest) * total``, where ``largest`` is
     the log of the largest term. It stops when all the remaining weight is negligible. It also stops
-    when ``exp(-x / scale)`` rounds to 1, after adding all the remaining weight at once.
+    when ``exp(-x / scale)`` rounds to 1, after adding all the remaining weight at once. The terms
+    before ``first[i]`` have scales so small that they are negligible beside the last term.
     """
     for i in range(u.size):
         largest, total = -math.inf, 0.0

@@ -2,8 +2,9 @@
 
 The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy as
 1, 2, 3", 2011). It maps a 128-bit counter and a 64-bit key to 128 random bits. The counter holds
-the path, the step and the attempt, so any increment can be drawn without drawing the others. Any
-change here changes every user's draws: see ``STREAM_VERSION``.
+the path, the step and the attempt (which numbers the successive draws or proposals for one
+increment), so any increment can be drawn without drawing the others. Any change here changes every
+user's draws, and requires raising ``samplers.stream.STREAM_VERSION``.
 
 These are formulas of SIMD vectors (see `jit.simd`), which the kernels of all samplers call.
 """

@@ -25,7 +25,10 @@ _decay_loop = simd_loop(lambda x: exp(-x))
 
 
 def _padded_copy(x: Floats) -> Floats:
-    """Return a copy of a flat array, padded with ones to a whole number of SIMD vectors."""
+    """Return a copy of a flat array, padded to a whole number of SIMD vectors.
+
+    The padding is ones, which are valid arguments of every function here.
+    """
     out = np.empty(SIMD_WIDTH * math.ceil(len(x) / SIMD_WIDTH))
     out[: len(x)] = x
     out[len(x) :] = 1.0
@@ -57,7 +60,11 @@ def portable_power(x: Floats, log_factor: float, exponent: float) -> tuple[Float
 
 @simd_loop
 def _power_loop(x: Simd, log_factor: Simd, exponent: Simd) -> tuple[Simd, Simd, Simd]:
-    """Return the ``(m, k, y)`` of `portable_power`, where k is ``log2(y)`` rounded."""
+    """Return the ``(m, k, y)`` of `portable_power`, where k is ``log2(y)`` rounded.
+
+    Adding and subtracting ``ROUNDER`` rounds to an integer. ``exp(x, a, j)`` is
+    ``a * 2**j * exp(x)``, and overflows only if that whole product does.
+    """
     log_y = fma(log(x), exponent, log_factor)
     k = fma(log_y, 1 / LOG_2, ROUNDER) - ROUNDER
     return exp(log_y, 1.0, -k), k, exp(log_y)

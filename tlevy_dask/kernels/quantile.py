@@ -3,9 +3,13 @@
 The law is cut at its median into a lower and an upper *half*. Each half is tabulated against its
 own tail probability, in (0, 1/2], so both tails keep their precision. One random 64-bit word picks
 the half and the tail probability. A *guide table* then gives the first polynomial piece of the bin
-that holds the probability, which is nearly always the right piece.
+that holds the probability, which is nearly always the right piece. A *tail* below is such a
+probability, and ``slope`` sets how fine the bins are in the body of the law (see `guide_bin`).
 
-A draw needs 64 bits and the generator gives 128, so paths ``2 k`` and ``2 k + 1`` share a counter.
+The generator maps a ``key`` and a *counter* (a path, a step and an attempt number) to two words. A
+draw needs only one, so paths ``2 k`` and ``2 k + 1`` share the counter of path k: the even path
+takes the first word, and the odd path the second. A proposal for rejection needs both words.
+
 `QuantileSampler` calls `fill_by_rows` or `fill_by_columns`, which make use of that. A function of
 `Simd` vectors is called as ``f(n, inputs, outputs)``, and is applied to the first n array entries.
 """
@@ -43,7 +47,8 @@ def guide_bin(tail: Simd, slope: Simd) -> Simd:
 
     A new bin begins wherever the exponent or the first ``GUIDE_BITS`` fraction bits of the tail
     change, or ``round(slope * tail)`` does. The former bins are about even in ``log(tail)``, and
-    the latter add even bins for a law with many pieces in its body.
+    the latter add ``slope`` even bins to a unit of probability, for a law with many pieces in its
+    body. Adding ``ROUNDER`` rounds a float, and leaves the integer in the low bits of the sum.
     """
     total = (tail.as_bits() >> GUIDE_SHIFT).int_add(fma(tail, slope, ROUNDER).as_bits())
     return total.int_add(-FIRST_GUIDE_BIN - ROUNDER_BITS)
@@ -76,13 +81,19 @@ def tails_of_pair(pair: Simd, step: Simd, key: Simd, slope: Simd) -> tuple[Simd,
 
 @philox_simd_loop
 def _tails_along_steps(i: Simd, pair: Simd, step: Simd, key: Simd, slope: Simd) -> tuple[Simd, ...]:
-    """Apply `tails_of_pair` to one pair of paths, at the consecutive steps ``step + i``."""
+    """Apply `tails_of_pair` to one pair of paths, at the consecutive steps ``step + i``.
+
+    i is the array 0, 1, 2, ..., and the other arguments are single numbers.
+    """
     return tails_of_pair(pair, step.int_add(i), key, slope)
 
 
 @philox_simd_loop
 def _tails_along_paths(i: Simd, pair: Simd, step: Simd, key: Simd, slope: Simd) -> tuple[Simd, ...]:
-    """Apply `tails_of_pair` to one step, of the consecutive pairs of paths ``pair + i``."""
+    """Apply `tails_of_pair` to one step, of the consecutive pairs of paths ``pair + i``.
+
+    i is the array 0, 1, 2, ..., and the other arguments are single numbers.
+    """
     return tails_of_pair(pair.int_add(i), step, key, slope)
 
 
@@ -90,7 +101,7 @@ def _tails_along_paths(i: Simd, pair: Simd, step: Simd, key: Simd, slope: Simd) 
 def propose_tails(
     path: Simd, step: Simd, attempt: Simd, key: Simd, slope: Simd
 ) -> tuple[Simd, ...]:
-    """Return a proposal's tail and guide index, and a uniform for its test, from one counter."""
+    """Return a proposal's tail and guide index, and the uniform of its acceptance test."""
     first, second = random_words(path, step, attempt, key)
     return *tail_and_guide_index(first, slope), uniform(second)
 
@@ -102,6 +113,9 @@ def _evaluate_piece(
 
     The polynomial has degree 7 in the fraction x of the piece. Estrin's scheme evaluates it: with
     Horner's rule, the processor would spend its time waiting on one long chain of operations.
+
+    ``piece`` is a row of `QuantileConstants.pieces`. The tail is never before the piece's start, so
+    only its end is tested.
     """
     end, start, inverse_width, *c = load_rows(pieces, piece, PIECE_COLUMNS)
     x = (tail - start) * inverse_width
@@ -157,7 +171,11 @@ def _write_quantiles(
     stride: int,
     batch: Batch,
 ) -> None:
-    """Write the quantile of tail i to ``out[offset + stride * i]``, for each i in ``entries``."""
+    """Write the quantile of tail i to ``out[offset + stride * i]``, for each i in ``entries``.
+
+    ``entries`` leaves out any path of a pair that lies outside the block, and may be empty. This
+    overwrites the guide indices and ``batch.values``.
+    """
     look_up(constants, tails_and_indices[0], tails_and_indices[1], entries.stop, batch)
     values = batch.values
     for i in entries:

@@ -3,6 +3,11 @@
 A proposal is a normal variance-mean mixture. Its components go to an array of their own, and its
 Euclidean norm goes to ``batch.values``. So an acceptance test for the line, from
 `kernels.acceptance`, can decide it. The rejection loops then add up the accepted vectors.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. `draw` and `propose`
+call the methods of those names of their first argument, which write to ``batch.values``. Their
+random bits are a function of a key, of the entry's path and step, and of ``attempt_number``. That
+counts the increment's earlier proposals, so that each new proposal is independent of them.
 """
 
 import math
@@ -34,7 +39,11 @@ def _propose_vectors(
 
     The terms S, ``sqrt(S) N_1``, ... are drawn in turn, and each is added to all components with
     its weights. Row d of ``vectors`` keeps ``sqrt(S)`` meanwhile. Proposing S also sets
-    ``batch.uniforms``, for the acceptance test.
+    ``batch.uniforms``, which the acceptance test compares with the ratio at the norm.
+
+    A negative S is raised to 0, so that it has a square root. A norm that overflows, or is NaN
+    because a component is not finite, becomes the largest float, so the test always gets a number.
+    The components themselves are not capped.
     """
     dim, n_terms = constants.weights.shape
     values, sqrt_s, largest = batch.values, vectors[dim], batch.spare
@@ -57,6 +66,7 @@ def _propose_vectors(
                 for i in range(n):
                     vectors[component, i] += weight * values[i]
     # Squares overflow long before norms do, so each vector is scaled by its largest component.
+    # That scale starts just above 0, so that a vector of zeros does not give 0 / 0.
     for i in range(n):
         largest[i], values[i] = 1 / _FLOAT_MAX, 0.0
     for component in range(dim):

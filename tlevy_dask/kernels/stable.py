@@ -13,6 +13,10 @@ vanishes, so the far tails are accurate.
 
 The loops of `kernels.loops` call the methods of the two classes. A function of `Simd` vectors is
 called as ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. An entry's uniforms
+are a function of the generator's ``key`` and of a *counter*: the path, the step, and
+``attempt_number``, which tells apart the successive draws or proposals for one increment.
 """
 
 import math
@@ -28,14 +32,23 @@ _logs = wide_simd_loop(log)
 
 
 def _draw(constants: Any, batch: Batch, n: int, attempt_number: int, key: int) -> None:
-    """The method ``draw`` of both classes: make two uniforms, and transform them into a draw."""
+    """Write n draws to ``batch.values``. This is the method ``draw`` of both classes.
+
+    ``transform(constants, ...)`` calls the method ``transform`` of the class of ``constants``.
+    """
     counter = (batch.paths, batch.steps, attempt_number, key)
     draw_two_uniforms(n, counter, (batch.values, batch.spare))
     transform(constants, batch, n, attempt_number, key)
 
 
 def _propose(constants: Any, batch: Batch, n: int, attempt_number: int, key: int) -> None:
-    """The method ``propose`` of both classes: a draw, and a third uniform to test it with."""
+    """Write n proposals for rejection sampling. This is the method ``propose`` of both classes.
+
+    Two uniforms become a stable draw in ``batch.values``, by the method ``transform`` of the class
+    of ``constants``. An independent third stays in ``batch.uniforms`` for the caller, an acceptance
+    test such as those of `kernels.acceptance`. That test keeps the draw if this uniform is below
+    the acceptance ratio there, which turns the stable law into a tempered one.
+    """
     counter = (batch.paths, batch.steps, attempt_number, key)
     draw_three_uniforms(n, counter, (batch.values, batch.spare, batch.uniforms))
     transform(constants, batch, n, attempt_number, key)
@@ -53,6 +66,7 @@ def _factor_and_base(constants: "StableConstants", angle: Simd, log_u: Simd) -> 
     For V > 0, ``alpha V + theta = pi (phase - alpha w)``, and the cosine in the base equals
     ``sin(pi (phase + (1 - alpha) w))``. V < 0 is the mirror image, with -zeta for zeta. Each
     ``sin(pi x)`` is taken at the smaller of x and 1 - x, both computed without cancellation.
+    ``log_u`` is -E, and the scale's mantissa is the scale over ``2**constants.binary_exponent``.
     """
     is_upper = angle > 0.5
     w = minimum(angle, 1.0 - angle)
@@ -69,7 +83,10 @@ def _factor_and_base(constants: "StableConstants", angle: Simd, log_u: Simd) -> 
 
 @wide_simd_loop
 def _finish_draw(constants: "StableConstants", factor: Simd, log_base: Simd) -> Simd:
-    """Return ``factor * 2**binary_exponent * base**power + location``, capped to be finite."""
+    """Return ``factor * 2**binary_exponent * base**power + location``, capped to be finite.
+
+    ``exp(x, a, k)`` is ``a * 2**k * exp(x)``, and overflows only if that whole product does.
+    """
     offset = exp(constants.power * log_base, factor, constants.binary_exponent)
     return saturate(offset + constants.location)
 

@@ -2,6 +2,10 @@
 
 The loops of `kernels.loops` call the method ``draw``. The gamma and inverse Gaussian kernels use
 the SIMD formula `box_muller`.
+
+``batch`` holds scratch arrays, with an entry for each increment in progress. An entry's uniforms
+are a function of the generator's ``key`` and of a *counter*: the path, the step, and
+``attempt_number``, which tells apart the successive draws or proposals for one increment.
 """
 
 from typing import NamedTuple

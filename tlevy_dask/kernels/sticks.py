@@ -68,7 +68,9 @@ def break_steps_at_random(
     small. The sticks of one step are in order, but are interleaved with those of other steps.
 
     Each round draws two uniforms for every unfinished step of a batch, and breaks off two sticks.
-    To avoid branches, every stick and step is written, and is kept by advancing a count.
+    To avoid branches, every stick and step is written, and is kept by advancing a count. The
+    uniforms are a function of the generator's ``key``, the path, the step and the stick's number.
+    Stick number ``MAX_STICKS - 1`` takes the whole remainder. ``batch`` is scratch.
     """
     count = 0
     remainders, columns, owners = batch.uniforms, batch.table_indices, batch.cells

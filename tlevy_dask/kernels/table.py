@@ -75,7 +75,11 @@ def solve(edges: Floats, coefficients: Floats, y: Floats) -> Floats:
 def _solve(
     edges: Floats, coefficients: Floats, start_values: Floats, y: Floats, out: Floats
 ) -> None:
-    """Write the root for each y to ``out``. The values at which pieces start locate its piece."""
+    """Write to ``out`` the x at which an increasing piecewise polynomial equals each y.
+
+    ``start_values`` has the value at the start of each piece, and then inf. These increase, so
+    `_find_piece` can search them for y as it searches edges for x.
+    """
     for i in range(y.size):
         out[i] = _root_in_piece(edges, coefficients, _find_piece(start_values, y[i]), y[i])
 
@@ -85,7 +89,7 @@ def _root_in_piece(edges: Floats, coefficients: Floats, k: int, y: float) -> flo
     """Return the x at which the increasing piece k equals y, by Newton's method in the fraction v.
 
     The root stays bracketed by ``low`` and ``high``. A Newton step that would leave the bracket is
-    replaced by bisection.
+    replaced by bisection. If the piece never equals y, the result is its nearer end.
     """
     low, high, v = 0.0, 1.0, 0.5
     for _ in range(_MAX_NEWTON_STEPS):

@@ -7,7 +7,10 @@ share. So each kernel is kept here instead, in one file that is replaced atomica
 The name of a file says what the code was compiled for: the argument types, the processor and the
 versions of the compiler. So caches for different machines do not displace or hide each other. A
 file begins with a SHA-256 checksum of its contents and of the source of every kernel, which reveals
-both damage and outdated code.
+both damage and outdated code. The bytes that stand for that source are called the *stamp*.
+
+A *dispatcher* is Numba's object for a compiled function, and a *signature* is a tuple of the Numba
+types of its arguments.
 
 `compiler` calls `load` before it compiles, and `save` afterwards. Only Numba's internals can turn
 machine code into bytes and back. They are imported where they are used, so that if they change, the
@@ -53,7 +56,11 @@ def save(dispatcher: Any, signature: tuple[Any, ...]) -> None:
 
 
 def _folders() -> list[Path]:
-    """Return the folders of the cache, in the order in which they are tried."""
+    """Return the folders of the cache, in the order in which they are tried.
+
+    The first is under NUMBA_CACHE_DIR if that is set, and else inside the package. The user's cache
+    folder comes second, except after a NUMBA_CACHE_DIR that can be written to.
+    """
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "tlevy_dask")
     # A user with no home keeps the "~", which must not become a folder where the run started.
     fallback = [user] if user.is_absolute() else []
@@ -100,7 +107,11 @@ _KERNELS_DIGEST = _digest_of_kernels()
 
 
 def _source_stamp(function: Callable[..., Any]) -> bytes:
-    """Return bytes that change whenever the source of ``function`` or of any kernel changes."""
+    """Return bytes that change whenever the source of ``function`` or of any kernel changes.
+
+    The line number tells apart functions of one name in one file. A closure raises ValueError,
+    which `load` and `save` suppress.
+    """
     code = function.__code__
     if code.co_freevars:
         raise ValueError("A closure is not cached, since its source does not determine its code.")
@@ -117,7 +128,11 @@ def _read(path: Path, stamp: bytes) -> bytes:
 
 
 def _write(path: Path, stamp: bytes, code: bytes) -> None:
-    """Write a checksum and the code under a temporary name, then rename the file to ``path``."""
+    """Write a checksum and the code under a temporary name, then rename the file to ``path``.
+
+    The rename is atomic, so another process never reads half a file. The stamp enters only the
+    checksum, where `_read` tests it.
+    """
     partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -140,7 +155,10 @@ def _serialize(dispatcher: Any, signature: tuple[Any, ...]) -> bytes:
 
 
 def _deserialize(code: bytes, dispatcher: Any, signature: tuple[Any, ...]) -> None:
-    """Add to a dispatcher the machine code that `_serialize` returned for these argument types."""
+    """Add to a dispatcher the machine code that `_serialize` returned for these argument types.
+
+    The dispatcher is then closed to compiling, as ``numba.njit`` with a signature leaves it.
+    """
     from numba.core.compiler import CompileResult
     from numba.core.compiler_lock import global_compiler_lock
 

@@ -20,7 +20,11 @@ def method_caller(name: str) -> Any:
 
 
 def _choose_nonzero_test(argument_type: Any) -> Callable[[Any], bool]:
-    """Return the body of `may_be_nonzero`: ``x != 0`` for a number, and True for any array."""
+    """Return the body of `may_be_nonzero`: ``x != 0`` for a number, and True for any array.
+
+    A kernel uses it to skip work that a parameter of 0 makes needless. A parameter may also be an
+    array with a value for each draw, and then the work is always done.
+    """
     if isinstance(argument_type, types.Array):
         return lambda _: True
     return lambda x: x != 0

@@ -25,14 +25,21 @@ _AVX512_WORDS = 8  # 64-bit entries in one AVX-512 register
 def _vector_address(
     context: Any, builder: Any, array_type: Any, array: Any, position: Any, vector_type: Any
 ) -> Any:
-    """Return the address of ``array[position]``, as a pointer to a vector that starts there."""
+    """Return the address of ``array[position]``, as a pointer to a vector that starts there.
+
+    ``context`` and ``builder`` are Numba's target context and LLVM's instruction builder.
+    ``array_type`` is a Numba type, and ``vector_type`` an LLVM type.
+    """
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [position]), vector_type.as_pointer())
 
 
 @intrinsic
 def _mask_of_zeros(_context: Any, flags: Any, first: Any, stop: Any) -> Any:
-    """Return a word whose bit k is set if ``first + k < stop`` and ``flags[first + k] == 0``."""
+    """Return a word whose bit k is set if ``first + k < stop`` and ``flags[first + k] == 0``.
+
+    All 64 bytes from ``first`` on are loaded, and the bits from ``stop`` on are then cleared.
+    """
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         array, start, end = arguments
@@ -95,7 +102,7 @@ def compact_unflagged(flags: Any, n: int, source: Ints, target: Ints) -> int:
     """Copy ``source[:n][flags[:n] == 0]`` to the front of ``target``, and return its length.
 
     The flags are bytes, and the target may be the source. All three arrays must have room for 64
-    entries past ``n``, as those of a batch do.
+    entries past ``n``, as the scratch arrays of `kernels.batch` do.
     """
     count = 0
     for first in range(0, n, _MASK_BITS):

@@ -6,7 +6,9 @@ but relies on Numba's internals. If that module cannot be imported, or fails on 
 ``numba.njit`` and ``numba.extending.overload``. Neither route may reorder or fuse floating-point
 operations, so both give the same bits.
 
-The decorators of `kernel` call `compile_kernel`.
+The decorators of `kernel` call `compile_kernel`. A *kernel* is such a compiled function, and a
+*dispatcher* is Numba's object for it. With ``optimize_fully`` false, the shortened pipeline
+optimises at level 2 and unrolls no loops, which compiles sooner. The standard route ignores it.
 """
 
 import contextlib
@@ -105,7 +107,11 @@ def compile_kernel(
 def _load_or_compile(
     function: Callable[..., Any], signature: tuple[Any, ...], optimize_fully: bool
 ) -> Any:
-    """Read a kernel from the disk cache, or else compile it on the present route and cache it."""
+    """Read a kernel from the disk cache, or else compile it on the present route and cache it.
+
+    Without a signature, ``numba.njit`` compiles nothing, and gives an empty dispatcher for the
+    cache to fill. With one, it compiles at once.
+    """
     options = kernel_options(optimize_fully)
     with _garbage_collection_paused():
         dispatcher = numba.njit(**options)(function)

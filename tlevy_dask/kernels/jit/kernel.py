@@ -50,10 +50,10 @@ def _type_key(value: Any) -> Hashable:
     if cls is float or value is None:
         return cls
     if cls is np.ndarray:
-        return value.dtype, value.ndim, value.flags.num
+        return value.dtype, value.ndim, value.flags.num  # the layout, alignment and writability
     if cls is int:
         return value.bit_length() < 64  # Numba takes a larger integer as unsigned
-    if cls is np.void:
+    if cls is np.void:  # one record of a structured array
         return cls, value.dtype
     if isinstance(value, float | complex | bool | np.number):
         return cls

@@ -73,6 +73,8 @@ class _Pipeline(compiler.Compiler):
 
 
 class _FastCompilePipeline(_Pipeline):
+    """The same at optimisation level 2 and with no loops unrolled, which compiles sooner."""
+
     optimize_fully = False
 
 
@@ -110,7 +112,11 @@ def callee_type(
 def _compile_callee(
     function: Callable[..., Any], argument_types: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
-    """Translate a function to unoptimised LLVM code, with no wrapper for calls from Python."""
+    """Translate a function to unoptimised LLVM code, with no wrapper for calls from Python.
+
+    ``options`` are keyword arguments of ``numba.njit``. The result is Numba's ``CompileResult``,
+    whose library `callee_type` registers for linking into the kernels that call the function.
+    """
     flags: Any = compiler.Flags()
     cpu_target.options.parse_as_flags(flags, options | _OPTIONS | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True

@@ -102,7 +102,10 @@ class _LoopEmitter:
         return Simd(self.builder, self._broadcast(value))
 
     def load_indices(self, indices: Any, start: Any, stop: Any) -> list[Any]:
-        """Load ``indices[start + k]`` for each lane k. Lanes from ``stop`` on repeat the first."""
+        """Load ``indices[start + k]`` for each lane k. Lanes from ``stop`` on repeat the first.
+
+        Those lanes then compute and store the same result as lane 0, and touch no other entry.
+        """
         builder, loaded = self.builder, []
         for lane in range(self.width):
             position = builder.add(start, start.type(lane))

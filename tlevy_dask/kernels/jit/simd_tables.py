@@ -52,7 +52,7 @@ def _shuffle(builder: Any, a: Any, b: Any, indices: Sequence[int]) -> Any:
 
 def gather(table: SimdTable, positions: Simd) -> Simd:
     """Return ``table.flat[positions]`` as 64-bit words, for a table of unsigned integers."""
-    builder, found = positions.builder, positions.value
+    builder, found = positions.builder, positions.value  # every lane of `found` is replaced
     for lane, position in enumerate(_scalars_of(positions)):
         entry = builder.zext(_load(builder, table, position), WORD)
         found = builder.insert_element(found, entry, _INT32(lane))

@@ -44,7 +44,8 @@ def _brownian_bridge(
     Given the sum W of two parts with variances a and b, the first part is normal with the mean
     ``W a / (a + b)`` and the variance ``a b / (a + b)``. A backward pass over the splits adds up
     the variances, and stores in ``weights`` both parts' fractions of W and that standard deviation.
-    It runs once for each row of ``variances``. A forward pass then makes the splits.
+    It runs once for each row of ``variances``. A forward pass then makes the splits. An interval of
+    variance 0 gives 0 to both parts.
     """
     n_steps = normals.shape[1]
     interval_variances, sums, weights = scratch
@@ -87,6 +88,7 @@ def _gamma_bridge(
 
     A split gives the later part ``sum / (1 + odds)``, and the earlier part ``odds`` times that.
     ``odds`` and ``sums`` (steps by paths) are scratch, and ``sums`` is transposed into ``out``.
+    The log odds in ``draws`` are clipped to ``_MAX_LOG_ODDS`` in size, so the odds stay finite.
     """
     for first in range(0, len(out), _PATHS_AT_ONCE):
         n = min(_PATHS_AT_ONCE, len(out) - first)

@@ -3,6 +3,12 @@
 A signed coordinate u lies in (-1/2, 1/2], and a negative u stands for the probability 1 + u. So
 ``|u|`` is a tail probability, and the sign says which tail, as `kernels.quantile` needs them.
 
+That module tabulates a quantile function as polynomial pieces in the tail probability, apart for
+the lower *half* of the law (0) and the upper half (1). To find a piece without a search, it cuts
+the tail probabilities into *bins*, and a *guide table* names the first piece of each bin and half.
+The bins are about even in the log of the probability, and a law's ``slope`` is the number of
+further, evenly spaced cuts to a unit of probability.
+
 `samplers.qmc` calls this module. A function of `Simd` vectors is called as
 ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
 """
@@ -28,7 +34,9 @@ from tlevy_dask.kernels.quantile import (
 def _draw_coordinates(path: Simd, step: Simd, attempt: Simd, key: Simd, slope: Simd) -> Simd:
     """Return a uniform signed coordinate: a random tail probability, negated in the upper half.
 
-    The half is the lowest bit of the guide index, on which ``slope`` has no effect.
+    The random word is a function of the generator's ``key``, the path, the step and the attempt
+    number. The half is the lowest bit of the guide index, on which ``slope`` has no effect, so the
+    caller passes 0.
     """
     word, _ = random_words(path, step, attempt, key)
     tail, guide_index = tail_and_guide_index(word, slope)
@@ -46,7 +54,10 @@ class CoordinateConstants(NamedTuple):
 def _split_coordinates(coordinate: Simd, slope: Simd) -> tuple[Simd, Simd]:
     """Return a coordinate's tail probability, and its index in a quantile function's guide table.
 
-    The index is ``2 bin + half``, where the half is the coordinate's sign bit.
+    These are the inputs of `look_up`, which evaluates the quantile function. The index is
+    ``2 bin + half``, where the half is the coordinate's sign bit. The guide has bins only from
+    ``LEAST_TAIL`` (2**-65) to 1/2, and is read without a check of bounds. So the probability is
+    clipped to that range, and a coordinate of 0 counts as ``LEAST_TAIL``.
     """
     tail = clip(abs(coordinate), LEAST_TAIL, 0.5)
     return tail, (guide_bin(tail, slope) << 1) | (coordinate.as_bits() >> 63)

@@ -49,7 +49,7 @@ def _scrambled_coordinate(digits: Any, shift: Any, factor: Any) -> float:
     Owen's nested scrambling, and so give an estimate the same variance. The next three steps, which
     must not depend on those random keys, break linear relations among more than two points, which
     would give the error a heavy tail. The result is ``(k + 1/2) / 2**64``, where k is the word in
-    its natural bit order, read as a signed integer.
+    its natural bit order, read as a signed integer. ``LEAST_TAIL`` is ``2**-65``.
     """
     digits = (digits + shift) * (factor | np.uint64(1))
     digits ^= digits * _MIXERS[0]

@@ -4,7 +4,9 @@ A path consists of *segments* (its steps, or their sticks), and each segment has
 each *term* of the process, which may be a sum. A coordinate is signed: it lies in (-1/2, 1/2], and
 a negative u stands for the probability 1 + u. The unit interval is cut into *bins*, eight to each
 doubling of the tail probability, from the far end of the wanted tail to the far end of the other.
-Every proposal has a density that is constant on each bin, so the weights are exact.
+Every proposal has a density that is constant on each bin, so the weights are exact. The helper
+functions take the wanted tail to be that of small positive coordinates, and `move_and_weigh` flips
+signs to make it so. ``LEAST_TAIL`` is ``2**-65``, the smallest size of a coordinate.
 
 Each path is drawn from one component of a mixture. There are two kinds:
 
@@ -69,7 +71,11 @@ class PathSegments(NamedTuple):
 
 @inlined
 def _bin_of(coordinate: float) -> int:
-    """Return the bin that holds a signed coordinate, from the leading bits of its size."""
+    """Return the bin that holds a signed coordinate, from the leading bits of its size.
+
+    Positive coordinates have the first half of the bins, and negative ones the second half, in
+    mirror image. A size under ``LEAST_TAIL``, or of 1/2, goes to the nearest bin of its half.
+    """
     from_end: Any = (np.float64(abs(coordinate)).view(np.int64) >> _BIN_SHIFT) - _FIRST_BIN_BITS
     from_end = min(max(from_end, 0), N_BINS // 2 - 1)
     return N_BINS - 1 - from_end if coordinate < 0 else from_end
@@ -86,7 +92,8 @@ def _coordinate_in_bin(bin_number: int, fraction: float) -> float:
 def _invert_cdf(cdfs: Floats, start: int, u: float) -> tuple[Any, float]:
     """Return the bin in which a distribution function reaches u, and the fraction of that bin.
 
-    The function's values at the bins' edges begin at ``cdfs[start]``. The search is by bisection.
+    This draws from a tilted law by inversion. ``cdfs`` is `TiltTables.cdfs`, flattened, and the
+    law's ``N_BINS + 1`` values at the bins' edges begin at ``start``. The search is by bisection.
     """
     at, width = np.uint64(start), np.uint64(N_BINS // 2)
     while width:

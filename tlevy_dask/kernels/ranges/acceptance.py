@@ -4,6 +4,10 @@ The acceptance ratio is a surface (see `ranges.surface`) in the step length and 
 ``v = log(|y| / unit)``, with one table for each sign of the proposal y. A lower bound on the ratio
 near y = 0 accepts most proposals, and only the others evaluate the surface.
 
+The unit is a scale of distance that depends on the step length. The lengths are cut into panels,
+and ``tau`` is the position of a log length in its panel. ``lower_table`` is the number, as a float,
+of the panel's table for negative y. The table for positive y is the next.
+
 `ranges.loops.fill_by_rejection` calls the method ``attempt``. A function of `Simd` vectors is
 called as ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
 """
@@ -24,7 +28,11 @@ from tlevy_dask.kernels.ranges.surface import SurfaceTables, evaluate_surface
 
 @simd_loop
 def _log_radius_and_table(lower_table: Simd, log_unit: Simd, y: Simd) -> tuple[Simd, Simd]:
-    """Return ``v = log(|y| / unit)``, and the table for y: the one after the lower if y > 0."""
+    """Return ``v = log(|y| / unit)``, and the table for y: the one after the lower if y > 0.
+
+    ``|y|`` is raised to the smallest float that `log` takes. Adding ``ROUNDER`` and calling
+    `rounded_to_word` converts the table's number to an integer.
+    """
     table = rounded_to_word(where(y > 0.0, lower_table + 1.0, lower_table) + ROUNDER)
     return log(maximum(abs(y), sys.float_info.min)) - log_unit, table
 
@@ -45,7 +53,10 @@ class SurfaceTest(NamedTuple):
     ratio_at_zero: Any  # for y = 0, where the proposals may have an atom
 
     def attempt(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
-        """Write n proposals to ``batch.values``, and set ``batch.accepted`` for each."""
+        """Write n proposals to ``batch.values``, and set ``batch.accepted`` for each.
+
+        A proposal is accepted if the uniform that `propose` draws with it is below the ratio.
+        """
         propose(constants.proposal, batch, n, attempt_number, key)
         values, uniforms, accepted = batch.values, batch.uniforms, batch.accepted
         v, tables, squeeze = batch.spare, batch.table_indices, constants.squeeze

@@ -4,6 +4,10 @@ They do the work of `kernels.loops` for the samplers of a range of lengths. Wher
 one length hold a number, these constants hold a row of the scratch array ``parameters``, with one
 entry for each entry of the batch (see `kernels.batch`). ``ColumnSpec.table`` has the parameters of
 every column. The loops copy them into ``parameters``, and keep them in step with the batch.
+
+A *cell* is one increment of the block. `draw` and `attempt` call the methods of those names of the
+constants. Both write to ``batch.values``, and `attempt` also sets ``batch.accepted``. Their random
+bits are a function of the key, ``batch.paths``, ``batch.steps`` and the attempt number.
 """
 
 from typing import Any, NamedTuple
@@ -56,7 +60,7 @@ def fill_direct(
         _load_parameters(parameters, columns.table, start, n)
         for row in range(columns.rows):
             _locate_row(columns, row, start, n, batch)
-            draw(constants, batch, n, 0, columns.key)
+            draw(constants, batch, n, 0, columns.key)  # attempt number 0
             offset = row * columns.stride + start
             for i in range(n):
                 out[unsigned(offset + i)] = values[i] + centres[unsigned(start + i)]
@@ -139,6 +143,9 @@ def fill_by_rejection(
 @inlined
 def _count_first_attempts(columns: ColumnSpec, proposals: Ints, first_path: int) -> None:
     """Add 1 to a path's count of proposals for each of its cells.
+
+    ``proposals[k]`` is the count of path ``first_path + k``. Every cell has a first attempt, and
+    `fill_by_rejection` counts the later ones as they are made.
 
     Neighbouring columns mostly belong to the same path, so each such run is added at once.
     """

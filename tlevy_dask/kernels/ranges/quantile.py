@@ -1,14 +1,18 @@
 """Draws by inversion for steps that each have their own length, from a quantile surface.
 
-The random numbers are those of `kernels.quantile`: a tail probability in (0, 1/2], and a *half*,
-which is 1 if that tail is the upper one. The law has a centre, perhaps with an atom, and a side
-below and above the centre. A panel of the surface (see `ranges.surface`) has a table for each side,
-in one of two forms:
+The random numbers are those of `kernels.quantile`: a *tail* probability in (0, 1/2], and a *half*,
+an integer that is odd if that tail is the upper one. They are a function of the generator's key and
+of a *counter*, which holds a path, a step and an attempt number.
+
+The law has a centre, perhaps with an atom, and a side below and above the centre. Distances from
+the centre are measured in a *unit* that depends on the step length. The surface (see
+`ranges.surface`) cuts the lengths into *panels*. Each has a table for each side, in one of two
+forms:
 
 - Quantiles: ``log(distance from the centre / unit)``, against ``log(within / beyond)``. These are
   the side's masses between the centre and the draw, and beyond the draw. A draw evaluates it.
 - Tails: the mass beyond a point, against ``log(distance / unit)``. A draw inverts it. This form
-  serves where the quantiles are not smooth in the step length.
+  serves where the quantiles are not smooth in the step length. Its centre is the location.
 
 The sampler of a quantile surface calls this module. A function of `Simd` vectors is called as
 ``f(n, inputs, outputs)``, and is applied to the first n entries of the arrays.
@@ -37,6 +41,9 @@ from tlevy_dask.kernels.ranges.surface import (
 )
 
 _FLOAT_MIN = sys.float_info.min  # the smallest float that `log` takes
+# `kernels.quantile` returns each half as the lowest bit of an index into its own look-up table. Its
+# argument ``slope`` affects only the other bits, which this module ignores.
+_UNUSED_SLOPE = 0.0
 
 
 class LengthParameters(NamedTuple):
@@ -54,7 +61,11 @@ class LengthParameters(NamedTuple):
 
 @simd_loop
 def _centre_and_masses(log_unit: Simd, scaled_centre: Simd, *log_masses: Simd) -> tuple[Simd, ...]:
-    """Return the centre times the unit, and the three masses from their logs, with a sum of 1."""
+    """Return the centre times the unit, and the three masses from their logs, with a sum of 1.
+
+    The masses are those below the centre, at it and above it. Their logs are interpolated in the
+    step length, so they need to be normalised.
+    """
     below, at, above = map(exp, log_masses)
     scale = 1.0 / (below + at + above)
     return scaled_centre * exp(log_unit), below * scale, at * scale, above * scale
@@ -91,7 +102,11 @@ def _side_and_masses(law: LengthParameters, tail: Simd, half: Simd) -> tuple[Sim
 
 @simd_loop
 def _log_odds_and_table(law: LengthParameters, tail: Simd, half: Simd) -> tuple[Simd, Simd]:
-    """Return where a draw reads the surface: ``log(within / beyond)``, and its side's table."""
+    """Return where a draw reads the surface: ``log(within / beyond)``, and its side's table.
+
+    The odds are raised to the smallest float that `log` takes, since ``within`` is not positive for
+    the atom. Adding ``ROUNDER`` and calling `rounded_to_word` converts the table to an integer.
+    """
     is_above, beyond, within = _side_and_masses(law, tail, half)
     table = rounded_to_word(where(is_above, law.lower_table + 1.0, law.lower_table) + ROUNDER)
     return log(maximum(within / beyond, _FLOAT_MIN)), table
@@ -120,8 +135,12 @@ def _invert_tail_tables(
 ) -> None:
     """Overwrite ``batch.values`` for the entries whose panel holds tails in place of quantiles.
 
-    All entries go through the steps, and only those entries keep the result. ``holds_tails`` is an
-    argument so that where it is None, this kernel is compiled empty.
+    The draw is the signed distance at which the tabulated mass beyond it falls to the entry's tail
+    probability. The tails come in ``batch.spare`` and the halves in ``batch.table_indices``, and
+    both are overwritten.
+
+    All entries go through the steps, and only those entries keep the result. ``holds_tails`` is the
+    field of ``constants``, passed apart so that where it is None, this kernel is compiled empty.
     """
     if holds_tails is None:
         return
@@ -161,7 +180,7 @@ class SurfaceConstants(NamedTuple):
     scratch: Floats  # three rows
 
     def propose(constants, batch: Batch, n: int, attempt_number: int, key: int) -> None:
-        inputs = (batch.paths, batch.steps, attempt_number, key, 0.0)
+        inputs = (batch.paths, batch.steps, attempt_number, key, _UNUSED_SLOPE)
         propose_tails(n, inputs, (batch.spare, batch.table_indices, batch.uniforms))
         transform(constants, batch, n, attempt_number, key)
 
@@ -180,14 +199,22 @@ class SurfaceConstants(NamedTuple):
 
 @philox_simd_loop
 def _tails_of_two_rows(path: Simd, step: Simd, key: Simd, slope: Simd) -> tuple[Simd, ...]:
-    """Return the tails and halves of the even ``path`` and of the next, which share a counter."""
+    """Return the tail and the half of the even ``path``, and then those of ``path + 1``.
+
+    The generator gives two 64-bit words for a counter, and a draw needs one. So the two paths share
+    the counter of ``path // 2``, and one call serves two rows of `fill_surface`. The results are
+    exactly those of `draw_tails` for each path at attempt 0. ``slope`` is `_UNUSED_SLOPE`.
+    """
     return tails_of_pair(path >> 1, step, key, slope)
 
 
 @jit
 def _write_row(constants: SurfaceConstants, batch: Batch, out: Floats) -> None:
-    """Turn the tails and halves in the batch into draws, and write them with their locations."""
-    transform(constants, batch, len(out), 0, 0)
+    """Turn the tails and halves in the batch into draws, and write them with their locations.
+
+    `transform` calls `SurfaceConstants.transform`, which says where the batch holds its inputs.
+    """
+    transform(constants, batch, len(out), 0, 0)  # the attempt number and the key are not used
     values, locations = batch.values, constants.parameters.location
     for i in range(len(out)):
         out[i] = values[i] + locations[i]
@@ -217,7 +244,7 @@ def fill_surface(
             offset = row * columns.stride + start
             if not paths_differ and not (first_path + row) & 1 and row + 1 < columns.rows:
                 both_rows = batch.spare, batch.table_indices, batch.uniforms, batch.cells
-                _tails_of_two_rows(n, (first_path + row, steps, key, 0.0), both_rows)
+                _tails_of_two_rows(n, (first_path + row, steps, key, _UNUSED_SLOPE), both_rows)
                 _write_row(constants, batch, out[offset : offset + n])
                 for i in range(n):  # the second row's tails and halves
                     batch.spare[i], batch.table_indices[i] = batch.uniforms[i], batch.cells[i]
@@ -225,7 +252,9 @@ def fill_surface(
             else:
                 for i in range(n if row else 0):
                     paths[i] = columns.paths[unsigned(start + i)] + row
-                draw_tails(n, (paths, steps, 0, key, 0.0), (batch.spare, batch.table_indices))
+                draw_tails(  # with attempt number 0
+                    n, (paths, steps, 0, key, _UNUSED_SLOPE), (batch.spare, batch.table_indices)
+                )
             _write_row(constants, batch, out[offset : offset + n])
             row += 1
 

@@ -62,6 +62,8 @@ def _guide_indices(table: Simd, v: Simd) -> tuple[Simd, Simd]:
     """Return the index in the guide of this table's bin for v, and v capped to be finite.
 
     A v at the very start of a bin may get the bin before, which a forward search makes up for.
+    That search stops at a piece whose end is above v, and the last end is inf, so v must be finite.
+    Adding ``ROUNDER`` and calling `rounded_to_word` rounds a float to the nearest integer.
     """
     clipped = clip(v, -float(GUIDE_REACH), float(GUIDE_REACH))
     position = fma(clipped, float(GUIDE_DENSITY), GUIDE_REACH * GUIDE_DENSITY + 0.5)
@@ -103,7 +105,11 @@ def _piece_roots(coefficients: SimdTable, piece: Simd, tau: Simd, target: Simd) 
 
 @inlined
 def _pad_with_row_zero(rows: Ints, n: int) -> None:
-    """Set the row numbers just past the first n to 0, since a SIMD loop also reads those rows."""
+    """Set the row numbers just past the first n to 0, since a SIMD loop also reads those rows.
+
+    ``rows`` holds indices into a table. The loop works on ``TERMS`` entries at a time, and checks
+    no bounds, so a stale index past n could make it read outside the table.
+    """
     for i in range(n, n + TERMS):
         rows[unsigned(i)] = 0
 
@@ -178,7 +184,11 @@ def invert_decreasing(
 
 @row_simd_loop
 def _panel_scalars(scalars: SimdTable, panel: Simd, tau: Simd) -> tuple[Simd, ...]:
-    """Return a panel's scalars, which are polynomials in tau alone, at ``tau``."""
+    """Return a panel's scalars, which are polynomials in tau alone, at ``tau``.
+
+    They are the properties of the law that depend only on the step length, such as its unit of
+    distance. The caller of `locate_lengths` knows the meaning of each.
+    """
     return tuple(evaluate_rows(scalars, panel, tau)[:_N_SCALARS])
 
 
@@ -187,7 +197,8 @@ def locate_lengths(surface: SurfaceTables, lengths: Floats, out: Floats) -> None
     """Write to column j of ``out`` what the surface needs to know of the step length j.
 
     The eight rows get the number of the lower table of the length's panel, its tau, and the panel's
-    six scalars at that tau. Each row must have room for ``SIMD_WIDTH`` more entries.
+    six scalars at that tau. Each row must have room for ``SIMD_WIDTH`` more entries. A length
+    outside the surface's range gets the tau of the nearer end.
     """
     n, cuts = len(lengths), surface.cuts
     lower_tables, taus, panels = out[0], out[1], out[2].view(np.int64)
