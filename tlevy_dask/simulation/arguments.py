@@ -3,6 +3,9 @@
 `check_arguments` turns what the user typed into one `RunArguments`, which the rest of a call
 carries. No grid is built here, so a mistake is reported at once, and a store can be compared with
 the call before any work is done.
+
+A grid is a table from which a sampler draws. The mesh is the run's times, and the layout is its
+shape and its chunks. The transition is the rule that turns each step's noise into values.
 """
 
 import math
@@ -75,6 +78,7 @@ def check_arguments(
     if for_payoff:
         _check_path_fits(mesh.size * math.prod(shape))
     transition = transition_of(process)
+    # Pieces of a path can be drawn apart and joined only if each step is affine in the value.
     whole_paths = for_payoff or not transition.is_affine
     path_chunk, time_chunk = choose_chunk(chunks, n_paths, mesh.size, shape, whole_paths)
     if extreme is not None:
@@ -112,6 +116,7 @@ def _check_path_fits(path_size: int) -> None:
 
 
 def _check_extreme(extreme: Any, process: Process, mesh: Mesh) -> None:
+    """Refuse to draw the "high" or "low" of each step if the process or the mesh rules it out."""
     if not isinstance(extreme, str) or extreme not in EXTREMES:
         raise ValueError(
             f'extreme must be "high", "low" or None, but {extreme=}. The two cannot be drawn '

@@ -2,6 +2,8 @@
 
 The choice depends only on the size of the run, never on the machine, because a store's chunks are
 part of its recipe. Sizes here count numbers, each of which is drawn as a float64.
+
+A ``shape`` is that of one value: () on the line, and (d,) in R^d.
 """
 
 import math
@@ -68,6 +70,8 @@ def choose_chunk(
     elif times is None:
         fits = n_times * dim <= _LONGEST_WHOLE_PATH
         times = n_times if fits else _balanced(n_times, _USUAL_CHUNK // dim)
+        # If that would make too many chunks along paths, put more paths in each, and split them
+        # along time as far as the largest chunk requires.
         if n_paths > _MOST_ROWS * max(values_per_chunk // times, 1):
             paths = ceil_div(n_paths, _MOST_ROWS)
             times = _balanced(n_times, _LARGEST_CHUNK // (paths * dim))

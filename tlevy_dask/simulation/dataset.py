@@ -143,6 +143,9 @@ def _encoding(layout: Layout, transition: Transition) -> dict[str, float]:
 
     A variable's encoding, unlike its name and attributes, survives selection but not arithmetic. So
     these entries also tell that an array still holds the paths as they were drawn.
+
+    ``transition.start`` is the value at time 0. It is left out if it is 0, and is recorded as NaN
+    if it is random (None). ``mesh.dt`` is None, and left out, unless all steps have one length.
     """
     mesh = layout.mesh
     encoding = {"tlevy_first_time": float(mesh.elapsed(0)), "tlevy_n_times": mesh.size}
@@ -157,7 +160,7 @@ def _coordinates(layout: Layout) -> xr.Coordinates:
     """Return the coordinates. Those of very many paths or even steps take no memory."""
     indexes = {
         "path": PandasIndex(pd.RangeIndex(layout.n_paths), "path"),
-        "time": time_index(layout.mesh, range(layout.mesh.size), "time", "time"),
+        "time": time_index(layout.mesh, range(layout.mesh.size), name="time", dim="time"),
     }
     if layout.shape:
         labels = component_labels(layout)

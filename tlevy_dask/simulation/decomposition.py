@@ -1,9 +1,9 @@
 """`decompose`: a tempered process, the jumps that tempering removed, and their sum.
 
 If the removed part of the Lévy measure has a finite mass eta, the original process is the tempered
-one plus an independent compound Poisson process of rate eta (Theorem 1 of the paper that
-docs/method.md describes). The tempered paths are those of `simulate`. The removed jumps are one
-more source of noise, on a stream of their own, and pass through the same pipeline.
+one plus an independent compound Poisson process of rate eta (Theorem 1 of M. Grabchak,
+arXiv:1806.00671). The tempered paths are those of `simulate`. The removed jumps are one more source
+of noise, on a stream of random numbers of their own, and pass through the same pipeline.
 """
 
 import math
@@ -124,6 +124,7 @@ def decompose(
 
 
 def _check_jumps_per_step(mean_count: float) -> None:
+    """Refuse a run whose longest step has too many removed jumps on average to draw each one."""
     if mean_count > MAX_MEAN_JUMPS:
         raise ValueError(
             f"decompose draws every large jump, which is eta*dt={mean_count:.3g} of them in one "
@@ -151,7 +152,7 @@ class _LargeJumpNoise(NoiseSource):
             with np.errstate(over="ignore", invalid="ignore"):  # the output reports an overflow
                 for term, stream in self._terms_with_streams():
                     term.add_to(out, stream, paths, steps.start, bounds, lengths)
-        return Noise(out, np.zeros(len(paths), np.int64))
+        return Noise(out, proposals=np.zeros(len(paths), np.int64))  # no rejection is counted
 
     def first_jump_times(self, paths: range) -> Floats:
         """Return the earliest time at which any term jumps, for each path."""
@@ -169,7 +170,11 @@ class _LargeJumpPaths(PathGenerator):
 
 
 def _first_jump_labels(jumps: _LargeJumpPaths, block_id: tuple[int]) -> np.ndarray:
-    """Return one chunk of ``first_jump_time``: numbers, dates or durations, as the mesh has."""
+    """Return one chunk of ``first_jump_time``: numbers, dates or durations, as the mesh has.
+
+    ``block_id`` holds the chunk's index along paths. A worker with another release than the
+    client's raises an error.
+    """
     jumps.check_version()
     times = jumps.source.first_jump_times(jumps.layout.paths(block_id[0]))
     return jumps.layout.mesh.labels_of(times)

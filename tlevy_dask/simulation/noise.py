@@ -5,6 +5,11 @@ calls samplers with the counter-based stream of a seed, so the noise of path i a
 depend on the block in which it is drawn. `plan` chooses the samplers. Two more sources live beside
 their users: Sobol and tilted points in `montecarlo.point_noise`, and large jumps in
 `decomposition`.
+
+The mesh is the run's times. ``mesh.lengths`` holds its distinct step lengths, and ``mesh.groups``
+each step's index among them, or None if there is one length. A sampler's ``fill`` writes increments
+into its first argument, adds the draws that rejection sampling made (the proposals) to its second,
+and returns the `Noise.excesses`.
 """
 
 from abc import ABC, abstractmethod
@@ -35,7 +40,7 @@ class Noise(NamedTuple):
     excesses: Floats | None = None
     #: The likelihood ratio of each path under importance sampling; None stands for 1.
     weights: Floats | None = None
-    #: In a pilot run of importance sampling, the density of each path under each proposal.
+    #: In a pilot run of importance sampling, the density of each path under each proposal law.
     proposal_densities: Floats | None = None
 
 
@@ -75,7 +80,11 @@ class SamplerNoise(NoiseSource):
         return len(self.samplers) < len(self.mesh.lengths)
 
     def fits(self, shape: tuple[int, ...]) -> bool:
-        """Tell whether samplers from a store suit the mesh, and values of this ``shape``."""
+        """Tell whether samplers from a store suit the mesh, and values of this ``shape``.
+
+        There must be one sampler for each step length if all are made for a fixed length, and
+        otherwise one in all.
+        """
         all_fixed = all(isinstance(sampler, FixedStepSampler) for sampler in self.samplers)
         count = len(self.mesh.lengths) if all_fixed else 1
         return [sampler.shape for sampler in self.samplers] == [shape] * count
@@ -114,5 +123,6 @@ class SamplerNoise(NoiseSource):
         assert self.initial_sampler is not None
         out, proposals = np.empty((len(paths), 1)), np.zeros(len(paths), np.int64)
         stream = self.stream.child(_INITIAL_VALUES_LABEL)
+        # The initial value is drawn as step 0, of length 1, of the process that has its law.
         self.initial_sampler.fill(out, proposals, stream, paths.start, 0, np.ones(1))
         return out[:, 0]

@@ -7,6 +7,11 @@ stored runs use the same outputs, and so agree to the bit.
 A path that is split along time is drawn twice. Under an affine transition a block takes its paths
 from Y to ``carry * Y + totals``, whatever Y is. The first pass finds that `AffineMap` for every
 block in parallel. Composing the maps gives the start of each block, for the second pass.
+
+A `PathBlock` is a range of paths by a range of times. Its ``noise.innovations`` are the random part
+of each step, which its ``transition`` turns into values, and its ``starts`` are the values at which
+the paths enter it (None for 0). ``proposals`` counts the draws that rejection sampling made for
+each path.
 """
 
 from dataclasses import dataclass
@@ -48,7 +53,8 @@ class PathVariable:
     def _values(self, block: PathBlock) -> np.ndarray:
         out = self._allocate(block)
         block.write_values(out)
-        # In float64, a path from 0 that has overflowed stays so, and its last value tells.
+        # In float64, a path from 0 that has overflowed stays so, and only its last value needs a
+        # check. A sum that is added to a start, or rounded to float32, may come back into range.
         last_tells = block.starts is None and self.dtype == "float64"
         _check_finite(out[:, -1] if last_tells else out, "A value")
         return out
@@ -62,9 +68,11 @@ class PathVariable:
         return out
 
     def _extremes(self, block: PathBlock) -> np.ndarray:
-        """Return the farther end of each step, moved outwards by the excess of that step.
+        """Return the supremum ("high") or the infimum ("low") of the path over each step.
 
-        Built in this way, no rounding can put an extreme between the two ends.
+        That is the higher or the lower of the step's two ends, moved outwards by the step's excess:
+        the distance, drawn with the noise, by which the continuous path goes beyond that end. Built
+        in this way, no rounding can put an extreme between the two ends.
         """
         values = PathVariable("value", "float64")(block)
         farther = np.maximum if self.name == "high" else np.minimum
@@ -78,6 +86,7 @@ class PathVariable:
         return cast_finite(out, self.dtype, "An extreme")
 
     def _allocate(self, block: PathBlock) -> np.ndarray:
+        """Return an array for the result: the innovations themselves, if they may be reused."""
         innovations = block.noise.innovations
         if self.overwrite and innovations.dtype == self.dtype:
             return innovations

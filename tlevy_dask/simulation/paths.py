@@ -4,6 +4,10 @@ A `PathGenerator` is given ranges of paths and of columns, and returns a `PathBl
 holds the noise and all that its transition needs. The values are left for an output to compute,
 because a later block of a split path does not yet know where its paths start, and because the
 increments of a Lévy process need no values at all.
+
+A column is one time of the mesh, and a step ends at each time after 0. The noise is the random part
+of each step (its innovation), and the transition is the rule that turns it into values: a running
+sum, or mean reversion.
 """
 
 import sys
@@ -28,7 +32,7 @@ class PathBlock(NamedTuple):
     paths: range
     noise: Noise
     transition: Transition
-    coefficients: Floats  # what the transition must know about each column
+    coefficients: Floats  # what the transition needs for each column, such as a decay factor
     #: The values before the first column; None stands for 0. In a block that does not begin its
     #: paths they are None, until a caller that knows them uses `starting_at`.
     starts: Floats | None
@@ -48,6 +52,7 @@ class PathBlock(NamedTuple):
         self.transition.write_increments(innovations, self.coefficients, starts, out)
 
     def _copy_of_starts(self) -> Floats:
+        """Return the starts as a new array, since a transition may overwrite it."""
         if self.starts is None:
             return np.zeros((len(self.paths), *self.noise.innovations.shape[2:]))
         return np.array(self.starts)
@@ -85,7 +90,7 @@ class PathGenerator:
     def _initial_values(self, paths: range) -> Floats | None:
         """Return the value of each path at time 0, or None if all are 0."""
         start = self.transition.start
-        if start is None:
+        if start is None:  # each path draws its own
             return self.source.draw_initial_values(paths)
         return np.full(len(paths), start) if start else None
 

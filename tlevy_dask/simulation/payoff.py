@@ -21,6 +21,7 @@ PayoffFunction = Callable[..., ArrayLike]
 class Payoff:
     """The output ``function(*arguments(block))``: finite float64, with the paths first.
 
+    ``arguments`` gives the values of a block of paths, and then their extremes if the run has any.
     Under importance sampling, each payoff is multiplied by the weight of its path. ``advice`` ends
     the message about a payoff that is not finite.
     """
@@ -72,7 +73,8 @@ def check_same_shape(first: tuple[int, ...], other: tuple[int, ...]) -> None:
 def _as_floats(result: ArrayLike, block_shape: tuple[int, ...]) -> Floats:
     """Check that a payoff returned real numbers for each path, and copy them into float64.
 
-    Masked entries become NaN, so that they are refused and not silently averaged.
+    ``block_shape`` is that of the paths which the payoff was given. Masked entries become NaN, so
+    that they are refused and not silently averaged.
     """
     payoffs = np.asarray(result)
     if payoffs.dtype.kind not in "fiub":

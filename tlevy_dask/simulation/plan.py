@@ -3,6 +3,10 @@
 `make_plan` is the slow part of a call: it builds and checks the grids, on the client. The `Plan`
 that it returns holds everything that decides the numbers, so a worker or a store needs nothing
 else.
+
+A grid is a table from which a sampler draws steps of one length. The mesh is the run's times, and
+``mesh.lengths`` holds its distinct step lengths. ``tol`` bounds the total-variation error of one
+increment.
 """
 
 import hashlib
@@ -72,6 +76,7 @@ def make_plan(arguments: RunArguments) -> Plan:
     """Build and check the samplers that the arguments call for."""
     layout, transition = arguments.layout, arguments.transition
     samplers = first_accurate(_candidates(arguments))
+    # A random value at time 0 is drawn as the value at time 1 of the process ``law``.
     initial_sampler = None
     if (law := transition.initial_law(arguments.process)) is not None:
         initial_sampler = build_sampler(law, 1.0, arguments.method, arguments.tol)
@@ -82,9 +87,11 @@ def make_plan(arguments: RunArguments) -> Plan:
 def _candidates(arguments: RunArguments) -> Iterator[Candidate[tuple[Sampler, ...]]]:
     """Yield the ways to cover the mesh: with one sampler, or with one for each step length.
 
-    Extremes need one sampler, unless the path is monotone and so has them at the ends of its steps.
-    Otherwise one sampler is tried if it takes fewer tables. If it cannot reach the tolerance, each
-    length gets its own after all; where those would be too many, "auto" still tries inversion.
+    `first_accurate` builds them in order. It goes on after a candidate that misses the tolerance
+    only if that one is marked ``TRY_NEXT``. Extremes need one sampler, unless the path is monotone
+    and so has them at the ends of its steps. Otherwise one sampler is tried if it is estimated to
+    take fewer tables. If it cannot reach the tolerance, each length gets its own after all; where
+    those would be too many, "auto" still tries inversion.
     """
     process, method, tol = arguments.process, arguments.method, arguments.tol
     lengths = arguments.layout.mesh.lengths

@@ -66,7 +66,9 @@ def sample(
     ((1000,), True)
     """
     shape = _checked_shape(size)
+    # A mean-reverting process is replaced by a Lévy process that has the same law at time 1.
     process, t = as_levy(check_process(process), t)
+    # One step of length t is enough to build the sampler, which can draw any path and step.
     arguments = check_arguments(process, n_paths=1, n_steps=1, dt=t, seed=seed, method=method)
     value_shape = arguments.layout.shape
     sizes = shape or (1,)
@@ -143,7 +145,7 @@ def _draw_chunk(
         steps = np.add.outer(steps * size, np.arange(indices.start, indices.stop)).ravel()
     out = np.empty((len(paths), len(steps), *plan.layout.shape))
     (sampler,) = plan.source.samplers
-    proposals = np.zeros(len(paths), np.int64)
+    proposals = np.zeros(len(paths), np.int64)  # `fill` counts rejection's draws here; not used
     lengths = np.broadcast_to(plan.layout.mesh.lengths, steps.shape)
     sampler.fill(out, proposals, plan.source.stream, paths.start, steps, lengths)
     shape = len(paths), *map(len, other_axes), *plan.layout.shape

@@ -4,6 +4,9 @@ The noise of step j is its *innovation* E_j. A Lévy process adds the innovation
 Y_j = Y_(j-1) + E_j. An Ornstein–Uhlenbeck process first shrinks its value, Y_j = a_j Y_(j-1) + E_j.
 `transition_of` picks the rule for a process. Simulation, estimates, storage and statistics then ask
 that `Transition`, and never which kind of process they have.
+
+A block is a range of paths by a range of columns, which are the times of the mesh. A recipe is the
+JSON of a run's arguments.
 """
 
 from abc import ABC, abstractmethod
@@ -87,7 +90,7 @@ class RunningSum(Transition):
         self, innovations: Floats, coefficients: Floats, starts: Floats, out: np.ndarray
     ) -> None:
         kernel = accumulate if innovations.ndim == 2 else accumulate_vectors
-        totals = np.empty_like(starts)
+        totals = np.empty_like(starts)  # the kernel also writes each path's sum, which is not used
         kernel(innovations, starts, totals, out)
 
     def carry(self, coefficients: Floats) -> float:
@@ -124,6 +127,7 @@ class MeanReversion(Transition):
     def write_values(
         self, innovations: Floats, coefficients: Floats, starts: Floats, out: np.ndarray
     ) -> None:
+        # The kernel writes (a_j - c) Y + E_j, where c is its third argument.
         autoregress(innovations, coefficients, 0.0, starts, out)
 
     def write_increments(

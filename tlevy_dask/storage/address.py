@@ -2,7 +2,7 @@
 
 The argument may be a path, a URL, an fsspec mapper or a Zarr store. `locate` chooses the subclass
 of `Location` that suits it, and refuses addresses that cannot hold a run safely. Every function
-that takes a ``store`` calls `locate` first.
+that takes a ``store`` calls `locate` first. A `Location` reads, writes and lists a store's files.
 """
 
 import os
@@ -76,6 +76,7 @@ def _from_object(store: Any) -> Location:
     if type(store) is LocalStore:
         return LocalLocation(store.root, store.read_only)
     if type(store) is FsspecStore:
+        # ``sync_fs`` is the file system inside fsspec's asynchronous wrapper, if there is one.
         local = isinstance(getattr(store.fs, "sync_fs", None), LocalFileSystem)
         return LocalLocation(store.path, store.read_only) if local else FsspecLocation(store, {})
     if any(isinstance(inner, ZipStore) for inner in innermost_stores(store)):
@@ -88,8 +89,10 @@ def _from_object(store: Any) -> Location:
 def _from_text(text: str, options: Mapping[str, Any]) -> Location:
     """Return the `Location` of a path or a URL.
 
-    A cache at the front of a chained URL is dropped, and a ``file:`` URL becomes a path. Any other
-    URL goes to fsspec. A path is a local folder, unless it names an existing zip file.
+    ``options`` are the user's ``storage_options``. A cache at the front of a chained URL (fsspec's
+    ``simplecache::s3://...``) is dropped, and a ``file:`` URL becomes a path. Any other URL goes to
+    fsspec, but an S3 URL that holds credentials is refused, and so is a URL with a single slash. A
+    path is a local folder, unless it names an existing zip file.
     """
     if match := _CACHED_URL.fullmatch(text):
         # A cache cannot tell that a run has been replaced, so it is bypassed. In a chain, each

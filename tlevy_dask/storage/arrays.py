@@ -34,10 +34,10 @@ _CHECKSUM_BYTES = 4
 class StoredArray:
     """The shape and the encoding of one array. A chunk's index may leave out trailing zeros."""
 
-    path: str
+    path: str  # within the store, such as "value"
     dims: tuple[str, ...]
     shape: tuple[int, ...]
-    chunk: tuple[int, ...]
+    chunk: tuple[int, ...]  # the shape of one chunk
     dtype: str  # one of NumPy's number types, or "string"
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
@@ -144,7 +144,11 @@ class StoredArray:
         )
 
     def _full_index(self, index: Index) -> Index:
-        """Pad ``index`` with zeros, or truncate it, to one entry for each dimension."""
+        """Pad ``index`` with zeros, or truncate it, to one entry for each dimension.
+
+        A caller can thus give (row, time block) for any array, also for one that is over paths
+        alone.
+        """
         return (*index, *(0,) * len(self.shape))[: len(self.shape)]
 
 

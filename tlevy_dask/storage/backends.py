@@ -1,7 +1,9 @@
 """Adapt `Location` to three kinds of Zarr store: `ObjectStore`, Icechunk and `ZipStore`.
 
 Each class overrides only the operations that its store does differently. `address.locate` chooses
-among them by the type of the store.
+among them by the type of the store. Of the overridden methods, `files` yields the key and the size
+of each file under a folder, `has_one_writer` lets a run be created without a lock, and
+`_connection_settings` gives the values whose credentials are hidden in error messages.
 """
 
 # ruff: noqa: SLF001  # a ZipStore keeps its mode, its state and its file sizes private
@@ -24,6 +26,7 @@ class ObjectStoreLocation(Location):
     store: Any
 
     def files(self, folder: str) -> FileSizes:
+        # The inner ``store`` is the obstore client that Zarr's class wraps.
         pages = self.store.store.list(folder, chunk_size=1000)
         while page := self._with_retries("list", next, pages, None):
             yield from ((entry["path"], entry["size"]) for entry in page)
@@ -59,6 +62,7 @@ class ZipLocation(Location):
 
     In mode "w", older releases of Zarr empty the file whenever the store is opened or unpickled. So
     the store is opened by the first write and no sooner, and once it is closed it is only read.
+    A `ZipStore` keeps its mode in ``_zmode``, and has ``_zf``, its `ZipFile`, once it was opened.
     """
 
     def __init__(self, store: Store) -> None:

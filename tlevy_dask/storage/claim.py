@@ -3,6 +3,9 @@
 It is the last file of a creation and the first that an overwrite removes, so a store with a claim
 has all static files of that run. In between, the lock of `lock.py` marks the store. The claim is
 not among the dataset's attributes, or a copy made with ``to_zarr`` would pass for a run.
+
+The static files are a run's metadata, coordinates and plan. The plan is the JSON document from
+which its paths are drawn, and its hash is the ``run_id``. `schema.PRIVATE` is the folder ``tlevy``.
 """
 
 from functools import lru_cache
@@ -37,7 +40,7 @@ def encode_claim(format_version: int, run_id: str) -> bytes:
 
 
 def read_claim(location: Location) -> Claim | None:
-    """Return the claim of a store, or None if it has none."""
+    """Return the claim of a store, or None if it has none. A damaged or too new one raises."""
     if (content := location.read(CLAIM)) is None:
         return None
     found = _attributes(content.tobytes())
@@ -71,7 +74,7 @@ def check_claim(location: Location, run_id: str) -> Claim:
     """Return the claim of a store that must still hold the run ``run_id``."""
     claim = read_claim(location)
     if claim is None and not is_locked(location):
-        claim = check_exists(location)
+        claim = check_exists(location)  # read again: a creation may have ended between the two
     if claim is None or claim.run != run_id:
         raise ValueError(f"{location} has been overwritten by another run since it was opened.")
     return claim
@@ -93,7 +96,8 @@ def holds_other_data(location: Location) -> bool:
     else:
         has_files = bool(names) or location.read(METADATA) is not None  # some show no listing
     # Another process may have begun or ended a creation meanwhile. It takes the lock before it
-    # writes any file, and writes the claim before it frees the lock.
+    # writes any file, and writes the claim before it frees the lock. The second look at the lock
+    # is for an overwrite that began after the first, and has removed the claim.
     return has_files and not (is_locked(location) or read_claim(location) or is_locked(location))
 
 

@@ -21,7 +21,9 @@ _MAX_VALUE_LENGTH = 60  # characters of a value that differs
 def check_same_run(run: StoredRun, recipe: dict[str, Any], arguments: RunArguments) -> None:
     """Raise an error that lists the differences if the stored run is not the one requested.
 
-    A seed or a chunk length that the caller left automatic takes the stored value, and so matches.
+    ``recipe`` is that of the call, whose checked ``arguments`` tell what the caller left automatic.
+    Such a seed or chunk length takes the stored value, and so matches. A run that matches is still
+    refused if this release would draw other random numbers for it.
     """
     stored, asked = run.recipe, json.loads(json.dumps(recipe))
     given_chunks = arguments.given_chunks if isinstance(arguments.given_chunks, Mapping) else {}
@@ -36,7 +38,7 @@ def check_same_run(run: StoredRun, recipe: dict[str, Any], arguments: RunArgumen
         asked["method"] = stored["method"]
     if asked["variables"] is None:
         asked["variables"] = schema.all_variables(run.attrs)
-    asked |= run.transition.recipe  # which only repeats a part of the process
+    asked |= run.transition.recipe  # the rate and start of mean reversion; the process has them too
     if differences := list(_differences("", stored, asked)):
         if len(differences) > _MAX_DIFFERENCES_SHOWN:
             differences[_MAX_DIFFERENCES_SHOWN:] = [

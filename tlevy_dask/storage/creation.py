@@ -1,4 +1,8 @@
-"""Make a store for a run, or find that it is there already."""
+"""Make a store for a run, or find that it is there already.
+
+A run's recipe is the JSON of its arguments, and its plan holds the samplers that are built from
+them. A store's claim is the small file that says which run it holds.
+"""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -103,7 +107,9 @@ def find_or_create_run(
     location = locate(store, storage_options)
 
     def checked_stored_run() -> StoredRun:
+        """Load the run in the store, and raise an error unless it is the one requested."""
         stored = load_run(location)
+        # A user's function has two possible fingerprints. Use the one that the store has, if any.
         recipe["process"] = to_recipe(process, json.dumps(stored.recipe["process"]))
         check_same_run(stored, recipe, arguments)
         return stored
@@ -133,6 +139,11 @@ def find_or_create_run(
 
 
 def _checked_variables(variables: Any, extreme: str | None) -> list[str] | None:
+    """Check the names of the variables to store, and return them in the format's order.
+
+    None, which stands for all, stays None. "high" or "low" is allowed only if it is the run's
+    ``extreme``.
+    """
     if variables is None:
         return None
     listed = isinstance(variables, Iterable) and not isinstance(variables, str)

@@ -3,6 +3,19 @@
 An `Inventory` says which chunks are missing. This module turns them into jobs for the functions of
 `jobs.py`, runs those on the current Dask scheduler, and returns a `FillSummary`. `run`, `resume`,
 `verify` and the command line call `write_missing_chunks`.
+
+A block is a range of paths (its row) by a range of time steps (its time block), and has one chunk
+of each array. A shard is a range of consecutive blocks, counted row by row. A `BlockMask` has an
+entry for each block in the shard's rows, the first of which is ``inventory.first_row``.
+``inventory.missing`` has such a mask for every array of the run, even if nothing is missing. A
+`BlockJob` is (row, time block, names of arrays).
+
+The array ``proposals`` counts the draws that rejection sampling made for each whole path. It has
+one chunk for each row, which a mask marks at the row's last block. If later blocks of a row depend
+on earlier ones, the run has two more arrays: `TOTALS`, each block's own contribution to its paths
+and to that count, and `STARTS`, the state of both where a block begins. The starts and
+``proposals`` are then the cumulative arrays: they are accumulated from the totals along a row, and
+not drawn.
 """
 
 import itertools
@@ -36,7 +49,8 @@ from tlevy_dask.storage.manifest import load_run
 from tlevy_dask.storage.schema import STARTS, TOTALS
 
 Progress = Callable[[int, int], None]  # chunks done, and chunks in all
-RowJob = tuple[int, int, BlockMask]  # the arguments of `jobs.write_starts` after the run
+# For `jobs.write_starts`: a row, a first time block, and which chunks to write from there on.
+RowJob = tuple[int, int, BlockMask]
 
 _LOG = logging.getLogger("tlevy_dask")
 
@@ -104,7 +118,7 @@ class _JobRunner:
 
     def __init__(self, inventory: Inventory, progress: Progress | None) -> None:
         self.inventory = inventory
-        self.call_id = secrets.token_hex(8)
+        self.call_id = secrets.token_hex(8)  # workers load the run once for each such id
         self.is_known_to_be_shared = False
         self.done, self.total = inventory.chunks_done, inventory.chunks_total
         self.progress = progress or (lambda done, total: None)
@@ -151,10 +165,10 @@ class _JobRunner:
 def _write_split_paths(inventory: Inventory, runner: _JobRunner) -> None:
     """Write the missing chunks of paths that are split along time, in three passes.
 
-    A block's values depend on its starts, the state of its paths where the block begins. The first
-    pass draws each block, and writes its totals and every chunk that needs no starts. The second
-    accumulates the totals along each row into starts. The third draws the blocks again, and writes
-    the chunks that need starts. The jobs within a pass are independent of each other.
+    A block's values depend on its starts, except in the first time block. The first pass draws each
+    block, and writes its totals and every chunk that needs no starts. The second accumulates the
+    totals along each row into starts and ``proposals``. The third draws the blocks again, and
+    writes the chunks that need starts. The jobs within a pass are independent of each other.
     """
     is_first_time_block = np.arange(inventory.in_shard.shape[1]) == 0
     first_pass, third_pass = {}, {}
@@ -176,6 +190,7 @@ def _write_split_paths(inventory: Inventory, runner: _JobRunner) -> None:
         # Only the shard's first row can begin in another shard.
         row, first, _ = first_job
         earlier = _jobs_for_earlier_totals(inventory, row, first)
+        # These totals are chunks of other shards, so they add nothing to the progress.
         runner.run(jobs.write_totals_if_missing, earlier, len(earlier), lambda job: 0)
         row_jobs = itertools.chain([first_job], row_jobs)
         runner.run(jobs.write_starts, row_jobs, n_rows, lambda job: int(job[2].sum()))
@@ -184,7 +199,12 @@ def _write_split_paths(inventory: Inventory, runner: _JobRunner) -> None:
 
 
 def _missing_cumulative_chunks(inventory: Inventory) -> BlockMask:
-    """Return the mask of missing starts, with one more column for each row's ``proposals``."""
+    """Return the mask of missing starts, with one more column for each row's ``proposals``.
+
+    A row's count of proposals is the accumulated sum after its last block, so it takes the position
+    at which the starts of one more block would be. That column is False if the run stores no
+    ``proposals``.
+    """
     missing = inventory.missing
     proposals = missing["proposals"][:, -1] if "proposals" in missing else False
     return np.column_stack([missing[STARTS], np.broadcast_to(proposals, len(inventory.in_shard))])
@@ -193,12 +213,14 @@ def _missing_cumulative_chunks(inventory: Inventory) -> BlockMask:
 def _row_jobs(inventory: Inventory, wanted: BlockMask) -> Iterator[RowJob]:
     """Yield a job of `jobs.write_starts` for each row in which ``wanted`` marks something.
 
-    A job begins at the last stored starts before the first marked block, or else at time block 0.
+    ``wanted`` comes from `_missing_cumulative_chunks`. A job begins at the last stored starts
+    before the first marked block, or else at time block 0.
     """
     has_starts = inventory.present(STARTS)
     for row in map(int, np.flatnonzero(wanted.any(axis=1))):
         marked = np.flatnonzero(wanted[row])
         first = int(np.flatnonzero(has_starts[row, : marked[0]]).max(initial=0))
+        # The shard may begin within its first row, and the masks say nothing of earlier blocks.
         if row == 0 and first == 0:
             first = _last_starts_before_shard(inventory)
         yield inventory.first_row + row, first, wanted[row, first : marked[-1] + 1].copy()

@@ -10,6 +10,11 @@
 A kill at any step leaves the lock, which tells the next caller what to remove. A caller that stalls
 may lose the lock with an upload still under way. No upload replaces a file, so it cannot spoil what
 the new holder has written, and the loser afterwards removes the files that only its own run has.
+
+The plan is the JSON document that describes a run, and the tables hold its long arrays of numbers.
+The claim is the small file that holds the plan's hash, and so says which run a store has. The lock
+is a lease: ``renew`` and ``check_held`` raise `LockLostError` once another process has taken it
+over. ``lock.arrays`` is the note of step 2, which passes from a killed holder to the next.
 """
 
 import contextlib
@@ -38,6 +43,7 @@ def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
             f"{location} cannot be listed, so nothing tells what a new run would be mixed with. "
             "Create the run through a store that can."
         )
+    # The chunks of an old run will be removed, so their space counts as free.
     freed = (size for name in schema.ARRAYS for _, size in location.files(name))
     check_free_space(location, total_bytes(run), freed)
     has_lost_lock = False
@@ -51,6 +57,8 @@ def initialize(run: StoredRun, replacing: claim.Claim | None) -> bool:
                     lock.arrays = set()  # the run is whole, so its plan names its arrays
                     if has_lost_lock and found != replacing:
                         _undo_late_requests(run, files, lock)
+                    # A run that was created while we waited stays too, even if its claim equals
+                    # that of the old run.
                     if found != replacing or lock.waited_for_creation:
                         return False
                 elif has_lost_lock:
@@ -79,7 +87,10 @@ def _lock_of(location: Location) -> CreationLock:
 
 
 def _replace(old: claim.Claim | None, run: StoredRun, files: Files, lock: CreationLock) -> None:
-    """Remove the old run, or the remains of a killed creation, and write the new run."""
+    """Remove the old run, or the remains of a killed creation, and write the new run.
+
+    ``old`` is the claim that the store has, if any, and ``files`` are the static files of ``run``.
+    """
     location, new_arrays = run.location, set(run.all_arrays)
     old_arrays = lock.arrays | (removal.arrays_of_old_run(location, old) if old else set())
     if old_arrays:
@@ -98,7 +109,10 @@ def _replace(old: claim.Claim | None, run: StoredRun, files: Files, lock: Creati
 
 
 def _create(location: Location, key: str, content: bytes, lock: CreationLock) -> None:
-    """Create a file. Another file under that key is the late upload of an earlier holder."""
+    """Create a file, or replace one that is in the way if this process still holds the lock.
+
+    Such a file is the late upload of an earlier holder.
+    """
     if not location.create(key, content):
         lock.check_held()
         location.write(key, content)
@@ -139,8 +153,11 @@ def _undo_late_requests(loser: StoredRun, files: Files, lock: CreationLock) -> N
 
 
 def _remove_temporary_files(location: Location, keys: list[str]) -> None:
-    """Remove what a killed process left of its writes to these keys. Only a folder shows that."""
+    """Remove the temporary files that a killed process left of its writes to these keys.
+
+    Only a local folder has such files. Its `sizes` lists those that lie beside the given keys.
+    """
     if isinstance(location, LocalLocation):
         location.remove_all(
-            [key for key, _ in location.sizes(keys, 0) if target_of_temporary(key) in keys]
+            [key for key, _ in location.sizes(keys, expected=0) if target_of_temporary(key) in keys]
         )

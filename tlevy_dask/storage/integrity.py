@@ -3,6 +3,10 @@
 Chunks are checked against their checksums by jobs on the current scheduler. The static files
 (metadata, coordinates and tables) are rebuilt from the stored plan and compared with the store's.
 The command ``tlevy verify`` calls `verify`.
+
+A block is a range of paths (its row) by a range of time steps (its time block), and has one chunk
+of each array. An `Inventory` has Boolean masks over blocks, by array: ``missing`` marks the chunks
+that do not exist with the full size, and ``wrong_size`` those of them that exist.
 """
 
 import secrets
@@ -65,7 +69,9 @@ def verify(
         if progress:
             progress(done, total)
 
-    work = jobs.JobFunction(jobs.check_block, run.location, run.run_id, secrets.token_hex(8))
+    work = jobs.JobFunction(
+        jobs.check_block, run.location, run.run_id, call_id=secrets.token_hex(8)
+    )
     # A store that lives in this process is read here, and not sent along with every job.
     with dask.config.set({} if run.location.can_be_sent_to_workers() else {"scheduler": "threads"}):
         execute(
@@ -108,7 +114,11 @@ def _rewrite_static_files(run: StoredRun, keys: list[str]) -> None:
 
 
 def _static_file_fault(key: str, content: np.ndarray | None, expected: bytes) -> str | None:
-    """Return "missing" or "damaged" for a static file, or None if it is as expected."""
+    """Return "missing" or "damaged" for a static file, or None if it is as expected.
+
+    ``content`` is the file in the store, if there is one. Metadata is also intact if, once parsed,
+    it has every expected entry.
+    """
     if content is None:
         return "missing"
     # Another release of Zarr may format the same metadata differently.

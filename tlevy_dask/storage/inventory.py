@@ -34,8 +34,8 @@ class Inventory:
     exist with the full size, and ``wrong_size`` marks those of them that exist with another size.
 
     A whole store is listed, if it can be. A shard asks for the size of each of its own chunks, and
-    of no other. A chunk that spans a row, as one of ``proposals`` does, belongs to the row's last
-    block.
+    of no other. A chunk that spans a row belongs to the row's last block. Such are the chunks of
+    ``proposals``, the count for each path of the draws that rejection sampling made.
     """
 
     def __init__(self, run: StoredRun, shard: tuple[int, int] = WHOLE_RUN) -> None:
@@ -46,6 +46,7 @@ class Inventory:
         n_blocks = n_rows * n_time_blocks
         start = n_blocks * shard_index // n_shards
         self.first_row, self.first_time_block = divmod(start, n_time_blocks)
+        # The end of the shard, counted in blocks from the beginning of its first row.
         stop = n_blocks * (shard_index + 1) // n_shards - self.first_row * n_time_blocks
         self.in_shard = np.zeros((-(-stop // n_time_blocks), n_time_blocks), bool)
         self.in_shard.reshape(-1)[self.first_time_block : stop] = True
@@ -68,9 +69,11 @@ class Inventory:
         """
         missing, wrong_size = self.missing[array.path], self.wrong_size[array.path]
         for key, size in files:
+            # The key that a temporary file was to be renamed to; None for any other file.
             target = target_of_temporary(key)
             if (index := array.index(target or key)) is None:
                 continue
+            # The chunk of an array that is over paths alone belongs to the row's last block.
             block = index[0] - self.first_row, index[1] if len(index) > 1 else -1
             if not target:
                 missing[block] = wrong_size[block] = size != array.chunk_bytes
@@ -81,7 +84,7 @@ class Inventory:
         """Return the mask of the shard's blocks that should have a chunk of the array ``name``."""
         mask = self.in_shard.copy()
         if len(self.run.arrays[name].shape) == 1:
-            mask[:, :-1] = False
+            mask[:, :-1] = False  # one chunk spans the row, and belongs to its last block
         return mask
 
     def present(self, name: str) -> BlockMask:

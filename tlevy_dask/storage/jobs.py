@@ -5,7 +5,12 @@ the store and writes its chunks there, so neither samplers nor paths pass throug
 
 When paths are split along time, a block's values depend on the blocks before it. Two private arrays
 carry that dependence. The totals of a block are its own contribution to each path, and its starts
-are the state of each path where the block begins. Both have a last column that counts proposals.
+are the state of each path where the block begins. A chunk of either has the shape
+(paths, 1, components + 1). Its last column counts proposals, the draws that rejection sampling
+made. The totals of a row's first block include the values at time 0.
+
+The plan holds the run's samplers. ``run.writing()`` yields a function that writes one chunk, and
+raises an error if the run has been removed or overwritten meanwhile.
 """
 
 import threading
@@ -67,12 +72,14 @@ def write_block(run: StoredRun, row: int, time_block: int, names: Sequence[str])
             starts = run.read_required(STARTS, index)[:, 0, :-1].reshape(-1, *layout.shape)
             started = block.starting_at(starts)
         for name in filter(names.__contains__, ("increment", *EXTREMES, "value")):
+            # The values come last, and may take the memory of the drawn noise unless the totals
+            # still need it.
             is_last_use = name == "value" and TOTALS not in names
             write(name, index, PathVariable(name, layout.dtype, overwrite=is_last_use)(started))
         if TOTALS in names:
             totals, proposals, _ = affine_map_of(block)
             write(TOTALS, index, np.column_stack([totals, proposals])[:, None])
-        if "proposals" in names:
+        if "proposals" in names:  # only if the block holds whole paths
             write("proposals", index, block.noise.proposals)
 
 
@@ -100,6 +107,7 @@ def write_starts(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> No
     batch_size = min(max(_MAX_SUMS_PER_BATCH // running.size, 1), _MAX_CHUNKS_PER_BATCH)
 
     def totals_before(time_block: int) -> Floats:
+        """Read the totals of the previous block. For ``first``, return an unused placeholder."""
         return (
             run.read_required(TOTALS, (row, time_block - 1)) if time_block > first else np.zeros(())
         )
@@ -122,10 +130,11 @@ def write_starts(run: StoredRun, row: int, first: int, wanted: np.ndarray) -> No
 
 
 def _compose_stored(before: Floats, block: Floats, carry: float) -> Floats:
-    """Return the starts of the next block, from a block's starts ``before`` and its totals.
+    """Return the starts of the next block, from a block's starts ``before`` and totals ``block``.
 
-    A block maps the state x to ``carry * x + totals``, where ``carry`` is 1 for a Lévy process. The
-    counts of proposals, in the last column, are added.
+    A block maps the state x to ``carry * x + totals``. ``carry`` is 1 for a Lévy process, and the
+    product of the block's decay factors for a mean-reverting one. The counts of proposals, in the
+    last column, are added.
     """
     earlier, later = (AffineMap(x[..., :-1], x[..., -1:], carry) for x in (before, block))
     totals, proposals, _ = compose(earlier, later)

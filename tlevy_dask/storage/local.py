@@ -2,6 +2,10 @@
 
 `address.locate` returns a `LocalLocation` for a path. Files are written under a temporary name and
 then renamed, so no reader sees half a file. Errors that concurrent writers cause are retried.
+
+A key is the path of a file within the store, such as ``value/c/0/0``. The inherited `_with_retries`
+repeats a call after each of `_retry_delays`. Its ``action`` completes the message "Cannot ...
+<store>" of the final error.
 """
 
 import contextlib
@@ -99,7 +103,11 @@ class LocalLocation(Location):
                 yield from self.files(key) if entry.is_dir() else self._file_sizes([key])
 
     def sizes(self, keys: Iterable[str], expected: int) -> FileSizes:
-        """Yield the sizes of the files that exist, and of temporary files in the same folders."""
+        """Yield the sizes of the files that exist, and of temporary files in the same folders.
+
+        The sizes are exact, so ``expected`` is not used. Only a limited number of names in each
+        folder is searched for temporary files.
+        """
         for folder, group in itertools.groupby(keys, os.path.dirname):
             requested = list(group)
             with self._scan(folder) as entries:
@@ -133,6 +141,7 @@ class LocalLocation(Location):
 
     def _call_if_exists(self, action: str, call: Callable[[str], Any], key: str) -> Any:
         """Return ``call(path)`` for the path of ``key``, with retries, or None if it is absent."""
+        # This depth covers the key's own folders, the store's folder, and the one that holds it.
         return self._with_retries(
             action, _call_with_nfs_refresh, call, f"{self.name}/{key}", key.count("/") + 2
         )
@@ -175,7 +184,10 @@ def _read(path: str) -> np.ndarray:
 
 
 def _write(path: str, parts: Sequence[Any]) -> None:
-    """Write a file under a temporary name, and rename it over whatever is at ``path``."""
+    """Write a file under a temporary name, and rename it over whatever is at ``path``.
+
+    A refusal to replace the file is ignored if the file already has this content.
+    """
     try:
         with _temporary_file(path, parts) as temporary:
             os.replace(temporary, path)

@@ -48,6 +48,7 @@ class Location:
         return self.name
 
     def __getstate__(self) -> dict[str, Any]:
+        """Return the state to pickle, or raise `not_shared_error` if it cannot be pickled."""
         try:
             pickle.dumps(vars(self))
         except Exception:
@@ -107,7 +108,10 @@ class Location:
         return found is not None and found.tobytes() == content
 
     def _create_atomically(self, key: str, content: bytes) -> None:
-        """Write a file only if its key is free. A store that cannot do so raises an error."""
+        """Write a file only if its key is free. A store that cannot do so raises an error.
+
+        `strict_copy` gives a view of the store whose ``set`` replaces no file.
+        """
         self._set(strict_copy(self.store), key, [content])
 
     def _set(self, store: Store, key: str, parts: Sequence[Bytes]) -> None:
@@ -117,6 +121,8 @@ class Location:
 
     def remove(self, key: str) -> None:
         """Remove the file with exactly this key, if it is there."""
+        # Some stores would read a path such as "run[1]" as a glob pattern. Their strict copy does
+        # not.
         store = strict_copy(self.store) if deletes_by_pattern(self.store) else self.store
         with contextlib.suppress(FileNotFoundError):
             self._await(f"remove {key} from", store.delete, key)
@@ -144,6 +150,7 @@ class Location:
         """Remove those of a folder and its subfolders that hold no file.
 
         On a disk they would stand in the way of the next run's chunks, and Zarr would warn of them.
+        Any other kind of store is left as it is.
         """
         if not all(isinstance(store, LocalStore) for store in innermost_stores(self.store)):
             return

@@ -118,6 +118,7 @@ class CreationLock:
             self._wait_for_holder()
             if self._append():
                 return self
+            # With a chain, another process came first. With none, our own record does not show.
             unseen_writes = 0 if self._chain else unseen_writes + 1
             if unseen_writes > _MAX_UNSEEN_WRITES:
                 raise OSError(
@@ -165,7 +166,11 @@ class CreationLock:
         return LEASE * 2**self._doublings
 
     def _wait_for_holder(self) -> None:
-        """Return once the lock is free or may be taken over, and adopt its holder's ``arrays``."""
+        """Return once the lock is free or may be taken over, and adopt its holder's ``arrays``.
+
+        It may be taken over if its last record is abandoned, or has stayed the last for a whole
+        lease, which is then doubled. The pause between two looks doubles too, up to a limit.
+        """
         last_seen, seen_at, pause = None, 0.0, _FIRST_POLL
         self._read_chain()
         while self._chain:
@@ -183,12 +188,17 @@ class CreationLock:
             time.sleep(pause)
             pause = min(2 * pause, _LONGEST_POLL)
             self._read_chain()
+            # The holder was changing arrays, and its first record is gone: it has finished and
+            # freed the lock.
             if last.arrays and self._chain[:1] != [first]:
                 self.waited_for_creation = True
         self.arrays = set().union(*(record.arrays for record in self._chain))
 
     def _append(self, abandoned: bool = False) -> bool:
-        """Try to add a record to the chain as it was last read, and tell whether it is now last."""
+        """Try to add a record to the chain as it was last read, and tell whether it is now last.
+
+        With ``abandoned``, the record tells other processes that they may take over at once.
+        """
         fields = {
             "nonce": secrets.token_hex(8),  # no two records are alike, so no name is used twice
             "machine": _machine_id(),

@@ -5,6 +5,12 @@ recipe), its attributes and the state of its samplers. Long arrays of numbers ar
 tables, whose hashes it lists. `new_run` builds a `StoredRun` from a simulation plan, for
 `creation.py`, and `load_run` reads one from a store, for every other operation. The claim, a small
 file that `claim.py` handles, records the document's hash and so says which run a store holds.
+
+The mesh is the run's times. Its table has the parts "times", "lengths" (the distinct step lengths,
+if one sampler serves several), "kinds" (each step's index among those lengths) and "stamps" (the
+dates or durations, if the user gave such). The transition is the rule that turns noise into values:
+a running sum, or mean reversion. The document's "origin" is the sampler of the value at time 0, if
+that is random.
 """
 
 import contextlib
@@ -186,8 +192,9 @@ class StoredRun:
     def writing(self) -> Iterator[Callable[[str, Index, np.ndarray], None]]:
         """Yield a function ``write(name, index, block)`` that writes one chunk.
 
-        The claim is checked beforehand, unless that was done very recently, and again afterwards.
-        If the run has been removed or overwritten meanwhile, the chunks just written are removed.
+        The claim is checked beforehand, unless that was done within `claim.TRUSTED` seconds, and
+        again afterwards. If the run has been removed or overwritten meanwhile, the chunks just
+        written are removed, and an error is raised.
         """
         keys = []
 
@@ -266,7 +273,11 @@ class StoredRun:
 
 
 def _mesh_from_table(recipe: dict[str, Any], lengths: Floats, parts: dict[str, Floats]) -> Mesh:
-    """Rebuild the mesh of a run with explicit ``times`` from the parts of its table "mesh"."""
+    """Rebuild the mesh of a run with explicit ``times`` from the parts of its table "mesh".
+
+    ``lengths`` are the document's step lengths, which apply if the table has none. ``converter``
+    turns dates into times, and is None if the times were numbers.
+    """
     times, stamps = parts["times"], None
     kinds = parts["kinds"].astype(np.int64) if "kinds" in parts else None
     if converter := TimeConverter.of(recipe):
@@ -282,6 +293,7 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
     the concatenation of its flattened parts, whose names and shapes go in the document.
     """
     mesh, source = plan.layout.mesh, plan.source
+    # Each sampler becomes its JSON and the arrays that the JSON names.
     states, grids = zip(*map(to_state, source.samplers), strict=True)
     origin, origin_grids = (
         to_state(source.initial_sampler) if source.initial_sampler else (None, {})
@@ -304,6 +316,8 @@ def new_run(location: Location, plan: Plan, recipe: dict[str, Any]) -> StoredRun
             tables[name] = np.concatenate([np.ravel(part) for part in parts.values()], dtype=float)
             shapes = [[part, list(values.shape)] for part, values in parts.items()]
             entries[name] = {"sha256": _sha256(tables[name]), "parts": shapes}
+    # For each step length: the number of steps, and the accepted and all proposals that rejection
+    # sampling takes for one step, on average.
     counts, costs = mesh.counts(), source.costs()
     document = {
         "recipe": recipe,

@@ -2,6 +2,10 @@
 
 Each public function takes a store. Each has a counterpart that takes an `Inventory`, for `runs.py`
 and the command line, which have listed the store already.
+
+An `Inventory` tells which chunks have been written, by a mask for each array over rows (ranges of
+paths) and ranges of time. ``proposals`` counts the draws that rejection sampling made for each
+path. It has one chunk for each row, which is in the last column of its mask.
 """
 
 from typing import Any
@@ -77,6 +81,7 @@ def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str =
     def lazy_array(name: str) -> da.Array:
         array = run.arrays[name]
         has_gaps = bool(inventory.missing[name].any())
+        # Integers have no NaN to stand for a missing chunk.
         dtype = "float64" if has_gaps and array.dtype == "int64" else array.dtype
         chunks = tuple(map(chunk_lengths, array.shape, array.chunk))
         arguments = shared, name, dtype, has_gaps
@@ -91,7 +96,11 @@ def read_run(inventory: Inventory, allow_incomplete: bool = False, advice: str =
 def _read_chunk(
     run: StoredRun, name: str, dtype: str, has_gaps: bool, block_id: BlockId
 ) -> np.ndarray:
-    """Read one chunk in a Dask task. With ``has_gaps``, a missing chunk is NaN and no error."""
+    """Read one chunk in a Dask task. With ``has_gaps``, a missing chunk is NaN and no error.
+
+    ``name`` is the array, and ``block_id`` the index of the chunk. An error is raised in any case
+    if the run has been removed or overwritten.
+    """
     try:
         block = run.read(name, block_id) if has_gaps else run.read_required(name, block_id)
     finally:

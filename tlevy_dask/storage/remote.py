@@ -2,6 +2,10 @@
 
 `address.locate` returns an `FsspecLocation` for a URL or for Zarr's `FsspecStore`. A URL is
 connected on first use, and again in each process that the location is sent to.
+
+A key is the path of a file within the store, such as ``value/c/0/0``. A file system with the method
+``call_s3`` is s3fs, whose ``req_kw`` holds arguments for every request. An ``action`` completes the
+message "Cannot ... <store>" of an error.
 """
 
 import asyncio
@@ -29,11 +33,8 @@ _PERMANENT_ERRNOS = (errno.EINVAL, errno.ENOSYS, errno.ENOSPC, errno.EROFS)
 _PERMANENT_HTTP_STATUSES = {*range(400, 500), 501} - {408, 429}  # all but timeouts and throttling
 _USAGE_ERRORS = (TypeError, ValueError, NotImplementedError)
 _S3_INSTALL_ADVICE = 'Run pip install ".[s3]" in a clone of tlevy_dask, or pip install s3fs.'
-_CONFIGURATION_ERROR_WORDS = (
-    "Credential",
-    "ParamValidation",
-    "ProfileNotFound",
-)  # in botocore's class names
+# Parts of the class names of botocore's errors for a wrong configuration, which no retry mends.
+_CONFIGURATION_ERROR_WORDS = ("Credential", "ParamValidation", "ProfileNotFound")
 
 
 class FsspecLocation(Location):
@@ -64,9 +65,10 @@ class FsspecLocation(Location):
         raise failure
 
     def _set(self, store: Store, key: str, parts: Sequence[Bytes]) -> None:
-        if not _file_system(
-            self.store
-        ).async_impl:  # object stores have no folders, and make a bucket
+        """Write a file through ``store``, after making its folder if the file system has such."""
+        # The asynchronous file systems are taken for object stores. They have no folders, and on S3
+        # `makedirs` would create a missing bucket.
+        if not _file_system(self.store).async_impl:
             folder = self._path(key.rpartition("/")[0])
             self._call_if_exists(f"write {key} to", "makedirs", folder, exist_ok=True)
         super()._set(store, key, parts)
@@ -111,7 +113,11 @@ class FsspecLocation(Location):
             request["ContinuationToken"] = page["NextContinuationToken"]
 
     async def _size(self, key: str, expected: int) -> int | None:
-        """Ask the file system for the size of a file. A missing file raises FileNotFoundError."""
+        """Ask the file system for the size of a file. A missing file raises FileNotFoundError.
+
+        ``expected`` is not used: only the base class needs it, to learn a size without reading a
+        whole file.
+        """
         fs = _file_system(self.store)
         if hasattr(fs, "call_s3"):  # s3fs would follow each miss with a listing
             bucket, name, _ = fs.split_path(self._path(key))
@@ -144,6 +150,7 @@ class FsspecLocation(Location):
             return {}
 
     def _retry_delays(self, error: Exception) -> Sequence[float]:
+        """Return the seconds to wait before each retry. A permanent error gets no retries."""
         is_permanent = (
             isinstance(error, PERMANENT_ERRORS + _USAGE_ERRORS)
             or getattr(error, "errno", None) in _PERMANENT_ERRNOS
@@ -157,6 +164,7 @@ class FsspecLocation(Location):
         return super()._translate_error(action, PermissionError(str(error)) if denied else error)
 
     def _connection_settings(self) -> Any:
+        """Return the address and the options, whose credentials must be hidden in messages."""
         if self.has_address:
             return self.source, self.options
         return self.source.path, _file_system(self.source).storage_options
@@ -165,7 +173,8 @@ class FsspecLocation(Location):
 def _connect(url: str, given: Mapping[str, Any]) -> FsspecStore:
     """Open a URL as a Zarr store, with fsspec's caches of instances and listings turned off.
 
-    Requests to a file system that is not thread-safe are made one at a time.
+    ``given`` are the user's storage options, which take precedence. Requests to a file system that
+    is not thread-safe are made one at a time.
     """
     # An instance that fsspec has kept may hold an expired token, or an archive's old index.
     uncached = {"skip_instance_cache": True}
@@ -174,7 +183,7 @@ def _connect(url: str, given: Mapping[str, Any]) -> FsspecStore:
         options["max_concurrency"] = 1  # or s3fs asks for the size before every read
     # A blocking instance, unlike that of `from_url`, closes its connections when it is dropped.
     options |= {**given, "asynchronous": False}
-    for protocol in re.findall(r"::(\w+)://", url):
+    for protocol in re.findall(r"::(\w+)://", url):  # the later links of a chained URL
         options[protocol] = uncached | options.get(protocol, {})
     fs, root = fsspec.url_to_fs(url, **options)
     semaphore = asyncio.Semaphore() if url.startswith(_THREAD_UNSAFE_PROTOCOLS) else None

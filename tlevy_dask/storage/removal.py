@@ -4,6 +4,10 @@ A run owns the root's metadata, its claim, its plan, and the metadata and the ch
 that its plan names. Each is removed by its exact key, and a listing then confirms that it is gone:
 a chunk that stayed would pass for a chunk of the next run. `initialization.py` calls this module
 while it holds the lock.
+
+The plan is the JSON document that describes a run, and the claim is the small file that holds its
+hash. ``before_step`` renews the lock when that is due, and then raises an error if another process
+has taken it over.
 """
 
 import re
@@ -25,7 +29,8 @@ _PART_OF_ARRAY = re.compile(r"(/zarr\.json|/c(/[0-9]+)*)?")
 def arrays_of_old_run(location: Location, old: claim.Claim) -> set[str]:
     """Return the paths of the arrays that the run in a store has written.
 
-    They are read from its plan. Only if that is lost are they recognised by their metadata.
+    They are read from its plan, and an error is raised if another program has changed one of them.
+    Only if the plan is lost are they recognised by their metadata.
     """
     try:
         run = read_plan(location, old)
@@ -39,8 +44,9 @@ def arrays_of_old_run(location: Location, old: claim.Claim) -> set[str]:
 def _looks_like_ours(location: Location, name: str) -> bool:
     """Tell whether an array with one of the format's names is a run's, when there is no plan.
 
-    Another program's array nearly always has other codecs. Extremes must also be named in the
-    dataset's attributes. A folder without metadata is what a killed removal leaves.
+    Another program's array nearly always has other codecs. "high" or "low" must also be the
+    attribute "extreme" of the dataset, if the root's metadata can be read. A folder without
+    metadata counts as a run's, since a killed removal leaves such.
     """
     metadata = parse_metadata(location.read(f"{name}/{METADATA}"))
     if not metadata:
@@ -55,6 +61,7 @@ def _looks_like_ours(location: Location, name: str) -> bool:
 def check_replaceable(location: Location, old_arrays: Set[str], new_arrays: Set[str]) -> None:
     """Refuse to replace a run if that is impossible, or would spoil an array of the user's."""
     entries = location.entries()
+    # Every run has the folder `schema.PRIVATE`, so a listing that lacks it does not work.
     if schema.PRIVATE not in entries or not location.store.supports_deletes:
         raise PermissionError(
             f"{location} does not let its files be listed and removed, so its run cannot be "

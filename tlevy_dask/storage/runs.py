@@ -161,14 +161,16 @@ def resume(
 def _fill(stored: StoredRun, shard: tuple[int, int] | None, progress: bool | None) -> Inventory:
     """Write the missing chunks under a progress bar, and return an inventory.
 
-    For a whole run the inventory is up to date. For a shard it is the one taken before writing.
+    ``shard`` is (i, n) for part i of n, or None for the whole run. The inventory tells which chunks
+    are stored. For a whole run it is up to date, and for a shard it is the one taken before
+    writing.
     """
     with progress_bar(
         progress, desc=f"{format_bytes(total_bytes(stored))} run", unit=" chunks"
     ) as bar:
 
         def advance(done: int, total: int) -> None:
-            if bar.total is None:
+            if bar.total is None:  # the first call; chunks from earlier do not count in the rate
                 bar.total, bar.initial, bar.n = total, done, done
             bar.update(done - bar.n)
 

@@ -2,6 +2,12 @@
 
 The functions take a run's layout or its plan document, and touch no store. `manifest.py` is the
 main caller. docs/stored-runs.md describes the format.
+
+A layout gives the numbers of paths and of times, and their division into blocks, each of which is
+one chunk. The plan is the JSON document that describes a run: its arguments (the recipe) and its
+samplers. In it, a process has its class under "model", and each node of a sampler has its type
+under "kind". A table holds the plan's long arrays of numbers. The variable ``proposals`` counts the
+draws that rejection sampling made for each path.
 """
 
 import math
@@ -66,6 +72,7 @@ def format_of(plan: dict[str, Any]) -> int:
 
 def all_variables(attrs: dict[str, Any]) -> list[str]:
     """Return the names of the variables that a simulation with these attributes has."""
+    # An entry is None or False, and so matches no name, if the run lacks that variable.
     available = {
         "increment",
         "value",
@@ -91,7 +98,8 @@ def simulated_arrays(
     """Return the arrays that jobs fill, by their paths in the store.
 
     These are the chosen variables, and the private totals and starts if paths are split along time
-    and some variable depends on earlier blocks.
+    and some variable depends on earlier blocks. The ``transition``, which turns noise into values,
+    decides whether increments do: those of a mean-reverting process depend on its value.
     """
     paths, chunk = layout.n_paths, layout.path_chunk
     sizes = (paths, layout.mesh.size, *layout.shape), (chunk, layout.time_chunk, *layout.shape)

@@ -4,8 +4,14 @@ The hash in the claim shows only accidental damage, since whoever edits a plan c
 `check_plan` therefore checks the type and the range of every field that sets a size, a key or a
 loop, and `check_mesh` checks the numbers in the table of times. After that, the memory that opening
 a store takes is bounded by the sizes of its files and by the limits of `simulate`. `manifest.py`
-calls both, on a plan that it reads and on one that it is about to write. The samplers check their
-own fields when they are built.
+calls both on a plan that it reads, and `check_plan` on one that it is about to write. The samplers
+check their own fields when they are built.
+
+The plan is the JSON document that describes a run, and its recipe holds the run's arguments. There
+"times" is None if the steps were given by ``n_steps`` and ``dt``. A table is a stored array made of
+named parts. Those of the table "mesh" are "times", "lengths" (the distinct step lengths), "kinds"
+(each step's index among those lengths) and "stamps" (dates or durations, as the upper and lower 32
+bits of integers). "value_shape" is [] on the line and [d] in R^d.
 """
 
 import math
@@ -131,6 +137,7 @@ def _check_shape(recipe: Mapping[str, Any], value_shape: Any) -> int:
 
 
 def _check_components(labels: Any, value_shape: list[int]) -> None:
+    """Check that there is a label for each component, if any, and that an array can hold them."""
     if labels is None:
         return
     if not isinstance(labels, list) or [len(labels)] != value_shape:
@@ -177,7 +184,7 @@ def _check_times(plan: Mapping[str, Any], n_times: int) -> None:
     expected = {"times": [[n_times]]}
     if n_lengths > 1:
         expected["kinds"] = [[n_times], [n_times - 1]]  # a first time of 0 ends no step
-    if TimeConverter.of(recipe):
+    if TimeConverter.of(recipe):  # the times were given as dates or durations
         _checks.one_of("the dtype of the times", recipe["times"]["dtype"], STAMP_TYPES)
         expected["stamps"] = [[2, n_times]]
     fits = all(shapes.get(part) in allowed for part, allowed in expected.items())
@@ -186,7 +193,10 @@ def _check_times(plan: Mapping[str, Any], n_times: int) -> None:
 
 
 def _check_transition(plan: Mapping[str, Any]) -> None:
-    """Check the recipe's entries for its transition, and that a random start has a sampler."""
+    """Check the recipe's entries for mean reversion, and that a random start has a sampler.
+
+    The start is None if it is random, and its sampler is then the plan's "origin".
+    """
     transition = transition_from_recipe(plan["recipe"], tuple(plan["value_shape"]))
     if transition.start is None and "origin" not in plan:
         raise ValueError("its start is neither a number nor drawn by a sampler")

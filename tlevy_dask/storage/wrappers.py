@@ -56,6 +56,7 @@ def _strict_copy_of_innermost(store: Store) -> Store:
         copy.fs = _StrictFileSystem(store.fs)
     elif _overrides_only_set(type(store)):
         # The inherited `set_if_not_exists` would pass by whatever the subclass does in `set`.
+        # That of the base class tests for the key and then calls `set`, so it is not atomic.
         copy.set = lambda key, value: Store.set_if_not_exists(store, key, value)
     else:
         copy.set = store.set_if_not_exists

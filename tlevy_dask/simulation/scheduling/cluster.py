@@ -3,6 +3,11 @@
 `execution.feed` calls `feed_cluster`. A sliding window of tasks is kept submitted, so that no
 worker waits for the slowest task of a batch. Each exchange with the scheduler has a cost of its
 own, and so has waiting on each future. So tasks are submitted, polled and fetched many at a time.
+
+A job is any small object that pickles, and its task calls ``work(job)``. If all tasks need one
+object, the call is ``work(job, shared=shared)``. The ``destination`` lives on the client. Its
+``take(room, threads)`` hands out up to ``room`` jobs, and its ``report(job, result)`` returns True
+once no more are needed. ``keys`` yields unused names for tasks.
 """
 
 import contextlib
@@ -85,7 +90,10 @@ class _TaskWindow:
                 future.release()
 
     def _refill(self) -> bool:
-        """Submit more jobs if there is room for a good many. Return whether any were submitted."""
+        """Submit more jobs if the window has enough room. Return whether any were submitted.
+
+        Enough is half the window, or `_SUBMITTED_AT_ONCE` tasks if that is fewer.
+        """
         now = time.monotonic()
         if now - self.counted_at >= _RECOUNT_SECONDS:
             self.threads, self.counted_at = sum(self.client.nthreads().values()), now
@@ -101,12 +109,17 @@ class _TaskWindow:
         return bool(jobs)
 
     def _start(self, jobs: list[Job], retries: int) -> None:
+        """Submit a task for each of these jobs, which have had ``retries`` retries so far."""
         futures = self.submit(jobs, key=list(itertools.islice(self.keys, len(jobs))))
         for future, job in zip(futures, jobs, strict=True):
             self.pending[future] = job, retries
 
     def _report_ended(self) -> bool:
-        """Report each task that has ended, or retry it. Return whether the destination is done."""
+        """Report each task that has ended, or retry it. Return whether the destination is done.
+
+        A task is retried, up to `_MOST_RETRIES` times, only if its workers died. Any other failure
+        is raised.
+        """
         ended = [future for future in self.pending if future.done()]
         wanted = {f.key: f for f in ended if self.wants_results and f.status == "finished"}
         fetched = self.client.gather(wanted, errors="skip") if wanted else {}
@@ -131,10 +144,11 @@ class _TaskWindow:
         return False
 
     def _result_of(self, future: Future, fetched: Any) -> Any:
-        """Return the result of an ended task, unless it is ``fetched`` already, or raise its error.
+        """Return the result of an ended task, or raise its error.
 
-        If results are not wanted, one is still fetched now and then, since it carries a timing. The
-        others give None.
+        ``fetched`` is the result if it has been gathered already, and otherwise None. If results
+        are not wanted, one is still fetched now and then, since it carries the timing from which
+        the destination sizes later jobs. The others give None.
         """
         # A task that ended and then lost its worker has still done its work.
         has_succeeded = future.status in ("finished", "lost")
@@ -170,10 +184,14 @@ def _submitter(
 
 
 def _with_installation_check(work: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap ``work`` so that a worker checks its own installation before it unpickles anything.
+    """Wrap ``work`` so that a worker checks its installation before it unpickles ``work``.
 
-    Dask sends inner functions by value, so these run where the package is missing. They also keep
-    a store's credentials out of a task's arguments, which workers log when it fails.
+    Dask sends inner functions by value, so the wrapper runs even where the package is missing, and
+    can say so. It must therefore refer to nothing from the package (`Job` is only `typing.Any`).
+    The job and ``shared`` are unpickled by Dask, before the check.
+
+    The wrapper also hides ``work`` from the log, in which a worker describes each task that fails.
+    That matters because ``work`` may hold the credentials with which it writes to a store.
     """
     check, pickled = _installation_check(), pickle.dumps(work)
 

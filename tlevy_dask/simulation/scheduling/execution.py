@@ -4,6 +4,9 @@ No graph of the whole run is ever built, so memory does not grow with its length
 known sequence of jobs, for stores, pilot runs and bootstraps. `feed` runs those that a
 `Destination` hands out. A local scheduler gets the jobs in batches, and a cluster continuously,
 through `cluster`.
+
+A job is any small object that pickles. A destination's ``take(room, threads)`` hands out up to
+``room`` jobs, and its ``report(job, result)`` takes in one that has ended.
 """
 
 import itertools
@@ -113,6 +116,7 @@ class _BundledJobs:
         self.under_way = 0  # bundles
 
     def take(self, room: int, threads: int) -> list[bytes]:
+        """Return up to ``room`` bundles. Until one has been timed, only a few may be under way."""
         size = min(self.sizer.size(self.count, threads), _MOST_JOBS_PER_BUNDLE)
         if not self.sizer.units:  # nothing has been timed, so send only a few small bundles
             n_probes, size = probe_tasks(self.count, threads)
@@ -138,7 +142,7 @@ def _run_bundle(
 ) -> BundleResult:
     """On a worker, run the jobs of a bundle in turn. Return their timing, and perhaps results."""
     timing, results = TaskTiming(), []
-    for job in timing.timed(pickle.loads(bundle), lambda _: 1):
+    for job in timing.timed(pickle.loads(bundle), units=lambda _: 1):
         raise_if_cancelled()
         results.append(work(job, **shared))
     return timing, results if keep_results else None
@@ -171,7 +175,9 @@ def _feed_in_batches(
     """Give the scheduler function ``get`` one small graph of jobs after another.
 
     Dask's local schedulers call back after each task, so each job is reported as it ends. With any
-    other scheduler, the jobs are reported when their batch has ended.
+    other scheduler, the jobs are reported when their batch has ended. A batch always runs to its
+    end, whatever ``report`` returns. ``keys`` yields unused names for tasks, and ``shared`` is as
+    in `execute`.
     """
     cores = dask.config.get("num_workers", None) or CPU_COUNT
     shared_key = next(keys)

@@ -6,6 +6,12 @@ If paths are split along time, a block's values depend on where the block before
 path is drawn twice. The first pass reduces each block to the affine map from its start to its end.
 A chain of small tasks composes those maps along each row. The second pass draws each block again,
 from its known start. So no block waits in memory, and all blocks are drawn in parallel.
+
+A block is a range of paths (its row) by a range of times (its segment). Its `AffineMap` takes a
+start Y to the end ``carry * Y + totals``, and counts ``proposals``, the draws that rejection
+sampling made for each path. A block's prefix is the map of all blocks before it in its row. That
+map begins at time 0, so its ``totals`` are the values at which the block starts. An output computes
+one variable from a drawn block.
 """
 
 from collections.abc import Callable
@@ -138,7 +144,8 @@ def _prefix_task(key: Any, maps: str) -> Task:
     """Return the task that composes the ``maps`` of all blocks before one, in the same row.
 
     The prefix of a block is the prefix of the previous block, composed with that block's own map.
-    The first block of a row has the prefix None.
+    The first block of a row has the prefix None. ``key`` is the task's own, and ``maps`` is the
+    name of an array.
     """
     prefixes, row, segment, *rest = key
     if segment == 0:
@@ -152,7 +159,11 @@ def _no_prefix() -> None:
 
 
 def _row_proposals_task(last_of_row: BlockId, key: Any, prefixes: str, maps: str) -> Task:
-    """Return the task that counts a row's proposals: those before its last block, and in it."""
+    """Return the task that counts a row's proposals: those before its last block, and in it.
+
+    ``last_of_row`` is the index of that block without its row, which is ``key[1]``. ``prefixes``
+    and ``maps`` are the names of arrays.
+    """
     last = (key[1], *last_of_row)
     return Task(key, _add_proposals, TaskRef((prefixes, *last)), TaskRef((maps, *last)))
 

@@ -97,7 +97,7 @@ class _OnDemandLayer(Layer):
 
         The inherited method cannot look into a `Task`. The inputs are private arrays, which no user
         can exclude from cloning. So they are always cloned too, and they, not this layer, are bound
-        to ``bind_to``.
+        to ``bind_to``, which the returned False tells Dask.
         """
         layer = copy.copy(self)
         layer.name, *layer.inputs = (clone_key(name, seed) for name in (self.name, *self.inputs))

@@ -4,6 +4,8 @@ A scheduler spends a few milliseconds on each task, so on a large cluster short 
 idle. Long tasks spread badly, and lose more when a worker dies. Workers time their blocks with a
 `TaskTiming`. The client feeds those to a `TaskSizer`. Work is counted in *units*: jobs for
 `execution`, and paths for an estimate. The size of tasks never changes a result.
+
+A block is a piece of a task that is timed as a whole: one job, or one range of paths.
 """
 
 import time
@@ -74,7 +76,7 @@ class TaskSizer:
         timing replaces all cold ones, and from then on a cold one counts only if it is no slower.
         """
         is_cold = timing.blocks == 1
-        is_slower = timing.seconds * self.units > self.seconds * timing.units
+        is_slower = timing.seconds * self.units > self.seconds * timing.units  # per unit
         if self.is_warm and is_cold and is_slower:
             return
         memory = _MEMORY if is_cold or self.is_warm else 0.0
@@ -85,8 +87,9 @@ class TaskSizer:
     def size(self, total: int, threads: int) -> int:
         """Return the units of one task in a run of ``total`` units; 1 until a task has been timed.
 
-        Each thread gets `_TASKS_PER_THREAD` tasks. They are made longer if the scheduler could not
-        hand them out fast enough, but never longer than `TASK_SECONDS`.
+        Each thread gets `_TASKS_PER_THREAD` tasks. If the scheduler could not hand them out fast
+        enough they are made longer, down to `_FEWEST_TASKS_PER_THREAD` for each thread. No task of
+        several units is planned to take longer than `TASK_SECONDS`.
         """
         speed = self.units / max(self.seconds, _SHORTEST_TIMING)
         per_thread = total / max(threads, _FEWEST_THREADS)

@@ -35,6 +35,9 @@ def _compute_into_one_array(
     That needs tasks that share this process's memory. Dask's settings are global, and another
     thread may change them at any moment. So the scheduler is chosen once, and the result is used
     only if every chunk is known to have arrived.
+
+    Dask's own conversion is used in those other cases, and also for a single chunk, for
+    ``copy=False`` and for any further ``options``.
     """
     scheduler = get_scheduler(collections=[array])
     if options or copy is False or array.npartitions == 1 or not _shares_memory(scheduler):
