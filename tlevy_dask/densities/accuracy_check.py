@@ -50,7 +50,10 @@ class AccuracyCheck:
     def _record_misses(self, x: Floats, answer: Floats, toward: int) -> None:
         """Count the points at which a tail, or the density, misses the promise; keep the worst.
 
-        Points beyond the promised range of tail probabilities do not count.
+        ``density.log_abs_error`` is -inf wherever the promise is known to hold. Points at which a
+        tail probability is below ``PROMISED_TAIL`` do not count. With ``absolute``, neither do
+        those at which the error times the distance from the law's origin, roughly an error of mass,
+        is negligible.
         """
         density = self._density
         log_abs_error = density.log_abs_error(x - density.origin, toward)

@@ -1,6 +1,8 @@
 """The mean of a function under a ``Density``, for the method ``expect`` of a marginal.
 
-The function is integrated at the law's quantiles, over the tail probability.
+The function is integrated at the law's quantiles, over the tail probability. A side is 1 for the
+upper tail and -1 for the lower. A ``Density`` takes and returns offsets y from its ``origin``, and
+its lower tail at y includes any atom at y.
 """
 
 import numpy as np

@@ -64,7 +64,9 @@ def integrate_over_tails(
 def _integrate_panels(function: TailFunction, toward: int, edges: Floats) -> list[Floats]:
     """Integrate ``function`` over u in one tail, bisecting the panels between ``edges`` as needed.
 
-    Return the integral over each final panel, and u |function| at each panel's left edge.
+    A panel is accepted if its residual is a negligible share of the whole integral, or is within
+    the noise of a table and no longer falls. Return the integral over each final panel, and
+    u |function| at each panel's left edge.
     """
     scale = 0.0  # the size of the whole integral, as estimated in the first round
 

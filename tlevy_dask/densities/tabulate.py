@@ -9,6 +9,12 @@ tabulated on each side of its centre as the curve
 r f is the mass per unit of log distance, or mass per e-fold. Piecewise polynomials are fitted to
 the curve by adaptive bisection, and ``tables.assembly`` integrates them and checks their total
 mass.
+
+A ``Grid`` holds the polynomials, and a ``Curve`` adds an ``Extrapolation(value, slope,
+growth_rate)`` at each end. Its slope is taken away from the grid, and grows by exp(growth_rate) per
+unit of u. So a growth rate of 0 is a power of r, and 1 is an exponential tail. ``integrable_end``
+replaces an extrapolation that does not decay by one that does. A law is ``user_defined`` if a Lévy
+density came from the user.
 """
 
 import math
@@ -80,6 +86,10 @@ _MAX_LOG_RATIO = 1e4  # of the two densities; a larger one is the rounding past 
 _MAX_DECAY_RATE = 4  # the log ratio of the two densities decays at most like this power of r
 _PROBE_STEP = 0.125  # the spacing in log distance at which the end of the continuation is sought
 _LOG_LARGEST_DISTANCE = math.log(1e300)
+# Two log masses per e-fold just above underflow. A table that ends below the first is not
+# continued, and a continuation stops at the second.
+_LOG_END_OF_FULL_TABLE = LOG_TAIL_UNDERFLOW + 20
+_LOG_END_OF_CONTINUATION = LOG_TAIL_UNDERFLOW + 40
 
 
 @np.errstate(all="ignore")
@@ -89,7 +99,7 @@ def tabulate(cgf: CumulantFunction, abs_tol: float = 0.0) -> Density:
     A table that only serves draws may allow an error of ``abs_tol`` in the mass per e-fold. That
     spares the far tails, and is much quicker.
     """
-    simplified = weighted_sum([1.0], [cgf])
+    simplified = weighted_sum([1.0], [cgf])  # this drops the terms that are identically 0
     if cgf.user_defined:
         simplified = with_unimodal_terms(simplified)
     return density_by_conditioning(simplified, partial(_tabulate_continuous, abs_tol=abs_tol))
@@ -100,7 +110,8 @@ def _tabulate_continuous(
 ) -> ContinuousDensity:
     """Tabulate a law by Fourier inversion; if it has an atom, its law given at least one jump.
 
-    ``accurate_tails`` asks for full accuracy beyond the promised range of tail probabilities too.
+    ``accurate_tails`` asks for full accuracy also at tail probabilities far below the promised
+    1e-12. ``abs_tol`` is as in ``tabulate``.
     """
     inverter = FourierInverter(cgf, accurate_tails, abs_tol)
     curves: dict[int, FittedCurve] = {}
@@ -143,6 +154,7 @@ def tabulate_jumps(measures: dict[int, Measure], total: float, tol: float) -> De
     curves = {}
     for sign, measure in measures.items():
         panel_edges = np.log(measure.panels.edges)
+        # Quadrature panels start as octaves, and the density is not smooth at its ``breaks``.
         narrow = panel_edges[1:-1][np.diff(panel_edges)[1:] < _NARROW_PANEL]
         edges = graded_edges(panel_edges[0], panel_edges[-1], math.log(measure.unit))
         edges = np.union1d(edges, np.append(np.log(measure.breaks), narrow))
@@ -174,7 +186,10 @@ def _fit_tolerance(abs_tol: float) -> Callable[[Floats], Floats]:
 def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats]:
     """Fit the log mass per e-fold on one side of the centre, and choose how it is extrapolated.
 
-    The second result is the table of ``errors_by_distance`` for that side.
+    The distances run from the inverter's ``inner_radius``, within which the density is not
+    inverted, to its ``ends``, beyond which the mass is negligible. ``AccuracyError`` is raised if
+    floats cannot hold that range. The second result has rows (least distance, largest distance,
+    relative error) that cover the side.
     """
     cgf, centre = inverter.cgf, inverter.centre
     near = inverter.inner_radius
@@ -195,6 +210,7 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats
     wanted_from, wanted_to = grid.edges[[0, -1]]
     grid, errors = _without_unknown_ends(grid, errors)
     inverted_to = grid.edges[-1]
+    # These are the terms whose jumps all go toward this side.
     outward_terms = tuple(term for term in cgf.terms if term.side == sign)
     if outward_terms:
         log_jump_intensity = TermSum(outward_terms).log_jump_intensity
@@ -209,7 +225,8 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats
         # since a power would make a light tail heavy.
         outer = Extrapolation(outer.value, LOG_TAIL_FLOOR, 1.0)
     curve = Curve(grid, integrable_end(inner), outer)
-    # An extrapolation is trusted if it is a power, and no unknown pieces were dropped before it.
+    # An extrapolation is not trusted if unknown pieces were dropped before it. One that is not a
+    # power is trusted only if it starts at the inner radius, or after the Lévy density took over.
     inner_unknown = grid.edges[0] > wanted_from or bool(
         inner.growth_rate and near > inverter.inner_radius
     )
@@ -236,7 +253,10 @@ def _initial_edges(inverter: FourierInverter, sign: int, low: float, high: float
 
 
 def _without_unknown_ends(grid: Grid, errors: Floats) -> tuple[Grid, Floats]:
-    """Drop the pieces at either end of ``grid`` whose relative error is too large to be of use."""
+    """Drop the pieces at either end of ``grid`` whose relative error is too large to be of use.
+
+    If no piece is of use, all are kept.
+    """
     known = np.flatnonzero(errors < MAX_USABLE_ERROR)
     if not known.size:
         return grid, errors
@@ -259,7 +279,7 @@ def _extended_by_levy_density(
     before, log_ratio = evaluate_grid(grid, last_two) - log_jump_intensity(np.exp(last_two))
     slope = (log_ratio - before) / _SLOPE_STEP
     parallel = abs(slope) < _SAME_SLOPE * abs(end.slope) and log_ratio < _MAX_LOG_RATIO
-    already_underflows = end.value < LOG_TAIL_UNDERFLOW + 20
+    already_underflows = end.value < _LOG_END_OF_FULL_TABLE
     if already_underflows or not parallel:
         return grid, errors
     decay_rate = np.clip(np.nan_to_num(-slope / log_ratio), 0, _MAX_DECAY_RATE)
@@ -272,12 +292,12 @@ def _extended_by_levy_density(
     # Stop short of underflow. A user's function returns the density, which underflows a factor r
     # sooner than the mass per e-fold.
     probes = np.arange(edge + _PROBE_STEP, _LOG_LARGEST_DISTANCE, _PROBE_STEP)
-    log_floor = LOG_TAIL_UNDERFLOW + 40 + probes * user_defined
+    log_floor = _LOG_END_OF_CONTINUATION + probes * user_defined
     probes = probes[np.logical_and.accumulate(log_mass(probes)[0] > log_floor)]
     if probes.size < 2:
         return grid, errors
     more, more_errors = fit_grid(
-        log_mass, graded_edges(edge, probes[-1], edge), _fit_tolerance(0.0)
+        log_mass, graded_edges(edge, probes[-1], middle=edge), _fit_tolerance(abs_tol=0.0)
     )
     coefficients = np.concatenate([grid.coefficients, more.coefficients])
     return Grid(np.append(grid.edges, more.edges[1:]), coefficients), np.append(errors, more_errors)

@@ -4,6 +4,12 @@ These are stable and exponentially tempered stable jumps, normal and fixed jumps
 variance-mean mixtures. The triplets of ``processes`` build their marginals from them. The textbook
 formulas cancel near w = 0 and near the indices alpha = 0, 1 and 2, so each is rearranged with
 ``expm1``, ``log1p`` or a power series to keep its relative accuracy.
+
+The classes implement ``Term``. A term's ``strip`` is the range of Re w in which K is finite, and
+its ``mass`` is its mean number of jumps. It ``is_sum_of_jumps`` if no mean is subtracted from them.
+``jump_cgf`` is the cumulant function of one jump, and ``log_jump_intensity`` is log(r nu(r)) for
+the Lévy density nu. ``split`` returns a summand with a light tail, or None, and the rest of the
+term. The only light summand that is split off here is the normal part of a nearly normal term.
 """
 
 import math
@@ -89,7 +95,7 @@ class StableJumps(_PowerLawJumps):
 
     K(w) is ``c gamma(-alpha) (-w)**alpha``, which has a pole at alpha = 1. Near that index the term
     is recentred so that K(-1 / unit) = 0, which makes K continuous in alpha. ``offset`` is the
-    constant that the recentring subtracted.
+    constant that the recentring subtracted. ``unit`` is the scale of the law.
     """
 
     unit: float
@@ -112,8 +118,8 @@ class StableJumps(_PowerLawJumps):
     def offset(self) -> float:
         """The constant to add to the term to centre it by Grabchak's truncation function h.
 
-        That centring has no drift for alpha < 1, compensates the jumps under 1 for alpha = 1, and
-        has mean 0 for alpha > 1.
+        That centring (arXiv:1806.00671) has no drift for alpha < 1, compensates the jumps under 1
+        for alpha = 1, and has mean 0 for alpha > 1.
         """
         if not self._is_recentred:
             return 0.0
@@ -190,6 +196,7 @@ class ExponentialJumps(_PowerLawJumps):
         if self.is_sum_of_jumps:
             limit = -1 / alpha if alpha > 0 else -math.inf
             power = np.where(at_branch_point, limit, _box_cox(alpha, log))
+            # The two forms are equal. For alpha < 0, ``moment`` guards against overflow.
             scale = -self.moment(1) * self.rate if alpha < 0 else -self._scaled_moment(1)
             # A complex product would give an infinite real value a NaN imaginary part.
             return scale * power.real + 1j * (scale * power.imag)
@@ -278,6 +285,7 @@ class NormalMixture(Term):
 
     @property
     def is_sum_of_jumps(self) -> bool:
+        # The small jumps of the mixture have the stability index 2 alpha.
         return 2 * self.alpha <= COMPENSATED_ABOVE
 
     @property

@@ -2,6 +2,13 @@
 
 If X has the cumulant function K(w), then a X has K(a w), and the cumulant functions of independent
 variables add. ``processes`` uses these rules for negative jumps and for sums of processes.
+
+``ScaledTerm`` and ``TermSum`` apply them to each member of the interface ``Term``. There, ``mass``
+is the mean number of jumps, ``strip`` is the range of Re w in which K is finite, and ``side`` is
+the common sign of the jumps, or 0. ``tilt(s)`` gives K(s) as ``log_mgf``, and K(s + iz) - K(s) as a
+``function`` of z. From the frequency ``onset`` on, that function is also a ``smooth_part`` plus
+``oscillations``. The ``jump_`` methods describe one jump, and the function of ``jump_tilt`` is a
+characteristic function, not its log.
 """
 
 import math
@@ -83,6 +90,7 @@ class ScaledTerm(Term):
         return self.term.largest_jump(log_mass) * abs(self.factor)
 
     def split(self, size: float) -> tuple[Term | None, Term | None]:
+        # Either the part with the light tail or the rest may be None, and then stays None.
         light, rest = self.term.split(size / abs(self.factor))
         return light and ScaledTerm(light, self.factor), rest and ScaledTerm(rest, self.factor)
 

@@ -11,6 +11,10 @@ The rounding error is proportional to the integrand, so the integrand should be 
 the density. In a light tail that is achieved by putting s at the saddle point. In a heavy tail it
 is achieved by integrating phi - 1 at the low frequencies where phi is near 1, and adding the
 integral of the 1 in closed form.
+
+A discontinuity or kink of a Lévy density at b, called a break, makes phi oscillate like exp(izb) at
+all frequencies. Above a frequency called the onset, phi is therefore fitted as a smooth part plus
+harmonics, each of which is exp(izb) times a smooth amplitude, for a sum b of breaks.
 """
 
 import math
@@ -102,7 +106,8 @@ class Contour:
         subtracted_to = float(edges[self.n_subtracted])
         first = np.zeros(x.size, np.int64)
         if self.n_subtracted:
-            # Skip the lowest panels, where phi - 1 is negligible.
+            # Skip the lowest panels, where phi - 1 is negligible. That needs z to be tiny beside
+            # both 1 / |x| and the frequency at which the subtraction ends.
             first = np.searchsorted(edges, _NEGLIGIBLE_PHASE / abs(x)) - 1
             latest = int(np.searchsorted(edges, _NEGLIGIBLE_PHASE * subtracted_to)) - 1
             first = np.clip(first, 0, max(latest, 0))
@@ -146,6 +151,7 @@ class Contour:
             panels.integrate(x - b, np.zeros_like(first), onset) for b, panels in self.harmonics
         )
         out[:, near] = self.main.integrate(x, np.minimum(first, k - 1), onset) + of_harmonics
+        # An amplitude a that was left out would add about a / |x|, and at most a times the onset.
         out[1, near] += self.omitted_harmonics / np.maximum(abs(x), 1 / onset)
         return out
 
@@ -156,9 +162,13 @@ def build_contour(integrand: Integrand, max_distance: float, user_defined: bool)
     The panels start as octaves of frequency, and are bisected where needed. A ``user_defined`` law
     is scanned more densely, and is held to a looser tolerance.
     """
-    scan = integrand.scan(_FIRST_PANEL_PHASE / max_distance, 4 if user_defined else 1 / 2)
+    # The scan has log phi, and a bound on |phi| called the envelope, at the frequencies z.
+    scan = integrand.scan(
+        _FIRST_PANEL_PHASE / max_distance, per_octave=4 if user_defined else 1 / 2
+    )
     z = scan.z
     octaves = 2.0 ** np.arange(math.log2(z[0]), math.ceil(math.log2(z[-1])) + 1)
+    # Only the transform of a probability law is sure to start at 1.
     subtracted_to = _end_of_subtraction(scan, octaves) if integrand.is_probability else 0.0
     onset = max(integrand.onset, octaves[0])
     if onset == subtracted_to:  # each of the two jumps in the panels needs an edge of its own
@@ -181,6 +191,7 @@ def build_contour(integrand: Integrand, max_distance: float, user_defined: bool)
         main = main.followed_by(fitter.panels(above_onset))
         listed, omitted_share = integrand.harmonics(onset)
         for b, harmonic in listed:
+            # A harmonic ends where its phase z b passes MAX_PHASE, but has at least one panel.
             n_edges = max(np.count_nonzero(above_onset * abs(b) < MAX_PHASE), 2)
             harmonics.append((b, fitter.panels(above_onset[:n_edges], harmonic)))
         omitted = omitted_share * scan.envelope[min(np.searchsorted(z, onset), z.size - 1)]
@@ -234,6 +245,7 @@ class _PanelFitter:
         negligible in the whole integral. If bisection has stopped helping, a larger residual is
         accepted as noise.
         """
+        # The integrand is exp(log) * multiplier, with the error |exp(log)| * rounding.
         log, multiplier, rounding = self.integrand(panel_points(low, high, NODES), smooth, harmonic)
         subtracted = (high <= self.subtracted_to)[:, None] & (not harmonic)
         # A law far from 0 has a fast linear phase. The Filon rule takes that phase exactly, so it

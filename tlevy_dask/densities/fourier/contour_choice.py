@@ -10,6 +10,15 @@ The second summand is as small as the heavy terms are, and so is its rounding er
 lighter tail, and is treated in the same way again. The result is an ``Expansion``: a list of
 summands of the density, each a ``Contour`` with its own tilt. ``inversion`` and ``far_tails`` ask
 for expansions, and evaluate them with ``evaluate_expansion``.
+
+A ``side`` is 1 for the upper tail and -1 for the lower. The tilt s is the real part of the line of
+integration. The strip of a term is the range of s in which its cumulant function K is finite.
+``largest_tilt`` is the |s| at which the strip ends on one side, and so the exponential rate at
+which that tail decays: 0 for a heavy tail, and inf for one that is lighter than any exponential.
+``term.side`` is the sign of all the term's jumps, or 0 if they have no common sign. Compound
+Poisson terms, with ``mass`` jumps on average, have an atom of exp(-mass) at 0, and ``has_atom`` is
+true unless that underflows. A factor multiplies the transform of the terms: ``TransformMinusOne``
+is phi - 1, and ``AtLeastOneJump`` is phi given that there is a jump.
 """
 
 import math
@@ -94,12 +103,14 @@ class ContourChooser:
         with the remaining terms inverted at their saddle point, and then splits off the heaviest.
         """
         size, log_weight = _SPLIT_MARGIN * abs(x - self.mode), 0.0
-        # A Lévy density cannot be tilted toward its own side until its large jumps are removed.
+        # Where K comes from quadrature of a Lévy density, its strip is unknown. Such a term cannot
+        # be tilted toward its own side until its large jumps are removed.
         terms, heavy = _split_terms(
             self.cgf.terms, size, lambda term: term.by_quadrature and term.side == side
         )
         split_off = [self.contour(terms, 0.0, x, TransformMinusOne(heavy))] if heavy else []
         while True:
+            # The remaining terms may be unable to reach x, and then they add exactly 0.
             if has_no_mass_on(terms, side) and side * x > 0:
                 yield [*split_off, partial(zero_on_side, side)]
                 return
@@ -110,7 +121,7 @@ class ContourChooser:
             can_split = bool(light and heavy)
             if not s and not split_off:
                 yield [self.untilted]
-            elif s or not can_split:
+            elif s or not can_split:  # an untilted remainder is inverted only as a last resort
                 log_probability = jumped.log_probability if jumped else 0.0
                 remainder = self.contour(continuous, s, x, jumped, log_weight + log_probability)
                 yield [*split_off, remainder]
@@ -141,7 +152,8 @@ class ContourChooser:
     ) -> Summand:
         """Build the contour at the tilt ``s`` for points near ``x``.
 
-        It inverts the transform of ``terms``, times ``factor``, times ``exp(log_weight)``.
+        It inverts the transform of ``terms``, times ``factor``, times ``exp(log_weight)``. If that
+        integrand cannot be resolved, the result is ``unknown_summand``.
         """
         # A factor need not decay, so its integral is ended where the phase is lost to rounding.
         highest_frequency = MAX_PHASE / abs(x) if factor and x else math.inf
@@ -159,7 +171,10 @@ def _split_terms(
 ) -> tuple[Terms, Terms]:
     """Apply ``Term.split`` at ``size`` to the chosen terms.
 
-    Return their light parts together with all terms that were not chosen, and their heavy parts.
+    ``split`` writes a term as the sum of a light part and a heavy part, which holds its tail:
+    roughly, the jumps above ``size``. A part that does not exist is None, and a term that cannot be
+    divided is heavy as a whole. Return the light parts together with all terms that were not
+    chosen, and the heavy parts.
     """
     pairs = [term.split(size) if is_chosen(term) else (term, None) for term in terms]
     return tuple(light for light, _ in pairs if light), tuple(heavy for _, heavy in pairs if heavy)
@@ -168,8 +183,13 @@ def _split_terms(
 def _split_heaviest(terms: Terms, side: int, size: float) -> tuple[Terms, Terms]:
     """Separate the terms with the heaviest tail on ``side``; return the lighter and the heaviest.
 
-    The heaviest are those whose strip ends first. If no strip ends, they are the compound Poisson
-    terms that may jump toward ``side``.
+    If some tail decays exponentially or more slowly, every term whose rate of decay is at most
+    ``_SIMILAR_DECAY`` times the slowest is split at ``size``, and its heavy part is taken. Beside a
+    rate of 0, that selects only the other rates of 0.
+
+    Otherwise there are no rates to compare, and the terms that have an atom and may jump toward
+    ``side`` are taken whole. Far enough out, a sum of their jumps is more likely than a normal
+    tail, however rare the jumps are.
     """
     slowest_decay = largest_tilt(terms, side)
     if slowest_decay < math.inf:

@@ -3,6 +3,11 @@
 All is read from the cumulant function, before any density is known. ``inversion`` needs these
 scales to build its contours, and passes them on to ``tabulate`` to place the pieces of a table.
 Points are measured from the location of the cumulant function.
+
+A ``side`` is 1 or -1, and ``term.side`` is the common sign of a term's jumps, or 0. A tail is heavy
+if it has no exponential moment, and its ``largest_tilt`` is then 0. A term is ``by_quadrature`` if
+its cumulant function is a numerical integral of a Lévy density. A compound Poisson law has an atom
+at 0, and ``jumped`` is then the law given at least one jump; otherwise it is None.
 """
 
 import math
@@ -50,7 +55,7 @@ def _tail_end(terms: Terms, side: int, log_mass: float) -> float:
 
     A heavy tail is due to one large jump, so it ends at the largest jump that is not too rare. The
     other terms are bounded by Chernoff's inequality. A term by quadrature is cut off at its largest
-    jump, and then counts as light.
+    jump, and then counts as light. If a jump reaches ``_LARGEST_DISTANCE``, that is the end.
     """
     _, jumped = without_atom(terms)
     log_rarest_jump = max(log_mass, LOG_TAIL_FLOOR) + (jumped.log_probability if jumped else 0.0)
@@ -63,13 +68,14 @@ def _tail_end(terms: Terms, side: int, log_mass: float) -> float:
         size = max(term.largest_jump(log_rarest_jump), SMALLEST_DISTANCE)
         if size >= _LARGEST_DISTANCE:
             return side * _LARGEST_DISTANCE
-        light, _ = term.split(size)
+        light, _ = term.split(size)  # the part with a light tail, or None if there is none
         if light:
             light_terms.append(light)
         if not (light and term.by_quadrature):
             jump = max(jump, size)
     if not light_terms:
         return side * jump
+    # If masses are conditional on a jump, the light terms are conditioned on one too.
     bounded_terms = with_factor(*without_atom(tuple(light_terms))) if jumped else tuple(light_terms)
     end = chernoff_quantile(bounded_terms, side, log_mass)
     return side * (jump + max(side * end, 0)) if jump else end
@@ -84,8 +90,8 @@ def mode_and_width(
     width is 1/z and the mode is arg(phi(z)) / z. For a normal law these are the mean and, to within
     a factor of 2, the standard deviation.
     """
-    z = integrand.scan(1e-3 / max_distance, 1).z
-    log, multiplier, _ = integrand(z)
+    z = integrand.scan(lowest=1e-3 / max_distance, per_octave=1).z
+    log, multiplier, _ = integrand(z)  # phi is exp(log) * multiplier
     decay = np.maximum.accumulate(-log.real - np.log(abs(multiplier)))
     k = min(int(np.searchsorted(decay, 0.5)), z.size - 1)
     phases = log.imag + np.angle(multiplier)
@@ -101,7 +107,7 @@ def power_law_radius(cgf: CumulantFunction, width: float) -> float:
     So near to the atom the density is that of a single small jump, and need not be inverted. At the
     distance 1/z, a second jump adds a relative m |psi(z)|, for m jumps on average that have the
     characteristic function psi. The result is ``SMALLEST_DISTANCE`` if the law has no atom, or if
-    its Lévy densities may have different powers at 0.
+    its Lévy densities may have different powers at 0. A user's law is taken to have one power.
     """
     terms = cgf.terms
     if not (has_atom(terms) and (len(terms) == 1 or cgf.user_defined or _share_one_power(terms))):
@@ -122,6 +128,7 @@ def _share_one_power(terms: Terms) -> bool:
     """
     if not all(term.by_quadrature for term in terms):
         return False
+    # The index is the a for which a Lévy density goes as x**(-1 - a) at 0.
     indices = {origin_index(term.log_jump_intensity) for term in terms}
     return len(indices) == 1 and min(indices) >= -1
 

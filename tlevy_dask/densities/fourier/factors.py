@@ -4,6 +4,13 @@
 of each summand is exp(K) for some ordinary terms, times at most one of the factors defined here:
 a characteristic function minus 1, or a compound Poisson law conditioned on its number of jumps.
 ``integrand`` multiplies the two. Below, phi is a characteristic function and K a cumulant function.
+
+A factor inherits from ``TermSum`` the description of the plain sum of its terms. ``mass`` is their
+mean number of jumps, and ``real_cgf`` is K at real s. ``tilt(s)`` gives K(s) as ``log_mgf``, and
+K(s + iz) - K(s) as a ``function`` of z. ``jump_tilt(s)`` does so for one jump, but its function is
+the characteristic function and not the log. A kink or discontinuity of a Lévy density at b adds an
+oscillation exp(izb) a(z) to these functions. From the frequency ``onset`` on, they are also given
+as a ``smooth_part`` plus those ``oscillations``.
 """
 
 import math
@@ -113,7 +120,8 @@ class AtLeastOneJump(TransformFactor):
         return log_tilted_probability + (tilted_mass - self.mass) - self.log_probability
 
     def real_cgf(self, s: Floats) -> Floats:
-        # The result is K + log(1 + (1 - exp(-K)) / (exp(m) - 1)), for the unconditional K.
+        # The result is K + log(1 + (1 - exp(-K)) / (exp(m) - 1)), for the unconditional K. That
+        # keeps its digits near s = 0. Where the correction is large, ``_log_mgf`` is used instead.
         unconditional = super().real_cgf(s)
         correction = -np.expm1(-unconditional) / np.expm1(self.mass)
         out = unconditional + np.log1p(correction)
@@ -181,6 +189,7 @@ class GivenJumpCounts(TransformFactor):
         centre = sum(n * centre_from_phase(jump.function) for n, jump in jumps)
 
         def values(z: Floats, smooth: bool, oscillating: bool) -> ScaledValues:
+            # This factor lists no oscillations, so it counts as smooth and ignores both flags.
             product = np.prod([jump.function(z) ** n for n, jump in jumps], axis=0)
             # The linear phase goes into the log, where polynomial panels need not resolve it.
             log = np.asarray(1j * centre * z, complex)

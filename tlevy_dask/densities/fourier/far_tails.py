@@ -4,6 +4,9 @@ Let E be an exponential variable with a tiny rate, independent of X. The density
 the mean of rate exp(-rate (X - x)) over X > x, which is the rate times P(X > x) to within a tiny
 relative error. So the saddle-point contours that give densities give tail probabilities too.
 ``tables.continuous`` calls this for ``logcdf`` and ``logsf``.
+
+``side`` is 1 for the upper tail and -1 for the lower. A compound Poisson law, with ``total_mass``
+jumps on average, has an atom of exp(-total_mass) at 0.
 """
 
 import math
@@ -58,7 +61,7 @@ def far_log_tail(cgf: CumulantFunction, x: Floats, side: int, estimate: Floats) 
         indices = indices[np.unique(nearest.clip(max=outward.size - 1))]
     points = x[feasible][indices]
     logs = np.array([_invert_log_tail(cgf, float(point), side) for point in points])
-    points, logs = points[logs < 0], logs[logs < 0]
+    points, logs = points[logs < 0], logs[logs < 0]  # drops failures, and allows log(-logs)
     # Neighbouring floats can have the same abscissa, and a spline needs distinct nodes.
     nodes, distinct = np.unique(abscissa(side * points), return_index=True)
     wanted = abscissa(side * x[feasible])
@@ -80,10 +83,14 @@ def _invert_log_tail(cgf: CumulantFunction, x: float, side: int) -> float:
     The mass is the density of X - side E at ``x``, divided by the rate of the exponential E.
     """
     rate = _RATE_TIMES_DISTANCE / (abs(x) or 1.0)
+    # A term whose jumps go toward this side may have left out the rarest. Include those up to x.
     extended = (term.extended_to(abs(x)) if term.side == side else term for term in cgf.terms)
-    exponential = ExponentialJumps(0.0, 1.0, rate)  # a gamma law of shape 1
+    exponential = ExponentialJumps(alpha=0.0, c=1.0, rate=rate)  # a gamma law of shape 1
     difference = replace(cgf, terms=(*extended, scale_term(exponential, -side)))
-    chooser = ContourChooser(difference, 1e3 / rate, 0.0, unknown_summand)
+    # The untilted contour has no digits so far out, so one of infinite error stands in for it.
+    chooser = ContourChooser(
+        difference, max_distance=1e3 / rate, mode=0.0, untilted=unknown_summand
+    )
     expansion = chooser.tail_expansion(x, side, _RTOL)
     log_density, log_abs_error = evaluate_expansion(expansion, np.array([x]))
     if not log_abs_error[0] - log_density[0] < math.log(_MAX_RTOL):
@@ -91,7 +98,8 @@ def _invert_log_tail(cgf: CumulantFunction, x: float, side: int) -> float:
     log_tail = log_density[0] - math.log(rate)
     if not has_atom(cgf.terms):
         return log_tail
-    # Remove the atom if it lies in this tail, and divide by the probability of a jump.
+    # Remove the atom if it lies in this tail, and divide by the probability of a jump. The share of
+    # the atom is kept below 1 by the error of the tail, so that the log stays finite.
     mass = total_mass(cgf.terms)
     share_of_atom = min(np.exp(-mass - log_tail), 1 - _RTOL) if side * x < 0 else 0.0
     return log_tail + math.log1p(-share_of_atom) - math.log(-math.expm1(-mass))

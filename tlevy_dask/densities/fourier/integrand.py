@@ -12,6 +12,11 @@ a frequency, the onset, the exponential is expanded in powers of the oscillation
 
 Each term of that series is called a harmonic. It is smooth apart from its known phase, and is
 integrated on its own.
+
+A term's ``tilt`` gives K(s) as ``log_mgf``, and K(s + iz) - K(s) as ``function``, which is also its
+``smooth_part`` plus its ``oscillations``, the pairs (b, a). A factor is a transform that is not of
+the form exp(K), such as phi - 1 or that of a law given at least one jump. Values are
+``ScaledValues``, which stand for exp(log) * multiplier with the error |exp(log)| * rounding.
 """
 
 import math
@@ -129,6 +134,8 @@ class Integrand:
             log_rounding += abs(exponent) + abs(tilt.log_mgf)
         multiplier, rounding = np.ones(z.shape, complex), log_rounding
         if self._factor:
+            # The last flag asks for the function that multiplies powers of the factor's own
+            # oscillations, in place of the factor's smooth part.
             factor = self._factor.values(z.ravel(), smooth, self._involves_factor(harmonic))
             log = log + factor.log.reshape(z.shape)
             multiplier = factor.multiplier.reshape(z.shape)
@@ -155,10 +162,12 @@ class Integrand:
         first_octave = max(math.floor(math.log2(lowest)), _LOWEST_OCTAVE)
         last_octave = math.floor(math.log2(self.highest_frequency))
         z: Floats = 2.0 ** np.arange(first_octave, last_octave, 1 / per_octave)
-        exponents = self._exponents(z, False)
-        log, multiplier, _ = self._multiply(z, exponents, False, ())
+        exponents = self._exponents(z, smooth=False)
+        log, multiplier, _ = self._multiply(z, exponents, smooth=False, harmonic=())
         depth = np.zeros(z.size)  # of the log modulus below the log envelope
         for exponent, mass in zip(exponents, self._tilted_masses, strict=True):
+            # The exponent of a compound Poisson term is mass * (psi - 1), where psi is the
+            # characteristic function of one jump.
             if mass < math.inf:
                 depth += np.nan_to_num(abs(exponent + mass) - (exponent.real + mass))
         envelope: Floats = np.nan_to_num(np.exp(log.real + depth) * abs(multiplier))
@@ -173,7 +182,7 @@ class Integrand:
         extra_edges = np.empty(0)
         may_hide_peak = matters[depth[matters] > _HIDDEN_PEAK_DEPTH]
         if may_hide_peak.size:
-            # Every peak is about as wide as the one at z = 0.
+            # Every peak is about as wide as the one at z = 0, measured where it is exp(-1/2).
             step = _PEAK_WIDTHS_PER_PANEL * z[np.argmax(log.real < -0.5)]
             count = min(2 * z[may_hide_peak[-1]] / step, _MAX_EXTRA_EDGES)
             extra_edges = step * np.arange(1, count)
@@ -191,6 +200,7 @@ class Integrand:
         # The factor may itself be tiny, so its oscillations are measured against its own size.
         factor_size = amplitudes[self._n_term_oscillations :].sum()
         if self._factor:
+            # These are the smooth part, and the function that multiplies the oscillations.
             smooth = self._factor.values(np.array([onset]), True, False)
             carrier = self._factor.values(np.array([onset]), True, True)
             factor_size += float(abs(smooth.multiplier * np.exp(smooth.log - carrier.log))[0])
@@ -207,6 +217,7 @@ class Integrand:
                     ratio = amplitudes[k] / unit / (harmonic.count(k) + 1)
                     candidates.append((size * ratio, (*harmonic, k)))
             candidates.sort(reverse=True)
+            # The limit on the number of harmonics does not apply to those of the first order.
             room = max(_MAX_HARMONICS - len(kept), 0) if kept else len(candidates)
             last_order = [(size, each) for size, each in candidates[:room] if size > EPS / 8]
             omitted += sum(size for size, _ in candidates[len(last_order) :])

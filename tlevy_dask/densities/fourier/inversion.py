@@ -4,6 +4,13 @@ The untilted contour serves the body of the law. Where its error is too large a 
 density, an expansion is built for that point: by ``contour_choice`` for a tail, or by
 ``jump_count_expansion`` for a point between two modes. Expansions are kept, since each also serves
 the points around its own. ``tabulate`` fits a table to the values.
+
+A contour is the inversion integral along a line Re w = s of the cumulant function, and is untilted
+if s = 0. An expansion is a list of such integrals that add up to the density. A side is 1 or -1. A
+compound Poisson law has an atom at 0, and ``_jumped`` is then the law given at least one jump;
+otherwise it is None. The ``mass`` of a term is its mean number of jumps, which is inf unless it is
+compound Poisson. The promised range is where both tail probabilities are at least 1e-12. A law is
+``user_defined`` if a Lévy density came from the user, and so may have gaps and noise.
 """
 
 import math
@@ -54,7 +61,7 @@ _BODY_WIDTHS = 10  # a point within this many widths of the mode may belong to e
 # Distances of the mode from 0, in widths of the law.
 _MAX_MODE_WIDTHS = 1e9  # further out, the phase has lost too many digits for any check
 _CENTRE_AT_ZERO_WITHIN = 8.0  # further out, the law has almost no mass near its singular point
-_CENTRE_AT_ATOM_WITHIN = 100.0  # beside an atom, even a tiny density is asked for
+_CENTRE_AT_ATOM_WITHIN = 100.0  # an atom can bring a tiny density near 0 into the promised range
 
 # Phases z |x| in radians, which relate the highest frequency to the smallest resolved distance.
 _PHASE_AT_POWER_LAW = 1e18  # no frequency is needed that exceeds this at the power-law radius
@@ -96,6 +103,8 @@ class FourierInverter:
         continuous, self._jumped = without_atom(cgf.terms)
         self._log_jump_probability = self._jumped.log_probability if self._jumped else 0.0
 
+        # Tails are followed until they underflow only if all terms have closed forms, and no
+        # absolute error is allowed.
         stop_early = abs_tol or any(term.by_quadrature for term in cgf.terms)
         self.ends = tail_ends(cgf, LOG_TAIL_FLOOR if stop_early else LOG_TAIL_UNDERFLOW)
         self._max_distance = max(abs(end) for end in self.ends.values())
@@ -113,7 +122,7 @@ class FourierInverter:
         integrand.highest_frequency = min(integrand.highest_frequency, _PHASE_AT_POWER_LAW / radius)
         untilted = build_contour(integrand, self._max_distance, cgf.user_defined)
         self._chooser = ContourChooser(cgf, self._max_distance, self._mode, untilted)
-        self._by_counts = JumpCountExpansion(self._chooser, bool(untilted.harmonics))
+        self._by_counts = JumpCountExpansion(self._chooser, has_harmonics=bool(untilted.harmonics))
         self._expansions: list[Expansion] = [[untilted]]
         self._tried_points: list[float] = []
         self._failures = {1: 0, -1: 0}  # above the mode, and below it
@@ -131,6 +140,8 @@ class FourierInverter:
             self.inner_mass = float(abs(np.exp(log[0]) * multiplier[0]))
         self.centre = 0.0 if self._should_centre_at_zero() else self._mode
         self.gaps = support_gaps(cgf.terms) if self.centre == 0 else np.empty(0)
+        # Each harmonic of the integrand has the phase exp(izb), where b is a sum of jump sizes at
+        # which a Lévy density is not smooth. A compound Poisson density has a kink at each such b.
         sums_of_breaks = [b for b, _ in untilted.harmonics] if self._jumped else []
         self.kinks = np.append(self.gaps, sums_of_breaks)
         self.narrow_modes = self._by_counts.narrow_modes(self._mode_of)
@@ -169,8 +180,9 @@ class FourierInverter:
         """Return the relative error to aim at for the density at each ``x``.
 
         The density times the distance from the centre estimates the mass near a point. The target
-        is looser where that mass is far out in a tail or below the absolute tolerance, and is
-        infinite at the bottom of an extremely deep minimum between two modes.
+        is looser where that mass is far out in a tail or below the absolute tolerance. It is
+        infinite at the bottom of an extremely deep minimum between two modes, except within one
+        width of 0 for a law that is not ``user_defined``.
         """
         # Close to the centre, a small mass means a far tail only if the support ends there.
         one_sided = self.centre == 0 and any(has_no_mass_on(self.cgf.terms, s) for s in (1, -1))
@@ -199,12 +211,23 @@ class FourierInverter:
 
     def _mode_of(self, terms: Terms) -> float:
         """Return a point near the mode of the sum of some of the law's terms."""
-        return mode_and_width(Integrand(terms, 0.0), self._max_distance, self.cgf.symmetric)[0]
+        return mode_and_width(Integrand(terms, s=0.0), self._max_distance, self.cgf.symmetric)[0]
 
     def _should_centre_at_zero(self) -> bool:
         """Return whether to centre the table at 0, where a pure-jump density may be singular.
 
-        That needs 0 to be near the mode, and each side of 0 to hold either a tail or no mass.
+        A table resolves ever smaller distances from its centre, so it can follow a singularity only
+        there. Otherwise it is centred at the mode. Three conditions must hold:
+
+        First, every term is the plain sum of its jumps, with no compensation, drift or diffusion,
+        since only then is 0 a special point.
+
+        Second, each side of 0 either reaches out to its point in ``ends``, or has exactly no mass.
+        A side with any mass gets a table from the centre to that point. If its mass is positive but
+        negligible, the point is not on that side of 0, and the table would have no range.
+
+        Third, the mode is near 0. The limit is wider if the law has an atom, whose mass can bring
+        the points beside 0 into the promised range however small the density is there.
         """
         terms = self.cgf.terms
         widths = _CENTRE_AT_ATOM_WITHIN if self._jumped else _CENTRE_AT_ZERO_WITHIN
@@ -218,7 +241,8 @@ class FourierInverter:
         """Build and keep an expansion for the point of ``x`` with the largest density.
 
         Points near a kink or near an earlier attempt are skipped, and so is a side of the mode on
-        which too many attempts have failed. Return whether an expansion was added.
+        which too many attempts have failed. Return whether an expansion was added, which it is not
+        if no point is left or there are too many expansions. A narrow miss relaxes the target.
         """
         eligible = np.ones(x.size, bool)
         for kink in self.kinks[self.kinks != 0]:

@@ -5,6 +5,12 @@ density can be tiny. No single Esscher tilt makes such a point typical, so no si
 digits. Given the number of jumps of each compound Poisson term, however, the law has one mode. The
 density is therefore written as a Poisson-weighted sum over those numbers, and each summand is
 inverted through its own saddle point. ``inversion`` tries this beside ``contour_choice``.
+
+The counted terms are those with an atom: compound Poisson terms whose mean number of jumps, their
+``mass``, is not so large that the chance of no jump underflows. A contour is the inversion integral
+along the line Re w = s, for a tilt s, and ``chooser`` builds it. An expansion is a list of
+summands. Each maps x to (log_scale, values, errors), where the last two are in units of
+exp(log_scale).
 """
 
 import math
@@ -41,12 +47,14 @@ _HUGE = 1e100  # stands for an infinite cumulant function, since a count of 0 ti
 def poisson_counts(rate: float, log_floor: float) -> tuple[Ints, Floats]:
     """Return the Poisson counts whose log probability is above ``log_floor``, and those logs."""
     mode = math.floor(rate)
+    # By Bernstein's inequality, counts further than this from the mode are below the floor.
     spread = math.ceil(math.sqrt(-2 * log_floor * rate) - log_floor)
     counts = np.arange(max(mode - spread, 0), mode + spread + 1)
     # Ratios are accumulated from the mode, since k log(rate) - log(k!) cancels for a large rate.
     above = np.cumsum(np.log(rate / counts[counts > mode]))
     below = np.cumsum(np.log((counts[counts < mode][::-1] + 1) / rate))
     logs = np.concatenate([below[::-1], [0], above])
+    # Normalise. If the mode is 0, its log probability is exactly -rate.
     logs -= special.logsumexp(logs) if mode else rate
     return counts[logs > log_floor], logs[logs > log_floor]
 
@@ -54,7 +62,8 @@ def poisson_counts(rate: float, log_floor: float) -> tuple[Ints, Floats]:
 class JumpCountExpansion:
     """Builds expansions of a density by conditioning on the jumps of its compound Poisson terms.
 
-    ``has_harmonics`` says whether breaks of a Lévy density make the law's transform oscillate.
+    ``has_harmonics`` says whether breaks of a Lévy density, that is kinks or discontinuities, make
+    the law's transform oscillate.
     """
 
     def __init__(self, chooser: ContourChooser, has_harmonics: bool) -> None:
@@ -92,6 +101,7 @@ class JumpCountExpansion:
         """
         if not self._can_count:
             return np.empty(0)
+        # For each term, the characteristic function of one jump, and from its phase a typical size.
         transforms = [term.jump_tilt(0.0).function for term in self._counted]
         sizes = np.array([centre_from_phase(phi) for phi in transforms])
         narrow = np.array([_is_narrow(*pair) for pair in zip(transforms, sizes, strict=True)])
@@ -154,7 +164,7 @@ def _is_narrow(characteristic_function: FrequencyFunction, size: float) -> bool:
 
 
 def _finite_cgf(term: Term, cgf: RealFunction, s: Floats) -> Floats:
-    """Evaluate ``cgf`` inside the strip of ``term``, with a huge finite number for infinity."""
+    """Evaluate ``cgf`` where ``term`` has exponential moments, with ``_HUGE`` for infinity."""
     limits = np.where(s > 0, largest_tilt((term,), 1), largest_tilt((term,), -1))
     in_strip = (s == 0) | (abs(s) < limits)
     out = np.full(s.size, np.inf)
@@ -168,7 +178,8 @@ def _bound_on_omitted(
     """The summand for the combinations of counts that are not computed: 0, with an error.
 
     The density of each is estimated by Chernoff's bound exp(log_mgf - s x) on its tail, times the
-    rate |s| at which that bound decays. Combinations too rare to be listed add a constant.
+    rate |s| at which that bound decays. One over ``max_distance``, the extent of the law, is added
+    to the rate so that it is not 0 at s = 0. Combinations too rare to be listed add a constant.
     """
     logs = (log_mgfs + np.log(abs(s) + 1 / max_distance))[:, None] - s[:, None] * x
     unlisted = _LOG_RAREST_COUNTS - math.log(max_distance)

@@ -5,6 +5,10 @@ exp(izx) - 1 would cancel, so it is expanded in its Taylor series and integrated
 of the density. The larger jumps are integrated by Filon quadrature, which integrates a polynomial
 times exp(izx) exactly at any frequency. ``quadrature.QuadratureJumps`` supplies the panels.
 
+A break is an edge at which the density is not smooth. A panel holds many periods if z times half
+its width is above ``WIDE_PHASE``. The compiled kernel ``filon_transform`` then reduces it to a term
+from each end, and omits the terms that cancel between two such panels, as they do except at breaks.
+
 The sums over moments are a few passes over small arrays. They are left in NumPy, because they would
 take longer to compile than they ever run.
 """
@@ -47,6 +51,8 @@ class LevyIntegral:
         goes with the panels before it, and whose right end goes with the panels after it. The first
         group gives the smooth part. Each later group holds one break b, and gives exp(izb) times a
         smooth amplitude. This holds from the frequency at which all dividing panels are that wide.
+
+        ``log_mgf`` is only stored in the result. Without breaks, the whole integral is smooth.
         """
         n_panels = self.edges.size - 1
         whole = partial(self._evaluate, stop=n_panels)

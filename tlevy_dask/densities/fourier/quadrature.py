@@ -8,6 +8,12 @@ where the last summand, the compensation, is optional. For real w the integral i
 Gauss–Lobatto nodes of the measure's panels. Along a line Re w = s it is a ``LevyIntegral`` of
 exp(s x) nu(x). Only values of nu at real x are used, so nu may have discontinuities and gaps. The
 triplets of ``processes`` use this term for every law that has no closed form.
+
+A ``Measure`` holds nu as ``log_mass(x)`` = log(x nu(x)). Its ``panels`` have a row of nodes and log
+weights for each interval between their edges, and ``resolve(edges, s)`` refines them for exp(s x)
+nu(x). Below the first edge x nu(x) goes on as x**-index, and an ``index`` of -inf means that there
+is no mass there. ``origin_moments`` are the moments of that part, in units of the edge. ``unit`` is
+a typical jump size, and ``breaks`` are the edges at which nu is not smooth.
 """
 
 import math
@@ -96,8 +102,8 @@ class QuadratureJumps(Term):
             on_line = w.real == s
             z = w.imag[on_line]
             # For s > 0, jumps beyond the panels may matter. They come as a second measure, which
-            # is already multiplied by exp(s x).
-            parts = tail.parts(s, z.any()) if tail and s > 0 else (self.measure, None)
+            # is already multiplied by exp(s x). There are no parts if the integral diverges.
+            parts = tail.parts(s, oscillates=z.any()) if tail and s > 0 else (self.measure, None)
             if not parts:
                 continue
             near, far = parts
@@ -111,6 +117,7 @@ class QuadratureJumps(Term):
         return out
 
     def tilt(self, s: float) -> EsscherTilt:
+        """Return K(s), and K(s + iz) - K(s) as a function of z."""
         measure = self.measure
         panels = measure.resolve(measure.panels.edges, s) if s else measure.panels
         exponent = self._tilted_integral(panels, s, measure.origin_moments(_TAYLOR_ORDERS))
@@ -120,6 +127,7 @@ class QuadratureJumps(Term):
         return self._log_tilted_mass(s) - math.log(self.mass)
 
     def jump_tilt(self, s: float) -> EsscherTilt:
+        """Return log E exp(s J) for one jump J, and its characteristic function after that tilt."""
         # The tolerances of the panels assume a mass of about 1, so the tilted measure is normalised
         # first: roughly before it is resolved, and exactly afterwards.
         measure = self.measure
@@ -170,6 +178,8 @@ class QuadratureJumps(Term):
             weights = np.exp(panels.log_weights + s * nodes)
         if self.compensated:
             moments_below[0] = 0
+        # Row p has the Taylor coefficients of the integral over the jumps below edge p. The result
+        # at z takes one row of these, and the same row of the constants and the drifts.
         taylor = cumulative_moments(edges, nodes, weights, moments_below)
         taylor = taylor / special.factorial(_TAYLOR_ORDERS)
         drifts = np.zeros(edges.size)
@@ -199,6 +209,7 @@ class QuadratureJumps(Term):
         first, second = self.measure.origin_moments(_TAYLOR_ORDERS[:2])
         v = s * panels.edges[0]
         total = second * v * v / 2 + (0 if self.compensated else first * v)
+        # ``laplace_sum`` adds weight * (exp(s x) - 1 - s x [x < compensate_below]) over the nodes.
         for rows, compensate_below in ((compensated, math.inf), (~compensated, 0.0)):
             nodes, log_weights = panels.nodes[rows].ravel(), panels.log_weights[rows].ravel()
             total += laplace_sum(nodes, log_weights, compensate_below, s)
@@ -224,7 +235,9 @@ class QuadratureJumps(Term):
     def split(self, size: float) -> tuple[Term | None, Term | None]:
         """Split the jumps at about ``size`` into the smaller and the larger ones.
 
-        The cutoff is a normal cdf, because a sharp one would make both exponents oscillate.
+        The cutoff is a normal cdf, because a sharp one would make both exponents oscillate. The
+        larger ones are None if they are negligible. If the cutoff does not begin within the panels,
+        the result is the whole term and None.
         """
         measure, cutoff_edges = self.measure, size * _CUTOFF_EDGES
         edges = measure.panels.edges
@@ -248,12 +261,14 @@ class QuadratureJumps(Term):
         return small, None
 
     def extended_to(self, size: float) -> Term:
+        """Return the same term, with panels added to about twice ``size`` if they end before it."""
         edges = self.measure.panels.edges
         octaves = np.arange(math.log2(edges[-1]), math.log2(2 * size), _EXTENSION_OCTAVES)
         edges = np.append(edges, np.exp2(octaves[1:]))
         return replace(self, measure=replace(self.measure, edges=edges))
 
     def unimodal_parts(self) -> tuple[Terms, float]:
+        """Return terms with unimodal Lévy densities, and a constant, that add up to this term."""
         parts = split_at_minima(self.measure)
         if not parts:
             return (), 0.0

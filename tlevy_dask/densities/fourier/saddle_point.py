@@ -2,8 +2,12 @@
 
 Chernoff's bound says that the tail beyond x has at most the mass exp(K(s) - s x), for every s that
 points toward that tail. The s that minimises the bound is the saddle point: the Esscher tilt by s
-has its mean at x. ``contour_choice`` puts contours there, ``inversion`` uses the bound to find
+has its mean at x. ``contour_choice`` puts contours there, ``extent`` uses the bound to find
 where a law ends, and ``tables.continuous`` uses it to continue a density past underflow.
+
+``side`` is 1 for the upper tail and -1 for the lower. The strip is the range of s in which K is
+finite, and ``largest_tilt`` is the |s| at which it ends on one side: 0 for a heavy tail, and inf if
+it has no end. A term's ``highest_frequency`` is the largest Im w at which K(w) can be evaluated.
 """
 
 import math
@@ -29,6 +33,8 @@ def _minimize_over_tilts(
 
     The search is on a grid in log s, which is narrowed to the neighbours of its best point in each
     round. It needs no derivative, covers every scale of floats, and ignores costs that overflow.
+
+    ``largest`` is first lowered, if need be, to a small share of each term's highest frequency.
     """
     largest = min(largest, *(term.highest_frequency * _TILT_PER_FREQUENCY for term in terms))
     low, high = math.log(_SMALLEST_TILT), math.log(largest)
@@ -46,7 +52,8 @@ def _minimize_over_tilts(
 def saddle_point(terms: Terms, x: float, side: int) -> tuple[float, float]:
     """Return the s of sign ``side`` that minimises K(s) - s x, and that minimum.
 
-    A heavy tail allows no tilt toward it, and gives (0, 0).
+    A heavy tail allows no tilt toward it, and gives (0, 0). If the strip ends, the search stops
+    short of that end by 1/|x|, but goes at least halfway to it.
     """
     largest = largest_tilt(terms, side)
     if largest == 0:
@@ -81,6 +88,7 @@ def chernoff_log_density(terms: Terms, side: int) -> RealFunction:
     """
     largest = min(largest_tilt(terms, side), *(term.highest_frequency for term in terms))
     fractions = 2.0 ** -np.arange(0, 2000, 1 / _TILTS_PER_OCTAVE)
+    # The tilts come to within a relative 2**-30 of the end. The least tilt is 0, and is dropped.
     near_end = 1 - fractions[: 30 * _TILTS_PER_OCTAVE]
     tilts = np.unique(largest * np.append(fractions, near_end))[1:]
     with np.errstate(all="ignore"):

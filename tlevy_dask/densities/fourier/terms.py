@@ -3,6 +3,9 @@
 The cumulant function, or ``cgf``, is K(w) = log E exp(w X) for complex w, so the characteristic
 exponent is K(iz). Each process on the line describes its marginals as a ``CumulantFunction``. The
 rest of this folder inverts it, and knows its summands only through the interface ``Term``.
+
+The strip of a term is the range of Re w in which K is finite. A ``side`` is 1 for the upper tail
+and -1 for the lower. A contour is a line Re w = s along which the inversion integral is taken.
 """
 
 import math
@@ -162,7 +165,8 @@ class Term(ABC):
     def split(self, size: float) -> tuple["Term | None", "Term | None"]:
         """Split the term into a summand with a light tail and the rest. Either may be None.
 
-        The rest holds the tail of the term: roughly, the jumps that are larger than ``size``.
+        The rest holds the tail of the term: roughly, the jumps that are larger than ``size``. By
+        default a term cannot be divided, and all of it is the rest.
         """
         return None, self
 
@@ -207,6 +211,8 @@ class CumulantFunction:
         """Return log E exp(w X), which is inf where that expectation does not exist."""
         low, high = common_strip(self.terms)
         in_strip = (low <= w.real) & (w.real <= high) & np.isfinite(w)
+        # The imaginary axis is always in the strip, so there only an infinite frequency is left
+        # out. The characteristic function is taken to be 0 at that frequency.
         outside_value = np.where(w.real == 0, -np.inf, np.inf)
         out = np.where(np.isnan(w), np.nan, outside_value).astype(complex)
         with np.errstate(all="ignore"):

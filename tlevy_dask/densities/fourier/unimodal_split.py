@@ -3,6 +3,11 @@
 ``jump_count_expansion`` computes a density between two modes by conditioning on the number of jumps
 of each term. That works only if the jumps of each term have a single mode, so
 ``QuadratureJumps.unimodal_parts`` first splits a user's Lévy density here.
+
+A ``Measure`` holds its density nu as ``log_mass(x)`` = log(x nu(x)). Its ``panels`` have a row of
+log quadrature weights for each interval between their edges. Below the first edge x nu(x) goes on
+as x**-index, so an ``index`` of 0 or more means infinitely many small jumps, and -inf means none.
+``unit`` is a typical jump size, and ``breaks`` are the edges at which nu is not smooth.
 """
 
 import math
@@ -34,6 +39,8 @@ def split_at_minima(measure: Measure) -> list[Measure]:
     heights = panels.log_weights[:, 1:-1].max(axis=1) - np.log(np.diff(edges) / edges[1:])
     if not heights.max() > LOG_NEGLIGIBLE_MASS:
         return []
+    # The reference is the largest height from the unit on, but at least 0. It leaves out the small
+    # jumps, whose height may grow without bound.
     cuts = _deep_minima(heights, heights[edges[1:] >= measure.unit].max(initial=0))
     parts = []
     for start, stop in pairwise([0, *cuts, heights.size]):
@@ -52,7 +59,7 @@ def _deep_minima(heights: Floats, reference: float) -> list[int]:
     """Return the index of the lowest panel in each run of panels far below modes on both sides.
 
     ``heights`` is the log density on each panel. Modes that are negligible beside the log density
-    ``reference`` do not count.
+    ``reference`` do not count. Only the first ``_MAX_MODES - 1`` runs are used.
     """
     highest_before = np.maximum.accumulate(heights)
     highest_after = np.maximum.accumulate(heights[::-1])[::-1]

@@ -1,10 +1,14 @@
 """The grid of the acceptance probability for rejection sampling, with its total-variation error.
 
-Algorithm 1 of Grabchak, "Rejection Sampling for Tempered Lévy Processes", proposes y from the
-original density f, and accepts it with the probability exp(-eta t) f~(y) / f(y). Here f~ is the
-tempered density, and eta is the rate of the jumps that tempering removes. Theorem 1 of that paper
-says that this ratio is at most 1. It is interpolated at Chebyshev nodes, on pieces that are
-bisected until they fit. ``processes`` builds its rejection samplers from the grid.
+Algorithm 1 of Grabchak, "Rejection Sampling for Tempered Lévy Processes" (arXiv:1806.00671),
+proposes y from the original density f, and accepts it with the probability exp(-eta t) f~(y) /
+f(y). Here f~ is the tempered density, and eta is the rate of the jumps that tempering removes.
+Theorem 1 of that paper says that this ratio is at most 1. It is interpolated at Chebyshev nodes, on
+pieces that are bisected until they fit. ``processes`` builds its rejection samplers from the grid.
+
+A ``Density`` takes offsets from its ``origin``, which is the sum of its ``origin_parts``, and its
+``knots`` are the edges of its polynomial pieces. Its tail is the upper one for the sign 1, and the
+lower for -1. No proposal has a tail probability below ``SMALLEST_TAIL``.
 """
 
 import math
@@ -97,6 +101,7 @@ def acceptance_grid(
 
     log_ratio = log_acceptance(tempered, original, eta_t)
     grid, error = _fit_ratio(log_ratio, proposal_mass, edges, eta_t, tol)
+    # An atom's piece is constant. Any excess of its ratio over 1 counts as error.
     at_atoms, pieces = np.exp(log_ratio(atoms)), np.searchsorted(grid.edges, atoms)
     grid.coefficients[pieces] = 0
     grid.coefficients[pieces, 0] = np.minimum(at_atoms, 1)
@@ -160,6 +165,7 @@ def _fit_ratio(
         allowed = np.maximum(allowed, NEGLIGIBLE_PROBABILITY / mass)
         excess = np.minimum((ratios - capped).mean(axis=1), 1)
         results = coefficients, mass * (residual / 2 + excess)
+        # The third entry is a residual that is accepted too, once bisection stops reducing it.
         return PanelFit(residual, allowed, np.maximum(RATIO_ROUNDING, own_share), results)
 
     edges, _, (coefficients, errors) = refine(attempt, edges, MAX_PANELS + edges.size)

@@ -4,6 +4,12 @@ The probability is exp(-eta t) f~ / f, for the tempered density f~ and the origi
 ``acceptance``. ``piecewise.surface`` interpolates it in the log distance from the original's
 location and in log t. This module supplies the values, and measures the total-variation error.
 ``processes`` builds its rejection samplers for a range of step lengths from the result.
+
+eta is the rate of the jumps that tempering removes. A side is -1 or 1, and a node is a step length
+``t`` with its two laws. A form says what is interpolated: its ``edges`` are the first edges in v,
+its ``values`` and ``scalars`` are exact at a node, and its ``misfit`` gives the errors of
+interpolated ones. A form that does not suit the laws raises ``AccuracyError`` when it is
+constructed, and is passed over. No proposal has a tail probability below ``SMALLEST_TAIL``.
 """
 
 import math
@@ -75,7 +81,8 @@ class _AcceptanceForm(SurfaceForm):
     """Tabulates the acceptance probability against the log distance v, in units, on each side.
 
     If ``scaled``, the unit follows the width of the original law. The scalars, which depend on t
-    alone, are the log of the unit and the acceptance probability at the location itself.
+    alone, are the log of the unit and the acceptance probability at the location itself. The
+    original may have no atom except at its location.
     """
 
     def __init__(self, nodes: list[TimeNode], eta: float, scaled: bool) -> None:
@@ -90,6 +97,7 @@ class _AcceptanceForm(SurfaceForm):
         for node in self._nodes:
             tempered, original = node.law
             ranges.append(self._scale.log_distance_range(node.t, original, side))
+            # The ratio changes quickly where the table of the tempered density has narrow pieces.
             narrow = narrow_piece_offsets(tempered) + tempered.origin - original.location
             extra_edges.append(np.log(side * narrow) - self._scale.log_unit(node.t))
         return covering_edges(ranges, np.concatenate(extra_edges))
@@ -133,5 +141,9 @@ class _AcceptanceForm(SurfaceForm):
         abs_tol = tempered.abs_tol + original.abs_tol
         rounding = RATIO_ROUNDING * piece_masses + SMALLEST_TAIL + 4 * abs_tol
         return PieceErrors(
-            errors, at_atom, piece_masses, beyond[:, 0] * ratios.max(axis=1), rounding
+            errors,
+            at_joints=at_atom,  # the one error that belongs to no piece
+            masses=piece_masses,
+            tails=beyond[:, 0] * ratios.max(axis=1),
+            rounding=rounding,
         )

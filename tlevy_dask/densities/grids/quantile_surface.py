@@ -13,6 +13,12 @@ Beside a function of one variable v for each side, a panel holds scalars that de
 They are the location divided by t, and the log of the unit of distance. A panel of quantiles adds
 the offset of the centre from the location, in units, and the log masses below, at and above the
 centre.
+
+A side is -1 or 1. A node is a step length ``t`` with its ``law``, whose table is measured from
+``origin_parts[1]`` above the location. A form is one of the two ways to hold a panel. Its ``edges``
+are the first edges in v, and its ``values`` and ``scalars`` are exact at a node. Its ``misfit``
+gives the errors of the interpolated values ``found`` and the interpolated scalars. A form that does
+not suit the laws raises ``AccuracyError`` when it is constructed, and the next is tried.
 """
 
 import math
@@ -77,7 +83,8 @@ def quantile_surface(
 def _location_error(node: TimeNode, scalars: Floats) -> float:
     """Return the interpolated location minus the true one, or 0 if that is only rounding.
 
-    Errors of draws are measured before rounding, so rounding must not count here either.
+    ``scalars[0]`` is the interpolated location divided by t. Errors of draws are measured before
+    rounding, so rounding must not count here either.
     """
     error = scalars[0] * node.t - node.law.location
     return error if abs(error) > _LOCATION_RTOL * abs(node.law.location) else 0.0
@@ -96,9 +103,13 @@ def _total_variation(
     within_pieces = np.nan_to_num(abs(np.diff(residuals)).sum(axis=1) / 2, nan=1)
     at_joints = abs(np.append(residuals[:, 0], 0) - np.append(0, residuals[:, -1])).sum() / 2
     largest = tails.max(axis=1) + SMALLEST_TAIL
+    # A piece is excused an error that rounding explains. Tails are computed from their logs, so
+    # their relative rounding grows with the log.
     rounding = EPS * largest * (40 - 8 * np.log(largest))
     rounding = rounding + 4 * node.law.abs_tol + NEGLIGIBLE_PROBABILITY
-    return PieceErrors(within_pieces, at_joints, np.ptp(beyond, axis=1), largest, rounding)
+    return PieceErrors(
+        within_pieces, at_joints, masses=np.ptp(beyond, axis=1), tails=largest, rounding=rounding
+    )
 
 
 class _QuantileForm(SurfaceForm):
@@ -114,7 +125,7 @@ class _QuantileForm(SurfaceForm):
         densities: list[Density] = [node.law for node in nodes]
         if any(nonzero_atoms(density).size for density in densities):
             raise AccuracyError("The quantiles of this law jump.")
-        self._scale = PowerLawScale([node.t for node in nodes], densities, True)
+        self._scale = PowerLawScale([node.t for node in nodes], densities, scaled=True)
         self._centred_at_location = not densities[0].origin_parts[1]
         self._largest_masses = np.max([self._centre_and_masses(d)[1] for d in densities], axis=0)
 
@@ -130,7 +141,7 @@ class _QuantileForm(SurfaceForm):
 
     def edges(self, side: int) -> Floats:
         masses = self._largest_masses
-        if not masses[1 + side]:
+        if not masses[1 + side]:  # no draw falls on this side, so any one piece will do
             return np.array([0.0, 1.0])
         # If this side has all the mass, then its inner end is a tail of the law too.
         has_all_mass = not masses[1] and not masses[1 - side]
@@ -183,6 +194,7 @@ class _TailForm(SurfaceForm):
     t, so a law with atoms away from its location cannot be ``scaled``.
     """
 
+    # The kind is stored with a panel, and 1 tells samplers that it holds tails and not quantiles.
     kind, fewest_nodes = 1, _MIN_TIME_NODES
 
     def __init__(self, nodes: list[TimeNode], scaled: bool) -> None:

@@ -4,6 +4,9 @@ Each half of the quantile function is interpolated at Chebyshev nodes, on pieces
 probability u that are bisected until they fit. If the grid gives q(u), then tail(q(u)) - u is the
 error of a draw in probability. Half the total variation of that function is the total-variation
 distance from the draws to the law. ``processes`` builds its inversion samplers from the grid.
+
+``toward`` is 1 for the upper tail and -1 for the lower. Quantiles are offsets from the law's
+origin. No draw asks for a u below ``SMALLEST_TAIL``.
 """
 
 import math
@@ -70,6 +73,7 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
     The pieces start as octaves of u, divided wherever the quantile function is not smooth. Each
     piece gets a share of ``tol`` in proportion to its width. It must also keep the relative error
     of the tail within ``TAIL_RTOL``, but is never asked to be more accurate than rounding allows.
+    ``AccuracyError`` is raised if the farthest quantile overflows.
     """
     if not np.isfinite(density.quantile(np.array([SMALLEST_TAIL]), toward)[0]):
         raise AccuracyError(
@@ -85,6 +89,7 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         coefficients = monomial_coefficients(y[:, :-2])
         drawn = polyval_rows(coefficients, _CHECK_FRACTIONS)
         u = panel_points(low, high, _CHECK_FRACTIONS).ravel()
+        # This is tail(q(u)) - u.
         residuals = density.quantile_residual(drawn.ravel(), u, toward).reshape(drawn.shape)
         # A piece cannot add more total variation than its own mass.
         tv_error = np.fmin(abs(np.diff(residuals)).sum(axis=1) / 2, width)
@@ -92,7 +97,8 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         # The piece of an atom is constant, whatever its ends were rounded to.
         at_atom = (np.ptp(y[:, :-2], axis=1) == 0) & (density.pmf(y[:, 0]) > 0)
         y[at_atom] = y[at_atom, :1]
-        # A polynomial that fits badly may overshoot, so it is replaced by its chord.
+        # A polynomial that fits badly may overshoot, so it is replaced by its chord. So is one
+        # whose quantiles all but underflow. Those count as 0, and add no error.
         largest = abs(y).max(axis=1)
         underflows = largest < NEGLIGIBLE_OFFSET
         make_linear(coefficients, underflows | (tv_error > width / 100), y[:, -2], y[:, -1])
@@ -104,7 +110,13 @@ def _fit_half(density: Density, toward: int, tol: float) -> tuple[Grid, float]:
         # which matters where the mass is dense far from the origin.
         of_quantile = density.offset_rounding(largest) * width / np.ptp(y, axis=1)
         rounding = EPS * high * (20 - 4 * np.log(high)) + 4 * np.nan_to_num(of_quantile)
-        return PanelFit(tv_error, np.maximum(allowed, rounding), 100 * rounding, (coefficients,))
+        # An error up to the noise ceiling is accepted too, once bisection has stopped reducing it.
+        return PanelFit(
+            tv_error,
+            tolerance=np.maximum(allowed, rounding),
+            noise_ceiling=100 * rounding,
+            results=(coefficients,),
+        )
 
     breaks = density.quantile_breaks(toward)
     breaks = breaks[(breaks > SMALLEST_TAIL) & (breaks < 0.5 - _SAME_AS_MEDIAN)]

@@ -4,6 +4,10 @@
 measure distances from each law's location, which is linear in t, and not from its table's origin,
 which is not smooth in t. They may also divide distances by a power of t that follows the width of
 the law. For a strictly stable law, that removes the dependence on t altogether.
+
+A ``Density`` takes and returns offsets from its origin, which lies ``origin_parts[1]`` above its
+location. ``toward`` and ``side`` are 1 for the upper tail and -1 for the lower. No draw asks for a
+tail probability below ``SMALLEST_TAIL``.
 """
 
 import math
@@ -65,7 +69,9 @@ class PowerLawScale:
     def log_distance_range(self, t: float, density: Density, side: int) -> list[float]:
         """Return the least and largest log distance, in units, at which one side has its mass.
 
-        The list is empty if no draw falls on that ``side`` of the location.
+        The least is the last probe before the tail starts to fall, and the largest is that of the
+        farthest draw. The list is empty if no draw falls on that ``side`` of the location.
+        ``AccuracyError`` is raised if draws would overflow.
         """
         far = side * quantile_from_location(density, np.array([SMALLEST_TAIL]), side)[0]
         if not far < 1 / SMALLEST_DISTANCE:
@@ -80,7 +86,10 @@ class PowerLawScale:
 
 
 def covering_edges(ranges: list[list[float]], extra_edges: Floats) -> Floats:
-    """Return evenly spaced edges that cover all ``ranges``, with the ``extra_edges`` among them."""
+    """Return evenly spaced edges that cover all ``ranges``, with the ``extra_edges`` among them.
+
+    If all ranges are empty, the edges span the arbitrary interval from 0 to 1.
+    """
     ends = [end for each in ranges for end in each] or [0.0, 1.0]
     low, high = min(ends), max(ends)
     n_pieces = min(math.ceil((high - low) / _INITIAL_WIDTH), _MAX_INITIAL_PIECES)

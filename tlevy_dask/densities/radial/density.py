@@ -4,6 +4,9 @@ A function f is held as the log of its mass per e-fold, S r**d f(r), against log
 the unit sphere, so this is the integral of f per unit of log r. ``hankel`` and ``normal_mixture``
 build such tables, and the multivariate processes read densities and the law of the radius from
 them.
+
+Below its first edge a curve goes on with the slope ``low.slope``, taken toward r = 0. That slope is
+-d if f is constant there.
 """
 
 import math

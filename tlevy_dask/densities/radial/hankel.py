@@ -10,6 +10,10 @@ The integrand oscillates and may decay very slowly, so it is cut off by a smooth
 convolves the density with a kernel whose moments of positive order all vanish, which changes
 nothing where the density is smooth on the kernel's scale. The window is widened until several
 widths agree, and their differences estimate the error. The radially tempered processes call this.
+
+``jumps.log_mass(r)`` is the log of the Lévy measure's mass per e-fold at the jump length r, and
+``jumps.breaks`` are the lengths at which its density is not smooth. ``fit_grid`` fits polynomial
+pieces by bisection to a function that returns values and their errors.
 """
 
 import math
@@ -44,7 +48,8 @@ _RADIUS_MARGIN = 32.0  # sums of jumps end within this multiple of the width or 
 # A window of width w is erfc(k / w - _WINDOW_MIDDLE) / 2.
 _WINDOW_MIDDLE = 5.0  # the window is 1/2 at this many widths, and within 1e-12 of 1 at k = 0
 _WINDOW_END = 11.0  # at this many widths, the window is below rounding
-_FIRST_WINDOW_PHASE = 8.0  # w r for the first window. It leaks exp(-16); one twice as wide, nothing
+# w r for the first window, whose kernel has fallen to exp(-(w r)**2 / 4) at the distance r.
+_FIRST_WINDOW_PHASE = 8.0
 _RELATIVE_WIDTHS = np.array([1, 1.2, 1.44, 1.73])  # the widths that are compared in one round
 _WIDENING = 2.5  # the factor by which the widths grow from one round to the next
 _PHASE_PER_PANEL = 16.0  # one panel of quadrature is exact across this much of k r
@@ -91,7 +96,7 @@ def isotropic_density(
     # Pieces at the far end whose error is too large are dropped, and the tail is extrapolated.
     n_known = np.flatnonzero(errors < MAX_USABLE_ERROR).max(initial=0) + 1
     grid = Grid(grid.edges[: n_known + 1], grid.coefficients[:n_known])
-    constant_density = Extrapolation(float(grid.coefficients[0, 0]), -dim, 0.0)
+    constant_density = Extrapolation(float(grid.coefficients[0, 0]), slope=-dim, growth_rate=0.0)
     curve = Curve(grid, constant_density, integrable_end(extrapolation_of(grid, 1)))
     return RadialDensity(curve, errors[:n_known], dim)
 
@@ -118,7 +123,8 @@ class _HankelTransform:
     """Evaluates the mass per e-fold at radii from ``min_radius`` to ``max_radius``.
 
     The constructor finds the scales of the law, of which ``width`` is that of its body. It also
-    tabulates the exponent against log k, since each transform needs it at many frequencies.
+    tabulates the exponent against log k, since each transform needs it at many frequencies. It
+    raises ``AccuracyError`` if the frequencies that the law needs are beyond the range of floats.
     """
 
     def __init__(
@@ -131,12 +137,15 @@ class _HankelTransform:
         log_integrand = log_phi + dim * np.log(k)  # per unit of log k, at the radius 0
         last = np.flatnonzero(log_integrand > log_integrand.max() + _LOG_DECAYED)[-1]
         self._decayed_at = k[min(last + 1, k.size - 1)]
+        # For a normal law, phi is exp(-1/2) where k is one over the standard deviation.
         self.width = math.sqrt(dim) / k[np.argmax(log_phi < -0.5)]
         sizes = jumps.panels.edges
         # The Lévy density is read just below each edge, since it may be cut off there.
         largest_jump = sizes[jumps.log_mass(sizes * (1 - 1e-9)) > _LOG_RAREST_JUMP].max(initial=0)
         self.min_radius = _CONSTANT_WITHIN_PHASE / self._decayed_at
         self.max_radius = _RADIUS_MARGIN * max(self.width, largest_jump)
+        # A law is too wide if phi has fallen already at the lowest frequency, or if k r is not
+        # negligible there at the largest radius.
         too_wide = log_phi[0] < -0.5 or not self.max_radius < 1e-20 / _MIN_FREQUENCY
         if highest_frequency > _MAX_FREQUENCY or too_wide:
             raise float_range_error()
@@ -180,6 +189,8 @@ class _HankelTransform:
 
         Each round computes the transform under four windows. A wider window has less bias but more
         rounding error. A radius is finished once its bias is within the tolerance or the rounding.
+        From the second round on, the widening also stops when the next windows would pass
+        ``_MAX_BREAK_PHASE`` at this radius or at the largest break.
         """
         mass, error = np.zeros(r.size), np.full(r.size, np.inf)
         todo = np.arange(r.size)
@@ -189,6 +200,7 @@ class _HankelTransform:
             masses, roundings = self._windowed_transforms(r[todo], lower_bound, widths)
             value, bias, rounding = _best_window(masses, roundings)
             # Prefer the wider window unless its rounding dominates: narrow ones can share a bias.
+            # A value that differs from the earlier one by more than both errors shows such a bias.
             contradicts = abs(value - mass[todo]) > 4 * rounding + error[todo]
             better = (rounding < error[todo]) | contradicts
             mass[todo[better]], error[todo[better]] = value[better], (bias + rounding)[better]

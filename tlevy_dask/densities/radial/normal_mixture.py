@@ -7,6 +7,10 @@ For X = b S + sqrt(S) N, with N standard normal and S a positive variable, the d
 The expectation depends on |x| alone, and is tabulated as a ``RadialDensity``. It is a sum of
 positive terms, so it keeps the relative accuracy of the law of S. The subordinated Brownian motions
 of ``processes`` call this.
+
+The table holds the log of the mass per e-fold, which is the function times r**d times the area of
+the unit sphere, against log r. Values of S are called times. The law of S takes and returns offsets
+from its ``origin``, and its ``knots`` are the edges of its polynomial pieces.
 """
 
 import math
@@ -62,6 +66,7 @@ def normal_mixture_density(subordinator: Density, dim: int, skew: float = 0.0) -
 
     truncated = times[0] < 2 * _MIN_TIME
     low = math.log(times[0]) / 2 + (_TRUNCATION_MARGIN if truncated else -_CONSTANT_MARGIN)
+    # Beyond this radius, even the normal law of the largest time is near or below the floor.
     high = math.log(skew * times[-1] + math.sqrt(times[-1] * (dim - 2 * _LOG_MASS_FLOOR)))
     high = min(high, math.log(_MAX_TIME) / 2 - _TRUNCATION_MARGIN)
     median = subordinator.origin + subordinator.quantile(np.array([0.5]), 1)[0]
@@ -85,7 +90,7 @@ def normal_mixture_density(subordinator: Density, dim: int, skew: float = 0.0) -
     # The density has a finite limit at 0, unless S has so much mass near 0 that there is a pole.
     first, second = log_mass(np.array([low, low + 1]))[0]
     has_pole = truncated and second - first < dim - _POLE_SLOPE
-    inner = Extrapolation(first, first - second if has_pole else -dim, 0.0)
+    inner = Extrapolation(first, slope=first - second if has_pole else -dim, growth_rate=0.0)
     return RadialDensity(
         Curve(grid, inner, extrapolation_of(grid, 1)), errors + 2 * subordinator.error, dim
     )
@@ -96,6 +101,8 @@ def _quadrature_rule(subordinator: Density, dim: int, skew: float) -> tuple[Floa
 
     The rule is Gauss–Lobatto in log s. Its panels start at the knots of the subordinator's density,
     and are bisected until they resolve both that density and the normal kernel at every radius.
+    The range of S is truncated to what floats can hold. ``AccuracyError`` is raised if too little
+    of it is left, or if the skew is so large that the log density would cancel.
     """
     origin = subordinator.origin
     ends = [origin + subordinator.quantile(np.array([SMALLEST_MASS]), side)[0] for side in (-1, 1)]
@@ -119,6 +126,8 @@ def _quadrature_rule(subordinator: Density, dim: int, skew: float) -> tuple[Floa
         # As a function of log s, the kernel has a peak whose variance is about 1 over this sum.
         return _STDS_PER_PANEL / np.sqrt(dim / 2 + 8 + skew**2 * np.exp(v))
 
+    # Halve the panels until the log density varies little on each, and none is too wide. Variation
+    # below the log of ``SMALLEST_MASS`` does not count.
     edges = limit_log_variation(
         log_density_of_log_time, edges, math.log(SMALLEST_MASS), max_panel_width
     )

@@ -4,6 +4,10 @@ Each curve is log(r f) against log r, where f is the density at the distance r f
 one side. r f is called the mass per e-fold. The curves are integrated, and divided by their total
 mass. Nothing before this step forces that mass to be 1, so its distance from 1 checks the whole
 computation. ``tabulate`` and ``radial`` call this.
+
+A curve is continued toward the centre by ``low``, an ``Extrapolation(value, slope, growth_rate)``,
+and outward by another. The slope is taken away from the fitted range, so a negative one decays, and
+a growth rate of 0 makes it a power of r.
 """
 
 import math
@@ -64,7 +68,9 @@ def assemble_density(
         )
     tables = {each: each.to_table(total, abs_tol) for each in dict.fromkeys(integrals.values())}
     sides = {sign: tables[integral] for sign, integral in integrals.items()}
-    return ContinuousDensity(sides, 0.0, 0.0, (-math.inf, math.inf), error)
+    return ContinuousDensity(
+        sides, location=0.0, centre=0.0, support=(-math.inf, math.inf), error=error
+    )
 
 
 def _with_missing_mass_at_centre(
@@ -76,7 +82,9 @@ def _with_missing_mass_at_centre(
     Its extrapolation then depends on a slope near 0, which the fit gives only to a few digits. So
     the slope is chosen to supply exactly the mass that the rest of the curves leave. This is done
     only if that mass agrees with the independent estimate ``inner_mass``, which keeps the check.
+    An ``inner_mass`` below the smallest promised tail probability is left alone.
     """
+    # This is all the mass except that of the extrapolations toward the centre.
     outer_mass = sum(
         math.fsum(np.exp([*integral.log_panel_masses, integral.log_mass_after]))
         for integral in integrals.values()

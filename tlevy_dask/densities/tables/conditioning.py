@@ -6,6 +6,12 @@ only shift the sum of the other terms and add to its variance. If that sum is co
 is 0 unless it jumps, which gives an atom for each combination of counts. What remains has a density
 that can be inverted. ``tabulate`` calls this first, and passes in the function that does the
 inversion.
+
+A ``NormalJumps`` term has ``rate`` jumps on average, each with this ``mean`` and ``std``. The jumps
+are fixed if ``std`` is 0. The ``mass`` of any term is its mean number of jumps, which is inf unless
+it is compound Poisson. Terms with a ``total_mass`` of m have an atom of exp(-m) at 0, and
+``has_atom`` is true unless that underflows. A group is a weighted sum of shifted and scaled
+versions of one law.
 """
 
 import math
@@ -65,7 +71,8 @@ def density_by_conditioning(
 ) -> Density:
     """Return the law of ``cgf``, from the jump counts with a log probability above ``log_floor``.
 
-    The floor is raised where so long a list would cost too much.
+    The floor is raised where so long a list would cost too much. The mixture calls this function
+    again, with a floor below the default, if it is asked for a log that needs rarer counts.
     """
     counted = _terms_to_count(cgf.terms)
     rest = all_except(cgf.terms, counted)
@@ -115,6 +122,7 @@ def _tabulated_groups(
 
     For each variance that the counted jumps can add, ``rest`` plus a normal term of that variance
     is tabulated once. The table is then shifted by the mean of each combination with that variance.
+    ``AccuracyError`` is raised if that takes more than ``_MAX_TABLES`` tables.
     """
     variances = np.unique(jumps.variances)
     if variances.size > _MAX_TABLES:
@@ -157,6 +165,7 @@ def _leaves_ripple(term: NormalJumps, others: Terms, all_terms: Terms) -> bool:
     if not term.std and all(each.mass < math.inf for each in all_terms):
         return True
     z = math.tau / abs(term.mean)
+    # The real part of the characteristic exponent of each other term is its log modulus.
     of_others = sum(
         other.tilt(0.0).function(np.array([min(z, other.highest_frequency)]))[0].real
         for other in others
@@ -170,7 +179,8 @@ def _sum_of_counted(counted: list[NormalJumps], log_floor: float) -> tuple[_Coun
 
     Fixed jumps on a common lattice are convolved first, and then all combinations of the
     independent parts are formed. If there would be too many, the floor is raised to
-    ``LOG_MINOR_MASS``. The second result is the floor that was used.
+    ``LOG_MINOR_MASS``, unless it was lowered past the default on purpose. The second result is the
+    floor that was used. ``AccuracyError`` is raised if there are still too many.
     """
     # A Poisson variable has about sqrt(8 rate |log_floor|) values above the floor.
     if any(term.rate * -log_floor > _MAX_COMBINATIONS**2 / 8 for term in counted):

@@ -4,6 +4,13 @@ Each side of a centre is a ``HalfLineTable``, which holds logs against the log o
 The density f is held as log(r f), the log mass per e-fold. On those scales a peak of width 1e-60
 and a tail at 1e200 have the same relative accuracy. Beyond the table, logs come from the cumulant
 function where that is possible, and otherwise from extrapolation. ``assembly`` builds the object.
+
+An argument ``x`` is a point, and ``y`` is its offset from ``origin``, which is ``location +
+centre``. ``toward`` and ``side`` are 1 for the upper tail and -1 for the lower. A table has curves
+of the log mass ``within`` and ``beyond`` a distance, and the ``total`` mass of its side. Each curve
+is continued by the extrapolations ``low`` and ``high``, whose ``slope`` is taken away from the
+table and grows by exp(growth_rate) per unit of log r. A growth rate of 0 is a power of r.
+``largest_tilt`` is the exponential rate at which a tail decays, which is 0 for a heavy tail.
 """
 
 import math
@@ -174,6 +181,7 @@ class ContinuousDensity(Density):
         else:  # the support ends at the centre, and the tail runs toward it
             curve = self.sides[-toward].within
             end, past_table = curve.low, u < curve.grid.edges[0]
+        # A finite end of the support is always at the location.
         support_end = 0.0 if np.isfinite(self._support_end(toward)) else np.inf
         in_support = toward * (x - self.location) < support_end
         far = in_support & (past_table | (out < LOG_NEAR_UNDERFLOW))
@@ -185,6 +193,7 @@ class ContinuousDensity(Density):
             extrapolated = np.isnan(inverted) & past_table[far]
             if extrapolated.any() and not self._closed_terms:
                 warn_of_extrapolation(int(extrapolated.sum()))
+        # A tail that contains the location has at least the mass of the atom there.
         contains_location = (x < self.location) == (toward > 0)
         return np.where(contains_location, np.maximum(out, self._log_underflowed_atom), out)
 
@@ -194,6 +203,8 @@ class ContinuousDensity(Density):
 
         A larger atom is not part of this law: a ``MixtureDensity`` holds it.
         """
+        # ``total_mass`` is the mean number of jumps, which is inf unless the law is compound
+        # Poisson.
         return -math.inf if has_atom(self.cgf.terms) else -total_mass(self.cgf.terms)
 
     def logpmf(self, y: Floats) -> Floats:
@@ -267,6 +278,8 @@ def _logpdf_at_centre(curve: Curve) -> float:
     u = curve.grid.edges[0] + _LIMIT_STEP * np.arange(3)
     logs = curve(u) - u
     inner_change, outer_change = np.diff(np.exp(logs - logs[0]))
+    # The extrapolation is used only if all three distances are tiny, and the density still rises
+    # toward the centre. Otherwise the slope decides between a constant and a pole.
     if u[-1] > -_LIMIT_STEP or not inner_change < -_LIMIT_REACHED:
         return float(logs[0]) if curve.low.slope == -1 else math.inf
     if not outer_change < inner_change * _CONVERGING_RATIO:

@@ -3,6 +3,10 @@
 ``tabulate`` passes in the estimated relative error of each piece of a table. From the pieces that
 miss the promise, ``ErrorBounds`` estimates the error of the density or of a tail probability at any
 point. ``AccuracyCheck`` asks for that, through ``Density.log_abs_error``, to decide on a warning.
+
+Points ``y`` are offsets from the law's origin. ``toward`` is 1 for the upper tail, -1 for the
+lower, and 0 for the density. The promise is a relative error of ``promised_rtol``, wherever both
+tail probabilities are at least ``PROMISED_TAIL``.
 """
 
 import numpy as np
@@ -44,6 +48,7 @@ class ErrorBounds:
         inaccurate = (errors > rtol) & ~at_kink
         self._low, self._high, self._errors = low[inaccurate], high[inaccurate], errors[inaccurate]
         # The table was divided by its total mass, so the error of that is an error everywhere.
+        # ``density.error`` is a total variation, and so half the error of the mass.
         self._uniform_error = 2 * density.error if 2 * density.error > rtol else 0.0
 
         # The mass of an interval is a difference of the smaller tail, which has the digits.
@@ -65,7 +70,8 @@ class ErrorBounds:
     def log_abs_error(self, density: Density, y: Floats, toward: int) -> Floats:
         """Return the log of the absolute error of a tail at ``y``; of the density for ``toward`` 0.
 
-        A tail inherits the error of every inaccurate interval that it contains.
+        A tail inherits the error of every inaccurate interval that it contains. The result is -inf
+        where no such interval contributes and the total mass is accurate.
         """
         out = np.full(y.size, -np.inf)
         if toward and self._tails_are_accurate:

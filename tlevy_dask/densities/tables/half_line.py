@@ -5,6 +5,10 @@ the centre. r f(r) is the mass per unit of u, called the mass per e-fold. ``Half
 integrates it by Gauss–Lobatto quadrature, inward and outward, and fits curves to the logs of both
 integrals. A small mass is then always a sum of positive terms, never 1 minus something, and keeps
 its relative accuracy. ``assembly`` builds these tables, and ``continuous`` reads them.
+
+A ``Curve`` is a ``grid`` of polynomial pieces, continued past its ends by the extrapolations
+``low`` and ``high``. Each starts at ``value`` with a ``slope`` that is taken away from the grid,
+and that grows by exp(growth_rate) per unit of u.
 """
 
 import math
@@ -86,6 +90,7 @@ class HalfLineIntegral:
         n_panels = np.ceil(n_panels).astype(int)
         self._edges = subdivide(piece_edges, n_panels)
         self._piece_of_panel = np.repeat(np.arange(n_panels.size), n_panels)
+        # The rounding of a piece is estimated from its monomial coefficients of degree 2 and more.
         self._rounding_of_piece = EPS * abs(coefficients[:, 2:]).sum(axis=1)
 
         self.log_panel_masses = self._log_mass_between(self._edges[:-1], self._edges[1:])
@@ -126,8 +131,12 @@ class HalfLineIntegral:
         past_median = np.argmax(self._log_within_edge > self._log_beyond_edge)
         median = self._edges[np.clip(past_median, 1, self._edges.size - 2)]
         edges = self.curve.grid.edges
-        within = self._fit_log_mass(np.append(edges[edges < median], median), False, abs_tol)
-        beyond = self._fit_log_mass(np.append(median, edges[edges > median]), True, abs_tol)
+        within = self._fit_log_mass(
+            np.append(edges[edges < median], median), beyond=False, abs_tol=abs_tol
+        )
+        beyond = self._fit_log_mass(
+            np.append(median, edges[edges > median]), beyond=True, abs_tol=abs_tol
+        )
         log_divisor = math.log(divisor)
         return HalfLineTable(
             _minus_constant(self.curve, log_divisor),

@@ -3,6 +3,10 @@
 ``conditioning`` makes one component for each combination of jump counts, so there may be millions.
 At each point only the components within reach are evaluated, and they are found by binary search.
 The weights need not add up to 1: ``mixture.MixtureDensity`` adds several such sums, and atoms.
+
+A reach is an interval of offsets from a component's shift, outside which its mass is neglected.
+``toward`` and ``side`` are 1 for the upper tail and -1 for the lower. The methods of the base law
+take and return offsets from its ``origin``.
 """
 
 import math
@@ -18,7 +22,7 @@ from tlevy_dask.densities.density import Density, NormalDensity
 
 LOG_MINOR_MASS = -70.0  # a log mass that matters only in the far tails and between modes
 LOG_BELOW_ROUNDING = -42.0  # the log of a share of a sum that is lost in its rounding
-_UNDERFLOWING_MASS = 1e-320  # about the smallest positive float
+_UNDERFLOWING_MASS = 1e-320  # a subnormal float, close to the smallest positive one, 5e-324
 _PAIRS_PER_BLOCK = 2**16  # pairs of a point and a component at a time, which bounds the memory
 _UNLIMITED_REACH = np.array([-np.inf, np.inf])
 
@@ -44,7 +48,10 @@ class LocationScaleMixture:
     def _reaches(self) -> Floats:
         """Two intervals of offsets from its shift, which hold nearly all the mass of any component.
 
-        Outside row 0 the mass is below exp(-70), and outside row 1 it underflows.
+        Each row is (low, high). On each side of row 0, the short reach, a component has at most
+        exp(-70) of its mass. On each side of row 1, the long reach, it has at most 1e-320, which is
+        subnormal, so that next to nothing is lost to floats. Both rows are widened to include 0 and
+        multiplied by the largest scale, so that they hold for every component.
         """
         masses = np.array([math.exp(LOG_MINOR_MASS), _UNDERFLOWING_MASS])
         low, high = (self.base.origin + self.base.quantile(masses, side) for side in (-1, 1))
@@ -108,10 +115,11 @@ class LocationScaleMixture:
             return self.base.logpdf(x - self.base.origin)
 
         short, long = self._reaches
-        out = self.log_weighted_sum(base_logpdf, y, True, short)
+        out = self.log_weighted_sum(base_logpdf, y, is_density=True, reach=short)
+        # The density times the length of the reach is a mass, which can be compared with the limit.
         tiny = out + np.log(np.ptp(short)) < self._log_mass_needing_long_reach
         if tiny.any():
-            out[tiny] = self.log_weighted_sum(base_logpdf, y[tiny], True, long)
+            out[tiny] = self.log_weighted_sum(base_logpdf, y[tiny], is_density=True, reach=long)
         return out
 
     def tail(self, y: Floats, toward: int) -> Floats:
@@ -147,12 +155,17 @@ class LocationScaleMixture:
         return not isinstance(self.base, NormalDensity)
 
     def log_abs_error(self, y: Floats, toward: int) -> Floats:
-        """Return the log of the weighted sum of the components' errors, as ``Density`` has them."""
+        """Return the log of the weighted sum of the components' absolute errors.
+
+        They are the errors of a tail, or of the density if ``toward`` is 0.
+        """
 
         def base_log_error(x: Floats) -> Floats:
             return self.base.log_abs_error(x - self.base.origin, toward)
 
-        return self.log_weighted_sum(base_log_error, y, not toward, self._reaches[1])
+        return self.log_weighted_sum(
+            base_log_error, y, is_density=not toward, reach=self._reaches[1]
+        )
 
 
 def cumulative_masses(masses: Floats) -> dict[int, Floats]:

@@ -3,6 +3,13 @@
 ``conditioning`` builds it by listing the numbers of jumps. Densities and tail probabilities are
 sums of positive terms, so they keep the relative accuracy of the components. Quantiles are found by
 bracketing between knots, and then by a safeguarded Newton iteration on the log of the tail.
+
+An argument ``x`` is a point, and ``y`` is its offset from ``location``. ``toward`` and ``side`` are
+1 for the mass above a point, and -1 for the mass at or below it. A group is a weighted sum of
+components ``shifts[k] + scales[k] * base``, for one law ``base``, whose own methods work with
+offsets from ``base.origin``. A component is minor if its log weight is at most ``LOG_MINOR_MASS``.
+Knots are offsets between which a density is smooth. ``LOG_BELOW_ROUNDING``, which is negative, is
+the log of a share of a sum that is lost in its rounding.
 """
 
 import math
@@ -106,7 +113,7 @@ class MixtureDensity(Density):
         """For each atom, the distance within which a point counts as that atom.
 
         This allows for rounding, so that 0.3 is recognised as three jumps of 0.1. The distance is 0
-        if the atom's position is exact in floating point.
+        if the atom is at the location, or if its position is exact in floating point.
         """
         offsets = self._atom_offsets
         exact = (offsets * _EXACT_DENOMINATOR) % 1 == 0
@@ -166,6 +173,8 @@ class MixtureDensity(Density):
             return logs
         incomplete = (logs < self._log_floor - LOG_BELOW_ROUNDING) & np.isfinite(y)
         incomplete &= (y >= self.support[0]) & (y <= self.support[1])
+        # Unlisted counts lie beyond the listed ones. So a point is affected only if it is more than
+        # halfway from 0 to an end of the listed range.
         low, high = self._listed_range
         incomplete &= ((y < low / 2) & (low < 0)) | ((y > high / 2) & (high > 0))
         if incomplete.any() and self._longer_listing:
@@ -178,6 +187,8 @@ class MixtureDensity(Density):
     def logpdf(self, y: Floats) -> Floats:
         out = np.where(np.isnan(y), np.nan, -np.inf)
         for group in self._groups:
+            # A group is skipped where its weight is lost in the rounding of the density so far.
+            # That density counts as at most 1.
             can_show = group.log_total_weight > np.minimum(out, 0) + LOG_BELOW_ROUNDING
             index = np.flatnonzero(np.isfinite(y) & can_show)
             if index.size:
@@ -289,6 +300,7 @@ class MixtureDensity(Density):
             is_smaller = (mass <= 0.5) == (side == toward)
             index = np.flatnonzero(unsolved & is_smaller & (tail > 0))
             out[index] = self._solve_in_bracket(tail[index], side, k[index])
+        # The outermost brackets are the largest floats, and stand for infinity.
         out[abs(out) == np.finfo(float).max] *= np.inf
         out[mass == 0], out[mass == 1] = self.support[toward > 0], self.support[toward < 0]
         return np.where((mass >= 0) & (mass <= 1), out, np.nan)
@@ -312,6 +324,7 @@ class MixtureDensity(Density):
         # The iteration starts where the log of the tail, interpolated linearly, reaches the mass.
         tails = -side * signed_tails[side]
         fraction = np.log(mass / tails[k - 1]) / np.log(tails[k] / tails[k - 1])
+        # The last argument is the tolerance, which is the rounding of the log of the tail.
         return solve_increasing(log_ratio_and_slope, low, high, fraction, EPS * (2 - np.log(mass)))
 
     def quantile_breaks(self, toward: int) -> Floats:
