@@ -3,6 +3,14 @@
 A task takes as many consecutive blocks as its speed and the size of the cluster call for. The
 blocks are always merged in their own order, and the run stops at the first block at which the
 stopping rule is met. So the result does not depend on the tasks, or on the order in which they end.
+
+A task returns a *row* of moments for each block, and one set of *order statistics*: its smallest
+and largest payoffs. To keep its result small it may *trim* those, by dropping the ones that are
+unlikely to be among the extremes of the whole run. Tasks are sized from their measured speed. A
+timing is *warm* if it leaves out the task's first block, which may include compiling or loading.
+
+`feed` runs the tasks on the scheduler. It calls ``take`` for more tasks, with the ``room`` that it
+has for them and its number of ``threads``, and ``report`` with each result.
 """
 
 import itertools
@@ -46,7 +54,11 @@ def collect_moments(estimator: Estimator, rule: StoppingRule, bar: tqdm) -> Runn
 
 
 def _moments_of_task(task: PathTask, shared: Estimator) -> tuple[BlockMoments, TaskTiming]:
-    """On a worker, draw each block of a task and reduce its payoffs to their moments."""
+    """On a worker, draw each block of a task and reduce its payoffs to their moments.
+
+    ``shared`` is the estimator, which is sent to each worker once. The second result is the time
+    that the blocks took, with their work counted in paths.
+    """
     start, stop, may_trim = task
     timing = TaskTiming()
     blocks = timing.timed(shared.blocks(start, stop), len)
@@ -89,17 +101,22 @@ class MomentCollector:
 
         The first block goes alone. After that, work is handed out up to the forecast of the run's
         length. While the forecast or the speed is uncertain, it stays within `_LOOKAHEAD` times the
-        merged paths, so that little is wasted.
+        merged paths, or `FEWEST_PATHS` if that is more, so that little is wasted. A task is no
+        longer than `_RESULT_BYTES` of rows allow, and the number of unmerged tasks is limited by
+        the memory that their results may take.
         """
         total, rule, largest_block = self.total, self.rule, self.partition.largest_block
         if total is None:
             return _Allowance(last_path=1, task_paths=1, n_tasks=room, adds_block=False)
+        # A single path has no standard error from which to forecast.
         last_path = rule.forecast(total) if total.count > 1 else rule.max_paths
         self.bar.total = max(last_path, self.next_path)
         n_blocks = last_path / largest_block
+        # A warm timing is worth an extra block only for a long run on many threads.
         adds_block = not self.sizer.is_warm and needs_warm_timing(n_blocks, threads)
         if not rule.is_fixed or self.timed_blocks < _TIMED_BLOCKS or adds_block:
             last_path = min(last_path, max(_LOOKAHEAD * total.count, FEWEST_PATHS))
+        # A row has the means, the norms of the deviations, and a sum for each Sobol scrambling.
         row_bytes = 2 * total.mean.nbytes + total.group_sums.nbytes
         longest_task = _RESULT_BYTES // row_bytes * largest_block
         task_paths = min(self.sizer.size(last_path, threads), longest_task)
@@ -108,7 +125,10 @@ class MomentCollector:
         return _Allowance(last_path, task_paths, n_tasks, adds_block)
 
     def report(self, task: PathTask, result: tuple[BlockMoments, TaskTiming]) -> bool:
-        """Take in a task's result, and merge all that now follow on from ``total``."""
+        """Take in a task's result, and merge all that now follow on from ``total``.
+
+        Returns whether a tolerance has been met, so that the tasks under way are not needed.
+        """
         start, stop, _ = task
         moments, timing = result
         self.sizer.record(timing)
@@ -130,7 +150,7 @@ class MomentCollector:
         end. So a task is done again if the run might stop inside it, or if it trimmed too many.
         """
         self.unmerged_tasks -= 1
-        totals = moments.accumulated(self.total)
+        totals = moments.accumulated(self.total)  # row k covers all paths to the end of block k
         may_stop_inside = len(totals.counts) > 1 and self.rule.may_be_met(totals)
         if may_stop_inside or moments.may_lack_order_statistics(totals):
             self._redo_in_parts(self._merged_paths, totals.counts.tolist())
@@ -144,4 +164,4 @@ class MomentCollector:
         part_ends = reversed(block_ends[::-blocks_per_part])  # counted back from the last block
         for first, stop in itertools.pairwise([start, *part_ends]):
             self.to_redo.append((first, stop, False))
-        self.bar.update(start - block_ends[-1])
+        self.bar.update(start - block_ends[-1])  # take back the progress of these paths

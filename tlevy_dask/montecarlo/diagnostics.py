@@ -2,6 +2,11 @@
 
 A standard error misleads if the payoff has no finite variance, or was the same on every path. The
 first is judged by fitting a generalised Pareto law to the largest deviations from the mean.
+
+``moments.order_statistics`` holds the smallest and the largest payoffs of each component, in
+increasing order. ``moments.effective_paths`` is the number of paths that carry the variance, which
+is small if a few outliers make most of it. In the messages, ``tail`` is the user's argument for
+importance sampling, "upper", "lower" or None. With it, each payoff is weighted.
 """
 
 import math
@@ -35,6 +40,7 @@ def warning_messages(
     constant = np.flatnonzero(moments.order_statistics[0] == moments.order_statistics[-1])
     if constant.size:
         yield _constant_message(moments, int(constant[0]), tail)
+    # If every component is constant, the intervals have no width to report.
     if not converged and constant.size < moments.mean.size:
         yield (
             f"The run reached its cap of max_paths={rule.max_paths:,} with an interval "
@@ -44,6 +50,7 @@ def warning_messages(
 
 
 def _heavy_tail_message(indices: dict[int, float], is_vector: bool, tail: str | None) -> str:
+    """Word the warning for the heaviest tail, given the tail index of each suspect component."""
     worst = min(indices, key=indices.__getitem__)
     subject = "The weighted payoff" if tail else "The payoff"
     where = f" in component {worst}" if is_vector else ""
@@ -58,6 +65,7 @@ def _heavy_tail_message(indices: dict[int, float], is_vector: bool, tail: str | 
 
 
 def _constant_message(moments: RunningMoments, component: int, tail: str | None) -> str:
+    """Word the warning for a ``component`` of the payoff that was the same on every path."""
     subject = f"Component {component} of the payoff" if moments.shape else "The payoff"
     remedy = "see that tail names its side" if tail else 'tail="upper" or "lower"'
     return (
@@ -71,7 +79,8 @@ def heavy_tail_indices(moments: RunningMoments) -> dict[int, float]:
     """Return the tail index of each component whose largest deviations show no finite variance.
 
     Only components whose variance rests on few paths are examined. The fitted shape must exceed 1/2
-    by a margin of its own standard errors, which are about 1 / sqrt(size of the tail).
+    by a margin of its own standard errors, which are about 1 / sqrt(size of the tail). A tail of
+    too few values, or of too narrow a range, is not fitted.
     """
     count, n_kept = moments.count, len(moments.order_statistics)
     tail_size = int(min(count / _TAIL_DIVISOR, _TAIL_ROOTS * math.sqrt(count), n_kept / 2 - 1))
@@ -111,7 +120,7 @@ def _pareto_shape(exceedances: Floats) -> float:
     quartile = max(x[x.size // 4], _LEAST_QUARTILE)
     midpoints = np.arange(_GRID_POINTS) + 0.5
     b = (np.sqrt(_GRID_POINTS / midpoints) - 1) / (_PRIOR_QUARTILES * quartile) - 1
-    b = b[b != 0]
+    b = b[b != 0]  # at 0, b / shape is 0 / 0
     shapes = np.log1p(b[:, None] * x).mean(axis=1)
     weights = special.softmax(x.size * (np.log(b / shapes) - shapes))
     return float(np.log1p((weights * b).sum() * x).mean())

@@ -192,7 +192,11 @@ def expectation(
 
 
 def _estimate_from(moments: RunningMoments, rule: StoppingRule, seed: int) -> Estimate:
-    """Return the figures of a finished run, in the shape of one payoff; floats for a scalar."""
+    """Return the figures of a finished run, in the shape of one payoff; floats for a scalar.
+
+    ``moments`` holds the payoff's components in flat arrays. A run with a fixed number of paths has
+    no tolerance to miss, and so counts as converged.
+    """
 
     def shaped(figure: Floats) -> Floats | float:
         return figure.reshape(moments.shape) if moments.shape else float(figure[0])

@@ -40,5 +40,5 @@ class Estimator:
         return self.generator.draw(paths, range(self.generator.layout.mesh.size))
 
     def moments(self, block: PathBlock) -> RunningMoments:
-        """The output of an estimate: the moments of the payoffs of a block."""
+        """Return the moments of the payoffs of a block of paths."""
         return RunningMoments.of(self.payoff(block), self.n_groups, block.paths.start)

@@ -3,8 +3,11 @@
 For each component of the payoff, a summary holds the count, the mean and the norm of the deviations
 from the mean. Two of them merge by the pairwise update of Chan, Golub and LeVeque. The norm stands
 in for the sum of squares, which could overflow. The smallest and the largest payoffs are kept as
-well, for `diagnostics`. A task returns `BlockMoments`, which the `collector` merges into
-`RunningMoments`.
+well, for `diagnostics`, and are called the *order statistics*. A task returns `BlockMoments`, which
+the `collector` merges into `RunningMoments`.
+
+Paths from Sobol points are not independent. They fall into independent *groups*, one for each
+scrambling of the points, and the standard error then comes from the scatter of the group means.
 """
 
 import math
@@ -77,7 +80,11 @@ class RunningMoments:
 
     @property
     def stderr(self) -> Floats:
-        """The standard error of the mean."""
+        """The standard error of the mean.
+
+        If the groups agree to within rounding although the payoff varies, their scatter says
+        nothing, and the effect of `_UNSEEN_PATHS` paths on the mean is returned in its place.
+        """
         counts = np.array([self.count])
         stderr = _stderrs(counts, self.deviation_norm[None], self.group_sums[None])[0]
         if not self.n_groups:
@@ -92,7 +99,8 @@ class RunningMoments:
         """How many paths carry the variance: few if a handful of outliers make it, 0 if it is 0.
 
         This is Kish's effective sample size for the squared deviations, (sum d^2)^2 / sum d^4. The
-        sum of fourth powers runs over the order statistics, which dominate it where it matters.
+        sum of fourth powers runs over the order statistics, which dominate it where it matters. The
+        result is capped at ``count``.
         """
         varies = self.deviation_norm > 0
         shares = (self.order_statistics - self.mean) / np.where(varies, self.deviation_norm, 1)
@@ -208,7 +216,8 @@ def _group_sums(by_component: Floats, n_groups: int, first_path: int) -> Floats:
 def _stderrs(counts: Ints, norms: Floats, group_sums: Floats) -> Floats:
     """Return the standard errors of several summaries, as rows by components.
 
-    For n independent paths, that is norm / sqrt(n (n - 1)). For g groups it is the standard
+    ``norms`` holds the norms of the deviations, and ``group_sums`` is rows by groups by components.
+    For n independent paths, the error is norm / sqrt(n (n - 1)). For g groups it is the standard
     deviation of the g group means over sqrt(g - 1), once there are more paths than groups.
     """
     n, n_groups = counts[:, None].astype(float), group_sums.shape[1]
@@ -233,6 +242,7 @@ def _order_statistics(*parts: Floats) -> Floats:
     """Return the smallest and largest entries of each column, in increasing order.
 
     ``parts`` is one block of payoffs, or several results of this function that are to be merged.
+    `_kept_at_each_end` says how many of each are kept. A shorter column is returned whole.
     """
     values = np.concatenate(parts)
     kept = _kept_at_each_end(values.shape[1])

@@ -4,6 +4,9 @@ Payoffs are summed block by block, so the rounding of an estimate depends on whe
 With those ends fixed, it is the same to the bit on any scheduler. The first block is tiny, and
 later ones grow with the paths before them. So a run to a tolerance overshoots by a small share
 only.
+
+``layout.path_size`` is the count of numbers in one path: its ``mesh.size`` times, by the ``shape``
+of one value. Consecutive paths share one Sobol point, under its ``SCRAMBLINGS`` randomisations.
 """
 
 from collections.abc import Iterator
@@ -60,7 +63,7 @@ class Partition:
         size = min(size, self.largest_block)
         if self.is_aligned:
             size = floor_power_of_two(size)
-            start -= start % size
+            start -= start % size  # so the block ends at the next multiple of its size
         return min(start + size, self.n_paths)
 
     def end_within(self, start: int, paths: int) -> int:
@@ -75,7 +78,8 @@ class Partition:
     def _size_of_first_block(self) -> int:
         """Return a small number of paths that is not the length of any other axis of a block.
 
-        In a block with as many paths as times, a payoff that reduces the wrong axis would pass.
+        In a block with as many paths as times, a payoff that reduces the wrong axis would pass
+        the check of its result's shape. If every size from 2 up is taken, the result is 1.
         """
         other_axes = self.layout.mesh.size, *self.layout.shape
         size = min(_FIRST_BLOCK_PATHS, self.n_paths)

@@ -2,6 +2,12 @@
 
 A pilot is one task, and its paths are not part of the estimate. It depends on the seed and the
 payoff alone, so the estimate stays the same on any scheduler. `variance_reduction` calls these.
+
+A *source* computes each path from a point of the unit cube with ``dimensions`` coordinates. Its
+*tilts* are the mixture of proposal densities for importance sampling. A *bridge* builds a path from
+its end by bisection, which suits Sobol points but is slower than plain steps. An `Estimator` holds
+a source, the payoff and the number of paths. A *scrambling* is one independent randomisation of
+the Sobol points.
 """
 
 from collections.abc import Callable
@@ -43,7 +49,12 @@ def tune_tilts(source: PointNoise, make_estimator: MakeEstimator) -> PointNoise:
 
 
 def bridges_pay(source: PointNoise, make_estimator: MakeEstimator) -> bool:
-    """Tell whether a Sobol source should keep its bridges. It does if no trial can be afforded."""
+    """Tell whether a Sobol source should keep its bridges.
+
+    It does if they are cheap, or if no trial can be afforded. Otherwise it does unless a trial with
+    bridges reduces the variance, against random points, by less than `_GAIN_MARGIN` times their
+    cost.
+    """
     cost, most = source.sampler.bridge_cost, _most_paths(source)
     n_paths = min(most, floor_power_of_two(_TRIAL_COORDINATES // source.dimensions + 1))
     n_paths = max(n_paths, _FEWEST_TRIAL_PATHS)
@@ -55,27 +66,39 @@ def bridges_pay(source: PointNoise, make_estimator: MakeEstimator) -> bool:
 
 
 def _most_paths(source: PointNoise) -> int:
+    """Return the most paths that a pilot may have, within the limits on paths and coordinates."""
     return min(_MOST_PATHS, max(_MOST_COORDINATES // source.dimensions, 1))
 
 
 def _pilot_stream(source: PointNoise) -> Stream:
+    """Return the random stream for a pilot's points, which differ from those of the estimate."""
     return source.points.stream.child(*_PILOT_LABELS)
 
 
 def _run_on_worker(function: Callable[[Estimator], _Result], pilot: Estimator) -> _Result:
-    """Return ``function(pilot)``, computed as one task, so that the payoff runs where it will."""
+    """Return ``function(pilot)``, computed as one task on the current Dask scheduler.
+
+    So the payoff runs on a worker, as it will in the estimate itself. The one job, 0, is a dummy.
+    """
     results: list[_Result] = []
     work = partial(_call_on_shared, function)
-    execute("pilot", work, [0], lambda _, result: results.append(result), True, shared=pilot)
+    execute(
+        "pilot", work, [0], lambda _, result: results.append(result), results=True, shared=pilot
+    )
     return results[0]
 
 
 def _call_on_shared(function: Callable[[Estimator], _Result], _: int, shared: Estimator) -> _Result:
+    """Call ``function`` on the pilot, which `execute` passes as ``shared`` after the dummy job."""
     return function(shared)
 
 
 def _draw_all(pilot: Estimator) -> tuple[Floats, list[Any]]:
-    """Return a pilot's payoffs as paths by components, and the proposal densities of each block."""
+    """Return a pilot's payoffs as paths by components, and the proposal densities of each block.
+
+    Under importance sampling, the payoffs are already weighted, and a block's densities are those
+    of each of its paths under each proposal. Otherwise the densities are None.
+    """
     payoffs, densities = [], []
     for paths in pilot.blocks(0, pilot.partition.n_paths):
         block = pilot.draw(paths)
@@ -106,7 +129,9 @@ def _variance_ratio(pilot: Estimator) -> float:
     """Return the variance of a mean over random points, divided by that over the pilot's points.
 
     The first is estimated from the scatter of single paths, and the second from the scatter between
-    scramblings. Of a vector payoff the least ratio is returned, and of a constant one 0.
+    scramblings. ``deviation_norm`` is the root of the sum of squared deviations from the mean, so
+    the first is ``(deviation_norm / count)**2``. Of a vector payoff the least ratio among the
+    components that vary is returned, and of a constant payoff 0.
     """
     payoffs, _ = _draw_all(pilot)
     moments = RunningMoments.of(payoffs, pilot.n_groups)

@@ -8,6 +8,9 @@ one tail, and gives each path its likelihood ratio. `variance_reduction` builds 
 For extremes of a process with jumps, each step is broken at random into *sticks*. The increments
 over the sticks have the law of the faces of the path's concave majorant, and so give both the
 increment and the supremum of the step. A *piece* is a stick if there are any, and otherwise a step.
+The *excess* of a step is how far the continuous path goes beyond both of the step's end values.
+
+A `Noise` holds the increments as ``innovations``, and any excesses and likelihood ratios.
 """
 
 from dataclasses import dataclass, replace
@@ -65,6 +68,7 @@ class PointNoise(NoiseSource):
 
     @property
     def _coordinates_per_piece(self) -> int:
+        """Those of the increment, and one more to break off a stick or draw a Brownian excess."""
         return self.sampler.n_coordinate_blocks + (self.excess_method is not None)
 
     @property
@@ -100,12 +104,16 @@ class PointNoise(NoiseSource):
         return noise._replace(excesses=excesses)
 
     def draw_initial_values(self, paths: range) -> Floats:
+        """Return each path's random start, which is the sampler's increment over a time of 1."""
         assert self.initial_sampler is not None
         coordinates = CoordinateStream(self.points, paths, 0, self._leading_coordinates)
         return self.initial_sampler.build(coordinates, np.ones(1))[:, 0]
 
     def _draw_tilted_steps(self, coordinates: CoordinateStream, lengths: Floats) -> Noise:
-        """Draw the increments of steps of these ``lengths``, with each step as one piece."""
+        """Draw steps of these ``lengths`` under importance sampling, with each step as one piece.
+
+        An increment is a sum of independent terms, and each term takes a coordinate for each step.
+        """
         n_paths, n_steps = len(coordinates.paths), len(lengths)
         terms, _ = inversion_terms(self.sampler)
         rows = [coordinates.take(n_steps).ravel() for _ in terms]
@@ -139,13 +147,15 @@ class PointNoise(NoiseSource):
         The sampler is a drift plus a weighted sum of independent terms, each of which is the
         quantile of its own coordinate. The increments have a column for each of ``pieces.lengths``:
         so a row for each path if the pieces are steps, and one row in all if they are sticks.
+        ``duration`` is the length of a whole path.
         """
         terms, drift = inversion_terms(self.sampler)
         coordinates, first_pieces, steps, lengths = pieces
         weights = densities = None
         if self.tilts:
-            # A proposal that makes one large jump puts it in a piece with a probability by its
-            # length.
+            # Some proposals put one large jump in one term of one piece. They choose the piece in
+            # proportion to its length, and the term uniformly. The tilts have tables only for a few
+            # lengths, the knots, and each piece uses the nearest.
             shares = lengths / (duration * len(terms))
             described = PathSegments(first_pieces, steps, self.tilts.nearest_knots(lengths), shares)
             choices = self.points.block(paths, np.arange(_TILT_COORDINATES))
@@ -161,5 +171,5 @@ class PointNoise(NoiseSource):
 
 
 def _stacked(rows: list[Floats]) -> Floats:
-    """Stack rows as `numpy.stack` does, but without copying a single one."""
+    """Stack rows as `numpy.stack` does, but return a view if there is only one row."""
     return np.stack(rows) if len(rows) > 1 else rows[0][None]

@@ -2,6 +2,10 @@
 
 `make_stopping_rule` checks the arguments ``n_paths``, ``atol``, ``rtol``, ``max_paths`` and
 ``confidence``. The interval is Student's. The `collector` applies the rule after each block.
+
+Each figure has an entry for each component of the payoff. ``moments.order_statistics`` holds the
+smallest and the largest payoffs. With Sobol points, the standard error comes from ``n_groups``
+independent groups of paths; with random points ``n_groups`` is 0.
 """
 
 import math
@@ -71,14 +75,16 @@ class StoppingRule:
     def may_be_met(self, totals: BlockMoments) -> bool:
         """Return False only if no row of these running totals meets the rule.
 
-        `is_met` needs order statistics, which only the last row has. So this tests a lower bound on
-        each half width, with the quantile of the last row, which is the smallest.
+        Row k summarises all the paths up to the end of block k of a task. `is_met` needs order
+        statistics, which only the last row has. So this tests a lower bound on each half width,
+        with the quantile of the last row, which is the smallest.
         """
         if self.is_fixed:
             return False
         quantile = self._t_quantile(totals.last) * (1 - _ROUNDING_MARGIN)
         allowed = self._allowed(totals.means)
         is_narrow = (quantile * totals.least_stderrs <= allowed).all(axis=1)
+        # As in `is_within_tolerance`, a row whose payoffs were all 0 needs an absolute tolerance.
         has_scale = (allowed + totals.deviation_norms).any(axis=1)
         return bool((is_narrow & has_scale).any())
 
@@ -86,14 +92,14 @@ class StoppingRule:
         """Return how many paths the run will take in all, judging by those so far."""
         if self.is_fixed:
             return self.max_paths
-        ratio = min(self.width_ratio(moments), self.max_paths)
+        ratio = min(self.width_ratio(moments), self.max_paths)  # the ratio may be infinite
         exponent = _SOBOL_COST_EXPONENT if moments.n_groups else _RANDOM_COST_EXPONENT
         # A run that is within tolerance, but whose variance is not yet trusted, doubles.
         growth = ratio**exponent if ratio > 1 else 2
         return math.ceil(min(max(growth * moments.count, FEWEST_PATHS), self.max_paths))
 
     def _t_quantile(self, moments: RunningMoments) -> float:
-        """Return how many standard errors make half the interval."""
+        """Return the quantile of Student's t: how many standard errors make half the interval."""
         return -special.stdtrit(moments.degrees_of_freedom, (1 - self.confidence) / 2)
 
     def _allowed(self, mean: Floats) -> Floats:

@@ -3,6 +3,12 @@
 With neither, the paths are those of `simulate`. With either, they come from a `PointNoise`, which a
 pilot run then adapts to the payoff: it weighs the proposals of importance sampling, or it decides
 whether bridges repay their cost.
+
+A `PointNoise` computes each path from a point of the unit cube, through tables of quantiles
+(*grids*). Its *tilts* are the mixture of proposals that moves paths toward the ``tail``. A *bridge*
+builds a path from its end by bisection, and not step by step. A `Layout` describes the paths:
+``mesh`` holds their times, and ``extreme`` is "high", "low" or None. An *output* turns a block of
+paths into the arrays that the payoff is called with.
 """
 
 import contextlib
@@ -34,12 +40,13 @@ from tlevy_dask.simulation.time.mesh import make_mesh
 SAMPLINGS = ("random", "sobol")
 TAIL_SIGNS = {"upper": 1, "lower": -1}
 
-# Names the child stream of the points. Samplers name theirs by one label, or by two of which the
-# first is 1; `decompose` has those that begin with 0.
+# Names the child of the seed's random stream from which the points come. Other children of that
+# stream have one label, or two of which the first is not 2.
 _POINTS_LABELS = 2, 0
 # A tilt can only end with a step, yet an extreme may come at any time. So a tilted path with
 # extremes is drawn in about this many steps at least.
 _FEWEST_TILTED_STEPS = 16
+# These end the error message for a path whose payoff is not finite.
 _SOBOL_ADVICE = "The same seed gives that path again."
 _TAIL_ADVICE = "With tail, paths go very far out: cap what can overflow, as with np.minimum."
 
@@ -90,24 +97,34 @@ def _check_points_apply(arguments: RunArguments, sampling: str, tail: Any) -> No
 def _point_noise(
     arguments: RunArguments, layout: Layout, sobol: bool, tail: str | None, bridges: bool
 ) -> PointNoise:
-    """Build and check the grids for the mesh of ``layout``, and return their source."""
+    """Build the `PointNoise` for the mesh of ``layout``, on Sobol points or on random ones.
+
+    It has a sampler of the increments, and where they apply a sampler of a random start, a method
+    for the extremes within steps, and tilts that are not yet tuned. Raises AccuracyError if a grid
+    cannot reach the tolerance.
+    """
     process, tol, mesh = arguments.process, arguments.tol, layout.mesh
     lengths = mesh.lengths_of(range(mesh.n_steps))
     initial = excess_method = tilts = None
     if (law := arguments.transition.initial_law(process)) is not None:
+        # The random start has the law of this process at time 1.
         initial = build_qmc_sampler(law, np.ones(1), tol, bridges=False)
     if layout.extreme:
         sampler, excess_method = build_qmc_extreme_sampler(process, lengths, tol, bridges)
     else:
         sampler = build_qmc_sampler(process, lengths, tol, bridges)
     if tail:
+        # The tilts must cover the shortest length that is drawn. That is a step, unless steps are
+        # broken into random sticks for their extremes; ``floors`` then has the shortest sticks.
         shortest = (
             excess_method.floors if isinstance(excess_method, QmcStickBreaking) else lengths
         ).min()
         terms, _ = inversion_terms(sampler)
         tilts = TailProposalMixture.of(terms, TAIL_SIGNS[tail], lengths, float(shortest))
     stream = Stream.from_seed(arguments.seed).child(*_POINTS_LABELS)
-    source = PointNoise(mesh, sampler, excess_method, tilts, initial, UnitCubePoints.of(stream, 0))
+    source = PointNoise(
+        mesh, sampler, excess_method, tilts, initial, UnitCubePoints.of(stream, sobol_dimensions=0)
+    )
     return source.with_points(stream, sobol=True) if sobol else source
 
 
@@ -135,9 +152,10 @@ def _drawn_layout(
 
 @dataclass(frozen=True, eq=False)
 class _CoarsePaths:
-    """The output that merges runs of columns of ``fine``, each of which begins at a first column.
+    """The output that takes paths from the ``fine`` layout back to the user's times.
 
-    A merged column has the last value of its run, and the most extreme of its extremes.
+    Column k merges the run of fine columns from ``first_columns[k]`` up to the start of the next
+    run. That column has the last value of its run, and the most extreme of its extremes.
     """
 
     fine: Layout

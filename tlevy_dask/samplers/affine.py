@@ -23,7 +23,7 @@ def fill_with_location(out: Floats, weights: Floats, draws: Floats, location: Fl
         np.array(location).reshape(dim),
         np.array(weights).reshape(dim, len(draws)),
         draws.reshape(len(draws), n_increments),
-        thread_batch()["spare"],
+        thread_batch()["spare"],  # scratch for the partial sums
     )
 
 

@@ -11,7 +11,8 @@ from tlevy_dask.kernels.philox import SECOND_BLOCK
 # A correct sampler exceeds this multiple of its mean number of attempts with a probability of at
 # most exp(-100), which is below 1e-43.
 _LIMIT_OVER_MEAN = 100
-# The largest mean for which all attempts up to the limit fit in the random generator's counter.
+# The random generator's counter numbers the attempts at one increment, and has room for
+# SECOND_BLOCK of them. This is the largest mean whose limit fits in that room.
 MAX_PROPOSALS = SECOND_BLOCK // _LIMIT_OVER_MEAN
 
 

@@ -65,7 +65,13 @@ def check_grid(name: str, grid: Grid) -> None:
 
 
 def check_surface(name: str, surface: Surface) -> None:
-    """Refuse a surface whose arrays do not fit together in the way that `Surface` describes."""
+    """Refuse a surface whose arrays do not fit together in the way that `Surface` describes.
+
+    A surface is a piecewise polynomial in a variable v and in log t. ``cuts`` divides log t into
+    panels, each with one entry of ``kinds`` and of ``scalars``, and with two sides. ``counts`` has
+    the number of pieces of each side. A row of ``pieces`` is a start in v, an end and a label. Each
+    polynomial has ``n_powers`` coefficients in log t, times ``TERMS`` in v.
+    """
     if not isinstance(surface, Surface):
         raise TypeError(f"{name} must be a Surface, but it is a {type(surface).__name__}.")
     _checks.non_negative("error", surface.error)
@@ -105,6 +111,9 @@ def check_block(
     shape: tuple[int, ...], out: Floats, proposals: Ints, first_path: int, steps: int | Ints
 ) -> int | Ints:
     """Check the arguments of `Sampler.fill` for increments of this ``shape``.
+
+    ``out`` is paths by columns, and ``proposals`` has a counter for each path. ``steps`` is the
+    first of consecutive steps, or the step of each column.
 
     Returns ``steps`` as a Python integer, or as a new array of int64.
     """

@@ -2,7 +2,8 @@
 
 Time within a step is measured in units of the mean waiting time ``1 / rate``, so the waiting times
 are standard exponential. Jump n of a step has the n-th waiting time and the n-th size of that path
-and step, and the jumps that arrive before the step ends are added up.
+and step, and the jumps that arrive before the step ends are added up. `draw_at` returns the n-th
+draw of any path and step directly, and each child of a `Stream` gives independent draws.
 
 The samplers of `jumps` call `CompoundPoissonJumps.sum_jumps`. The decomposition of a process into a
 tempered part and its removed jumps calls ``add_to`` and ``first_times``, because it also reports
@@ -47,7 +48,9 @@ class CompoundPoissonJumps:
     def first_times(self, stream: Stream, paths: range) -> Floats:
         """Return the time of each path's first jump."""
         indices = np.arange(len(paths)) + paths.start
-        waits = draw_at(ExponentialConstants(), stream.child(_FIRST_TIME_LABEL), indices, 0, 0)
+        waits = draw_at(
+            ExponentialConstants(), stream.child(_FIRST_TIME_LABEL), indices, steps=0, numbers=0
+        )
         with np.errstate(over="ignore"):
             return waits / self.rate
 
@@ -69,6 +72,7 @@ class CompoundPoissonJumps:
         # The part of each step that follows the first jump. It is negative for an earlier step.
         durations = self.rate * np.where(first_times <= starts, lengths, ends - first_times)
 
+        # The first waiting time of each step. No proposals are made, so their counters stay 0.
         waits, no_proposals = np.empty(durations.shape), np.zeros(len(paths), np.int64)
         steps = check_block((), waits, no_proposals, paths.start, first_step)
         request = FixedStepRequest(stream.child(WAITS_LABEL), no_proposals, paths.start, steps)
@@ -128,15 +132,21 @@ class CompoundPoissonJumps:
         return totals
 
     def _apply_decay(self, jumps: Floats, arrivals: Floats) -> Floats:
+        """Multiply jumps by ``exp(-decay * arrivals)``, for arrivals in mean waiting times."""
         return jumps * decay_factor(self.decay * arrivals) if self.decay else jumps
 
     def _draw_jumps(self, stream: Stream, paths: Ints, steps: Ints, numbers: int | Ints) -> Floats:
-        """Return jump number ``numbers[i]`` of step ``steps[i]`` of path ``paths[i]``."""
+        """Return jump number ``numbers[i]`` of step ``steps[i]`` of path ``paths[i]``.
+
+        The size is drawn by inversion from a quantile table. Any ``jump_map`` then turns the size
+        into the jump, such as a vector in R^d, and may ask for standard normal draws to do so.
+        """
         sizes = draw_at(self.sizes.constants, stream.child(_SIZES_LABEL), paths, steps, numbers)
         if self.jump_map is None:
             return sizes
 
         def normals(j: int) -> Floats:
+            """Return the j-th independent standard normal draw of each of these jumps."""
             child = stream.child(_NORMALS_LABEL, j)
             return draw_at(NormalConstants(), child, paths, steps, numbers)
 

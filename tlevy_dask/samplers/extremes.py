@@ -30,10 +30,11 @@ from tlevy_dask.samplers.sampler import Costs, Sampler
 from tlevy_dask.samplers.step_range import RangeRequest, RangeSampler, fill_direct, split_block
 from tlevy_dask.samplers.stream import MAX_STEPS, Stream
 
-MAX_EXTREME_STEPS = MAX_STEPS // MAX_STICKS  # each stick uses the random counter of one step
-# The labels of two child streams: for the draws that decide the excess or break the sticks, and for
-# the increments over the sticks. They cannot collide with others, because samplers use one label,
-# and `decompose` uses two of which the first is 0.
+# Stick k of step j is drawn with the random numbers of step ``MAX_STICKS * j + k``.
+MAX_EXTREME_STEPS = MAX_STEPS // MAX_STICKS
+# The labels of two independent child streams of random numbers: for the draws that decide the
+# excess or break the sticks, and for the increments over the sticks. Other children of the same
+# stream have one label, or two of which the first is not 1.
 _EXCESS_LABELS, _STICK_INCREMENT_LABELS = (1, 0), (1, 1)
 _STEPS_PER_BATCH = 2048  # the sticks of this many steps stay in cache
 _COST_NODES_PER_E_FOLD = 8  # quadrature nodes in log length, for the mean cost of the sticks
@@ -90,7 +91,9 @@ class BrownianExtremeSampler(ExtremeSampler):
 
     def sample_with_excess(self, out: Floats, excess: Floats, request: RangeRequest) -> None:
         self.increments.sample_into(out, request)
-        fill_direct(ExponentialConstants(), (), excess, request.child(*_EXCESS_LABELS))
+        fill_direct(
+            ExponentialConstants(), table=(), out=excess, request=request.child(*_EXCESS_LABELS)
+        )
         to_brownian_excess(excess, out, self.variance * request.lengths)
 
 
@@ -146,13 +149,17 @@ class StickBreakingSampler(ExtremeSampler):
         return mean_sticks(self.first_octave, self.floors) * self.increments.tv_error
 
     def _shortest_sticks(self, lengths: Floats) -> Floats:
-        """Return the entry of ``floors`` for each step length, by its binary exponent."""
+        """Return the entry of ``floors`` for each step length, by its binary exponent.
+
+        A length outside the range of ``floors`` gets the entry at the nearer end.
+        """
         exponents = np.frexp(lengths)[1]
         return self.floors.take(exponents - self.first_octave, mode="clip")
 
     def costs(self, lengths: Floats) -> Costs:
         """Return the methods that sticks use, and approximate mean counts for each step length.
 
+        The counts are those of accepted proposals and of all proposals, under rejection sampling.
         On average, a step has one stick per unit of log length, from its shortest stick up to its
         own length, and one last stick for the remainder. So the count for a step is the integral of
         the count for one stick over the log length, starting one unit below the shortest stick.
@@ -205,7 +212,8 @@ class StickBreakingSampler(ExtremeSampler):
 def mean_sticks(first_octave: int, floors: Floats) -> int:
     """Bound the mean number of sticks in any step: ``1 + log(length / shortest stick)``.
 
-    The arguments are the fields of `StickBreakingSampler`.
+    The arguments are the fields of `StickBreakingSampler`. The steps that share ``floors[k]`` are
+    shorter than ``2**(first_octave + k)``.
     """
     longest_steps = np.ldexp(1.0, first_octave + np.arange(len(floors)))
     return math.ceil(np.log(longest_steps / floors).max()) + 1

@@ -2,7 +2,9 @@
 
 A law describes itself to the compiled loops of `kernels.loops` by its *constants*: a named tuple of
 numbers and tables, with a method that makes one draw or one attempt. The law's ``sample_into``
-passes the constants to `fill_direct` or to `fill_by_rejection`, which run the loop over a block.
+passes the constants to `fill_direct` or to `fill_by_rejection`, which run the loop over a block: an
+array of increments with a row for each path and a column for each step. A loop works on
+``BATCH_SIZE`` increments at a time, in the scratch arrays of `thread_batch`.
 
 The constants are the same for every increment of a block. That makes these samplers 11 to 41%
 faster than those of `step_range`, which is why each law has both forms.
@@ -34,7 +36,11 @@ _CONSECUTIVE = np.empty(0, np.int64)  # the list of steps that tells a kernel to
 
 @dataclass(frozen=True, eq=False)
 class FixedStepRequest(Request):
-    """A rectangle of paths and steps. The fields are the arguments of `Sampler.fill`."""
+    """A rectangle of paths and steps, to be drawn from the random numbers of ``stream``.
+
+    Row i is path ``first_path + i``, and ``proposals[i]`` counts the proposals made for that path.
+    Column j is step ``steps + j``, or step ``steps[j]`` for an array.
+    """
 
     stream: Stream
     proposals: Ints
@@ -46,6 +52,7 @@ class FixedStepRequest(Request):
         return FixedStepRequest(stream, self.proposals, self.first_path, self.steps)
 
     def tiles(self, out: Floats, width: int) -> Iterator[tuple[Floats, "FixedStepRequest"]]:
+        """Split ``out`` for a caller that needs ``width`` floats of scratch for each increment."""
         size = min(_TILE_INCREMENTS, _MAX_SCRATCH // max(width, 1))
         return self.split(out, max(size, BATCH_SIZE))
 
@@ -75,7 +82,10 @@ class FixedStepRequest(Request):
         fill_direct(NormalConstants(), out, self)
 
     def for_kernel(self, n_columns: int) -> BlockSpec:
-        """Return the request, for a block of ``n_columns`` columns, in the form of the kernels."""
+        """Return the request, for a block of ``n_columns`` columns, in the form of the kernels.
+
+        The kernels take a first step and a list of steps. The list is empty for consecutive steps.
+        """
         key, steps = self.stream.key, self.steps
         if isinstance(steps, int):
             return BlockSpec(key, self.first_path, n_columns, steps, _CONSECUTIVE)
@@ -134,7 +144,10 @@ class FixedStepSampler(Sampler[Stream, FixedStepRequest]):
 
     @property
     def _fixed_step_parts(self) -> "list[FixedStepSampler]":
-        """The inner samplers that have the three properties above."""
+        """The inner samplers whose methods and counts of proposals make up those of this sampler.
+
+        An inner sampler for a range of lengths is left out, because it has no such properties.
+        """
         return [inner for inner in self.inner_samplers if isinstance(inner, FixedStepSampler)]
 
 
@@ -158,7 +171,8 @@ def fill_by_rejection(
 
     ``constants`` makes and tests the proposals, and one increment takes ``mean_attempts`` proposals
     on average. In R^d, ``vectors`` is the scratch array in which ``constants`` leaves the proposed
-    vectors. Raises RuntimeError if an increment takes implausibly many attempts.
+    vectors. With ``count_proposals``, every proposal is counted in ``request.proposals``. Raises
+    RuntimeError if an increment takes implausibly many attempts.
     """
     block = request.for_kernel(out.shape[1])
     proposals = request.proposals if count_proposals else None
@@ -170,7 +184,7 @@ def fill_by_rejection(
     for first in range(0, len(increments), MAX_CELLS):
         flat = increments[first : first + MAX_CELLS].reshape(-1)
         shared = limit, flat, proposals, block, first, batch
-        if pieces == 1 and vectors is None:
+        if pieces == 1 and vectors is None:  # one number for each increment, so nothing to sum
             finished = loops.fill_by_rejection(constants, location, *shared)
         else:
             flat.fill(0.0)
@@ -194,6 +208,7 @@ def draw_at(
     ]
     out = np.empty(counters[0].shape)
     if out.size:
+        # The ranges of the three fields of the random generator's counter.
         limits = {"paths": MAX_PATHS, "steps": MAX_STEPS, "numbers": 2 * SECOND_BLOCK}
         for (name, limit), indices in zip(limits.items(), counters, strict=True):
             check_indices(name, indices.min(), int(indices.max()) + 1, limit)

@@ -43,7 +43,8 @@ class GammaSampler(FixedStepSampler):
     def constants(self) -> GammaConstants:
         """The kernel's constants: d, c, the power of U or else 0, and the scale ``d / rate``.
 
-        The scale is passed as a factor and a power of two, because the quotient may overflow.
+        The scale is passed as a factor and a power of two, because the quotient may overflow. For
+        the same reason, the power is capped at the largest float.
         """
         shape = self.shape_parameter
         d = shape + 2 / 3 if shape < 1 else shape - 1 / 3
@@ -80,6 +81,8 @@ class GammaRange(RangeSampler):
         scale = d_mantissa / rate_mantissa, d_exponent - rate_exponent
         table = d, 1 / (3 * np.sqrt(d)), below_one / shapes, *scale
 
+        # The kernel copies the parameters of the steps in progress to these scratch rows. Each
+        # increment is a single accepted proposal, and so has one piece.
         constants = GammaConstants(*lane_parameters()[: len(table)])
         pieces = np.ones(len(shapes), np.int64)
         step_range.fill_by_rejection(

@@ -61,5 +61,6 @@ class InverseGaussianRange(RangeSampler):
         levels = self.delta * request.lengths
         means = levels / self.gamma
         table = means, np.sqrt(means / (levels * levels) / 2)
+        # The kernel copies the two constants of the steps in progress to these scratch rows.
         constants = InverseGaussianConstants(*lane_parameters()[: len(table)])
         step_range.fill_direct(constants, table, out, request)

@@ -45,14 +45,15 @@ class JumpsRange(RangeSampler):
 
     @property
     def _process(self) -> CompoundPoissonJumps:
-        return CompoundPoissonJumps(self.rate, self.sizes, None)
+        """The object that draws and sums the jumps. Each jump is its size, with no further map."""
+        return CompoundPoissonJumps(self.rate, self.sizes, jump_map=None)
 
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
         # Time is measured in mean waiting times. A step has a jump only if its first wait fits.
         durations = self.rate * request.lengths
         _checks.within("rate * length", durations.max(), 0, MAX_MEAN_JUMPS, "[]")
         waits = np.empty(out.shape)
-        fill_direct(ExponentialConstants(), (), waits, request.child(WAITS_LABEL))
+        fill_direct(ExponentialConstants(), table=(), out=waits, request=request.child(WAITS_LABEL))
         rows, columns = np.nonzero(waits <= durations)
         out[...] = 0
         out[rows, columns] = self._process.sum_jumps(
@@ -81,7 +82,10 @@ class DecayedJumpsRange(JumpsRange):
 
     @property
     def _process(self) -> CompoundPoissonJumps:
-        return CompoundPoissonJumps(self.rate, self.sizes, None, self.decay / self.rate)
+        """The object that draws and sums the jumps. It takes the decay per mean waiting time."""
+        return CompoundPoissonJumps(
+            self.rate, self.sizes, jump_map=None, decay=self.decay / self.rate
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +109,7 @@ class JumpsSampler(FixedStepSampler):
         return (self.jumps,)
 
     def sample_into(self, out: Floats, request: FixedStepRequest) -> None:
+        # A range sampler takes a first path, a step and a length for each column.
         for tile, tile_request in request.split(out, _TILE_INCREMENTS):
             n_columns, steps = tile.shape[1], tile_request.steps
             range_request = RangeRequest(

@@ -3,6 +3,10 @@
 These samplers draw sums and multiples of processes, and factor models in R^d. `LinearComposite` has
 the algorithm for every kind of sampler. Its subclasses, here and in `qmc.composites`, only declare
 their kind and their fields.
+
+``shift`` is the location for one fixed step length, and otherwise the drift times the length.
+A *request* names the paths and steps to draw, and its *children* give the same paths and steps
+independent random numbers.
 """
 
 from dataclasses import dataclass
@@ -30,6 +34,7 @@ class LinearComposite(Sampler[StreamT, RequestT]):
 
     def __post_init__(self) -> None:
         parts, loadings = tuple(self.parts), frozen_array("loadings", self.loadings)
+        # None marks a part of another kind of sampler, and a non-empty shape a part in R^d.
         shapes = {part.shape if self._is_same_kind(part) else None for part in parts}
         if None in shapes or len(shapes) > 1 or (any(shapes) and loadings.ndim != 1):
             raise TypeError("parts must be samplers of one-dimensional laws, or of one shape.")
@@ -56,6 +61,7 @@ class LinearComposite(Sampler[StreamT, RequestT]):
 
     def sample_into(self, out: Floats, request: RequestT) -> None:
         shift = getattr(self, self.shift_field)
+        # For each tile, a view of ``out``, ``draws[k]`` is scratch for the draws of part k.
         tiles = scratch_tiles(out, request, len(self.parts), self._part_shape)
         for tile, tile_request, draws in tiles:
             for k, part in enumerate(self.parts):

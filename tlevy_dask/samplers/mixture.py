@@ -5,6 +5,10 @@ W is a standard Brownian motion. These samplers draw the normal inverse Gaussian
 stable and isotropic stable processes, among others. `MixtureComposite` has the algorithm for every
 kind of sampler. Its subclasses, here and in `qmc.composites`, declare their kind and their fields,
 and say how W is drawn.
+
+``shift`` is the location for one fixed step length, and otherwise the drift times the length.
+A *request* names the paths and steps to draw, and its *children* give the same paths and steps
+independent random numbers. Component j of W uses child j + 1.
 """
 
 from abc import abstractmethod
@@ -61,6 +65,7 @@ class MixtureComposite(Sampler[StreamT, RequestT]):
         """Fill each block ``out[j]`` with the increments of component j of W over ``times``."""
 
     def sample_into(self, out: Floats, request: RequestT) -> None:
+        # For each tile, a view of ``out``, ``draws`` is scratch for S and for each component of W.
         weights, shift = self.weights, getattr(self, self.shift_field)
         for tile, tile_request, draws in scratch_tiles(out, request, weights.shape[1]):
             times = draws[0]

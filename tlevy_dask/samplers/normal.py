@@ -53,7 +53,8 @@ def fill_normals(
     """Fill each block ``out[j]`` with centred normal draws from child j + 1 of the request.
 
     The draws are standard unless ``variances`` is given. The mixture and spherical samplers, which
-    call this function, use child 0 for their subordinator or radius.
+    call this function, use child 0 for their subordinator or radius. The children of a request have
+    its paths and steps, and independent random numbers.
     """
     for label, block in enumerate(out, 1):
         request.child(label).fill_normal(block)

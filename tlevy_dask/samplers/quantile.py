@@ -5,8 +5,13 @@
 both tables; this module checks them and lays them out for the kernels.
 
 One random bit picks the lower or the upper half of the law, and 63 bits give the tail probability
-within that half, so both tails are equally well resolved. The polynomial piece for a probability is
-found through a guide table, without a binary search.
+within that half, so both tails are equally well resolved. Each half is a `Grid`: between two of its
+``edges``, which are tail probabilities, it is a polynomial in the fraction of that piece, with the
+lowest power first. A *guide table* finds the piece for a probability without a binary search: it
+cuts the probabilities into cells, and lists the piece in which each cell starts.
+
+The step lengths of a surface are cut into *panels*. Each panel has a table for each *side* of the
+law, below and above its centre.
 """
 
 from dataclasses import dataclass
@@ -120,7 +125,8 @@ class QuantileSampler(FixedStepSampler):
         if len(block.steps) or not out.size:
             fill_direct(self.constants, out, request)
         else:
-            # For consecutive steps, these kernels give the same draws with half the random bits.
+            # The list of steps is empty, which means consecutive steps. These kernels give the same
+            # draws as `fill_direct`, but one call of the random generator serves two paths.
             kernel = fill_by_rows if out.shape[1] >= _MIN_COLUMNS_BY_ROWS else fill_by_columns
             kernel(self.constants, out.reshape(-1), block, thread_batch())
 
@@ -143,23 +149,27 @@ class QuantileRange(RangeProposal):
 
     @cached_property
     def _tables(self) -> SurfaceTables:
+        """The surface, rearranged into the look-up tables that the kernels read."""
         return build_surface_tables(self.surface)
 
     @cached_property
     def _tail_mass_flags(self) -> Ints | None:
         """For each side of each panel, 1 if it tabulates tail masses, and 0 if quantiles.
 
-        The kernel has to solve for the quantile in a table of tail masses. If the surface has no
-        such table, the result is None, and the kernel is compiled without the solver.
+        ``surface.kinds`` has that flag for each panel, and both sides share it. The kernel has to
+        solve for the quantile in a table of tail masses. If the surface has no such table, the
+        result is None, and the kernel is compiled without the solver.
         """
         kinds = self.surface.kinds
         return np.repeat(kinds, 2).astype(np.int64) if kinds.any() else None
 
     def parameters(self, lengths: Floats) -> tuple[Floats, Floats]:
+        """Return the `LengthParameters` of each length as a column, and their row of locations."""
         table = length_parameters(write_length_parameters, self._tables, lengths)
         return table, LengthParameters(*table).location
 
     def constants(self, lane_rows: Floats) -> SurfaceConstants:
+        """Return the kernel's constants, which read row k of `parameters` from ``lane_rows[k]``."""
         parameters, scratch = (
             LengthParameters(*lane_rows[: len(LengthParameters._fields)]),
             lane_rows[-3:],
@@ -197,12 +207,13 @@ def _guide_cells(edges: Floats) -> tuple[float, Floats]:
     bits of the probability change, which spaces the cells about evenly in its logarithm and suits
     most laws. A density with a spike, such as that of a short variance gamma step, has thousands
     of pieces in the body of the law. It also needs a new cell wherever ``round(density * p)``
-    changes.
+    changes, where ``density`` is a number of equal cells per unit of the probability p.
 
     A draw has to skip a piece if it falls between an edge and the end of that edge's cell, so the
     sum of those gaps measures the mean number of skips. Returns the first density that makes the
     sum small, or else the largest density, and the probabilities at which the cells start.
     """
+    # Shifted back into place, the leading bits of a cell are the float at which the cell starts.
     leading_bits = FIRST_GUIDE_BIN + np.arange(N_GUIDE_BINS, dtype=np.int64)
     logarithmic_starts = (leading_bits << GUIDE_SHIFT).view(np.float64)
     for density in _GUIDE_DENSITIES:
@@ -218,8 +229,9 @@ def _piece_rows(grid: Grid) -> Floats:
     """Return the kernel's row for each piece of one half of a quantile grid.
 
     A row holds the end of the piece, its start, the reciprocal of its width, and its coefficients
-    from the highest power down. A constant piece is added before the first edge and after the last,
-    so that a probability outside the grid gets the value at the nearer end.
+    from the highest power down, padded in front with zeros to ``TERMS`` of them. A constant piece
+    is added before the first edge and after the last, so that a probability outside the grid gets
+    the value at the nearer end.
     """
     edges, coefficients = grid.edges, grid.coefficients
     rows = np.zeros((len(edges) + 1, 3 + TERMS))

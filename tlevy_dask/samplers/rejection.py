@@ -1,13 +1,18 @@
 """Increments of a tempered process, by rejection sampling with a tabulated acceptance ratio.
 
-This is Grabchak's Algorithm 1. A proposal y is drawn from the original, untempered law over a
-time t. It is accepted with the probability ``exp(-eta t) f_tempered(y) / f_original(y)``, where eta
-is the rate of the jumps that tempering removes. `densities` tabulates that ratio: as a `Grid` for
-one step length, and as a `Surface` for a range. A long step is the sum of several accepted
-proposals, as `subdivision` explains.
+This is Algorithm 1 of Grabchak, arXiv:1806.00671. A proposal y is drawn from the original,
+untempered law over a time t. It is accepted with the probability
+``exp(-eta t) f_tempered(y) / f_original(y)``, where eta is the rate of the jumps that tempering
+removes. `densities` tabulates that ratio: as a `Grid` for one step length, and as a `Surface` for a
+range, which is cut into *panels* of log t. A long step is cut into equal *pieces*, with one
+accepted proposal for each, and ``eta_t`` is eta times the length of a piece.
+
+A *squeeze* is a table of cheap bounds on the ratio, which decide most tests without evaluating the
+ratio. The *constants* of a law are the named tuple from which a compiled kernel makes its draws.
 
 In R^d both laws are isotropic, so the ratio depends only on ``|y|``. The proposal is then a normal
-variance mixture, which the kernel draws inside its rejection loop.
+variance mixture ``sqrt(S) root @ N``, with a subordinator S and standard normals N. The kernel
+draws the mixture inside its rejection loop.
 """
 
 import math
@@ -115,15 +120,20 @@ class RadialRejectionSampler(SubdividedSampler):
         return self.grid_error
 
     def _checked_subordinator(self) -> StableSampler | QuantileSampler:
+        """Return the sampler of S, or raise TypeError if a rejection kernel cannot draw from it."""
         return _check_scalar_proposal("The proposal's subordinator", self.proposal.subordinator)
 
     @cached_property
     def _ratio(self) -> AcceptanceTable:
-        """The acceptance grid, with a squeeze that is finest at the typical radii of proposals."""
+        """The acceptance grid, with a squeeze that is finest at the typical radii of proposals.
+
+        A typical radius is the square root of a typical S, times the largest entry of ``root``. It
+        affects only the speed, and never a draw.
+        """
         centre, width = self._checked_subordinator().centre_and_width
         typical_time = abs(centre) + abs(width)
         typical_radius = math.sqrt(typical_time) * np.abs(self.proposal.root).max()
-        return grid_squeeze(self.acceptance, 0.0, typical_radius)
+        return grid_squeeze(self.acceptance, centre=0.0, width=typical_radius)
 
     def sample_into(self, out: Floats, request: FixedStepRequest) -> None:
         proposal = _vector_proposal(
@@ -169,7 +179,11 @@ class RejectionRange(SubdividedRange):
         return self.grid_error
 
     def _scalar_proposal(self) -> RangeProposal:
-        """Return the proposal itself on the line, and the proposal's subordinator in R^d."""
+        """Return the proposal itself on the line, and the proposal's subordinator in R^d.
+
+        Raises TypeError unless that is a `RangeProposal`, a sampler that a rejection kernel can
+        draw from.
+        """
         scalar: object = self.proposal
         if isinstance(scalar, NormalMixtureRange) and scalar.shape:
             scalar = scalar.subordinator
@@ -181,6 +195,7 @@ class RejectionRange(SubdividedRange):
 
     @cached_property
     def _tables_and_squeeze(self) -> tuple[SurfaceTables, Floats]:
+        """The acceptance surface as the kernel's look-up tables, and its lower bounds."""
         return build_surface_tables(self.acceptance), surface_squeeze(self.acceptance)
 
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
@@ -188,7 +203,9 @@ class RejectionRange(SubdividedRange):
         tables, squeeze = self._tables_and_squeeze
         scalar = self._scalar_proposal()
 
-        # The parameters of the ratio take the first rows, and those of the proposal follow.
+        # The kernel copies the parameters of the steps in progress from the tables to `lane_rows`,
+        # where the constants read them. Those of the ratio take the first rows, and those of the
+        # proposal follow.
         ratio_table = length_parameters(locate_lengths, tables, piece_lengths)[:_RATIO_PARAMETERS]
         proposal_table, piece_centres = scalar.parameters(piece_lengths)
         lane_rows = lane_parameters()
@@ -228,8 +245,9 @@ def _vector_proposal(
     """Return the kernel's constants for the proposals ``location + weights @ (S, sqrt(S) N)``.
 
     ``subordinator`` is the kernel's constants for S. S uses child 0 of the stream and the normal
-    N[j] uses child j + 1, as in `mixture`. The kernel passes the norm of each proposal to the
-    acceptance test, and leaves the vector itself in the scratch array ``vectors`` of the result.
+    N[j] uses child j + 1, as in `mixture`; the children are independent streams of random numbers.
+    The kernel passes the norm of each proposal to the acceptance test, and leaves the vector itself
+    in the scratch array ``vectors`` of the result.
     """
     dim, n_parts = weights.shape
     keys = np.array([stream.child(part).key for part in range(n_parts)], np.int64)

@@ -2,7 +2,8 @@
 
 Code outside this package calls `Sampler.fill`, whatever the kind of sampler. That method checks its
 arguments, packs them into a `Request`, and passes the request to `Sampler.sample_into`, which is
-the one method that a law has to implement.
+the one method that a law has to implement. A *block* is an array of increments, paths by steps, and
+a *tile* is a view of a part of a block. A *composite* sampler combines the draws of its *parts*.
 
 Each kind of sampler has its own subclass of `Request`, which knows where the random numbers come
 from and how a block may be split. The composite samplers use only the methods of `Request`, so each
@@ -172,7 +173,7 @@ class Sampler(ABC, Generic[StreamT, RequestT]):
         return isinstance(other, Sampler) and other.request_type is self.request_type
 
     def _check_scalar_part(self, name: str, part: "Sampler") -> None:
-        """Refuse a ``part`` that is of another kind than this sampler, or that draws vectors."""
+        """Raise TypeError if ``part``, the field ``name``, is of another kind or draws vectors."""
         if not self._is_same_kind(part) or part.shape != ():
             raise TypeError(f"{name} must be the sampler of a one-dimensional law.")
 

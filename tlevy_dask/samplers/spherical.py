@@ -4,6 +4,9 @@ The direction is a vector of d standard normal draws, divided by its norm. These
 radially tempered process by inversion of the law of its radius. `SphericalComposite` has the
 algorithm for every kind of sampler. Its subclasses, here and in `qmc.composites`, declare their
 kind and their fields, and say how the normals are drawn.
+
+A *request* names the paths and steps to draw, and its *children* give the same paths and steps
+independent random numbers. The normal of component j uses child j + 1.
 """
 
 from abc import abstractmethod
@@ -46,6 +49,7 @@ class SphericalComposite(Sampler[StreamT, RequestT]):
         """Fill each block ``out[j]`` with independent standard normal draws."""
 
     def sample_into(self, out: Floats, request: RequestT) -> None:
+        # For each tile, a view of ``out``, ``draws`` is scratch for the radii and the normals.
         for tile, tile_request, draws in scratch_tiles(out, request, 1 + self.dim):
             radii, normals = draws[0], draws[1:]
             self.radius.sample_into(radii, tile_request.child(0))

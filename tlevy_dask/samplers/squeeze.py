@@ -4,6 +4,11 @@ A proposal y is accepted if a uniform u is below the tabulated ratio at y, and e
 is the slow part of that test. If u is below a lower bound on the ratio, or above an upper bound,
 the table need not be evaluated. The bounds allow for rounding, so they never change a decision.
 
+A `Grid` is a piecewise polynomial in y, with a row of coefficients for each piece, lowest power
+first. A `Surface` also depends on the step length. Its lengths are cut into *panels*, and each
+panel has two *sides*, for proposals below and above the centre, and side k has ``counts[k]``
+pieces.
+
 The samplers of `rejection` call `grid_squeeze` or `surface_squeeze` once on each worker.
 """
 
@@ -48,6 +53,7 @@ def grid_squeeze(grid: Grid, centre: float, width: float) -> AcceptanceTable:
         ends = np.stack([centre + far, centre - near], axis=1).ravel()
         lower, upper = _bounds_on_intervals(edges, coefficients, starts, ends)
         # Uniforms lie between 0 and 1, so the bounds 0 and 2 decide nothing. They replace NaN.
+        # Neither bound is left negative, so dropping its low bits rounds it down.
         lower = np.where(lower > 0, np.minimum(lower, 2), 0.0)
         upper = np.where(upper < 2, np.maximum(upper, sys.float_info.min), 2.0)
     # One 64-bit word holds the leading 32 bits of both bounds. The upper bound is rounded up and
@@ -63,7 +69,8 @@ def _geometric_cells(centre: float, width: float, extent: float) -> tuple[Squeez
 
     The kernel finds the cell of a proposal from the leading bits of the float ``unit + distance``,
     where ``unit`` is a power of two somewhat below ``width``. So every doubling of that sum has the
-    same number of cells. The last cell has no end.
+    same number of cells, ``2**SQUEEZE_BITS``, and ``SQUEEZE_SHIFT`` trailing bits are ignored. The
+    last cell has no end, so it takes all distances beyond ``_MAX_OCTAVES`` doublings.
 
     Returns the kernel's description of the cells, and ``unit + distance`` at the start of each.
     """
@@ -84,7 +91,8 @@ def _bounds_on_intervals(
     The edges of the pieces and the ends of the intervals together cut the line into segments, each
     inside one piece. On a segment of half-width h, the polynomial is expanded about the midpoint as
     ``sum(a[k] x**k)``, so it differs from ``a[0]`` by at most ``sum(|a[k]| h**k for k >= 1)``. The
-    bounds of an interval are the extremes of those of its segments.
+    bounds of an interval are the extremes of those of its segments, with a margin for rounding.
+    Outside ``edges`` the function keeps its end values, so the first or last segment serves there.
     """
     cuts = np.unique(np.concatenate([edges, starts, ends]).clip(edges[0], edges[-1]))
     piece = np.searchsorted(edges, cuts[:-1], side="right") - 1

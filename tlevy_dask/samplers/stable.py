@@ -3,6 +3,8 @@
 The method turns a uniform angle and an exponential draw into one increment, without rejection. This
 module computes its constants, and `kernels.stable` makes the draws. Both samplers also serve as the
 proposals of the rejection samplers in `rejection` and `tilted`.
+
+The functions ``portable_log`` and ``portable_power`` give the same bits on every machine.
 """
 
 import math
@@ -93,6 +95,11 @@ class StableRange(RangeProposal):
         )
 
     def parameters(self, lengths: Floats) -> tuple[ParameterTable, Floats]:
+        """Return the rows that `constants` reads, and the centres, with an entry for each length.
+
+        The scale s is also computed as ``mantissa * 2**exponent``, which stays finite where s
+        overflows or underflows.
+        """
         alpha, beta = self.standard.alpha, self.standard.beta
         mantissas, exponents, scales = portable_power(lengths, self.log_scale, 1 / alpha)
         locations = self.standard.location * scales
@@ -105,6 +112,7 @@ class StableRange(RangeProposal):
         return (mantissas * secant, exponents, locations), centres
 
     def constants(self, lane_rows: Floats) -> StableConstants | UnitStableConstants:
+        """Return the kernel's constants, which read row k of `parameters` from ``lane_rows[k]``."""
         standard = self.standard.constants
         if isinstance(standard, UnitStableConstants):
             return standard._replace(scale=lane_rows[0], location=lane_rows[1])

@@ -163,7 +163,8 @@ def _construct(kind: type, fields: dict[str, Any]) -> Any:
 
     Some fields are not arguments, but are derived by the constructor with the system's maths
     library, whose last bits differ between machines. The stored values of those fields replace the
-    new ones, so that a resumed run draws the same bits. A larger difference means damage.
+    new ones, so that a resumed run draws the same bits. A difference beyond rounding means that the
+    store is damaged, and raises ValueError.
     """
     derived = {f.name: fields.pop(f.name) for f in dataclasses.fields(kind) if not f.init}
     node = kind(**fields)
@@ -175,10 +176,13 @@ def _construct(kind: type, fields: dict[str, Any]) -> Any:
 
 
 def _nearly_equal(stored: Any, fresh: Any) -> bool:
-    """Whether two floats, tuples or samplers have one structure, and numbers equal to rounding."""
+    """Whether a ``stored`` field equals the one that was just derived, to within rounding.
+
+    A field is a float, a tuple or a sampler. Tuples and samplers are compared entry by entry.
+    """
     if type(stored) is not type(fresh):
         return False
-    if isinstance(fresh, Sampler):
+    if isinstance(fresh, Sampler):  # whose __getstate__ is the dictionary of its fields
         stored, fresh = tuple(stored.__getstate__().values()), tuple(fresh.__getstate__().values())
     if isinstance(fresh, tuple):
         return len(stored) == len(fresh) and all(map(_nearly_equal, stored, fresh))

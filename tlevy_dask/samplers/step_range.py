@@ -8,6 +8,9 @@ with a row for each parameter and a column for each step. The loops of `kernels.
 on many increments at once, each in one *lane*, and copy the parameters of each lane's step into the
 scratch array `lane_parameters`. The law's *constants*, the named tuple that tells the loop how to
 make a draw, hold rows of that scratch array where the fixed-step constants hold numbers.
+
+A *block* is an array of increments, with a row for each path and a column for each step. A *tile*
+is a view of a part of a block.
 """
 
 import math
@@ -75,6 +78,7 @@ class RangeRequest(Request):
         )
 
     def tiles(self, out: Floats, width: int) -> Iterator[tuple[Floats, "RangeRequest"]]:
+        """Split ``out`` for a caller that needs ``width`` floats of scratch for each increment."""
         size = _MAX_SCRATCH // max(width, 1)
         n_columns = max(min(len(self.steps), size), 1)
         n_rows = max(size // n_columns, 1)
@@ -91,7 +95,7 @@ class RangeRequest(Request):
 
     def fill_normal(self, out: Floats) -> None:
         """Fill ``out`` with independent standard normal draws."""
-        fill_direct(NormalConstants(), (), out, self)
+        fill_direct(NormalConstants(), table=(), out=out, request=self)
 
 
 class RangeSampler(Sampler[Stream, RangeRequest]):
@@ -187,7 +191,8 @@ def kernel_arguments(
     """Return the request and ``out`` in the form that the kernels take.
 
     The second result is a flat view of the memory from the first element of ``out`` to the last,
-    gaps between the rows included. The kernels step over the gaps by the row stride.
+    gaps between the rows included. The kernels step over the gaps by the row stride. They add
+    ``centres[j]`` to the draws of column j, and None stands for zeros.
     """
     n_columns = len(request.lengths)
     if out.shape[1] != n_columns or not out[0].flags.c_contiguous:
@@ -233,12 +238,13 @@ def fill_by_rejection(
     vectors: Floats | None = None,
     count_proposals: bool = True,
 ) -> None:
-    """Set each increment in column j to ``centres[j]`` plus ``pieces[j]`` accepted proposals.
+    """Set each increment in column j to ``centres[j]`` plus a sum of ``pieces[j]`` proposals.
 
-    ``constants`` makes and tests the proposals, and reads ``table`` as in `fill_direct`. No column
-    takes more than ``mean_attempts`` proposals for one increment on average. In R^d, ``vectors`` is
-    the scratch array in which ``constants`` leaves the proposed vectors. Raises RuntimeError if an
-    increment takes implausibly many attempts.
+    Only accepted proposals are summed. ``constants`` makes and tests the proposals, and reads
+    ``table`` as in `fill_direct`. No column takes more than ``mean_attempts`` proposals for one
+    increment on average. In R^d, ``vectors`` is the scratch array in which ``constants`` leaves the
+    proposed vectors. With ``count_proposals``, every proposal is counted in ``request.proposals``.
+    Raises RuntimeError if an increment takes implausibly many attempts.
     """
     columns, flat = kernel_arguments(table, out, request, centres)
     finished = loops.fill_by_rejection(

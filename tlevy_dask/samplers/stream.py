@@ -70,5 +70,8 @@ class Stream:
 
 @functools.lru_cache(maxsize=4096)  # every block of a run asks for the same few children
 def _hash(parent: bytes, labels: tuple[int, ...]) -> bytes:
-    """Return the SHA-256 of ``parent`` followed by each label, in hexadecimal after a slash."""
+    """Return the digest of a child stream: the SHA-256 of ``parent`` followed by the labels.
+
+    Each label is written in hexadecimal after a slash, so different labels give different bytes.
+    """
     return hashlib.sha256(parent + b"".join(b"/%x" % label for label in labels)).digest()

@@ -76,11 +76,13 @@ class SubdividedRange(RangeSampler):
     def _subdivide(self, lengths: Floats) -> tuple[Ints, Floats, float]:
         """Choose the number of pieces n that minimises ``n exp(eta t / n)`` for each length t.
 
-        The real minimum is at ``n = eta t``, so the best whole number is the floor of that or the
-        next. The next, n + 1, is cheaper exactly if ``eta t > n (n + 1) log(1 + 1 / n)``.
+        Over the real numbers the minimum is at ``n = eta t``, so the best whole number is its
+        floor n, taken as at least 1, or else n + 1. The latter is cheaper exactly if
+        ``eta t > n (n + 1) log(1 + 1 / n)``. `portable_log` has the same bits on every machine.
 
         Returns the numbers of pieces, the lengths of the pieces, and a bound on the mean number of
-        proposals for any one of the steps.
+        proposals for any one of the steps. The bound is ``e (eta t + 1)``, which holds already for
+        ``n = ceil(eta t)``. Raises ValueError if it is more than a kernel can count.
         """
         eta_t = self.eta * lengths
         max_proposals = math.e * (float(eta_t.max()) + 1)

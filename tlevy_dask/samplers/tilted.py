@@ -2,7 +2,8 @@
 
 The law is the exponential (Esscher) tilt of a positive stable law. So a stable proposal y is
 accepted with the probability ``exp(-lam y)``, and the sampler is exact and needs no table. A long
-step is the sum of several accepted proposals, as `subdivision` explains.
+step is cut into equal *pieces*, with one accepted proposal for each, as `subdivision` explains.
+A piece takes ``exp(eta_t)`` proposals on average.
 """
 
 from dataclasses import dataclass, field
@@ -29,7 +30,9 @@ class TiltedSampler(SubdividedSampler):
     proposal: StableSampler = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        proposal = StableSampler(_checks.within("alpha", self.alpha, 0, 1), 1, self.scale, 0)
+        proposal = StableSampler(
+            _checks.within("alpha", self.alpha, 0, 1), beta=1, scale=self.scale, location=0
+        )
         lam = _checks.non_negative("lam", self.lam)
         self._set_fields(alpha=proposal.alpha, scale=proposal.scale, lam=lam, proposal=proposal)
         self._check_pieces()
@@ -57,5 +60,6 @@ class TiltedRange(SubdividedRange):
     def sample_into(self, out: Floats, request: RangeRequest) -> None:
         pieces, piece_lengths, max_proposals = self._subdivide(request.lengths)
         constants = TiltTest(self.proposal.constants(lane_parameters()), self.lam)
+        # The centres are not used, because the proposal has neither a drift nor a location.
         table, _ = self.proposal.parameters(piece_lengths)
         step_range.fill_by_rejection(constants, table, out, request, max_proposals, pieces=pieces)

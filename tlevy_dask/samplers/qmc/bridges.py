@@ -4,6 +4,9 @@ The first coordinate of a point gives the end of the path. The second gives the 
 step, conditionally on the end, and each further coordinate bisects another stretch of steps. So the
 early Sobol dimensions, which are the most even, decide the overall shape of the path. `processes`
 uses a bridge for these two processes, whose conditional laws have closed forms.
+
+`invert_grid` replaces coordinates by their quantiles in a table, the *quantile grid*.
+``bridge_cost`` is the time that the bridge adds to one step, in units of one such look-up.
 """
 
 from dataclasses import dataclass
@@ -51,7 +54,10 @@ class QmcBridge(QmcSampler):
         return starts, middles
 
     def _fill_coordinates(self, out: Floats, request: QmcRequest) -> None:
-        """Take the coordinates of a block, which must have as many steps as the bridge."""
+        """Fill ``out``, paths by steps, with the next unused coordinates of each path's point.
+
+        Raises ValueError unless ``out`` has as many steps as the bridge.
+        """
         if out.shape[1] != self.n_steps:
             raise ValueError(f"The bridge has {self.n_steps} steps, but out has {out.shape[1]}.")
         request.fill_coordinates(out)

@@ -2,6 +2,10 @@
 
 The algorithms are in `samplers.linear`, `samplers.mixture` and `samplers.spherical`. These classes
 add how many blocks of coordinates a composite takes, and how it turns coordinates into normals.
+
+A *block* has one coordinate of a point of the unit cube for every path and step, and `invert_grid`
+replaces coordinates by their quantiles. ``inner_samplers`` lists a sampler once for each draw that
+it contributes to an increment, because the errors of their tables are summed over that list.
 """
 
 import math
@@ -44,6 +48,7 @@ class QmcNormalMixture(MixtureComposite[CoordinateStream, QmcRequest], QmcSample
 
     @property
     def _n_motions(self) -> int:
+        """The number of components of W: the columns of ``root``, or 1 if ``root`` is a number."""
         return math.prod(self.root.shape[1:])
 
     @property
@@ -60,6 +65,7 @@ class QmcNormalMixture(MixtureComposite[CoordinateStream, QmcRequest], QmcSample
         return self.subordinator.bridge_cost + 2 * self.motion.bridge_cost
 
     def _fill_brownian(self, out: Floats, times: Floats, request: QmcRequest) -> None:
+        """Fill each ``out[j]`` with the increments of component j of W over the times S."""
         for component in out:
             self.motion.sample_over(component, times, request)
 
@@ -81,6 +87,7 @@ class QmcSpherical(SphericalComposite[CoordinateStream, QmcRequest], QmcSampler)
         return self.radius.n_coordinate_blocks + self.dim
 
     def _fill_normals(self, out: Floats, request: QmcRequest) -> None:
+        """Fill each ``out[j]`` with the normal quantiles of the next block of coordinates."""
         for component in out:
             request.fill_coordinates(component)
             invert_grid(self.standard, component)

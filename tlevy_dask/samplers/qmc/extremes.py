@@ -4,6 +4,9 @@ The *excess* of a step is how far the continuous path goes beyond both end value
 `samplers.extremes` explains the two methods, and draws the excess from random numbers. The classes
 here apply the same methods to one block of coordinates. `processes` builds them, and `montecarlo`
 calls them beside the sampler of the increments.
+
+For a process with jumps, a step is broken at random into lengths called *sticks*. The increments
+over the sticks give both the increment of the step and its excess.
 """
 
 import math

@@ -1,7 +1,8 @@
 """Importance sampling of one tail, by a mixture of proposal densities for a path's coordinates.
 
 A path is made of *pieces*, which are its steps or their sticks, and each piece is a sum of
-quantiles of coordinates. The mixture has these proposals:
+quantiles of coordinates, one for each of its *terms*. (*Sticks* are the random lengths into which
+a step is broken to find its extreme.) The mixture has these proposals:
 
 - The plain law, which bounds the weights.
 - Esscher tilts of all the pieces up to a *horizon*, a number of steps. A light tail is reached when
@@ -12,6 +13,10 @@ quantiles of coordinates. The mixture has these proposals:
 
 Every proposal's density, relative to the plain law, is constant on fixed cells of each coordinate.
 So the weights are exact for any law, whatever its atoms or moments, and need no table of densities.
+The cells run from the far end of the wanted tail to the far end of the other, and start at
+``BIN_STARTS``. The first of them form ``N_BANDS`` bands of ``BINS_PER_BAND`` cells each. Tables
+exist for a few lengths of pieces, the *knots*. A coordinate is signed: a negative u stands for the
+probability 1 + u. A *divergence* is the Kullback–Leibler divergence from the plain law.
 
 For ``tail=``, `montecarlo` builds a `TailProposalMixture`, tunes the mixture's probabilities on a
 pilot run, and then lets the mixture move the coordinates of each block of paths.
@@ -165,6 +170,8 @@ class TailProposalMixture:
         if not sizes.any():
             return self
         numerators = np.square(sizes / sizes.max()) * (densities * self.probabilities).sum(axis=1)
+        # The plain law keeps `_PLAIN_SHARE`, the others keep `_UNTUNED_SHARE` between them, and
+        # only the rest is tuned.
         fixed = np.append(
             _PLAIN_SHARE, self.probabilities[1:] * _UNTUNED_SHARE / (1 - _PLAIN_SHARE)
         )
@@ -181,7 +188,8 @@ def _choose_knots(steps: Floats, shortest: float) -> Floats:
 
     They are the distinct step lengths, if those are few and no piece is shorter. Otherwise they are
     a geometric sequence from the longest step down toward ``shortest``, and each piece uses the
-    nearest knot. That makes a proposal a little less efficient, but leaves its weights exact.
+    nearest knot. That makes a proposal a little less efficient, but leaves its weights exact. Only
+    the longest `_MAX_KNOTS` of the sequence are kept.
     """
     lengths = np.unique(steps)
     if shortest >= lengths[0] and len(lengths) <= _MAX_KNOTS:
@@ -196,6 +204,9 @@ def _cell_values(
     terms: Sequence[tuple[float, QmcInversion]], signs: Floats, side: int, knots: Floats
 ) -> Floats:
     """Return how far each term moves the path toward the wanted tail, by term, knot and cell.
+
+    ``side`` is 1 for the upper tail and -1 for the lower. ``signs`` mirrors the coordinates of each
+    term where needed, so that the first cells lie in the wanted tail.
 
     A term is evaluated at the end of the cell that is nearer to the wanted tail. So a cell in which
     the law passes from no jump to a jump is valued as a jump.
@@ -212,9 +223,11 @@ def _cell_values(
 def _useful_tilts(divergences: Floats, durations: Floats) -> NDArray[np.bool_]:
     """Return whether each tilt (column) is used with each horizon (row), the last horizon first.
 
-    A tilted path has the divergence of one step times the duration of the horizon. Each horizon
-    uses the tilts up to and including the first that reaches `MAX_DIVERGENCE`. Horizons before the
-    end of the path also leave out the tilts that are too weak to matter.
+    ``divergences`` has the divergence of one step under each tilt, in increasing order, and
+    ``durations`` the length of each horizon in such steps. A tilted path has their product as its
+    divergence. Each horizon uses the tilts up to and including the first that reaches
+    `MAX_DIVERGENCE`, beyond which events are too rare to matter. Horizons before the end of the
+    path also leave out the tilts that do not exceed `_MIN_DIVERGENCE`.
     """
     durations = durations[::-1, None]
     previous_divergences = np.append(0, divergences)[:-1]
@@ -226,10 +239,11 @@ def _useful_tilts(divergences: Floats, durations: Floats) -> NDArray[np.bool_]:
 def _band_density_ratios(masses: Floats, used_to_end: NDArray[np.bool_]) -> Floats:
     """Return the density of the bands relative to each tilt that they are combined with.
 
-    A band gives each of its cells the probability ``1 / BAND_CELLS``, and the ratio divides that by
-    the cell's tilted mass. Bands are combined with the tilts that are used to the end of the path,
-    but only up to the first tilt that leaves some cell too little mass to divide by. The axes of
-    the result are the term, the knot, the cell and the tilt.
+    A band gives each of its cells the probability ``1 / BINS_PER_BAND``, and the ratio divides that
+    by the cell's tilted mass. Bands are combined with the tilts that ``used_to_end`` marks as used
+    over the whole path, but only before the first tilt that leaves some cell too little mass to
+    divide by. The axes of ``masses`` are the term, the knot, the tilt and the cell. In the result,
+    the last two are exchanged.
     """
     band_masses = masses[..., : N_BANDS * BINS_PER_BAND]
     divisible = np.logical_and.accumulate(band_masses.min(axis=(0, 1, 3)) > _MIN_TILTED_MASS)

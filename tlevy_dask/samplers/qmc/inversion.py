@@ -98,6 +98,8 @@ class QmcShortStepInversion(QmcInversion):
         ratios = np.minimum(lengths / self.shortest, 1)
         # The median step has no jump, so the median is the drift over the shortest tabulated step.
         drift = self.part.invert(np.array([[0.5]]), np.array([self.shortest]))[0, 0]
+        # A tail probability p of a short step is p / ratio of the tabulated one. If that exceeds
+        # 1/2, the step has no jump, and the median serves.
         coordinates /= ratios
         np.clip(coordinates, -0.5, 0.5, out=coordinates)
         self.part.invert_in_place(coordinates, np.maximum(lengths, self.shortest))

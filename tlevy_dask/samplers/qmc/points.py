@@ -72,6 +72,7 @@ class UnitCubePoints:
         else:
             whole = np.empty((n_points * SCRAMBLINGS, len(dimensions)))
         directions = self.directions.take(dimensions, axis=1)
+        # The two random keys of each scrambling and dimension, in the order of a row of the kernel.
         shifts, factors = self.keys.take(dimensions, axis=2).reshape(2, -1)
         fill_sobol(directions, shifts, factors, first_point, whole.reshape(n_points, len(shifts)))
         wanted = whole[skipped : skipped + len(paths)]
@@ -82,7 +83,11 @@ class UnitCubePoints:
         return out
 
     def _random_block(self, paths: range, dimensions: Ints, out: Floats | None) -> Floats:
-        """Return `block` for random dimensions, each of which uses the counter of one step."""
+        """Return `block` for dimensions beyond the Sobol ones, whose coordinates are random.
+
+        The random generator is indexed by path and step, and the dimension takes the place of the
+        step. So a coordinate is the same in whichever block it is computed.
+        """
         if out is None:
             out = np.empty((len(paths), len(dimensions)))
         stream = self.stream.child(_COORDINATE_LABEL)

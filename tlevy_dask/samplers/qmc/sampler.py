@@ -99,6 +99,7 @@ class QmcRandomPart(QmcSampler):
         return (self.sampler,)
 
     def sample_into(self, out: Floats, request: QmcRequest) -> None:
+        # The counts of proposals are discarded, and the block begins at step 0.
         stream, first_path = (
             request.coordinates.take_random_stream(),
             request.coordinates.paths.start,

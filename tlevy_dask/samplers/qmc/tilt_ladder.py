@@ -5,6 +5,9 @@ fixed cells, and ``values[term, cell]`` is the value of the term on that cell, s
 values lie in the wanted tail. The tilt theta multiplies the probability of each cell by
 ``exp(theta * value)`` and normalises. Since the cells are finitely many, every tilt exists, even
 for a law without moments. `importance` builds its proposals from the tilts that are chosen here.
+
+``BIN_MASSES`` holds the untilted probabilities of the cells. Cell 0 is the far end of the wanted
+tail.
 """
 
 import math
@@ -48,7 +51,9 @@ def choose_tilts(values: Floats, min_steps: float, max_steps: float) -> tuple[Fl
     The tilts will be applied to sums of ``min_steps`` to ``max_steps`` steps. The laws of a sum
     under two successive tilts must overlap, so that every level of the tail is sampled. So each gap
     between tilts is the root of `_excess_separation`, for the longest sum on which the current tilt
-    is still useful. The ladder ends when even the shortest sum has reached `MAX_DIVERGENCE`.
+    is still useful. A tilt is useful until the sum has the divergence `MAX_DIVERGENCE`. The ladder
+    ends when even the shortest sum has reached that, or after `_MAX_TILTS` tilts beyond 0, or when
+    no gap separates the laws enough.
     """
     from scipy import optimize  # slow to import, and every process loads this module
 
@@ -57,6 +62,7 @@ def choose_tilts(values: Floats, min_steps: float, max_steps: float) -> tuple[Fl
         return np.zeros(1), np.zeros(1)
     # The search runs from a gap that changes nothing to one at which rounding spoils the weights.
     log_min_gap = math.log(_NEGLIGIBLE_EXPONENT / max_steps) - math.log(differences.max())
+    # If every term is 0 at the far end of the tail, the least change between cells sets the scale.
     farthest_value = abs(values[:, 0]).max() or differences[differences > 0].min()
     log_max_gap = math.log(_MAX_EXPONENT / max_steps) - math.log(farthest_value)
 
