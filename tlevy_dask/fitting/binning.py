@@ -7,7 +7,8 @@ to its distance from y = 0, and the bins resolve both a sharp peak there and a h
 A bin keeps the count, the mean and the covariance of its data, and is finally replaced by a few
 points with those same moments. The sum of a smooth function, such as a log density, over these
 points is then right up to the fourth power of the bins' width. A bin of equal values keeps that
-value, so ties survive. `data` and `bootstrap` use this for large samples.
+value, so ties survive. `data` and `bootstrap` use this for large samples. They choose as ``centre``
+the drift at which the density may be singular.
 """
 
 from dataclasses import dataclass
@@ -24,8 +25,8 @@ _MANTISSA_BITS = 52
 _STEP_MANTISSA_BITS = 3
 _STEP_DROPPED_BITS = _MANTISSA_BITS - _STEP_MANTISSA_BITS
 _STEP_ULP = 2.0**-_STEP_DROPPED_BITS  # the spacing of floats, as a fraction of a step's bin
-# The low bits of a key name the step's bin, by its sign, its exponent and those mantissa bits. The
-# high bits name the residual's bin.
+# A key is the integer that names a bin. Its low bits name the step's bin, by the 12 bits of the
+# sign and the exponent, and those mantissa bits. Its high bits name the residual's bin.
 _STEP_KEY_BITS = 12 + _STEP_MANTISSA_BITS
 # The size of the hash table. A new table is begun when one is half full, which keeps probes short.
 _N_SLOTS = 2**15
@@ -56,7 +57,7 @@ class BinnedIncrements:
         steps = as_kernel_input(np.broadcast_to(t, np.shape(x)) if np.size(t) > 1 else t).ravel()
         values = as_kernel_input(x).ravel()
         n_done, parts = 0, list[BinnedIncrements]()
-        while n_done < values.size or not parts:
+        while n_done < values.size or not parts:  # an empty block gives one empty part
             keys, sums = np.full(_N_SLOTS, -1), np.zeros((_N_SLOTS, 8))
             n_done = _fill_table(values, steps, centre, _MANTISSA_BITS - bits, n_done, keys, sums)
             occupied = keys >= 0
@@ -144,9 +145,11 @@ def _fill_table_kernel(
     """Add the data from ``x[start]`` on to an empty hash table, until that is half full.
 
     Return the index of the first datum that was not added. ``t`` has one step, or one for each
-    datum. The table uses open addressing, and ``keys`` holds -1 in an empty slot. A row of ``sums``
-    holds a bin's count (0), its first point (1, 2), and the sums of dy, dt, dy dy, dy dt and dt dt
-    (3 to 7), where dy and dt are deviations from that first point.
+    datum. The bin of y ignores the last ``dropped_bits`` of its mantissa.
+
+    The table uses open addressing, and ``keys`` holds -1 in an empty slot. A row of ``sums`` holds
+    a bin's count (0), its first point (1, 2), and the sums of dy, dt, dy dy, dy dt and dt dt (3 to
+    7), where dy and dt are deviations from that first point, in widths of the bin.
     """
     y, steps, y_fraction, t_fraction, batch_keys, home_slots = scratch
     y_bits, t_bits = y.view(np.int64), steps.view(np.int64)
@@ -154,7 +157,7 @@ def _fill_table_kernel(
     n_occupied = 0
     while start < x.size and n_occupied < _N_SLOTS // 2:
         batch = x[start : start + _BATCH_SIZE]
-        for i in range(batch.size if t.size > 1 else 0):
+        for i in range(batch.size if t.size > 1 else 0):  # a single step is in `steps` already
             steps[i] = t[start + i]
         # The next two loops are kept apart from the hashing so that the compiler vectorises them.
         for i in range(batch.size):
@@ -166,7 +169,7 @@ def _fill_table_kernel(
             y_fraction[i] = (bits & ((1 << dropped_bits) - 1)) * y_ulp
             t_fraction[i] = (t_bits[i] & ((1 << _STEP_DROPPED_BITS) - 1)) * _STEP_ULP
             batch_keys[i] = (y_key << _STEP_KEY_BITS) | t_key
-            # The sign of y enters the hash on its own, since the mask may cut it off `y_key`.
+            # The mask may cut the sign off `y_key`, so a negative y moves the slot by 7 strides.
             home_slots[i] = (y_key + (t_key + (bits >> 63) * 7) * _HASH_STRIDE) & (_N_SLOTS - 1)
         for i in range(batch.size):
             slot = home_slots[i]

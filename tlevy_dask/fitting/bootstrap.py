@@ -3,6 +3,9 @@
 The spread of the refitted parameters gives standard errors and percentile intervals. The
 Anderson–Darling statistics of the refits give a p-value for the family that allows for the
 estimation. `Fit.bootstrap` calls `run_bootstrap`, which runs one Dask task for each sample.
+
+A `WeightedSample` holds distinct pairs of an increment ``x`` and its step ``t``, and its
+``weights`` count the data at each. ``result.on_atom`` marks the pairs on an atom of the fitted law.
 """
 
 import math
@@ -94,9 +97,10 @@ class Bootstrap:
 class _RefitInputs:
     """What all the bootstrap tasks share.
 
-    ``steps`` holds, for each step length, that length, its number of data and its sampler.
-    ``centre`` is the drift around which a large sample is binned. ``token`` names the object in a
-    Dask graph, which saves hashing the samplers' tables.
+    ``start`` holds the fitted values of the free parameters. ``steps`` holds, for each step length,
+    that length, its number of data and its sampler. ``centre`` is the drift around which a large
+    sample is binned. ``token`` names the object in a Dask graph, which saves hashing the samplers'
+    tables.
     """
 
     model: ModelSpec
@@ -127,7 +131,7 @@ class _RefitInputs:
         for i, (t, count, sampler) in enumerate(self.steps):
             for first in range(0, count, _DRAWS_PER_BLOCK):
                 size = min(_DRAWS_PER_BLOCK, count - first)
-                yield sampler.draw(self.stream.child(index, i, first), size, 1), t
+                yield sampler.draw(self.stream.child(index, i, first), paths=size, steps=1), t
 
 
 def run_bootstrap(
@@ -138,7 +142,10 @@ def run_bootstrap(
     seed: Any,
     progress: bool | None,
 ) -> Bootstrap:
-    """Fit ``model`` to ``n`` samples of the fitted process, each with the steps of ``sample``."""
+    """Fit ``model`` to ``n`` samples of the fitted process, each with the steps of ``sample``.
+
+    A sample whose fit fails has NaN parameters, and is left out of the p-value with a warning.
+    """
     seed, process = resolve_seed(seed), result.process
     steps = [(t, count, build_sampler(process, t)) for t, count in _pooled_steps(sample)]
     start = {name: getattr(process, name) for name in model.free}
@@ -198,7 +205,8 @@ def _anderson_darling(result: MleResult, sample: WeightedSample) -> float:
     """Return the Anderson–Darling distance between the fit and the data that are not on its atom.
 
     Its integral is taken as the sum over the data of (F_n - F)**2 / (F (1 - F)). F is the fitted
-    cdf at a datum, kept 0.1 / n away from 0 and 1, and F_n is the empirical cdf in mid-jump.
+    cdf at a datum, kept 0.1 / n away from 0 and 1 so that no term is infinite. F_n is the empirical
+    cdf in the middle of its jump there. Both are conditional on not being at the atom.
     """
     law = TrialLaw(result.process, sample.median_step)
     fitted = FftLikelihood(sample, result.on_atom).conditional_cdf(law)

@@ -3,6 +3,10 @@
 `check_increments` accepts lists and NumPy, pandas, xarray and Dask arrays, and checks their types
 and shapes. `read_sample` then reads the values, bins them if they are many, and refuses those that
 cannot be independent increments.
+
+A `WeightedSample` holds distinct pairs of an increment x and its step t, with the number of data at
+each. The *drift* of a datum is x / t, and the sample's ``scale`` is a robust standard deviation
+over its median step.
 """
 
 import math
@@ -104,8 +108,9 @@ def read_sample(data: IncrementArrays) -> WeightedSample:
 def binning_centre(pilot: WeightedSample) -> float:
     """Return the drift around which bins should be finest: where the density may be singular.
 
-    That is a value that many data share, if there is one. It is 0 if the data have one sign and
-    come near 0, or if their mode is practically 0. Otherwise it is the mode.
+    That is the commonest drift, if more than `MIN_DATA` data share it. Otherwise it is 0 if no two
+    data have opposite signs and some lie within one scale of 0, or if their mode is practically 0.
+    Failing that, it is the mode. An invalid or very small ``pilot`` gives 0.
     """
     is_valid = np.isfinite(pilot.x).all() and (pilot.t > 0).all()
     if not is_valid or pilot.x.size < MIN_DATA:  # invalid data are refused after the pass
@@ -158,6 +163,7 @@ def _unwrap_data_array(x: xr.DataArray, dt: Any) -> tuple[Any, Any]:
     x = x.transpose(..., "time", missing_dims="ignore")
     if isinstance(dt, xr.DataArray):
         dt = dt.variable.set_dims(x.dims).data if dt.ndim else dt.data
+    # Simulated variables keep the first time of their mesh in the encoding, under this key.
     simulated = FIRST_TIME_KEY in x.encoding and x.name == "increment" and "time" in x.indexes
     if simulated and x.encoding[FIRST_TIME_KEY] == 0 == x["time"].values[0]:
         if np.shape(dt)[-1:] == (x.sizes["time"],):
@@ -204,8 +210,8 @@ def _as_real_array(name: str, given: Any) -> Any:
 def _as_steps(dt: Any, shape: tuple[int, ...]) -> Any:
     """Return ``dt`` as an array that broadcasts to data of the given ``shape``, or raise.
 
-    Equal steps become an array with no dimensions. A large Dask array stays lazy, and its values
-    are checked after binning.
+    Steps that differ only by rounding are made equal, and if all are equal the result has no
+    dimensions. A large Dask array stays lazy, and its values are checked after binning.
     """
     if np.ndim(dt) == 0 and not isinstance(dt, pd.Timedelta | np.timedelta64):
         return np.array(_checks.magnitude("dt", dt))
@@ -258,7 +264,7 @@ def _check_not_levels(head: IncrementArrays) -> None:
 
     Levels have a high rank correlation between neighbours in time. So have increments that were
     sorted, which are valid data. Monotone data are therefore accepted, with a warning if they are
-    nonnegative, since they could then be a running total.
+    nonnegative, since they could then be a running total. Series shorter than `MIN_DATA` pass.
     """
     x = head.x / head.t
     if x.shape[-1] < MIN_DATA:

@@ -2,6 +2,11 @@
 
 The panels are those of `tlevy_dask.plot`, which compare one sample with one law. So data with
 different steps are first mapped to the median step, and data on an atom are left out.
+
+``data.t`` has dimensions only if the steps differ. A `WeightedSample` holds the distinct pairs of
+an increment and its step, with their counts as ``weights``, and ``on_atom`` marks those on the
+atom. The atom of X_t lies at the constant term of its cumulant function, ``cgf_of(process,
+t).location``.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -67,7 +72,7 @@ def _map_to_one_law(process: Any, law: Any, data: IncrementArrays, has_atom: boo
     """Return the data that are not on the atom, as draws that have ``law`` if the fit is right.
 
     If the steps differ, each datum x with the step t becomes law.ppf(F_t(x)), where F_t is the
-    fitted cdf of that step.
+    fitted cdf of that step, conditional on not being at the atom.
     """
     sample = WeightedSample.from_arrays(*data)
     on_atom = sample.has_drift(cgf_of(process, 1.0).location) & has_atom

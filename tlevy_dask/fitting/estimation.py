@@ -4,6 +4,11 @@
 the regular or the nonregular local search. The covariance of the coordinates is converted to that
 of the parameters by the delta method. `result.fit` calls this once, and `bootstrap` for each
 simulated sample.
+
+The *coordinates* are the dimensionless variables in which the search moves. A law is *nonregular*
+if its density has a cusp, a pole or a very narrow spike. Data are *tied* if they have the same
+increment per unit of time. The *smoothed* likelihood is that of the law plus a little normal noise,
+which no pole makes infinite. A *flat* direction is one along which the likelihood hardly curves.
 """
 
 from dataclasses import dataclass, replace
@@ -60,7 +65,8 @@ def estimate_parameters(
     If the search ends with a pole on tied data, there are three cases. If the ties are rounded
     draws from a true pole, the smoothed likelihood is maximised. Otherwise the search is repeated
     without the ties, and continued from there with all data. If that ends at a regular law, it is
-    the estimate. If the ties attract the pole again, the fit without them is returned.
+    the estimate. If the ties attract the pole again, the fit without them is returned. The
+    first and the last case are substitutes, which carry a warning and count as not converged.
     """
     search = ties.prepare_search(model, sample, start)
     start = {name: value for name, value in start.items() if name in search.model.free}
@@ -112,7 +118,7 @@ def _delta_method(search: LikelihoodSearch, fitted: FittedMaximum) -> MleResult:
     C is the covariance of the coordinates, and J the Jacobian of the parameters. A parameter gets
     no standard error if it is on a bound, or if a flat direction of the likelihood changes it.
     """
-    reparam, maximum, loglik = fitted
+    reparam, maximum, loglik = fitted  # `reparam` maps the coordinates `maximum.u` to a law
     names = list(search.model.free)
     jacobian = _parameter_jacobian(fitted, names)
     cov = jacobian @ maximum.cov @ jacobian.T

@@ -4,6 +4,11 @@
 parameters, so the search runs on it. `TableLikelihood` reads the checked tables behind
 ``process.marginal(t)``. It is slow and accurate, so it verifies the result and gives the reported
 value. Both count a datum on an atom of the law by its probability, and any other by its density.
+
+A *point* is a distinct pair of an increment ``x`` and its step ``t``. A *trial law* is the law over
+the sample's median step of the process ``law.process``, which is ``law.base`` plus a drift. Its
+*origin* is the constant term of its cumulant function, where an atom or a pole may lie. The *mass*
+at the distance r from the centre of the FFT's grid is r times the density.
 """
 
 import math
@@ -27,6 +32,7 @@ COARSE_SPACING, FINE_SPACING = 0.04, 0.01
 # the log step, and are interpolated by a polynomial through this many nodes.
 _NODE_SPACING, _STENCIL_SIZE = 6, 6
 # The grid covers distances from this many widths of the sample's peak to this many times its range.
+# The width of the peak is the median distance of the data from their mode.
 _NEAREST_IN_WIDTHS, _FARTHEST_IN_RANGES = 1e-6, 30.0
 # Smaller distances would need frequencies that overflow.
 _MIN_DISTANCE = 1e-280
@@ -115,6 +121,7 @@ class FftLikelihood:
         z = frequency_grid(self._nearest_distance(law), reach * self._sample_range, self.spacing)
         log_cf, origin = self._log_cf_at_nodes(law, z)
         densities = LogGridDensities.from_log_cf(z, self.spacing, log_cf)
+        # Each point uses the velocity at a middle node of its stencil.
         velocity = _bulk_velocities(z, log_cf, nodes)[indices[len(indices) // 2]]
         steps = self._relative_steps
         return densities, self.sample.x - origin * steps + velocity * (nodes[indices] - steps)
@@ -122,7 +129,8 @@ class FftLikelihood:
     def _nearest_distance(self, law: TrialLaw) -> float:
         """Return the smallest distance from the origin that the grid must resolve.
 
-        Without smoothing the density may have a pole there, so the grid reaches the nearest datum.
+        Without smoothing the density may have a pole there. So if the origin is known before the
+        characteristic function is evaluated, the grid also reaches the nearest datum not on it.
         """
         shortest_step = self._interpolation.nodes[0]
         nearest = _NEAREST_IN_WIDTHS * self.sample.peak_width * min(shortest_step, 1)
@@ -230,6 +238,8 @@ class TableLikelihood:
         """Write into ``logliks`` the entries of all points whose step is among ``steps``.
 
         A point gets its log probability if it lies on an atom, and otherwise its log density.
+        ``logpmf`` takes offsets from the table's origin. ``extended_logpdf`` takes x itself, and
+        approximates a tail in which the density underflows.
         """
         rate = atom_rate(law.base)
         for step in steps.tolist():

@@ -90,7 +90,8 @@ class LogGridDensities:
     def log_mass_and_distance(self, laws: Ints, x: Floats) -> tuple[Floats, Floats]:
         """Return log(r f) and log r for each ``x``, under the law whose index is in ``laws``.
 
-        Their difference is the log density. The mass is smoothly kept above `MASS_FLOOR`.
+        Their difference is the log density. The mass is smoothly kept above `MASS_FLOOR`, and r is
+        no less than the law's entry in ``min_distances``.
         """
         log_masses = np.log(np.square(self.masses) + MASS_FLOOR**2) / 2
         positions, log_r = self._grid_positions(laws, x)
@@ -133,7 +134,8 @@ def _choose_centres(z: Floats, log_cf: Complexes) -> Floats:
 
     That is 0 if possible, since a density may be singular there. If the bulk of a law is far from
     0, its phase changes by a radian or more between neighbouring frequencies, which the grid cannot
-    resolve. Such a law is centred on its bulk, at phase / z for a high frequency z.
+    resolve. Such a law is centred on its bulk, at phase / z for the highest frequency z at which
+    log |phi| exceeds `_LOG_CF_FOR_CENTRE`.
     """
     significant = log_cf.real[:, 1:] > _LOG_CF_SIGNIFICANT
     largest_phase_step = np.where(significant, abs(np.diff(log_cf.imag)), 0).max(axis=1)
@@ -146,7 +148,9 @@ def _min_distances(z: Floats, spacing: float, masses: Floats) -> Floats:
     """Return, for each law, the distance from its centre within which its density is held constant.
 
     Near the centre of a bounded density, the mass r f(r) sinks into the error of the transform. The
-    limit is set by `_CONSTANT_DENSITY_LIMIT`, but is no less than the grid resolves.
+    result is the least r whose mass exceeds `_CONSTANT_DENSITY_LIMIT`, or that fraction of the r of
+    the largest mass if this is smaller. It is at least the smallest distance that the grid
+    resolves, which is about exp(`_KERNEL_LOG_END`) / z[-1].
     """
     resolved = masses.max(axis=0)[:, : -round(_KERNEL_LOG_END / spacing)]
     n_resolved = resolved.shape[1]

@@ -7,7 +7,8 @@ is refined by BFGS updates. At the end a finite-difference Hessian gives the cov
 gain that a Newton step predicts tells whether the maximum has been reached.
 
 Coordinates ``u`` are dimensionless and of order 1. This module knows nothing of processes: `search`
-and `nonregular_mle` give it a function from coordinates to the log-likelihood of each point.
+and `nonregular_mle` give it a function from coordinates to the log-likelihood of each point. A
+*point* of the sample is a distinct datum, and its weight is the number of data that it stands for.
 """
 
 import math
@@ -31,7 +32,8 @@ _HESSIAN_STEP_IN_STDERRS = 0.3
 _HESSIAN_STEP_RANGE = 2e-4, 2e-3
 # While a step gains more log-likelihood than both of these, the maximum is far and BHHH is used.
 _LARGE_GAIN, _LARGE_GAIN_PER_DATUM = 1.0, 2e-4
-# Stop if four iterations together gain less than 1e-3, as they do on a ridge that never ends.
+# Stop if four iterations together gain less than 1e-3, as they do on a ridge that never ends. The
+# test begins after twice that many iterations.
 _STALL_ITERATIONS, _STALL_GAIN = 4, 1e-3
 # A point is a maximum if a Newton step predicts a smaller gain in log-likelihood than this.
 _NEWTON_GAIN_TOL = 1e-3
@@ -84,7 +86,7 @@ class Objective:
         information = None
         for _ in range(_MAX_ASCENTS):
             u, logliks, _ = self.ascend(
-                u, logliks, max_iterations, _NEWTON_GAIN_TOL**2, information
+                u, logliks, max_iterations, tol=_NEWTON_GAIN_TOL**2, information=information
             )
             u, logliks = self._snap_to_bounds(u, logliks)
             maximum, information, newton_gain = self._assess_maximum(u, logliks)
@@ -115,6 +117,8 @@ class Objective:
             scores = self._scores(u, logliks, score_steps)
             previous_gradient, gradient = gradient, scores @ self.weights
             bhhh = (scores * self.weights) @ scores.T
+            # Each standard error is taken with the other coordinates held fixed, as if there were
+            # at most `_DATA_AT_FULL_PRECISION` data, and with an information of at least 1.
             stderrs = np.sqrt(self._tolerance_factor / np.maximum(np.diag(bhhh), 1))
             score_steps = np.maximum(_SCORE_STEP_IN_STDERRS * stderrs, _MIN_SCORE_STEP)
             if information is None or (gains and gains[-1] > large_gain):
@@ -204,7 +208,9 @@ class Objective:
         """Measure the Hessian at ``u``, and judge whether ``u`` is a maximum.
 
         Return the result, an information matrix from which an ascent can go on, and the gain that
-        a Newton step predicts. If that gain is within the tolerance, the result includes the step.
+        a Newton step predicts. If that gain is within the tolerance, the result includes the step
+        where that raises the objective. If a neighbour of ``u`` is infeasible, the result is not
+        converged, and the gain is given as 0, which ends `maximize`.
 
         Parameters may be so correlated that differences along the coordinates would lose the weak
         directions to rounding. So the Hessian is taken along the eigenvectors of the BHHH matrix,
@@ -336,8 +342,9 @@ def _bounded_step(gradient: Floats, information: Floats, radius: float, limits: 
 def _levenberg_step(gradient: Floats, information: Floats, radius: float) -> Floats:
     """Maximise the quadratic model within a ball of the given ``radius``.
 
-    The step solves (information + damping I) step = gradient, with the least damping that keeps it
-    in the ball. The damping is the root of 1 / radius - 1 / |step|, which is nearly linear.
+    The model is gradient @ step - step @ information @ step / 2. The step solves
+    (information + damping I) step = gradient, with the least damping that keeps it in the ball.
+    That damping is 0, or else the root of 1 / radius - 1 / |step|, which is nearly linear.
     """
     curvatures, axes = np.linalg.eigh(information)
     curvatures = np.maximum(curvatures, 0) + _NEWTON_GAIN_TOL**2  # no direction is quite flat
@@ -346,9 +353,9 @@ def _levenberg_step(gradient: Floats, information: Floats, radius: float) -> Flo
     def excess_length(damping: float) -> float:
         """Return a number that is positive if the step with this damping leaves the ball."""
         length = float(np.linalg.norm(along_axes / (curvatures + damping)))
-        return 1 / radius - 1 / max(length, 1e-300)
+        return 1 / radius - 1 / max(length, 1e-300)  # the length is 0 for a gradient of 0
 
-    enough_damping = 2 * np.linalg.norm(along_axes) / radius
+    enough_damping = 2 * np.linalg.norm(along_axes) / radius  # gives |step| <= radius / 2
     damping = (
         optimize.brentq(excess_length, 0, enough_damping, rtol=1e-3) if excess_length(0) > 0 else 0
     )

@@ -29,8 +29,9 @@ class ModelSpec:
     def from_arguments(cls, family: type[Process], fixed: Any, start: Any) -> "ModelSpec":
         """Check the caller's mappings ``fixed`` and ``start``, and add the family's own choices.
 
-        A family may keep a parameter at its default. The caller frees that parameter by naming it
-        in ``start``, or by fixing one of the parameters that can stand in for it.
+        A family may keep a parameter at its default, for the reason ``scale.fixed_because``. The
+        caller frees that parameter by naming it in ``start``, or by fixing one of the parameters
+        in ``scale.unless_fixed``, from which the data could not tell it apart.
         """
         parameters = parameters_of(family)
         fixed = _check_parameter_names("fixed", fixed, family)

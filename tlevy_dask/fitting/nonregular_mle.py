@@ -11,6 +11,10 @@ itself is chosen by a search over a list of locations for the singularity:
 3. If it has only a cusp, the maximum has the cusp on a datum, so the best nearby datum is found.
 
 `estimation` calls this when `LikelihoodSearch.is_nonregular` holds.
+
+The *smoothed* likelihood is that of the law plus a little normal noise. The search moves in
+dimensionless *coordinates* ``u``, which ``reparam`` maps to laws. Here the drift's coordinate gives
+the *location* of the singularity over the median step, in units of ``sample.peak_width``.
 """
 
 import math
@@ -42,6 +46,7 @@ _POLE_LOG_RATIO = 1.0
 
 def smoothed_maximum(search: LikelihoodSearch, process: Process) -> FittedMaximum:
     """Maximise the smoothed likelihood, with the location of the singularity as a coordinate."""
+    # With no reference frequency, the drift's coordinate locates the singularity and not the bulk.
     reparam = replace(search.reparam, reference_frequency=None)
     objective, u = objective_and_start(reparam, search.smoothed_likelihood, process)
     logliks = objective.pointwise(u)
@@ -53,15 +58,18 @@ def smoothed_maximum(search: LikelihoodSearch, process: Process) -> FittedMaximu
 def nonregular_maximum(search: LikelihoodSearch, process: Process) -> tuple[FittedMaximum, bool]:
     """Fit from ``process`` by the steps in this module's docstring.
 
-    The flag is True if the density has a pole, in which case the result holds the drift fixed.
+    The flag is True if the result is the fit of step 1, which holds the drift fixed. That is so if
+    the density has a pole, or if the accurate tables give no finite likelihood after step 3.
     """
     drift_name, sample = search.model.drift_name, search.sample
     assert drift_name
     reparam, smoothed, _ = smoothed_maximum(search, process)
     objective, _ = objective_and_start(reparam, search.smoothed_likelihood, process)
     i = reparam.names.index(drift_name)
+    # The covariance is 0 if the data do not determine the drift, and 1 / n then takes its place.
     drift_variance = smoothed.cov[i, i] or 1 / sample.n
-    # How each coordinate follows the drift's along the ridge of the smoothed likelihood.
+    # How each coordinate follows the drift's along the ridge of the smoothed likelihood. If that
+    # maximum was not confirmed, only the drift moves.
     if smoothed.converged:
         regression = smoothed.cov[i] / drift_variance
     else:
@@ -85,7 +93,8 @@ def nonregular_maximum(search: LikelihoodSearch, process: Process) -> tuple[Fitt
         radius = n_stderrs * math.sqrt(drift_variance) * sample.peak_width
         return moved_to(_coarse_to_fine_argmax(loglik, locations, centre, radius))
 
-    data = sample.drift_counts[0] * sample.median_step  # the locations that meet a datum
+    # The locations that meet a datum are the distinct values of x / t, times the median step.
+    data = sample.drift_counts[0] * sample.median_step
     midpoints = (data[1:] + data[:-1]) / 2
     _, law = best_among(midpoints, smoothed.u, _MIDPOINT_SEARCH_STDERRS)
     model = search.model.with_fixed(drift_name, getattr(law.process, drift_name), reason="")
@@ -129,9 +138,10 @@ def _has_pole(process: Process, sample: WeightedSample) -> bool:
     the distance of the nearest datum. A law with an atom counts as having a pole.
     """
     step = float(sample.t[0])
-    origin = TrialLaw(process, step).base_cgf.location
+    origin = TrialLaw(process, step).base_cgf.location  # where the singularity lies
     gap = abs(sample.x - origin * sample.t / step).min()
     at_origin, *beside = density_of(process, step).extended_logpdf(
         origin + np.array([0, gap, -gap])
     )
+    # The atom of X_t has the mass exp(-atom_rate * t), so a finite rate means that there is one.
     return atom_rate(process) < math.inf or bool(at_origin > max(beside) + _POLE_LOG_RATIO)

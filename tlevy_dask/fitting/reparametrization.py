@@ -4,6 +4,10 @@ Each parameter declares its domain, and its natural unit for data of a given sca
 coordinate is the parameter in that unit, or a logarithm of that if the domain is a half-line. The
 optimiser thus sees a box of coordinates of order 1, whatever the family and the units of the data.
 `search` and `nonregular_mle` use a `Reparametrization` to go between coordinates and laws.
+
+The sample gives three lengths, all over its median step: ``scale`` is a robust standard deviation,
+``peak_width`` is the median distance from the mode, and ``location_stderr`` is that width divided
+by sqrt(n).
 """
 
 import math
@@ -66,8 +70,10 @@ class LazyParameters(dict[str, Any]):
 class Reparametrization:
     """The map between a vector ``u`` of coordinates and a law of ``model``, scaled to ``sample``.
 
-    The coordinate of a free drift does not give that parameter. It gives the location of the law
-    at ``reference_frequency``, as `trial_law` defines it, in widths of the sample's peak.
+    The coordinate of a free drift does not give that parameter. It gives the offset of the law's
+    location from the sample's mode, in widths of the sample's peak. The location is
+    arg(phi(z)) / z, where phi is the characteristic function over the median step and z is
+    ``reference_frequency``. If z is None, it is the constant term of the cumulant function.
     """
 
     model: ModelSpec
@@ -115,7 +121,8 @@ class Reparametrization:
 
         That frequency maximises z**3 |phi(z)|**2, which by Parseval's identity is the contribution
         of each log frequency to the integral of the squared slope of the density. The location at
-        that frequency is nearly uncorrelated with the other parameters.
+        that frequency is nearly uncorrelated with the other parameters. The candidates run from a
+        tenth of the inverse of the data's spread up to 1 / ``location_stderr``.
         """
         sample = self.sample
         lowest = 0.1 / max(sample.scale, sample.peak_width)
@@ -155,7 +162,8 @@ def _transform_for_domain(
 
     On a short interval, or one with no lower end, the value is ``unit * u``. On a half-line above
     ``low`` it is ``low + unit * exp(u)``. If ``low`` itself is allowed, sinh replaces exp, so that
-    u = 0 reaches it.
+    u = 0 reaches it, and the unit is multiplied by `_LINEAR_ZONE`. The unit and the domain may
+    depend on ``values``, which holds the other parameters.
     """
     assert parameter.scale
     unit = parameter.scale.unit(scale, step, values)

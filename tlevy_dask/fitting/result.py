@@ -114,7 +114,7 @@ def _check_family(family: Any) -> type[Process]:
     if not (isinstance(family, type) and issubclass(family, Process)):
         shown = repr(family) if isinstance(family, str | type) else f"a {type(family).__name__}"
         raise TypeError(f"family must be a class of processes, such as tl.CGMY, but is {shown}.")
-    require_feature(family, "fit")
+    require_feature(family, "fit")  # raises for a kind of process that cannot be fitted
     return family
 
 
@@ -155,6 +155,8 @@ class Fit:
         self._sample, self._data = sample, data
         self.process: Any = result.process
         self.params = {name: getattr(self.process, name) for name in parameters_of(model.family)}
+        # A drift that the fit fixed, on an atom or beside a pole, may be missing from the result's
+        # names. It gets NaN in the covariance, and counts as a parameter in the AIC and the BIC.
         names = list(model.free)
         cov = pd.DataFrame(result.cov, result.names, result.names)
         self.cov = cov.reindex(index=names, columns=names)
@@ -194,6 +196,7 @@ class Fit:
 
     def _title(self) -> str:
         """Return the line above the table: the family, the number of data and their steps."""
+        # Lazy steps are not read again. The sample has them in memory, though perhaps binned.
         t = self._data.t if isinstance(self._data.t, np.ndarray) else self._sample.t
         steps = np.unique([t.min(), t.max()])
         dt = " to ".join(f"{step:.6g}" for step in steps)

@@ -40,7 +40,10 @@ class WeightedSample:
 
     @classmethod
     def from_arrays(cls, x: ArrayLike, t: ArrayLike, weights: ArrayLike = 1.0) -> "WeightedSample":
-        """Broadcast the arrays, sort the points, and add up the weights of equal points."""
+        """Broadcast the arrays, sort the points, and add up the weights of equal points.
+
+        Steps that differ only by rounding are first replaced by the smallest of them.
+        """
         xs, ts, ws = (
             a.ravel() for a in np.broadcast_arrays(x, merge_close_steps(t, STEP_RTOL), weights)
         )
@@ -129,7 +132,7 @@ class WeightedSample:
     @cached_property
     def scale(self) -> float:
         """The size of an increment over the median step: for normal data, about their sigma."""
-        return self._deviation_quantile(_SCALE_LEVEL) / 2
+        return self._deviation_quantile(_SCALE_LEVEL) / 2  # 95% of normal data are within 2 sigma
 
     @cached_property
     def peak_width(self) -> float:

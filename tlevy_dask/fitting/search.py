@@ -4,6 +4,13 @@
 likelihood, because the true one is infinite wherever a pole of the density lies on a datum.
 `LikelihoodSearch.refine` then maximises the true likelihood nearby, and checks the fast densities
 against the accurate tables. `estimation` calls both stages, and decides what happens between them.
+
+A *point* of the sample is a distinct pair of an increment and its step, weighted by its number of
+data. The optimiser moves in dimensionless *coordinates* ``u``, which a `Reparametrization` maps to
+laws. The drift's coordinate gives the *location* arg(phi(z)) / z, where phi is the characteristic
+function over the median step and z is the *reference frequency*. ``adapted_to`` chooses the z that
+best locates a given law. The *smoothing* is the standard deviation of a normal noise that is added
+to the law over the median step.
 """
 
 import math
@@ -85,7 +92,11 @@ class LikelihoodSearch:
         return FftLikelihood(sample, self.on_atom, smoothing)
 
     def global_search(self, start: dict[str, Any]) -> Process:
-        """Return the best maximum of the smoothed likelihood that the best guesses lead to."""
+        """Return the best maximum of the smoothed likelihood that the best guesses lead to.
+
+        The guesses are the family's starting values, with the caller's ``start`` in place of those
+        that it names. Raise if no guess has a finite likelihood.
+        """
 
         def loglik(law: TrialLaw) -> float:
             logliks = logliks_if_feasible(self.smoothed_likelihood, lambda: law)
@@ -138,6 +149,8 @@ class LikelihoodSearch:
             return False
         sample = self.sample
         steps = sample.t / sample.median_step
+        # |phi| is computed at 50 steps at most, and interpolated. The noise is proportional to the
+        # step, and multiplies phi by exp(-4.5) at the frequency that is tested.
         step_grid = np.unique(np.geomspace(steps[0], steps[-1]))
         law = TrialLaw(process, sample.median_step)
         log_cf, _ = law.log_cf_and_origin(3 / (smoothing * step_grid))
@@ -149,7 +162,8 @@ class LikelihoodSearch:
 
         The coarse FFT, the fine FFT and the tables are maximised in turn, each from the last
         result, until one agrees with the tables at its maximum. The log-likelihood of the result
-        always comes from the tables.
+        always comes from the tables. A result that does not agree counts as not converged. Raise if
+        the tables can evaluate none of the maxima.
         """
         sample = self.sample
         tables = TableLikelihood(sample, self.on_atom)
@@ -186,8 +200,9 @@ class LikelihoodSearch:
 
         The FFT has a floor under its density, so its maximum may leave a datum outside the support,
         or may be a law too extreme to tabulate. First the parameters are moved, by growing
-        fractions, towards the middle of their ranges. Then the location is moved either way, by
-        growing distances. If nothing helps, ``process`` is returned unchanged.
+        fractions, towards the coordinates nearest to 0 that are 0.5 inside their bounds. Then a
+        free location is moved either way, by 1/16 to 4 widths of the sample's peak. If nothing
+        helps, ``process`` is returned unchanged.
         """
         reparam = self.reparam.adapted_to(process)
         tables = TableLikelihood(self.sample, self.on_atom)

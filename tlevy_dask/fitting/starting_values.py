@@ -1,9 +1,10 @@
 """Starting values for the search, from the guesses that a family declares for its parameters.
 
 A guess is a multiple of the parameter's natural unit, which depends on a scale of the data and on a
-step of time. Guess i takes the i-th value of every parameter. The sample's own scale and step may
-suit a guess badly, so a greedy search rescales both by powers of 3. `search` starts from the
-results, and `ties` uses the plain guesses to learn the support and the atoms of a family.
+step of time. Guess i takes the i-th value of every parameter, and a shorter list of values repeats.
+The sample's own scale and step may suit a guess badly, so a greedy search rescales both by powers
+of 3. `search` starts from the results, and `ties` uses the plain guesses to learn the support and
+the atoms of a family.
 """
 
 import math
@@ -59,11 +60,12 @@ def guessed_law(
         return guesses[index % len(guesses)] * parameter_scale.unit(scale, step, others)
 
     given = {name: _checks.real(f"{name} in start", value) for name, value in start.items()}
+    # A unit may depend on other parameters, so each missing value is guessed when it is first read.
     values = LazyParameters(model.fixed | given, guess)
     parameters = model.fixed | {name: values[name] for name in model.free}
     if model.drift_name in start:  # the caller's drift is the parameter, and not a location
         return TrialLaw(model.family(**parameters), sample.median_step)
-    return reparam.law_with(parameters)
+    return reparam.law_with(parameters)  # takes a free drift's value as the location of the bulk
 
 
 def best_rescaled_guess(

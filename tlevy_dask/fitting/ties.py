@@ -3,6 +3,10 @@
 Data are *tied* if they have the same drift x / t, as zero returns do. Ties may be an atom of the
 law, which `prepare_search` decides. Otherwise they can attract a pole of the density, where the
 likelihood is unbounded, which `ties_at_singularity` detects. `estimation` calls this module.
+
+A *guess* is one of the sets of starting values that a family declares. A process has an atom if its
+`atom_rate` is finite. It is *nonregular* if its density has a cusp, a pole or a very narrow spike.
+``sample.has_drift(d)`` marks the points, which are distinct pairs (x, t), with x = d t.
 """
 
 import math
@@ -42,8 +46,9 @@ def prepare_search(
 
     An atom can lie at the fixed drift, or for a free drift at the commonest value, which must be
     repeated. The data there are taken for an atom if some guess of the family has one, and if they
-    are numerous, or lie at the end of the data, or every guess has an atom. A free drift is then
-    fixed at the atom.
+    are numerous, or every guess has an atom, or the drift is fixed and all other data lie on one
+    side of it. A free drift is then fixed at the atom. The support is checked only for a fixed
+    drift, since a free one can move it.
     """
     without_atom = LikelihoodSearch(model, sample, np.zeros(sample.x.size, bool))
     processes = _guessed_processes(without_atom, start)
@@ -67,13 +72,20 @@ def prepare_search(
 
 
 def ties_at_singularity(search: LikelihoodSearch, process: Process) -> Mask:
-    """Mark the tied points on which a cusp or a pole of ``process`` lies, if there are any."""
+    """Mark the tied points on which a cusp or a pole of ``process`` lies, if there are any.
+
+    With a fixed drift, these are all the points that have that drift, even a single datum. With a
+    free drift, they are the points with the commonest drift, if that stands out and the peak of the
+    law lies on it.
+    """
     sample, model = search.sample, search.model
     no_points = np.zeros(sample.x.size, bool)
     if not search.is_nonregular(process):
         return no_points
     if not model.drift_is_free:
         return sample.has_drift(model.fixed_drift)
+    # The peak is located by arg(phi(z)) / z, where phi is the characteristic function. At so high
+    # a frequency z, only the sharpest feature of the density contributes to phi.
     peak = TrialLaw(process, sample.median_step).location_at(1 / sample.location_stderr)
     distance = abs(peak - sample.commonest_drift * sample.median_step)
     peak_is_on_tie = distance < _PEAK_ON_TIE_STDERRS * sample.location_stderr
@@ -113,7 +125,8 @@ def _has_outstanding_tie(sample: WeightedSample, min_fraction: float) -> bool:
     """Tell whether the commonest drift holds ``min_fraction`` of the data, and stands out.
 
     Rounding and binning repeat all values alike. So the commonest must be much more common than
-    its two neighbours on each side, unless it is common enough to be an atom.
+    the median of its two neighbours on each side, unless it is common enough to be an atom. In
+    either case it needs `_MIN_TIES` data.
     """
     _, counts = sample.drift_counts
     top = int(np.argmax(counts))
@@ -125,7 +138,9 @@ def _has_outstanding_tie(sample: WeightedSample, min_fraction: float) -> bool:
 def _guessed_processes(search: LikelihoodSearch, start: dict[str, Any]) -> list[Process]:
     """Return a process for each guess that the family accepts, as examples of the model.
 
-    If the family accepts none, even when they are narrowed, its own error is raised.
+    The caller's ``start`` values replace guessed ones, and a free drift is otherwise 0. If the
+    family accepts none, even when they are narrowed, its own error is raised. A process in R^d
+    raises too.
     """
     processes, errors = [], []
     for scale_power in _GUESS_SCALE_POWERS:
@@ -162,7 +177,7 @@ def _check_support(processes: list[Any], sample: WeightedSample) -> None:
     drifts = sample.x / sample.t
     outside = np.ones(sample.x.size, bool)
     for process in processes:
-        low, high = process.marginal().support()
+        low, high = process.marginal().support()  # at time 1, so it bounds x / t
         inside = (low < drifts) & (drifts < high)
         if atom_rate(process) < math.inf:
             inside |= sample.has_drift(low) | sample.has_drift(high)

@@ -5,9 +5,9 @@ index a skewed law moves far when any other parameter changes. So the search use
 follows the bulk of the law: arg(phi(z)) / z, where phi is the characteristic function over one step
 and z is a *reference frequency*. For a symmetric law, that is the centre at every z.
 
-The *origin* of a law is the constant term of its cumulant function. If the jumps have finite
-variation, the origin is the point at which the density may have a cusp, a pole or an atom. With no
-reference frequency, the location is that origin.
+The *origin* of a law is the constant term of its cumulant function, which `CumulantFunction` calls
+``location``. If the jumps have finite variation, the origin is the point at which the density may
+have a cusp, a pole or an atom. With no reference frequency, a trial law's location is that origin.
 
 `reparametrization` makes these laws, and `likelihood` evaluates them.
 """

@@ -39,7 +39,11 @@ class AtomSplit(NamedTuple):
 
 
 def split_atoms(x: xr.DataArray, law: Any) -> AtomSplit:
-    """Find the atoms of ``law``, which may be None, and separate the draws ``x`` on them."""
+    """Find the atoms of ``law``, which may be None, and separate the draws ``x`` on them.
+
+    A draw is on an atom if it is within rounding of it, relative to the atom farthest from 0. A law
+    that lacks the method ``pmf`` or ``pdf`` is taken to have no atoms.
+    """
     locations = np.empty(0)
     if hasattr(law, "pmf") and hasattr(law, "pdf"):
         quantiles = np.unique([law.ppf(_SEARCH_LEVELS), law.isf(_SEARCH_LEVELS)])
@@ -53,7 +57,7 @@ def split_atoms(x: xr.DataArray, law: Any) -> AtomSplit:
     edges = np.column_stack([locations - abs_tol, locations + abs_tol]).ravel()
     counts = histogram(x, edges, dim=x.dims)
     n_on_atoms = counts["count"].values[::2]
-    size = x.size - int(counts.missing)
+    size = x.size - int(counts.missing)  # the draws that are not NaN
     is_off_atoms = xr.apply_ufunc(
         lambda values: np.searchsorted(edges, values, "right") % 2 == 0,
         x,
@@ -71,7 +75,8 @@ def split_atoms(x: xr.DataArray, law: Any) -> AtomSplit:
 def draw_atoms(ax: "Axes", samples: list[tuple[canvas.PlotSeries, AtomSplit]]) -> None:
     """Draw a stem for the probability of each atom, and a dot for its observed frequency.
 
-    They get a second vertical axis if ``ax`` also shows a density.
+    ``samples`` pairs the colour and the label of each component with its atoms. They get a second
+    vertical axis if ``ax`` also shows a density.
     """
     with_atoms = [(series, split) for series, split in samples if split.locations.size]
     if not with_atoms:

@@ -89,7 +89,11 @@ def value_if_dataset(x: Any) -> Any:
 def split_components(
     x: xr.DataArray, dims: tuple[str, ...], color: Any = None, label: str | None = None
 ) -> list[PlotSeries]:
-    """Return a series for each component of ``x``, which may otherwise vary only along ``dims``."""
+    """Return a series for each component of ``x``, which may otherwise vary only along ``dims``.
+
+    ``color`` and ``label`` are the user's, for the whole of ``x``. Without a ``color``, each
+    component gets its own. Raise for an invalid colour, or for more than `MAX_COMPONENTS`.
+    """
     if extra := [dim for dim in x.dims if dim not in (*dims, "component")]:
         raise ValueError(
             f"A picture shows one process, but the data also varies along {extra}. Select one "
@@ -133,7 +137,8 @@ def use_symlog_if_needed(
     """Give the axes ``which`` ("y" or "xy") a symmetric log scale if outliers would hide the bulk.
 
     ``bulk`` and ``everything`` hold the central values and all the values that are drawn. The scale
-    is linear up to the first power of ten beyond the bulk, and logarithmic further out.
+    is linear up to the first power of ten beyond the bulk, and logarithmic further out, over at
+    most `MAX_DECADES`. If the bulk is empty or all 0, the axes are left as they are.
     """
     bulk_values, all_values = finite_values(bulk), finite_values(everything)
     if not len(bulk_values) or not np.abs(bulk_values).max():

@@ -3,6 +3,10 @@
 `sample_and_law` prepares the draws and the law. The sample may be larger than memory, so only a
 histogram or about a hundred exact order statistics are computed from it. The confidence bands use
 the fact that the cdf at the k-th smallest of n draws has the law Beta(k, n - k + 1).
+
+A `SampleAndLaw` is one component of the data. Its ``series`` holds the draws ``x``, their colour,
+the prefix of their legend entries, and the index of the component, which is None on the line. Its
+``law`` is a frozen distribution, or None.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -155,11 +159,14 @@ def tails(
     for sample, points in zip(samples, all_points, strict=True):
         # The two tails get different colours, unless colour already names a component or a run.
         colour_is_free = sample.series.component is None and color is None
-        _draw_tail(ax, sample, points, 1, sample.series.color)
-        _draw_tail(ax, sample, points, -1, "C1" if colour_is_free else sample.series.color)
-    if not ax.lines:
+        _draw_tail(ax, sample, points, sign=1, color=sample.series.color)
+        _draw_tail(
+            ax, sample, points, sign=-1, color="C1" if colour_is_free else sample.series.color
+        )
+    if not ax.lines:  # nothing was drawn, but a logarithmic axis needs positive limits
         ax.set_xlim(0.1, 10)
     largest_n = max(points.n for points in all_points)
+    # The view ends a little below the most extreme draw, which is drawn at 1 / n.
     ax.set(ylim=(0.3 / largest_n, 1), xscale="log", yscale="log")
     _label_only_decades(ax)
     ax.set(xlabel=f"{samples[0].axis_label}: distance from the median", ylabel="tail probability")
@@ -219,7 +226,10 @@ def qq(
 
 
 def _draw_histogram_and_pdf(ax: "Axes", sample: SampleAndLaw, counts: xr.Dataset) -> float:
-    """Draw a histogram and the exact pdf, if any. Return the pdf's largest finite value, or 0."""
+    """Draw a histogram and the exact pdf, if any. Return the pdf's largest finite value, or 0.
+
+    ``counts`` is the result of `histogram`, with the ``left`` and ``right`` edges of each bin.
+    """
     series, law, _ = sample
     edges = np.append(counts.left, counts.right[-1])
     name = f"{series.label_prefix}sample"
@@ -239,7 +249,9 @@ def _draw_tail(
 
     Each order statistic is drawn at its distance from the sample median, against the fraction of
     the draws that are at least as far out. A law adds its exact tail, and a horizontal band in
-    which each order statistic falls with the probability `BAND_COVERAGE`.
+    which each order statistic falls with the probability `BAND_COVERAGE`. Points at a distance
+    that is 0 or infinite are left out. So are those whose fraction exceeds `MAX_TAIL_PROBABILITY`,
+    except for the most extreme draw.
     """
     series, law, _ = sample
     values, ranks, n = points
@@ -262,6 +274,7 @@ def _draw_tail(
     ax.plot(grid, exact, **_exact_curve_style(ax, series, "exact" if sign < 0 else ""))
     tail_quantile = law.isf if sign > 0 else law.ppf
     p_low, p_high = _probability_band(n_beyond, n)
+    # The band is cut off at the nearest point drawn, since the axis has no distance of 0 or less.
     near = np.maximum(sign * (tail_quantile(p_high) - median), grid[0])
     far = np.maximum(sign * (tail_quantile(p_low) - median), near)
     ax.fill_betweenx(n_beyond / n, near, far, **_band_style(ax))
@@ -270,7 +283,7 @@ def _draw_tail(
 def _label_only_decades(ax: "Axes") -> None:
     """Label only powers of ten on the logarithmic x axis, since other labels would overlap.
 
-    If the data spans fewer than two powers of ten, the axis is widened to show two.
+    If fewer than two powers of ten lie within the data's range, the axis is widened to show two.
     """
     ax.xaxis.set_minor_formatter(canvas.require_matplotlib("matplotlib.ticker").NullFormatter())
     if ax.lines:
@@ -314,7 +327,7 @@ def _plotted_points(x: xr.DataArray) -> _PlottedPoints:
         lower_half = np.round(np.hstack([tail, body])).astype(np.int64)
         return np.hstack([lower_half, sizes - 1 - lower_half])
 
-    values, n = order_statistics(SampleMatrix(x, x.dims), ranks, True)
+    values, n = order_statistics(SampleMatrix(x, x.dims), ranks, skipna=True)
     if not n:
         raise ValueError("x must hold some numbers, but is all NaN.")
     distinct_ranks, first = np.unique(ranks(n.reshape(1, 1))[0], return_index=True)

@@ -3,6 +3,9 @@
 Values are taken at one time, and their law is the marginal at that time. Increments are pooled over
 all steps, and their law is the marginal of one step, or a mixture if the steps differ. Data in R^d
 is split into its components.
+
+A *frozen law* is an object with the methods of a SciPy distribution, such as ``ppf``. A *time* is a
+number in the unit of the process, to which dates and durations are converted.
 """
 
 import warnings
@@ -87,15 +90,19 @@ def samples_and_laws(
 def _increments_and_steps(x: xr.DataArray) -> tuple[xr.DataArray, float | None, Floats | None]:
     """Return the increments of known length, their common length, and the length of each step.
 
-    Exactly one of the last two is None, depending on whether all the steps are equal.
+    Exactly one of the last two is None, depending on whether all the steps are equal. The lengths
+    come from the coordinate ``time``, or from the step that a simulation recorded in the encoding
+    (`DT_KEY`) or in the attribute ``dt``. Raise if there is none of these.
     """
     if not ("time" in x.dims or DT_KEY in x.encoding or "dt" in x.attrs):
         raise ValueError(
             "These increments must have a known step length to be compared with a law. Pass it "
             "as t. If x holds values, pass x.rename('value')."
         )
+    # `RunningSum` says that these are the independent increments of a Lévy process.
     draws = extract_draws(x, RunningSum())[0]
     common_length = float(draws.lengths[0]) if draws.steps is None else None
+    # The draws come without coordinates, so the names of the components are put back.
     return draws.x.assign_coords(coords_without(x, "path", "time")), common_length, draws.steps
 
 
@@ -114,6 +121,7 @@ def _values_at_one_time(
         return x, t, f" at t = {t:g}"
     if "time" not in x.coords:
         return x, None, ""
+    # The coordinate is a scalar here, which the empty position () reads.
     t = float(times_at(x, ())) if time_is_needed or has_process_times(x) else None
     return x, t, f" at {time_text(x, ())}"
 
@@ -124,7 +132,7 @@ def _select_time(x: xr.DataArray, t: float) -> xr.DataArray:
     Dates and durations are converted to times, and the nearest must equal ``t`` but for rounding.
     """
     try:
-        if label_kind(x) == "f":
+        if label_kind(x) == "f":  # the coordinate holds numbers
             return x.sel(time=t)
         distances = np.abs(times_at(x, slice(None)) - t)
         if same_time(t, t + distances.min()):
@@ -143,7 +151,8 @@ def _exact_law(
     """Return the frozen law of one ``component`` of a process in ``dim`` dimensions.
 
     That is the marginal at ``t``, or the mixture over ``steps`` if those are given. If ``process``
-    is None or is already a frozen law, it is returned unchanged.
+    is None or is already a frozen law, it is returned unchanged. ``component`` is None for data on
+    the line. Raise if the process has another dimension than the data.
     """
     if process is None or hasattr(process, "ppf"):
         return process

@@ -1,6 +1,10 @@
 """The horizontal axis of a picture along time, for labels that are numbers, dates or durations.
 
 `trajectories` uses it to turn labels into floats that matplotlib can draw, and to title the axis.
+
+A *label* is an entry of the coordinate ``time``. ``TimeConverter(unit, origin, zone)`` measures the
+time from ``origin`` to a label, in units of ``unit`` nanoseconds. `converter_of` gives the one that
+the coordinate's attributes record, or None.
 """
 
 import datetime
@@ -40,7 +44,7 @@ class HorizontalAxis:
         self.kind = ends.dtype.kind  # "f" for numbers, "M" for dates, "m" for durations
         self.is_calendar = False
         # For labels that are neither numbers nor on a calendar.
-        self.converter = TimeConverter(1)
+        self.converter = TimeConverter(unit=1)
         self.title = "time"
         if self.kind == "f":
             return
@@ -55,7 +59,7 @@ class HorizontalAxis:
             self.converter = data_converter
             self.title = f"time, in units of {unit_text(data_converter.unit)}"
         else:
-            span_ns = TimeConverter(1, first).elapsed(last)
+            span_ns = TimeConverter(unit=1, origin=first).elapsed(last)
             unit = next((unit for unit in _UNITS if 2 * unit <= span_ns), 1)
             self.converter = TimeConverter(unit, first, zone_name)
             since = f" since {self.converter.text(first)}" if self.kind == "M" else ""

@@ -3,6 +3,10 @@
 The paths may be larger than memory. A long path is downsampled chunk by chunk: its times are split
 into buckets, and each bucket keeps only its first value, its minimum, its maximum and its last
 value. A bucket is narrower than a pixel, so the picture looks like that of the whole path.
+
+A *label* is an entry of the coordinate ``time``, and a *position* is the float at which
+`HorizontalAxis` draws it. A dataset need not store the value at time 0. `known_start` gives that
+value for a variable straight from a simulation with a fixed start, and otherwise None.
 """
 
 import math
@@ -206,7 +210,7 @@ def decomposition(ds: xr.Dataset, path: int = 0, *, ax: "Axes | None" = None) ->
     if "component" in ds.dims:
         raise ValueError("ds must have one component. Select it, as in ds.isel(component=0).")
     if "path" in ds.dims:
-        ds = _select_path(ds, _checks.count("path", path, 0))
+        ds = _select_path(ds, _checks.count("path", path, least=0))
     times, all_values = _load_downsampled([ds[name].expand_dims("path") for name in names])
     ax = canvas.axes_or_new(ax)
     styles: list[dict[str, Any]] = [
@@ -242,8 +246,9 @@ def _band_outside_previous(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the arguments of ``fill_between`` for the part of band ``k`` outside band ``k - 1``.
 
-    That part is a lower and an upper strip, which NaN separates. Whole translucent bands would
-    overlap, and so look darker than their entries in the legend.
+    ``lows`` and ``highs`` have a row for each band, from the innermost outwards. The part is a
+    lower and an upper strip, which NaN separates. Whole translucent bands would overlap, and so
+    look darker than their entries in the legend.
     """
     if k == 0:
         return times, lows[0], highs[0]
@@ -278,7 +283,10 @@ def _load_downsampled(arrays: list[xr.DataArray]) -> tuple[Floats, list[Floats]]
 
 
 def _drawn_times(x: xr.DataArray, columns: Ints | slice) -> _DrawnTimes:
-    """Return the positions of some times of ``x``, after time 0 if that is known but not stored."""
+    """Return the positions of some columns of ``x``.
+
+    Time 0 is put first if the value there is known, and the columns begin later.
+    """
     labels, zero, start = labels_at(x, columns), zero_label(x), known_start(x)
     axis = HorizontalAxis(x)
     if start is not None and labels[0] > zero:
@@ -298,7 +306,11 @@ def _bucket_columns(n_times: int, bucket_size: int) -> Ints:
 
 
 def _downsample(values: Any, chunk_sizes: tuple[int, ...], bucket_size: int) -> Any:
-    """Apply `_downsample_block` to a NumPy array, or lazily to each chunk of a Dask array."""
+    """Apply `_downsample_block` to a NumPy array, or lazily to each chunk of a Dask array.
+
+    A Dask array is first given the ``chunk_sizes`` along time. Each chunk begins a new bucket, so
+    arrays with the same chunks get the same columns.
+    """
     if isinstance(values, np.ndarray):
         return _downsample_block(values, bucket_size)
     points_per_chunk = tuple(4 * math.ceil(size / bucket_size) for size in chunk_sizes)

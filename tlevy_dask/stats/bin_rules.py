@@ -2,6 +2,8 @@
 
 Each rule gives a bin width from a few statistics of the data, which are found by streaming over
 it. `distribution.histogram` calls this when ``bins`` is a string.
+
+A `SampleMatrix` views the array ``samples.x`` as a matrix with one sample in each column.
 """
 
 import math
@@ -34,18 +36,20 @@ def bins_by_rule(samples: SampleMatrix, name: str, low: float, high: float) -> i
 
     All samples share the bins, so the rule sees the values of all samples within the range. Its
     sample size n is the mean number of those values in one sample, since each sample gets its own
-    histogram.
+    histogram. Too few data, constant data or a width of 0 give one bin.
     """
     x = samples.x.astype(float)
-    pooled = SampleMatrix(x.where((x >= low) & (x <= high)), x.dims)
-    summary = {key: float(values[0]) for key, values in describe_columns(pooled, True).items()}
+    pooled = SampleMatrix(x.where((x >= low) & (x <= high)), x.dims)  # all values as one sample
+    summary = {
+        key: float(values[0]) for key, values in describe_columns(pooled, skipna=True).items()
+    }
     n = summary["count"] / samples.n_columns
     data_range = summary["max"] - summary["min"]
     if not (n > 1 and data_range > 0):
         return 1
 
     def freedman_diaconis() -> float:
-        lower, upper = sample_quantiles(pooled, np.array([0.25, 0.75]), True).ravel()
+        lower, upper = sample_quantiles(pooled, np.array([0.25, 0.75]), skipna=True).ravel()
         return 2 * (upper - lower) / n ** (1 / 3)
 
     def doane() -> float:

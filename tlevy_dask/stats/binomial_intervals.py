@@ -10,6 +10,10 @@ the draws that are surely below it, and those that are possibly below it. Each i
 whichever count is more favourable to the law.
 
 `goodness.goodness_of_fit` calls this for each set of draws, and joins the results.
+
+The draws ``draws.x`` lie along ``path`` and ``time``. Each time has the law of some X_t, and t is
+called its *length*. Rounding may have moved a draw by ``rel_error * abs(x) + abs_error``. The
+*level* of a cut is the probability whose quantile it is.
 """
 
 import operator
@@ -46,7 +50,11 @@ ATOM_OFFSET, ATOM_OFFSET_ROUNDINGS = 1e-3, 16
 
 
 def cuts_and_probabilities(law: Any, dtype: np.dtype) -> Floats:
-    """Return three rows: the cuts for draws of ``dtype``, and the cdf and the sf at the cuts."""
+    """Return three rows: the cuts for draws of ``dtype``, and the cdf and the sf at the cuts.
+
+    The cuts are the quantiles of the frozen ``law`` at `ALL_LEVELS`, kept below overflow and moved
+    off atoms. Raise if any entry is NaN.
+    """
     cuts = np.concatenate([law.ppf(TAIL_LEVELS), law.ppf(BODY_LEVELS), law.isf(TAIL_LEVELS[::-1])])
     limit = _largest_cut(dtype)
     cuts = _move_off_atoms(law, np.maximum.accumulate(cuts.clip(-limit, limit)), dtype)
@@ -81,6 +89,7 @@ def compare_with_step_quantiles(
     """Test increments that were stored as ``dtype``, with each step cut at its own quantiles."""
     abs_error = 0 if draws.abs_error is None else draws.abs_error
     underflow = _underflow_error(dtype)
+    # `count_below` first shifts each quantile by a relative and an absolute amount.
     *surely_below, n = quantiles.count_below(draws.x + abs_error, -draws.rel_error, -underflow)
     *possibly_below, _ = quantiles.count_below(draws.x - abs_error, draws.rel_error, underflow)
     # The table does not give the ends of the support, so the first and last cuts are infinite.
@@ -90,8 +99,8 @@ def compare_with_step_quantiles(
         np.r_[0, surely_below, n],
         np.r_[0, possibly_below, n],
         cdf,
-        cdf[::-1],
-        quantiles.sampler.tv_error,
+        sf=cdf[::-1],  # the levels are symmetric about 1/2
+        cdf_abs_error=quantiles.sampler.tv_error,  # the table's error in total variation
     )
 
 
@@ -117,6 +126,7 @@ def _move_off_atoms(law: Any, cuts: Floats, dtype: np.dtype) -> Floats:
     distinct = np.unique(cuts)
     gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
     nearest_gap = np.minimum(gaps[:-1], gaps[1:])[np.searchsorted(distinct, cuts)]
+    # If all cuts are equal there is no gap, and 1 + |cut| takes its place.
     offset = np.where(np.isfinite(nearest_gap), nearest_gap, 1 + abs(cuts)) * ATOM_OFFSET
     offset += ATOM_OFFSET_ROUNDINGS * float_info(dtype).eps * abs(cuts)
     middle_of_jump = law.cdf(cuts) - masses / 2
@@ -152,7 +162,8 @@ def _region_results(
     p_too_few = stats.binom.cdf(max_count, n, np.maximum(mass - mass_error, 0))
     pvalues = 2 * np.minimum(p_too_many, p_too_few)
     observed = np.where(p_too_many < p_too_few, min_count, max_count)
-    # P-values may underflow to 0. The distance in standard errors then breaks the tie.
+    # P-values may underflow to 0. The distance in standard errors then breaks the tie. Adding 1 to
+    # the variance keeps that distance finite for a mass of 0 or 1.
     z_score = np.abs(observed - n * mass) / np.sqrt(n * mass * (1 - mass) + 1)
     worst_first = np.lexsort([-z_score, pvalues])
     worst = np.array([worst_first[region[worst_first] == k][0] for k in range(len(REGIONS))])
@@ -178,7 +189,7 @@ def _tested_intervals(n_cuts: int) -> tuple[Ints, Ints, Ints]:
     pairs = {(0, j) if 2 * j <= last else (j, last) for j in range(1, last)}
     # Central intervals detect a wrong scale.
     pairs |= {(i, last - i) for i in range(first_body_cut, last // 2)}
-    # Windows of 1, 2, 4, ..., 32 cells, which overlap by half, detect a local fault.
+    # Windows of 1, 2, 4, ..., 32 gaps between cuts, which overlap by half, detect a local fault.
     for width in (1 << k for k in range(BODY_PARTS.bit_length() - 1)):
         pairs |= {(i, i + width) for i in range(1, last - width, max(width // 2, 1))}
     i, j = np.array(sorted(pairs)).T
@@ -207,8 +218,9 @@ def _count_with_tolerance(
 def _count_below(x: xr.DataArray, length_index: Ints | None, edges: Floats) -> tuple[Ints, Ints]:
     """Count the draws at or below the edges of their own step length, in one pass.
 
-    ``edges`` has a row for each length, and ``length_index`` is as in `MarginalDraws`. Return the
-    counts summed over the lengths, and the number of draws of each length. NaN raises an error.
+    ``edges`` has a row for each length. ``length_index`` gives the row for each time, or -1 for a
+    time that is left out, and is None if there is one length. Return the counts summed over the
+    lengths, and the number of draws of each length. NaN raises an error.
     """
     if length_index is None:  # all draws form a single column, which uses the only row of edges
         samples, length_index = SampleMatrix(x, x.dims), np.zeros(1, np.int64)
@@ -222,7 +234,10 @@ def _count_below(x: xr.DataArray, length_index: Ints | None, edges: Floats) -> t
 
 
 def _count_in_block(block: NDArray[Any], columns: slice, shared: tuple[Ints, Floats]) -> Ints:
-    """For each step length, count the block's draws of that length at or below its row of edges."""
+    """For each step length, count the block's draws of that length at or below its row of edges.
+
+    The block is one chunk with a column for each time, and ``columns`` says which times those are.
+    """
     length_index, edges = shared
     length_index = length_index[columns]
     counts = np.zeros(edges.shape, np.int64)

@@ -4,6 +4,10 @@ These are the empirical distribution function times the sample size. NaN is neve
 edge at infinity gives the number of values that are not NaN. A compiled kernel locates each value
 among the edges by binary search. Histograms, order statistics and the test of fit are built on
 these counts.
+
+A `SampleMatrix` has one sample in each column. Its method ``reduce`` calls a function on each
+*block*, which is one chunk as a matrix, with the slice ``columns`` that numbers the block's
+columns.
 """
 
 import operator
@@ -35,7 +39,9 @@ def cumulative_counts(samples: SampleMatrix, edges: Floats, column_of: Ints | No
 def count_at_common_edges(block: NDArray[Any], edges: Floats) -> Ints:
     """Count the values of each column of a block at or below each of one vector of edges."""
     first_count = len(edges) * np.arange(block.shape[1])
-    return _run_kernel(block, edges, 0, len(edges), first_count).reshape(-1, len(edges))
+    return _run_kernel(
+        block, edges, first_edge=0, n_edges=len(edges), first_count=first_count
+    ).reshape(-1, len(edges))
 
 
 def count_at_own_edges(block: NDArray[Any], edges: Floats) -> Ints:
@@ -54,7 +60,10 @@ def _chunk_with_common_edges(block: NDArray[Any], columns: slice, edges: Floats)
 
 
 def _chunk_with_own_edges(block: NDArray[Any], columns: slice, shared: tuple[Floats, Ints]) -> Ints:
-    """Return the counts of one block, for the rows of edges that belong to its ``columns``."""
+    """Return the counts of one block, for the rows of edges that belong to its ``columns``.
+
+    ``shared`` holds the arguments ``edges`` and ``column_of`` of `cumulative_counts`.
+    """
     edges, column_of = shared
     edges_per_row = edges.shape[1]
     offsets = column_offsets(column_of, columns) * edges_per_row

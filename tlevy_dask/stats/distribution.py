@@ -3,6 +3,10 @@
 Both add up a result from each chunk, in one pass. Their default range and bandwidth come from
 quantiles, so that the outliers of a heavy-tailed sample do not move them. Both functions are
 public, and `tlevy_dask.plot.density` calls `histogram`.
+
+A `SampleMatrix` has one sample in each column. Its method ``reduce`` calls a function on each
+*block*, which is one chunk as a matrix, with the slice ``columns`` that numbers the block's
+columns.
 """
 
 import math
@@ -140,7 +144,7 @@ def kde(
     if bandwidth is not None:
         bandwidth = _checks.positive("bandwidth", bandwidth)
     if np.ndim(points) == 0:
-        n_points = _checks.count("points", points, 2)
+        n_points = _checks.count("points", points, least=2)
         samples.check_result_size(n_points)
         grid = np.linspace(*_default_range(samples.x), n_points)
     else:
@@ -166,15 +170,16 @@ def _default_range(x: xr.DataArray) -> tuple[float, float]:
     """Return an interval that holds the bulk of all the values, however heavy their tails.
 
     The interval between the quartiles is widened by `RANGE_IQRS` times its length on each side,
-    but not past the data. If ties make the quartiles equal, quantiles further out take their
-    place. Constant data get an interval of length 1 around their value, or more if that is huge.
+    but not past the smallest and largest finite values found. If the quartiles are too close to
+    give distinct bin edges, as with ties, quantiles further out take their place. Constant data get
+    an interval of length 1 around their value, or more if that is huge.
     """
     levels = np.concatenate([RANGE_TAIL_LEVELS, 1 - RANGE_TAIL_LEVELS])
 
     def ranks(sizes: Ints) -> Ints:
         return np.round((sizes - 1) * levels).astype(np.int64)
 
-    quantiles, _ = order_statistics(SampleMatrix(x, x.dims), ranks, True)
+    quantiles, _ = order_statistics(SampleMatrix(x, x.dims), ranks, skipna=True)
     lows, highs = (part.tolist() for part in np.split(quantiles, 2))
     finite = quantiles[np.isfinite(quantiles)].tolist() or [0.0]
     smallest, largest = min(finite), max(finite)
@@ -190,6 +195,7 @@ def _default_range(x: xr.DataArray) -> tuple[float, float]:
 def _bin_edges(samples: SampleMatrix, bins: Any, span: tuple[float, float] | None) -> Floats:
     """Check the arguments ``bins`` and ``range`` (``span``) of `histogram`; return the edges."""
     if np.ndim(bins) == 0:
+        # `count` is the number of bins, or the name of a rule until the range is known.
         count = check_rule(bins) if isinstance(bins, str) else _checks.count("bins", bins)
         samples.check_result_size(1 if isinstance(count, str) else count)
         ends = np.array(_default_range(samples.x)) if span is None else check_numbers("range", span)
@@ -227,7 +233,8 @@ def _kernel_sums(block: NDArray[Any], columns: slice, shared: tuple[Floats, Floa
     """Return, for each column of a block, the sum of exp(-((point - x) / h)**2 / 2) at each point.
 
     The sum runs over the column's finite values x, and h is the column's bandwidth. Each row of the
-    result has one more entry at its end: the number of the column's values that are not NaN.
+    result has one more entry at its end: the number of the column's values that are not NaN. The
+    points must ascend. A column whose bandwidth is NaN has sums of 0.
     """
     points, bandwidths = shared
     sums = np.zeros((block.shape[1], len(points) + 1))

@@ -4,6 +4,12 @@ A dataset gives two such sets: all its increments, and its values at the last ti
 increments, they are recovered as differences of values. Each set comes with the time t of its law
 X_t, and with a bound on the rounding error of its draws, so that a test does not mistake rounding
 for a wrong law. `goodness` tests these sets, and `tlevy_dask.plot.laws` draws them.
+
+A `Transition` is the rule X(t + dt) = a X(t) + noise by which paths advance. Its
+``increments_are_noise`` is True for a Lévy process, where a = 1. The ``encoding`` of a simulated
+variable records the number of times in its whole mesh (`N_TIMES_KEY`), and the step of an even mesh
+(`DT_KEY`). Selection keeps the encoding, and arithmetic drops it. `STEP_RTOL` is the relative error
+that rounding may cause in the length of a step.
 """
 
 import warnings
@@ -94,7 +100,10 @@ def extract_draws(data: xr.Dataset | xr.DataArray, transition: Transition) -> li
 
 
 def warn_if_increments_by_name_only(x: object, stacklevel: int) -> None:
-    """Warn if only its name says that ``x`` holds increments, since ``cumsum`` keeps the name."""
+    """Warn if only its name says that ``x`` holds increments, since ``cumsum`` keeps the name.
+
+    ``stacklevel`` is the one that the caller would give to `warnings.warn`.
+    """
     if not (isinstance(x, xr.DataArray) and x.name == "increment" and "time" in x.dims):
         return
     if N_TIMES_KEY not in x.encoding and "dt" not in x.attrs:
@@ -143,7 +152,8 @@ def _value_and_increment(
     """Return the checked values and increments in ``data``, with None for any that is absent.
 
     A lone ``DataArray`` holds values unless it is named ``increment``. In the result of
-    `decompose`, the values are the variable ``tempered``.
+    `decompose`, the values are the variable ``tempered``. Raise for the extremes ``high`` and
+    ``low``, for a dataset with neither variable, and for data with no coordinate ``time``.
     """
     pair: tuple[xr.DataArray | None, xr.DataArray | None]
     if isinstance(data, xr.DataArray):
@@ -198,7 +208,11 @@ def _last_values(value: xr.DataArray) -> MarginalDraws | None:
     last = _without_coords(value).isel(time=[-1])
     rel_error = _stored_rel_error(value) + n_additions * EPSILON
     name = f"value at {time_text(value, -1)}"
-    return MarginalDraws(name, last, np.array([t]), None, rel_error) if t > 0 else None
+    return (
+        MarginalDraws(name, last, np.array([t]), length_index=None, rel_error=rel_error)
+        if t > 0
+        else None
+    )
 
 
 def _stored_increments(x: xr.DataArray, dt: float | None) -> MarginalDraws | None:
@@ -213,7 +227,9 @@ def _stored_increments(x: xr.DataArray, dt: float | None) -> MarginalDraws | Non
         return None
     rel_error = _stored_rel_error(x)
     if (dt := x.encoding.get(DT_KEY, dt)) is not None:
-        return MarginalDraws("increments", increments, np.array([dt], float), None, rel_error)
+        return MarginalDraws(
+            "increments", increments, np.array([dt], float), length_index=None, rel_error=rel_error
+        )
     if N_TIMES_KEY not in x.encoding:
         # This may be a later part of the mesh, so the length of the first step is unknown.
         later = _without_coords(x).isel(time=slice(1, None))
@@ -236,12 +252,14 @@ def _differences_of_values(value: xr.DataArray, transition: Transition) -> Margi
     if n < 2:
         return None
     n_additions = min(value.encoding.get(N_TIMES_KEY, n), MAX_ADDITIONS)
+    # The allowance for a rounded step is relative to the difference and not to the values. So it is
+    # taken out here, and given to `_group_by_length`.
     rel_error = _stored_rel_error(value) - STEP_RTOL + n_additions * EPSILON
     x, abs_error = _float64_with_error(_without_coords(value), rel_error)
     later, earlier = {"time": slice(1, None)}, {"time": slice(-1)}
     steps = _step_lengths(value)
     previous, previous_error = x[earlier], abs_error[earlier]
-    draws = _group_by_length(x[later], steps, STEP_RTOL)
+    draws = _group_by_length(x[later], steps, rel_error=STEP_RTOL)
     if not transition.increments_are_noise:
         decay_exponent = xr.DataArray(transition.decay_exponents(steps), dims="time").squeeze()
         with np.errstate(under="ignore"):
@@ -257,7 +275,7 @@ def _differences_of_values(value: xr.DataArray, transition: Transition) -> Margi
 def _step_lengths(x: xr.DataArray) -> Floats:
     """Return the gaps between the times of ``x``, or a single gap if the mesh is long and even."""
     n = x.sizes["time"]
-    if n > MAX_LOADED_TIMES and label_kind(x) == "f":
+    if n > MAX_LOADED_TIMES and label_kind(x) == "f":  # numbers, and not dates or durations
         positions = np.linspace(0, n - 1, N_PROBED_TIMES).astype(np.int64)
         times = times_at(x, positions)
         step = (times[-1] - times[0]) / (n - 1)
@@ -271,7 +289,7 @@ def _group_by_length(x: xr.DataArray, steps: Floats, rel_error: float) -> Margin
 
     Lengths that differ only by rounding are replaced by the smallest of them, and ``rel_error``
     grows by the largest such change. If more than `MAX_TESTED_LENGTHS` lengths remain, some are
-    picked, and the columns of the others are marked as unused.
+    picked, and the columns of the others are marked as unused. Raise unless all steps are positive.
     """
     if not (steps > 0).all():
         raise ValueError(f"The times of ds must increase, but one step is {steps.min():g}.")
@@ -281,7 +299,7 @@ def _group_by_length(x: xr.DataArray, steps: Floats, rel_error: float) -> Margin
     rel_error += float(np.max(steps / lengths[length_index] - 1))
     steps = lengths[length_index]
     if len(lengths) == 1:
-        return MarginalDraws("increments", x, lengths, None, rel_error)
+        return MarginalDraws("increments", x, lengths, length_index=None, rel_error=rel_error)
     if len(lengths) > MAX_TESTED_LENGTHS:
         # Pick evenly among the sorted steps, with repeats, so that a common length is always used.
         picks = np.linspace(0, len(steps) - 1, MAX_TESTED_LENGTHS).astype(int)

@@ -8,6 +8,11 @@ An array counts as extremes if it has one of the two names. If it comes straight
 name also gives the side. Arithmetic keeps the name even where it swaps the sides: ``-ds.low`` holds
 the suprema of -X. The side of a derived array is therefore read from its first step, whose
 supremum cannot be below the start, and whose infimum cannot be above the start.
+
+An array straight from a dataset has the first time of the mesh in its ``encoding``
+(`FIRST_TIME_KEY`), and for an even mesh also the step (`DT_KEY`). Arithmetic drops the encoding.
+``initial.value`` is the start of the paths: their value at time 0 if ``initial.at_time_zero``, and
+otherwise their first stored value.
 """
 
 import functools
@@ -64,8 +69,9 @@ def checked_for_side(
 ) -> xr.Variable:
     """Return ``result``, and warn if ``x`` holds the extremes opposite to those ``needed``.
 
-    ``needed`` is `SUPREMA`, `INFIMA`, or `UNKNOWN` where either will do. If the check has to read
-    lazy data, it becomes part of the graph of the result, and warns when that is computed.
+    ``needed`` is `SUPREMA`, `INFIMA`, or `UNKNOWN` where either will do. ``statistic`` names the
+    caller's result in the warning. If the check has to read lazy data, it becomes part of the graph
+    of ``result``, and warns when that is computed.
     """
     if x.name not in EXTREMES:
         return result
@@ -106,7 +112,7 @@ def _column_of_first_step(x: xr.DataArray, initial: InitialValue) -> int | None:
     if not _has_times(x):
         return None
     first, *later = times_at(x, slice(2))
-    if first == 0:
+    if first == 0:  # a column at time 0 covers no step, so the first step is the next column
         return 1 if later else None
     # A first time that is further from 0 than from the second may open a later part of the mesh.
     begins_at_zero = not later or first <= (later[0] - first) * (1 + STEP_RTOL)
@@ -116,8 +122,8 @@ def _column_of_first_step(x: xr.DataArray, initial: InitialValue) -> int | None:
 def _wrong_side_message(statistic: str, side: NDArray[Any], agreement: NDArray[Any]) -> str | None:
     """Return the warning, if ``agreement``, which is the side times the side needed, is negative.
 
-    Paths that begin on both sides of the start are not the extremes of a first step, and so give
-    no warning.
+    One such path is enough. But if some paths begin above the start and others below, ``x`` does
+    not hold the extremes of a first step, and the result is None.
     """
     has_suprema, has_infima = np.any(side == SUPREMA), np.any(side == INFIMA)
     if has_suprema == has_infima or not np.any(agreement < 0):

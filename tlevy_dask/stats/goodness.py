@@ -3,6 +3,10 @@
 `draws` extracts sets of independent draws from the paths. In R^d, each set is projected on several
 directions. `binomial_intervals` tests each resulting sample against its marginal, and this module
 joins all the p-values by Bonferroni's bound.
+
+In a set of draws, each time has the law of some X_t, and t is called its *length*. The *cuts* are
+the exact quantiles between which draws are counted. An *innovation* X(t + dt) - a X(t) is the noise
+of one step of an Ornstein–Uhlenbeck process, and `step_law` gives its law.
 """
 
 import itertools
@@ -100,6 +104,7 @@ def goodness_of_fit(
         projected = draws if u is None else project_draws(draws, u)
         cuts, cdf, sf = np.stack(by_length, axis=1)
         results[draws.name] = compare_with_marginals(projected, dtype, cuts, cdf, sf)
+        # Lengths that got no marginal of their own are tested against one table of quantiles.
         along_axis = u is None or np.count_nonzero(u) == 1
         if along_axis and draws.steps is not None and _has_untested_lengths(draws):
             name = draws.name.replace("increments", "increments of all lengths")
@@ -150,7 +155,8 @@ def _pair_with_directions(
     """Pair each set of draws with each direction to project it on, or with None on the line.
 
     The directions are evenly spread axes, and the sums and differences of pairs of those axes,
-    which detect a wrong dependence. The name of each set gains the label of its direction.
+    which detect a wrong dependence. The name of each set gains the label of its direction. Raise if
+    the draws and the process differ in dimension.
     """
     shape = draw_sets[0].x.shape[2:]
     if shape != shape_of(process):
@@ -179,4 +185,4 @@ def _has_untested_lengths(draws: MarginalDraws) -> bool:
     """Tell whether ``draws`` are increments with too many step lengths for a marginal each."""
     if not draws.name.startswith("increments") or draws.length_index is None:
         return False
-    return bool(draws.length_index.min() < 0)
+    return bool(draws.length_index.min() < 0)  # -1 marks a time whose length has no marginal

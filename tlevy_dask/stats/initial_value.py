@@ -4,6 +4,9 @@ A running maximum, a drawdown and a passage time all depend on that value, and p
 begin at it. It comes from the user's argument ``start``, or else from the ``encoding`` that
 simulated and stored variables carry. The encoding survives selection but not arithmetic, unlike
 the name and the attributes. So an array that has the encoding holds the simulated values unchanged.
+
+A *label* is an entry of the coordinate ``time``: a number, a date or a duration. A *time* is a
+number in the unit of the process. `has_process_times` tells whether the labels give such times.
 """
 
 import math
@@ -37,16 +40,16 @@ def resolve_start(x: xr.DataArray, start: Start) -> InitialValue:
     """Turn the argument ``start`` of a pathwise statistic into the initial value of ``x``.
 
     ``x`` has ``time`` as its last dimension. If ``start`` is None and the value at time 0 is
-    unknown, the paths begin at their first stored value, with a warning.
+    unknown, the paths begin at their first stored value, with a warning unless that is at time 0.
     """
-    first_stored = InitialValue(x.variable.isel(time=0), False)
+    first_stored = InitialValue(x.variable.isel(time=0), at_time_zero=False)
     if isinstance(start, str):
         _checks.one_of("start", start, ["first"])
         return first_stored
     if start is not None:
-        return InitialValue(as_aligned_variable("start", start, x, x.dims[:-1]), True)
+        return InitialValue(as_aligned_variable("start", start, x, x.dims[:-1]), at_time_zero=True)
     if (known := known_start(x)) is not None:
-        return InitialValue(xr.Variable((), known), True)
+        return InitialValue(xr.Variable((), known), at_time_zero=True)
     if not _first_label_is_time_zero(x):
         if _is_unchanged_from_time_zero(x):
             reason, example = "has a stationary start", "(ds.value - ds.increment).isel(time=0)"
@@ -73,7 +76,8 @@ def as_aligned_variable(
 ) -> xr.Variable:
     """Check the argument ``name``, and return it in a form that broadcasts against ``x``.
 
-    ``value`` must be a number, or a ``DataArray`` that has the labels of ``x``.
+    ``value`` must be a number, or a ``DataArray`` that has the labels of ``x``. If ``allowed_dims``
+    is given, it may vary only along those.
     """
     if not isinstance(value, xr.DataArray):
         return xr.Variable((), _checks.real(name, value))
@@ -90,6 +94,7 @@ def as_aligned_variable(
 
 def _first_label_is_time_zero(x: xr.DataArray) -> bool:
     """Tell whether the first column of ``x`` is known to be at time 0."""
+    # Durations (the kind "m") need no unit for this, since a duration of 0 is time 0 in any unit.
     if "time" not in x.coords or not (has_process_times(x) or label_kind(x) == "m"):
         return False
     return bool(labels_at(x, 0) == zero_label(x))

@@ -3,6 +3,10 @@
 Each chunk gives sums of powers of the deviations from its own mean. The sums of two chunks are
 combined by shifting both to their common mean, which avoids the cancellation that sums of raw
 powers suffer. `summary` is public; `distribution` and `bin_rules` call `describe_columns`.
+
+A `SampleMatrix` has one sample in each column. Its method ``reduce`` calls a function on each
+*block*, which is one chunk as a matrix, with the slice ``columns`` that numbers the block's
+columns.
 """
 
 from typing import Any, NamedTuple

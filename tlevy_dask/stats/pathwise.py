@@ -4,7 +4,8 @@ These public functions take paths along ``time``, and are lazy if the paths are.
 into several chunks of time. The drawdown and the passage time then use an associative reduction:
 each chunk is a *segment* of the path, which is summarised in a small NumPy record, and the records
 of consecutive segments are combined in order. The value at time 0 is not stored, so it is combined
-with the result last.
+with the result last. `extremes.checked_for_side` returns its first argument, and warns if the paths
+hold each step's supremum where its infimum is ``needed``, or the reverse.
 """
 
 import functools
@@ -219,7 +220,7 @@ def first_passage(
 
 
 def _as_paths(x: object) -> xr.DataArray:
-    """Return ``x`` as floats with ``time`` last. Empty chunks have no summary, so they go."""
+    """Return ``x`` as floats with ``time`` last, and drop empty chunks, which have no summary."""
     paths = as_data_array(x, "time").transpose(..., "time")
     if paths.dtype.kind != "f":
         paths = paths.astype(float)
@@ -357,10 +358,8 @@ def _summarize_first_event(events: NDArray[np.int8]) -> Records:
 
 
 def _combine_first_events(earlier: Records, later: Records) -> Records:
-    """Return the first event of two consecutive segments together.
-
-    If the earlier segment has no event, its ``step`` is its length, to which the later step adds.
-    """
+    """Return the first event of two consecutive segments together."""
+    # If the earlier segment has no event, its step is its length, to which the later step adds.
     use_later = earlier["kind"] == NO_EVENT
     return _make_records(
         kind=np.where(use_later, later["kind"], earlier["kind"]),
@@ -404,6 +403,7 @@ def _passage_time_from_start(
     start_label: NDArray[Any], stored_passage: NDArray[Any], at_start: NDArray[np.int8]
 ) -> NDArray[Any]:
     """Return the passage time in the stored path, unless the initial value already is an event."""
+    # A passage at the start has the time `start_label`, and NaN there leaves the time unknown.
     _, unknown = _never_and_unknown(start_label.dtype)
     time_at_start = np.where(at_start == PASSAGE, start_label, unknown)
     return np.where(at_start == NO_EVENT, stored_passage, time_at_start)

@@ -3,6 +3,9 @@
 `selection` finds the two order statistics around each quantile, and this module interpolates
 linearly between them, as NumPy's default method does. `risk`, `distribution` and `bin_rules` use
 the helpers here too.
+
+A `SampleMatrix` has one sample for each entry of the *kept* dimensions, which are those that are
+not reduced. The smallest value of a sample has the rank 0, and ``sizes`` leave out NaN.
 """
 
 from typing import TypeVar
@@ -70,6 +73,8 @@ def neighbouring_ranks(sizes: Ints, q: Floats) -> Ints:
 
 def interpolate_quantiles(neighbours: Floats, sizes: Ints, q: Floats, dtype: np.dtype) -> Floats:
     """Interpolate linearly between the order statistics at the `neighbouring_ranks`.
+
+    ``neighbours`` holds those statistics along its last axis, and is first cast to ``dtype``.
 
     The step is taken from the nearer neighbour, which gives NumPy's result to the bit. Where the
     gap between the neighbours is not finite, a weighted mean is used, which keeps an infinity.

@@ -3,6 +3,11 @@
 The value at risk is an exact sample quantile, and its interval is the distribution-free one between
 two order statistics. The expected shortfall is a mean of excesses over a quantile, and its interval
 is the normal one with Hall's correction for skewness. Both functions are public.
+
+A `SampleMatrix` has one sample in each column. Its method ``reduce`` calls a function on each
+*block*, which is one chunk as a matrix, with the slice ``columns`` that numbers the block's
+columns. The *kept* dimensions are those that are not reduced, and each of their entries is one
+column. Ranks count from 0, and `order_statistics` gives -inf or inf for a rank outside the sample.
 """
 
 import operator
@@ -139,6 +144,7 @@ def expected_shortfall(
     z = stats.norm.isf((1 - _checks.within("confidence", confidence, 0, 1)) / 2)
     samples = SampleMatrix(x, dim)
     tail = 1 - level.ravel()
+    # The threshold is the largest gain that counts, wholly or in part, in the worst fraction.
     threshold, sizes = order_statistics(
         samples, lambda sizes: np.ceil(sizes * tail).astype(np.int64) - 1, skipna
     )
@@ -190,6 +196,7 @@ def _studentized_quantile(z: float, skewness: Floats) -> Floats:
 
 
 def _warn_of_unreliable_intervals(unreliable: NDArray[np.bool_]) -> None:
+    """Warn once if any shortfall is marked as resting on fewer than `MIN_EFFECTIVE_LOSSES`."""
     if unreliable.any():
         warnings.warn(
             f"In {unreliable.sum():,} of {unreliable.size:,} expected shortfalls, a few losses "

@@ -47,7 +47,8 @@ class _ColumnLayout(NamedTuple):
 class SampleMatrix:
     """The array ``x``, with the dimensions ``dim`` flattened into rows and the others into columns.
 
-    For paths reduced along ``path``, a row is a path and a column is the sample at one time.
+    For paths reduced along ``path``, a row is a path and a column is the sample at one time. The
+    dimensions in ``dim`` are called *reduced*, and the others *kept*.
 
     Columns are numbered chunk by chunk and not in C order, so that the columns of any one chunk
     are a slice. `to_kept_dims` and `to_columns` convert between the two orders.
@@ -66,6 +67,7 @@ class SampleMatrix:
         self.check_result_size(1)
 
         self._dask_array = self.x.data if self.x.chunks is not None else None
+        # Data outside Dask is given chunks too. The limit is in bytes, at 8 for each value.
         self.chunks = self.x.chunks or da.core.normalize_chunks(
             "auto", self.x.shape, limit=8 * BLOCK_VALUES, dtype=np.float64
         )
@@ -196,12 +198,16 @@ class SampleMatrix:
         return tuple(slice(ends[i], ends[i + 1]) for ends, i in zip(bounds, index, strict=True))
 
     def _read_chunk(self, index: tuple[Any, ...]) -> NDArray[Any]:
+        """Load one chunk of data that is not a Dask array."""
         return self.x.variable[self._chunk_slices(index)].values
 
     def _partials_without_dask(
         self, task: Callable[..., NDArray[Any]], column_index: ChunkIndex, context: Any
     ) -> Iterator[Any]:
-        """Yield the partial result of each chunk in one slice of columns, reading one at a time."""
+        """Yield the partial result of each chunk in one slice of columns, reading one at a time.
+
+        ``task`` is the function that `reduce` would give to Dask, so its result is unwrapped here.
+        """
         for row_index in np.ndindex(self._row_chunk_counts):
             index = (*row_index, *column_index)
             yield task(self._read_chunk(index), context, block_id=index).item()

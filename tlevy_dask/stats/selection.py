@@ -12,6 +12,11 @@ selection by repeated counting:
 
 The first edges are quantiles of a pilot sample. They affect the number of passes, which is usually
 two, and never the answer.
+
+A `SampleMatrix` has one sample in each column. Its method ``reduce`` calls a function on each
+*block*, which is one chunk as a matrix, with the slice ``columns`` that numbers the block's
+columns. The *kept* dimensions are those that are not reduced, and each of their entries is one
+column.
 """
 
 from collections.abc import Callable
@@ -171,7 +176,8 @@ def _edges_per_bracket(samples: SampleMatrix, n_brackets: int, per_column: float
 
     ``per_column`` is the mean number of brackets in a column. A chunk should yield no more counts
     than a quarter of its values, or else adding up the counts costs more than counting. Small
-    chunks are still allowed 64 edges, and all edges together stay within `MAX_EDGES`.
+    chunks are still allowed 64 edges, and all edges together should stay within `MAX_EDGES`. The
+    result is then clipped between `MIN_EDGES_PER_BRACKET` and `MAX_EDGES_PER_BRACKET`.
     """
     worthwhile = max(samples.rows_per_chunk / 4 / per_column, 8 * MIN_EDGES_PER_BRACKET)
     affordable = min(MAX_EDGES / n_brackets, worthwhile)
@@ -190,7 +196,7 @@ def _pilot_edges(samples: SampleMatrix, ranks: RankFunction) -> Floats:
     pilot.sort(axis=1)
     m = pilot.shape[1]
     levels = _valid_ranks(ranks, np.array([[samples.n_rows]]))[0] / max(samples.n_rows - 1, 1)
-    levels = np.unique(np.round(levels * m)) / m
+    levels = np.unique(np.round(levels * m)) / m  # merges levels that the pilot cannot tell apart
     # The second term keeps the margin positive at the levels 0 and 1.
     standard_error = np.sqrt(levels * (1 - levels) / m)
     margin = PILOT_STANDARD_ERRORS * standard_error + PILOT_STANDARD_ERRORS**2 / m
@@ -200,7 +206,7 @@ def _pilot_edges(samples: SampleMatrix, ranks: RankFunction) -> Floats:
     last_rank = np.maximum(_count_not_nan(pilot) - 1, 0)
     edge_ranks = np.round(edge_levels * last_rank).astype(np.int64)
     edges = np.take_along_axis(pilot, edge_ranks, axis=1).astype(float)
-    edges[np.isnan(edges)] = np.inf
+    edges[np.isnan(edges)] = np.inf  # in a column whose pilot is all NaN
     # A repeated edge is a tied value. Moving one copy to the float below leaves a gap that holds
     # the tied value alone, which resolves any rank among the ties in this very pass.
     tied = edges[:, :-1] == edges[:, 1:]
@@ -261,6 +267,7 @@ def _select_by_counting(
         if not len(column_of):
             return brackets.low, sizes
         low, high = brackets.low[distinct], brackets.high[distinct]
+        # Intervals that hold one value each are fetched however many they are.
         if n_inside.sum() <= max(MAX_VALUES_IN_MEMORY, len(n_inside)):
             values = _fetch_sorted(samples, low, high, column_of, n_inside)
             first_value = np.cumsum(n_inside) - n_inside
@@ -294,7 +301,10 @@ def _fetch_sorted(
 def _values_in_intervals(
     block: NDArray[Any], columns: slice, shared: tuple[Floats, Floats, Ints]
 ) -> tuple[Floats, NDArray[np.int32]]:
-    """Return the values of a block that lie in an interval of their column, and which interval."""
+    """Return the values of a block that lie in an interval of their column, and which interval.
+
+    ``shared`` holds the arguments ``low``, ``high`` and ``column_of`` of `_fetch_sorted`.
+    """
     low, high, column_of = shared
     # Allocating for the whole block is free, since memory is committed only where it is written.
     values, interval_of = np.empty(block.size), np.empty(block.size, np.int32)

@@ -4,6 +4,9 @@ A marginal for each step length would cost too much. So the quantiles of every s
 the table that the inversion sampler builds for a whole range of lengths. An increment falls below
 its own quantile of level p with probability p, whatever its step, so the counts of all steps can be
 added. `binomial_intervals` tests those counts.
+
+The increments are read as a matrix with a row for each path and a column for each step. A *block*
+is one chunk of that matrix, and the slice ``columns`` says which steps it holds.
 """
 
 import operator
@@ -41,9 +44,12 @@ class StepQuantiles(NamedTuple):
     def tabulate(
         cls, process: Process, levels: Floats, steps: Floats, max_abs: float
     ) -> "StepQuantiles":
-        """Build the table, or raise if there is none or a quantile exceeds ``max_abs``."""
+        """Build the table, or raise if there is none.
+
+        Also raise if a quantile of the longest step reaches ``max_abs`` in absolute value.
+        """
         shortest = float(np.quantile(steps, OMITTED_FRACTION, method="lower"))
-        sampler = build_range_sampler(process, shortest, float(steps.max()), "inversion")
+        sampler = build_range_sampler(process, shortest, float(steps.max()), method="inversion")
         if not isinstance(sampler, QuantileRange):
             raise ValueError("its quantiles could not be tabulated for a range of lengths.")
         quantiles = cls(sampler, levels, np.where(steps < shortest, 0.0, steps))
@@ -59,7 +65,8 @@ class StepQuantiles(NamedTuple):
         """For each level, count the increments ``x`` at or below their own step's quantile q.
 
         Each q is first moved to ``q + rel_shift * abs(q) + abs_shift``, to allow for rounding. The
-        result has one more entry at its end: the number of increments that were compared.
+        result has one more entry at its end: the number of increments that were compared. NaN
+        among those raises an error.
         """
         samples = SampleMatrix(x, "path")
         parts = samples.reduce(_count_in_block, operator.add, (self, rel_shift, abs_shift))

@@ -83,6 +83,7 @@ def to_process_time(x: HasTime, name: str, value: Any) -> Any:
     A date without a time zone is read in the zone of ``x``, but a NumPy date is always UTC.
     """
     scalar = value.values[()] if isinstance(value, xr.DataArray) and not value.ndim else value
+    # For a date or a duration, this gives a NumPy label, and the time zone if the date names one.
     if (stamps := read_stamps([scalar], name)) is None:
         return value
     if "time" not in x.coords or label_kind(x) not in ("M", stamps.labels.dtype.kind):
@@ -99,7 +100,8 @@ def time_text(x: HasTime, position: Any) -> str:
     label = labels_at(x, position)
     if label.dtype.kind == "f":
         return f"t = {label:g}"
-    return (converter_of(x) or TimeConverter(1)).text(label[()])
+    # Formatting needs no unit of time, so without a converter one of 1 ns will do.
+    return (converter_of(x) or TimeConverter(unit=1)).text(label[()])
 
 
 def _require_converter(x: HasTime) -> TimeConverter:
