@@ -1,7 +1,8 @@
 """The jumps that tempering removes, as compound Poisson processes.
 
-By Theorem 1 of the paper, the original process is the tempered one plus an independent compound
-Poisson process of rate eta. `tlevy_dask.decompose` calls `large_jumps` to draw that process.
+By Theorem 1 of Grabchak, arXiv:1806.00671, the original process is the tempered one plus an
+independent compound Poisson process of rate eta. `tlevy_dask.decompose` calls `large_jumps` to draw
+that process.
 """
 
 from tlevy_dask.processes.features import require_feature
@@ -20,6 +21,7 @@ def large_jumps(process: Process, tol: float) -> list[CompoundPoissonJumps]:
             "decomposition. Use a tempered family, or temper(original, g)."
         )
     tempering.require_finite_eta("decompose", "Use simulate.")
+    # Each entry has a rate, a law of sizes, and any map from a size to the jump itself.
     removed = tempering.removed() if tempering.eta else []
     # Equal terms of a sum hold the same object for their sizes, and so share one grid.
     distinct = {id(sizes): (sizes, rate) for rate, sizes, _ in removed}

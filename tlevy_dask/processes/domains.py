@@ -68,7 +68,7 @@ class PositiveInterval(Interval):
 
 @dataclass(frozen=True)
 class Magnitude(Domain):
-    """A positive number that is neither so large nor so small that its first powers overflow.
+    """A positive number from 1e-50 to 1e50, so that its first few powers are floats.
 
     The three fields that are strings name other parameters.
     """

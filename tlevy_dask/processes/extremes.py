@@ -3,12 +3,14 @@
 The supremum of a Lévy process over a step is drawn by stick breaking: the step is broken at uniform
 fractions into ever shorter sticks, and the supremum is the sum of the positive increments over
 them. The breaking has to stop, and the path over the last stick is then taken as straight.
-`stick_floors` finds where it may stop. The builders in ``sampling.py`` call it.
+`stick_floors` finds where it may stop: the *floor* of a step is the length of its shortest stick.
+The builders in ``sampling.py`` call it.
 
 By Spitzer's identity, a last stick of length L lowers the mean of the supremum by the integral of
-``E max(X_s, 0) / s`` over s up to L, less ``E max(X_L, 0)``. With ``w = -L exponent(z)``, that is
-the integral over z > 0 of ``Re(Ein(w) - 1 + exp(-w)) / (pi z**2)``, where Ein is the entire
-exponential integral. This form needs no density, so it serves any process.
+``E max(X_s, 0) / s`` over s up to L, less ``E max(X_L, 0)``. This loss is the *bias*. With
+``w = -L exponent(z)``, for the characteristic exponent of X, it is the integral over z > 0 of
+``Re(Ein(w) - 1 + exp(-w)) / (pi z**2)``, where Ein is the entire exponential integral. This form
+needs no density, so it serves any process.
 """
 
 import math
@@ -74,8 +76,9 @@ def _exponent_on_grid(
 
     low, high = 0, _BATCH
     values = exponent_at(low, high)
-    # Go down until the exponent is small for the longest step, and also well under its own maximum.
-    # The second test matters for jumps of finite rate, whose exponent is bounded.
+    # The scale of the longest step lies where |exponent| is half of ``small`` (see `_last_stick`).
+    # Go down until the whole lowest batch is at most a quarter of it. The maximum in ``small``
+    # matters for jumps of finite rate, whose exponent is bounded.
     while low > -_MAX_INDEX:
         small = min(1 / longest, abs(values).max())
         if not abs(values[:_BATCH]).max() * 4 > small:
@@ -93,9 +96,11 @@ def _exponent_on_grid(
 def _last_stick(z: Floats, exponent: Complexes, t: float, max_bias: float) -> tuple[float, float]:
     """Return the longest last stick of a step ``t`` that meets ``max_bias``, and its own bias.
 
-    The bias is relative to the scale of the step. That scale is 1 / z at the z where
-    ``t |exponent(z)|`` reaches 1/2, which for Brownian motion is its standard deviation. For a step
-    that seldom moves, the scale is the size of a move times the probability of one.
+    The bias is relative to the scale of the step. Let m be the largest ``t |exponent(z)|``, capped
+    at 1, which is about the probability that the step moves. The scale is m / z at the first z
+    where ``t |exponent(z)|`` reaches m / 2. For Brownian motion that is the standard deviation, and
+    for a step that seldom moves it is the size of a move times the probability of one. ValueError
+    is raised if no trial length meets the bound.
     """
     step_exponent = t * abs(exponent)
     move_probability = min(step_exponent.max(), 1.0)

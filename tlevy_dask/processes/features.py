@@ -139,9 +139,12 @@ def kind_of(process: Process | type[Process]) -> ProcessKind:
 
 
 def _holds_function(value: object) -> bool:
-    """Whether a process or a parameter holds a Python function, at any depth."""
+    """Whether a process or a parameter holds a Python function, at any depth.
+
+    A process whose definition is not ``user_defined`` holds none. A distribution of jumps counts as
+    a function unless it is one of SciPy's own, which has a ``recipe``: its name and its parameters.
+    """
     if isinstance(value, Process):
-        # A named SciPy distribution also counts as user-defined, and yet is no function.
         parameters = parameter_values(value).values() if value._definition.user_defined else ()
         return any(map(_holds_function, parameters))
     if isinstance(value, tuple):

@@ -1,8 +1,10 @@
 """Samplers of single jumps, and of compound Poisson steps that add up such jumps.
 
-A jump is drawn by inversion, from the Lévy measure divided by its mass. The candidates in
-``choice/`` use these samplers where a table of the whole step would be slow or inaccurate, and
-``decomposition.py`` uses them for the jumps that tempering removes.
+A jump is drawn by inversion, from the Lévy measure divided by its mass. ``sizes`` is either the one
+size of every jump, or a dict from the signs 1 and -1 to the Lévy measure of |x| on that side.
+``tol`` bounds the total-variation error. The candidates in ``choice/`` use these samplers where a
+table of the whole step would be slow or inaccurate, and ``decomposition.py`` uses them for the
+jumps that tempering removes.
 """
 
 from tlevy_dask.densities.fourier.terms import CumulantFunction

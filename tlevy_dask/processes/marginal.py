@@ -5,6 +5,10 @@ from the table that `density_of` makes by Fourier inversion, and a result that m
 accuracy gives a warning. Moments come from the cumulants of the triplet, and need no table.
 
 A table is indexed by the offset from its ``origin``, the point where the density may be singular.
+Only its ``extended_logpdf`` and ``log_tail``, which reach past underflow, take the point itself.
+Inside an `AccuracyCheck`, ``check(x, answer)`` looks up the error at the points x and returns
+``answer`` unchanged, and one warning comes at the end. Its argument ``toward`` says whose error
+counts: that of the density (0), of one tail (-1 or 1), or of the smaller tail at each point (None).
 """
 
 import math
@@ -34,7 +38,7 @@ _SEED_BYTES = 16  # taken from NumPy's global state when no seed is given
 _QUAD_OPTIONS = {"epsabs", "epsrel", "limit", "points", "maxcount", "tolerance", "chunksize"}
 _MAX_TAIL_SHARE = 1e-8  # of an expectation, that may come from the far end of a tail unwarned
 _BLOCK = 2**15  # points at a time, so that the temporaries stay in cache
-_LOWER, _UPPER = -1, 1  # the two tails, as the tables name them
+_LOWER, _UPPER = -1, 1  # the values of ``side`` for P(X <= x) and for P(X > x)
 
 
 def elementwise(function: RealFunction, x: ArrayLike) -> Floats:
@@ -141,13 +145,13 @@ class Marginal(BaseMarginal):
 
     def logpdf(self, x: ArrayLike) -> Floats:
         """The log of the density, also, to fewer digits, where that underflows."""
-        with AccuracyCheck(self._density, "logpdf", 0) as check:
+        with AccuracyCheck(self._density, "logpdf", toward=0) as check:
             return elementwise(lambda x: check(x, self._density.extended_logpdf(x)), x)
 
     def pdf(self, x: ArrayLike) -> Floats:
         """The density of all but the atoms."""
         density = self._density
-        with AccuracyCheck(density, "pdf", 0, absolute=True) as check:
+        with AccuracyCheck(density, "pdf", toward=0, absolute=True) as check:
             logs = elementwise(lambda x: check(x, density.logpdf(x - density.origin)), x)
         with np.errstate(under="ignore", over="ignore"):
             return np.exp(logs)
@@ -218,7 +222,7 @@ class Marginal(BaseMarginal):
             out[is_smaller_tail] = density.log_tail(x[is_smaller_tail], side)
             return out
 
-        with AccuracyCheck(density, name, None) as check, np.errstate(under="ignore"):
+        with AccuracyCheck(density, name, toward=None) as check, np.errstate(under="ignore"):
             return elementwise(lambda x: check(x, log_tail(x)), x)
 
     def _quantile(self, name: str, q: ArrayLike, side: int) -> Floats:
@@ -229,7 +233,7 @@ class Marginal(BaseMarginal):
             x = density.quantile(q, side) + density.origin
             return check(x, x)
 
-        with AccuracyCheck(density, name, None) as check:
+        with AccuracyCheck(density, name, toward=None) as check:
             return elementwise(quantile, q)
 
     def acceptance(self, x: ArrayLike) -> Floats:

@@ -149,7 +149,11 @@ def square_root(cov: Floats) -> Floats:
 
 
 def _standard_deviations(cov: Floats) -> Floats:
-    """Return the roots of the variances, with 1 in place of 0 so that they can divide."""
+    """Return the roots of the variances, with 1 in place of 0 so that they can divide.
+
+    A negative variance gives the root of its absolute value, and is left for `covariance` to
+    refuse.
+    """
     return np.sqrt(np.where(np.diag(cov) == 0, 1, abs(np.diag(cov))))
 
 

@@ -2,7 +2,8 @@
 
 A family on the line derives from `UnivariateProcess`, and one in R^d from `MultivariateProcess`. A
 tempered family adds `WithOriginal`. The methods check their arguments, and leave the mathematics to
-the process's definition.
+the process's definition. ``shape_of(process)`` is the shape of one value: ``()`` on the line, and
+``(d,)`` in R^d.
 """
 
 import html
@@ -80,7 +81,11 @@ class LevyProcessBase(Process):
 
 
 def _weighted_sum(*weighted_terms: tuple[float, object]) -> "AnyDimensionProcess":
-    """Return the `Sum` of pairs of a weight and a term. `Sum` checks the terms."""
+    """Return the `Sum` of pairs of a weight and a term. `Sum` checks the terms.
+
+    A term that is itself a sum is replaced by its terms. `Sum` is looked up by name, since its
+    module imports this one.
+    """
     return class_named("Sum")._flattened(weighted_terms)
 
 

@@ -42,7 +42,7 @@ def intensity(index: str, decay: str = "") -> ParameterScale:
     def unit(size: float, step: float, others: Mapping[str, Any]) -> float:
         return typical_intensity(others[index], others[decay] if decay else 0.0, size) / step
 
-    return ParameterScale(unit, (0.5,))
+    return ParameterScale(unit, guesses=(0.5,))
 
 
 def typical_intensity(index: float, decay: float, size: float) -> float:

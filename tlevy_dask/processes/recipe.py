@@ -21,9 +21,9 @@ from tlevy_dask.processes.registry import class_named
 def to_recipe(process: Process, stored: str = "") -> dict[str, Any]:
     """Return the recipe of a process.
 
-    A function has two possible fingerprints. To compare a process with a store, pass the text of
-    the store's recipe as ``stored``: a function then gets the fingerprint that occurs in that text,
-    if either does.
+    A function has two possible fingerprints: the hash of its own values, and that of its tables. To
+    compare a process with a store, pass the text of the store's recipe as ``stored``: a function
+    then gets the fingerprint that occurs in that text, if either does.
     """
     parameters = parameter_values(process)
     as_json = {name: _to_json(value, stored) for name, value in parameters.items()}
@@ -31,7 +31,12 @@ def to_recipe(process: Process, stored: str = "") -> dict[str, Any]:
 
 
 def _to_json(value: object, stored: str) -> Any:
-    """Return one parameter as JSON. A process among the parameters becomes a nested recipe."""
+    """Return one parameter as JSON. A process among the parameters becomes a nested recipe.
+
+    One of SciPy's own distributions becomes its ``recipe``, which is its name and its parameters.
+    Any other distribution is written as the function that is its density. `to_recipe` explains
+    ``stored``.
+    """
     if isinstance(value, Process):
         return to_recipe(value, stored)
     if isinstance(value, JumpDistribution):
@@ -54,7 +59,10 @@ def from_recipe(recipe: dict[str, Any]) -> Process:
 
 
 def _from_json(value: Any) -> Any:
-    """Return one parameter of a recipe, with lists as tuples and nested recipes as processes."""
+    """Return one parameter of a recipe, with lists as tuples and nested recipes as processes.
+
+    A function, which is known by its fingerprint, cannot be rebuilt and raises ValueError.
+    """
     if isinstance(value, list):
         return tuple(_from_json(item) for item in value)
     if isinstance(value, dict) and "fingerprint" in value:

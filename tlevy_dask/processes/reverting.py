@@ -28,7 +28,10 @@ class RevertingDefinition(Definition):
 
     @cached_property
     def nonsmooth_split(self) -> JumpSplit:
-        """The driver, with the jumps near the atoms and breaks of its Lévy measure split off."""
+        """The driver, with the jumps near the atoms and breaks of its Lévy measure split off.
+
+        A break is a discontinuity or a kink of the Lévy density.
+        """
         return split_jumps(self.driver)
 
     @cached_property

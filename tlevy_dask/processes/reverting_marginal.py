@@ -51,7 +51,12 @@ class ValueAt(UnivariateProcess):
 
 
 class _ValueTriplet(SumTriplet):
-    """The triplet of the decayed start plus the innovation of one step of length ``t``."""
+    """The triplet of the decayed start plus the innovation of one step of length ``t``.
+
+    A ``t`` of None stands for the limit. `innovation_triplet` leaves out the driver's
+    `separated_drift`, which is added here. ``decay_integral(n, rate, t)`` is the integral of
+    ``exp(-n rate s)`` over the step, by which the driver's cumulant of order n is multiplied.
+    """
 
     def __init__(self, process: Process, t: float | None) -> None:
         definition = cast(RevertingDefinition, process._definition)
@@ -71,7 +76,11 @@ class _ValueTriplet(SumTriplet):
     def specific_candidates(
         self, steps: Steps[SamplerT], method: str, tol: float
     ) -> Iterator[Candidate[SamplerT]]:
-        """Yield the reverting process's own sampler, which has the law of a step of length 1."""
+        """Yield the reverting process's own sampler, if ``steps`` are of the one length 1.
+
+        X_1 is the decayed start plus one innovation of length t, which that sampler draws. Other
+        lengths have no such form, and are left to the general samplers.
+        """
 
         def one_step() -> SamplerT:
             whole = cast(Steps[SamplerT], FixedStep(self._t))

@@ -3,6 +3,11 @@
 Each one checks its arguments, describes the step lengths as `Steps`, and lets ``choice/`` pick the
 sampler. The result has a checked total-variation error, and equal requests share one result.
 Simulation, estimates, fitting and statistics call these.
+
+A triplet without ``signs`` has no jumps, and so is Brownian motion. Steps that are ``law_only``
+need only have the right law, and not the draws that a sampler of each length alone would give. With
+``bridges``, the first coordinate of a quasi-Monte Carlo point decides the end of a path, the second
+its middle, and so on.
 """
 
 import numpy as np
@@ -103,6 +108,7 @@ def build_qmc_extreme_sampler(
     if is_monotone(process):
         return build_qmc_sampler(process, lengths, tol, bridges), None
     if not triplet.signs:
+        # The maximum of a bridge takes a standard exponential variable, which is gamma of shape 1.
         peaks = QmcBrownianExcess(triplet.variance, gamma_quantiles(1.0, NAMED_TOL))
         return build_qmc_sampler(process, lengths, tol, bridges), peaks
     shortest, longest = float(lengths.min()), float(lengths.max())

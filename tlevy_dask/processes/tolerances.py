@@ -24,4 +24,5 @@ def resolve_bias(tol: float | None) -> float:
 
 
 def _checked(tol: float | None, default: float) -> float:
+    """Return ``default`` for None, and else ``tol``, which must lie strictly between 0 and 1."""
     return default if tol is None else _checks.within("tol", tol, 0, 1)

@@ -4,6 +4,11 @@ A family on the line defines itself by a `Triplet`: a Lévy measure, a Gaussian 
 The Lévy–Khintchine formula then gives the cumulant function ``log E exp(w X_t)``, and Fourier
 inversion in ``densities/`` gives the density. Marginals, samplers and fits all get their tables
 from `density_of`. The triplets that have closed forms are in ``triplets/``.
+
+``measures`` maps each sign, 1 or -1, to the `Measure` of the sizes |x| on that side. Its
+``log_mass`` is the log of x times its density, which goes as ``x**-index`` toward 0, so a negative
+``index`` means a finite mass. Its ``unit`` is a typical size of jump, and ``moment(n, low, high)``
+integrates ``x**n`` between two sizes.
 """
 
 import math
@@ -68,7 +73,8 @@ class Triplet(Definition):
     def _first_moment_up_to(self, size: float) -> float:
         """Integrate x over the jumps from where quadrature stops compensating up to ``size``.
 
-        If ``size`` is the smaller of the two limits, the integral changes its sign.
+        That lower limit is each measure's ``unit`` if `compensated` is true, and else 0. If
+        ``size`` is the smaller of the two limits, the integral changes its sign.
         """
         return sum(
             sign * measure.moment(1, measure.unit if self.compensated else 0.0, size)
@@ -83,7 +89,9 @@ class Triplet(Definition):
         """Return the `drift` that agrees with a `cgf` that is given in closed form.
 
         The closed form and the quadrature with no drift differ by ``drift w``, so one point w gives
-        the drift. The point is imaginary, where both exist, and of the size 1 / unit.
+        the drift. The point is imaginary, where both exist, and of the size 1 / unit. No point is
+        needed if neither form compensates any jump, that is, if each term of the closed form is the
+        plain sum of its jumps. The drift is then the closed form's constant ``location``.
         """
         cgf = self.cgf(1.0)
         if not self.compensated and all(term.is_sum_of_jumps for term in cgf.terms):
@@ -213,9 +221,10 @@ class ExplicitTriplet(Triplet):
 
 
 def stable_cutoff(alpha: float) -> float:
-    """Return the size up to which the paper compensates jumps of the index ``alpha``.
+    """Return the size up to which the jumps of a law of the index ``alpha`` are compensated.
 
-    It compensates none below alpha = 1, those up to size 1 at alpha = 1, and all above.
+    As in Grabchak, arXiv:1806.00671, none are compensated below alpha = 1, those up to size 1 at
+    alpha = 1, and all above.
     """
     if alpha == 1:
         return 1.0

@@ -4,6 +4,10 @@ The density of a short step can be hard to tabulate. With a Brownian part it has
 tails from the jumps, and a deep minimum between them. That of variance gamma has a pole. The parts
 have no such trouble. ``selection.py`` lists this sampler for the very short steps that extremes
 take, and for laws whose own table misses the tolerance.
+
+The methods of ``steps`` take a law for one unit of time, and return its sampler for the step
+lengths. ``steps.linear(parts, weights, drift)`` draws a weighted sum of independent parts, plus
+``drift t``.
 """
 
 import math
@@ -27,7 +31,11 @@ def sampler_by_parts(triplet: Triplet, steps: Steps[SamplerT], tol: float) -> Sa
 
 
 def _on_gamma_clock(triplet: NormalMixtureTriplet, steps: Steps[SamplerT]) -> SamplerT | None:
-    """Draw variance gamma exactly, as a Brownian motion at a gamma time. Other clocks give None."""
+    """Draw variance gamma exactly, as a Brownian motion at a gamma time. Other clocks give None.
+
+    The clock is the subordinator that gives the time. Its Lévy density is
+    ``c s**(-1 - alpha) exp(-rate s)``, so it is a gamma process just if alpha = 0.
+    """
     mixture = triplet.mixture
     if mixture.alpha:
         return None
@@ -40,7 +48,9 @@ def _jumps_plus_brownian_motion(
 ) -> SamplerT | None:
     """Draw the jumps and the Brownian motion separately, and add them.
 
-    A few jumps are drawn one by one, and many from the table of their sum. With many jumps and no
+    Up to `_FEW_JUMPS` jumps in the longest step, on average, are drawn one by one. Their
+    components, which are the jumps with a density and those of each fixed size, share ``tol``. More
+    jumps, or infinitely many, are drawn from the table of their sum. With many jumps and no
     Brownian motion that table would be the whole law's, so the result is None.
     """
     components = triplet.jump_components()

@@ -4,6 +4,12 @@ A step of length t takes Y to ``exp(-rate t) Y + E``. The innovation E is infini
 it is usually drawn by inversion, from the triplet in ``triplets/innovation.py``. Some jumps of the
 driver make that table slow or inaccurate. Those are drawn one by one, each decayed from its own
 time to the end of the step. ``selection.py`` takes its list from here for a process that reverts.
+
+The driver is the L of dY = -rate Y dt + dL. A `JumpSplit` divides it into compound Poisson
+processes, ``jumps``, and a smooth ``remainder``. A break is a discontinuity or a kink of a Lévy
+density. ``nonsmooth_split`` takes out the atoms and the jumps from just below the first break
+upward, and ``finite_rate_split`` also all other jumps of finite rate. A candidate with
+``for_lengths`` serves only the step lengths that pass that test.
 """
 
 from collections.abc import Iterator
@@ -77,7 +83,12 @@ def innovation_candidates(
 
 
 def _inversion(driver: Triplet, rate: float, steps: Steps[SamplerT], tol: float) -> SamplerT:
-    """Draw the innovation from a table of its quantiles, and add its drift exactly."""
+    """Draw the innovation from a table of its quantiles, and add its drift exactly.
+
+    `innovation_triplet` is the law of E at time 1, less the driver's `separated_drift`. That drift
+    is kept out of the table, which would only interpolate it between step lengths and so misplace
+    an atom.
+    """
 
     def density(t: float) -> Density:
         return tabulate(innovation_triplet(driver, rate, t).cgf(1.0), steps.table_abs_tol)
@@ -89,10 +100,14 @@ def _direct_stable(driver: StableTriplet, rate: float, t: float, tol: float) -> 
     """Draw the innovation of a stable driver, which is stable too, without a table.
 
     With a tiny alpha, that law is too wide for a table, although its draws are still floats.
+
+    `AccuracyError` is raised if more than the share ``tol`` of them would overflow. ``innovation``
+    has the law of E at time 1, less the driver's shift, which adds
+    ``shift (1 - exp(-rate t)) / rate``.
     """
     innovation = stable_innovation(driver, rate, t)
-    innovation.require_float_draws(1.0, 1.0, tol)
-    sampler = innovation.fixed_sampler(1.0, 0.0)
+    innovation.require_float_draws(shortest=1.0, longest=1.0, tol=tol)
+    sampler = innovation.fixed_sampler(t=1.0, origin=0.0)
     drift = driver.shift * decay_integral(1, rate, t)
     return replace(sampler, location=sampler.location + drift)
 
@@ -102,7 +117,10 @@ def _with_single_jumps(
 ) -> SamplerT:
     """Draw the split-off jumps one by one, and the rest of the driver by inversion.
 
-    The table gets half of the tolerance, and the kinds of jumps share the other half.
+    The table gets half of the tolerance, and the kinds of jumps share the other half. Each jump is
+    multiplied by ``exp(-rate age)``, with its age at the end of the step, and by the ``weight``
+    that its term has if the driver is a sum. `AccuracyError` is raised if the longest step has too
+    many jumps.
     """
     mean_jumps = split.jump_rate * steps.longest
     if mean_jumps > MAX_MEAN_JUMPS:
@@ -115,4 +133,4 @@ def _with_single_jumps(
         plain = jump_by_jump(jumps.rate, jumps.sizes, steps.longest, tol / 2 / len(split.jumps))
         parts.append(steps.jumps(DecayedJumpsRange(**vars(plain), decay=rate)))
         weights.append(jumps.weight)
-    return steps.linear(parts, np.array(weights), 0.0)
+    return steps.linear(parts, np.array(weights), drift=0.0)

@@ -1,8 +1,9 @@
-"""Algorithm 1 of the paper, the rejection sampler, for any tempered process on the line.
+"""The rejection sampler for any tempered process on the line.
 
-The algorithm proposes an increment x of the original process, and accepts it with probability
-``exp(-eta t) f~(x) / f(x)``, where f~ is the tempered density and f the original's. It takes
-``exp(eta t)`` proposals on average. ``selection.py`` lists it as a candidate, and
+It is Algorithm 1 of Grabchak, arXiv:1806.00671. The algorithm proposes an increment x of the
+original, untempered process, and accepts it with probability ``exp(-eta t) f~(x) / f(x)``, where f~
+is the tempered density, f the original's, and eta the rate of the jumps that tempering removes. It
+takes ``exp(eta t)`` proposals on average. ``selection.py`` lists it as a candidate, and
 `Marginal.acceptance` shows its acceptance probability.
 """
 

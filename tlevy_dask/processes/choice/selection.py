@@ -4,6 +4,13 @@
 `candidates` that reaches the tolerance. The builders in ``sampling.py`` call it. So do processes
 that are drawn through other processes, such as a sum through its terms.
 
+A `Candidate` holds a function that builds a sampler. If that returns None, the next candidate is
+tried. If it misses the tolerance, it raises `AccuracyError`, and `OnFailure` says what follows: by
+default the error goes to the user, TRY_NEXT keeps it in case no later candidate succeeds, and
+IGNORE drops it. `Steps` are one length, a range of lengths, or the steps of a quasi-Monte Carlo
+path. They are ``law_only`` if, as for extremes, a length need not get the draws that it would get
+alone.
+
 The order of the list and its thresholds decide what a seed draws, so they must not change.
 """
 
@@ -79,7 +86,12 @@ def candidates(
 def _by_parts(
     triplet: Triplet, steps: Steps[SamplerT], method: str, tol: float
 ) -> Candidate[SamplerT]:
-    """Return the candidate that draws a law through simpler, independent parts."""
+    """Return the candidate that draws a law through simpler, independent parts.
+
+    A sum of processes is drawn term by term. For another law, `sampler_by_parts` draws the jumps
+    and the Brownian motion apart, or variance gamma through its gamma time, and returns None if the
+    law has no such parts.
+    """
     if isinstance(triplet, ProcessSumTriplet):
         return Candidate("term by term", partial(sum_sampler, triplet, steps, method, tol))
     # If these parts fail too, the error of the whole law's table says more.
@@ -92,7 +104,10 @@ def _rejection_and_inversion(
     """Yield the candidates that serve any law on the line.
 
     "auto" prefers rejection for the short steps of a tempered law with a finite eta, since those
-    take few proposals. It takes inversion in all other cases.
+    take few proposals. It takes inversion in all other cases, and for ``law_only`` steps of a named
+    law it tries inversion first. Here eta is the rate of the jumps that tempering removes, and a
+    step t is short if ``eta t <= REJECTION_UP_TO``. A range interpolates its tables on panels of
+    lengths, one of which ends at the length ``anchor``. For long steps that is where they begin.
     """
     tempering = tempering_of(process)
 
@@ -159,10 +174,16 @@ def _restricted_to(
     listed: Iterable[Candidate[SamplerT]],
     choose: Callable[[Steps[SamplerT]], SamplerT],
 ) -> Iterator[Candidate[SamplerT]]:
-    """Yield the candidates whose test of the length holds for all of ``steps``.
+    """Yield the candidates that apply to ``steps``, given their tests of the step length.
 
-    If a test holds for only a part of a range, the range is split there, and ``choose`` makes the
-    whole choice again for each part. Each length then gets the sampler that it would get alone.
+    A candidate without a test, ``for_lengths``, is passed on. Any other is preceded by a candidate
+    that splits the steps, and is itself yielded only if its test holds for all of them.
+
+    The splitting candidate is always yielded, but `split_sampler` returns None, so that it is
+    skipped, unless ``steps`` is a range whose two ends get different answers. A test changes its
+    answer at most once, and bisection finds that length to the last bit. ``choose`` then makes the
+    whole choice again for each part, so each length gets the sampler that it would get alone. If a
+    part has no accurate sampler, its error goes to the user.
     """
     for candidate in listed:
         if candidate.for_lengths is None:

@@ -10,7 +10,12 @@ from tlevy_dask.processes.triplets.exponential import ExponentiallyTempered
 
 
 def _typical_c(size: float, step: float, others: ParameterValues) -> float:
-    """Return the C from which a fit starts, with the geometric mean of G and M as the decay."""
+    """Return a typical C for a fit, with the geometric mean of G and M as the decay.
+
+    ``size`` is the spread of the data, ``step`` the length of their steps, and ``others`` holds the
+    other parameters by name. The result gives a step about that spread, and a fit starts from half
+    of the result.
+    """
     return typical_intensity(others["Y"], (others["G"] * others["M"]) ** 0.5, size) / step
 
 
@@ -36,7 +41,7 @@ class CGMY(UnivariateProcess, WithOriginal):
     0.00525095
     """
 
-    C: Annotated[float, Magnitude(index="Y"), ParameterScale(_typical_c, (0.5,))]
+    C: Annotated[float, Magnitude(index="Y"), ParameterScale(_typical_c, guesses=(0.5,))]
     G: Decay
     M: Decay
     Y: AnyIndex

@@ -21,7 +21,10 @@ from tlevy_dask.processes.triplets.jump_diffusion import poisson_triplet
 
 
 def _check_jumps(name: str, given: Any, others: ParameterValues) -> float | JumpDistribution:
-    """Return a number as the size of every jump, and anything else as a distribution."""
+    """Return a number as the size of every jump, and anything else as a distribution.
+
+    The size may be negative, but its absolute value must lie between 1e-50 and 1e50.
+    """
     if not isinstance(given, numbers.Number | np.ndarray):
         return JumpDistribution.of(name, given)
     if (size := _checks.real(name, given)) == 0:
@@ -74,5 +77,5 @@ class CompoundPoisson(UnivariateProcess):
         return ExplicitTriplet(measures, 0.0, cutoff=0.0, symmetric=even, user_defined=True)
 
     def _shifted(self, amount: float) -> UnivariateProcess:  # type: ignore[override]
-        """Return a `Sum`, since this family has no drift."""
-        return self + BrownianMotion(0, amount)
+        """Return the process plus ``amount t``. It is a `Sum`, since this family has no drift."""
+        return self + BrownianMotion(sigma=0, drift=amount)

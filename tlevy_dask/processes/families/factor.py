@@ -1,4 +1,9 @@
-"""Factor models in R^d: a matrix times independent processes, defined as a `LinearMap`."""
+"""Factor models in R^d: a matrix times independent processes, defined as a `LinearMap`.
+
+Each ``_check`` function gets the name of an argument, its value, and ``others``, which holds all
+the arguments by name, with the earlier ones already checked. It returns the value that the process
+keeps.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -52,12 +52,27 @@ class GeneralizedTemperedStable(UnivariateProcess, WithOriginal):
     _formula: ClassVar = "Lévy density c± |x|^(-1-alpha±) exp(-lam± |x|)"
 
     def _define(self) -> Definition:
+        """Define the sum of the positive and the negative jumps. The first term has the shift."""
         sides = []
         if self.c_plus:
-            sides.append(ClassicalTemperedStable(self.alpha_plus, self.c_plus, 0, self.lam_plus, 0))
+            sides.append(
+                ClassicalTemperedStable(
+                    self.alpha_plus,
+                    c_plus=self.c_plus,
+                    c_minus=0,
+                    lam_plus=self.lam_plus,
+                    lam_minus=0,
+                )
+            )
         if self.c_minus:
             sides.append(
-                ClassicalTemperedStable(self.alpha_minus, 0, self.c_minus, 0, self.lam_minus)
+                ClassicalTemperedStable(
+                    self.alpha_minus,
+                    c_plus=0,
+                    c_minus=self.c_minus,
+                    lam_plus=0,
+                    lam_minus=self.lam_minus,
+                )
             )
         first, *others = sides
         return Sum([first._shifted(self.shift), *others])._definition

@@ -61,7 +61,7 @@ class _IsotropicStable(SubordinatedJoint):
 
     def __init__(self, alpha: float, dim: int, scale: float) -> None:
         self.alpha, self.scale = alpha, scale
-        clock = Stable(alpha / 2, standard_clock_intensity(alpha / 2), 0)
+        clock = Stable(alpha / 2, standard_clock_intensity(alpha / 2), c_minus=0)
         super().__init__(SubordinatedMotion.isotropic(clock, dim, scale))
 
     def exponent_of_rows(self, z: Floats | Complexes) -> Complexes:

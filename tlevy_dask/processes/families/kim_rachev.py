@@ -1,4 +1,9 @@
-"""Kim–Rachev tempered stable processes, defined by their Rosiński densities."""
+"""Kim–Rachev tempered stable processes, defined by their Rosiński densities.
+
+A Rosiński measure R on the scales y gives one side the Lévy density ``x**(-1 - alpha)`` times the
+integral of ``y**alpha exp(-x / y) R(dy)``. `measure_of` takes R as ``log_mass``, the log of y times
+its density, which goes as ``y**-index`` at 0. Its ``unit`` is a typical scale.
+"""
 
 import math
 from dataclasses import dataclass
@@ -27,13 +32,16 @@ def _scale_of_k(side: str) -> ParameterScale:
 
     The side's Rosiński measure has the second moment ``k r**2 / (2 + p)``, as a point mass of
     ``k / (2 + p)`` at r would. That point mass is exponential tempering at the rate 1 / r.
+
+    The function ``unit`` gives the k with which a step of length ``step`` has about the spread
+    ``size`` of the data. A fit starts from half of it.
     """
 
     def unit(size: float, step: float, others: ParameterValues) -> float:
         alpha, r, p = others["alpha"], others[f"r_{side}"], others[f"p_{side}"]
         return typical_intensity(alpha, 1 / r, size) / r**alpha * (2 + p) / step
 
-    return ParameterScale(unit, (0.5,))
+    return ParameterScale(unit, guesses=(0.5,))
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,5 @@ class KimRachev(UnivariateProcess, WithOriginal):
         def log_mass(y: Floats) -> Floats:
             return np.where(y < r, math.log(k) + p * (np.log(y) - math.log(r)), -np.inf)
 
-        return RosinskiMeasure.of_density(
-            self.alpha, 1.0, measure_of(log_mass, -p, r, np.array([r]))
-        )
+        measure = measure_of(log_mass, index=-p, unit=r, breaks=np.array([r]))
+        return RosinskiMeasure.of_density(self.alpha, p=1.0, measure=measure)

@@ -60,4 +60,4 @@ class Kou(UnivariateProcess):
         )
         if not sides:
             return diffusion
-        return SumTriplet([diffusion, ExponentiallyTempered(-1.0, sides, 0.0)])
+        return SumTriplet([diffusion, ExponentiallyTempered(alpha=-1.0, sides=sides, shift=0.0)])

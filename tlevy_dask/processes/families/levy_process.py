@@ -46,7 +46,11 @@ class LevyProcess(UnivariateProcess):
     _formula: ClassVar = "the given Lévy density, with a Gaussian part of standard deviation sigma"
 
     def __post_init__(self) -> None:
-        """Check that ``min(x**2, 1)`` is integrable, as it must be for a Lévy measure."""
+        """Check that ``min(x**2, 1)`` is integrable, as it must be for a Lévy measure.
+
+        Near 0 the density of a side goes as ``|x|**(-1 - index)``, and ``moment(0, low=1.0)`` is
+        its mass beyond 1. A process with neither jumps nor a Gaussian part is refused too.
+        """
         super().__post_init__()
         measures = triplet_of(self).measures
         for sign, measure in measures.items():
@@ -56,7 +60,7 @@ class LevyProcess(UnivariateProcess):
                     f"levy_density is not a Lévy density: for small {side} x it grows like "
                     f"|x|**{-1 - measure.index:.4g}, and x**2 times it must be integrable."
                 )
-            if math.isinf(measure.moment(0, 1.0)):
+            if math.isinf(measure.moment(0, low=1.0)):
                 raise ValueError(
                     f"levy_density is not a Lévy density: its mass over large {side} x is "
                     "infinite. It must fall faster than 1/|x|."

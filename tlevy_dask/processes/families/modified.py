@@ -1,4 +1,9 @@
-"""Modified tempered stable processes, defined by a half-normal Rosiński density with p = 2."""
+"""Modified tempered stable processes, defined by a half-normal Rosiński density with p = 2.
+
+A Rosiński measure R on the scales y gives one side the Lévy density ``x**(-1 - alpha)`` times the
+integral of ``y**alpha exp(-(x / y)**2) R(dy)``. `measure_of` takes R as ``log_mass``, the log of y
+times its density, which goes as ``y**-index`` at 0. Its ``unit`` is a typical scale.
+"""
 
 import math
 from dataclasses import dataclass
@@ -66,4 +71,5 @@ class ModifiedTemperedStable(UnivariateProcess, WithOriginal):
         def log_mass(y: Floats) -> Floats:
             return log_factor + math.log(lam / 2) + np.log(y) - np.square(lam / 2 * y)
 
-        return RosinskiMeasure.of_density(self.alpha, 2.0, measure_of(log_mass, -1.0, 2 / lam))
+        measure = measure_of(log_mass, index=-1.0, unit=2 / lam)
+        return RosinskiMeasure.of_density(self.alpha, p=2.0, measure=measure)

@@ -2,6 +2,10 @@
 
 The jumps lie on a finite number of rays. Each ray is an independent process on the line with
 positive jumps, so the process is defined as a `LinearMap` of those.
+
+Each ``_check`` function gets the name of an argument, its value, and ``others``, which holds all
+the arguments by name, with the earlier ones already checked. It returns the value that the process
+keeps. Where a vector is expected, a single number is repeated.
 """
 
 import math
@@ -54,7 +58,10 @@ def _check_weights(name: str, value: Any, others: ParameterValues) -> matrices.V
 
 
 def _check_rates(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
-    """Return one rate for each ray. A rate of 0 makes a ray stable, which needs alpha > 0."""
+    """Return one rate for each ray. A rate of 0 makes a ray stable, which needs alpha > 0.
+
+    A ray of weight 0 has no jumps, and may have the rate 0 at any alpha.
+    """
     lam = matrices.vector(name, value, len(others["directions"]), "row of directions")
     matrices.require_entries(name, lam, lam >= 0, "0 or more")
     has_no_jumps = np.array(others["weights"]) == 0
@@ -117,7 +124,11 @@ class MultivariateTemperedStable(MultivariateProcess, WithOriginal):
 
 
 class _Rays(LinearMap):
-    """The linear map that has one factor, with positive jumps, for each ray of positive weight."""
+    """The linear map that has one factor, with positive jumps, for each ray of positive weight.
+
+    The base class keeps the directions as ``vectors``, and the processes of the rays as
+    ``factors``.
+    """
 
     def __init__(self, process: MultivariateTemperedStable) -> None:
         self.alpha, self.p = process.alpha, process.p
@@ -139,16 +150,19 @@ class _Rays(LinearMap):
     def _ray(self, weight: float, lam: float) -> Process:
         """Return the process of one ray, in the simplest family that has its Lévy density."""
         if lam == 0:
-            return Stable(self.alpha, weight, 0)
+            return Stable(self.alpha, weight, c_minus=0)
         if self.p == 1:
-            return ClassicalTemperedStable(self.alpha, weight, 0, lam, 0)
-        return RapidlyDecreasingTemperedStable(self.alpha, weight, 0, lam, 0, self.p)
+            return ClassicalTemperedStable(self.alpha, weight, c_minus=0, lam_plus=lam, lam_minus=0)
+        return RapidlyDecreasingTemperedStable(
+            self.alpha, weight, c_minus=0, lam_plus=lam, lam_minus=0, p=self.p
+        )
 
     def project(self, u: Floats) -> Process:
         """Return <u, X>, with rays merged into one process where that saves tables.
 
         The stable rays add up to one stable process. With p other than 1 the tempered rays have no
-        closed form, and are merged into one `PTemperedStable`. Other rays stay separate factors.
+        closed form, and are merged into one `PTemperedStable` if alpha > 0, as that family
+        requires. Other rays stay separate factors.
         """
         loadings = matrices.inner_products(u, self.vectors)
         merged = []
@@ -167,18 +181,20 @@ class _Rays(LinearMap):
     def _stable_sum(self, rays: Ints, loadings: Floats) -> Process:
         """Return the sum of ``loadings`` times the stable ``rays``, which is stable too.
 
+        ``rays`` are indices, and a loading is the inner product of u with the direction of a ray.
         Multiplying the jumps by a scales their intensity by ``|a|**alpha``.
         """
         weights = self.weights[rays]
         c = weights * abs(loadings) ** self.alpha
-        # At alpha = 1, scaling carries jumps across the cutoff of the truncation function.
+        # At alpha = 1 the jumps up to size 1 are compensated, and scaling moves jumps across 1.
         shift = -math.fsum(weights * loadings * np.log(abs(loadings))) if self.alpha == 1 else 0.0
         return Stable(self.alpha, math.fsum(c[loadings > 0]), math.fsum(c[loadings < 0]), shift)
 
     def _tempered_sum(self, rays: Ints, loadings: Floats) -> Process:
         """Return the sum of ``loadings`` times the tempered ``rays``, as one p-tempered process.
 
-        Each ray adds the mass ``weight lam**alpha`` to the Rosiński measure, at ``loading / lam``.
+        The Rosiński measure spreads the signed scale y in the tempering ``exp(-(x / y)**p)``. Each
+        ray adds the mass ``weight lam**alpha`` to it, at ``loading / lam``.
         """
         weights, lam = self.weights[rays], self.lam[rays]
         rosinski: dict[float, float] = {}

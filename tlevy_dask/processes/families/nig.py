@@ -13,7 +13,8 @@ from tlevy_dask.processes.parameter_scales import ParameterScale, with_dimension
 from tlevy_dask.processes.steps.base import SamplerT, Steps
 from tlevy_dask.processes.triplets.normal_mixture import NormalMixtureTriplet
 
-_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["alpha"], (0.0,))
+# A fit measures beta in multiples of alpha, and starts it at 0.
+_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["alpha"], guesses=(0.0,))
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class NormalInverseGaussian(UnivariateProcess):
 class _OnInverseGaussianClock(NormalMixtureTriplet):
     """The normal mixture whose clock is inverse Gaussian, which has a direct sampler.
 
-    That clock is Tweedie with the index 1/2, ``c = delta / sqrt(2 pi)`` and the rate
+    The process is ``mu t + beta S + sqrt(S) N``, and the subordinator S is its clock. S has the
+    Lévy density ``c s**-1.5 exp(-rate s)``, with ``c = delta / sqrt(2 pi)`` and the rate
     ``(alpha**2 - beta**2) / 2``.
     """
 
@@ -63,13 +65,13 @@ class _OnInverseGaussianClock(NormalMixtureTriplet):
         self.delta = delta
         c = delta / math.sqrt(2 * math.pi)
         rate = (alpha - beta) * (alpha + beta) / 2
-        super().__init__(NormalMixture(0.5, c, rate, beta, 1.0), mu)
+        super().__init__(NormalMixture(alpha=0.5, c=c, rate=rate, skew=beta, variance=1.0), mu)
 
     def specific_candidates(
         self, steps: Steps[SamplerT], method: str, tol: float
     ) -> Iterator[Candidate[SamplerT]]:
         def on_clock() -> SamplerT:
             clock = steps.inverse_gaussian(self.delta, math.sqrt(2 * self.mixture.rate))
-            return steps.normal_mixture(clock, self.mixture.skew, 1.0, self.location)
+            return steps.normal_mixture(clock, self.mixture.skew, root=1.0, drift=self.location)
 
         yield Candidate("on its clock", on_clock)

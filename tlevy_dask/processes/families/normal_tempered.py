@@ -1,4 +1,10 @@
-"""Normal tempered stable processes, on the line and in R^d: Brownian motion on a Tweedie clock."""
+"""Normal tempered stable processes, on the line and in R^d: Brownian motion on a Tweedie clock.
+
+The clock is the subordinator S, with the Lévy density ``c s**(-1 - alpha) exp(-lam s)``, that gives
+the Brownian motion its time. Each ``_check`` function gets the name of an argument, its value, and
+``others``, which holds all the arguments by name, with the earlier ones already checked. It returns
+the value that the process keeps.
+"""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +34,10 @@ def _check_cov(name: str, cov: Any, others: ParameterValues) -> float | matrices
 
 
 def _check_like_cov(name: str, value: Any, others: ParameterValues) -> float | matrices.Vector:
-    """Return ``beta`` or ``shift`` as a number if cov is one, and else as a vector of its size."""
+    """Return ``beta`` or ``shift`` as a number if cov is one, and else as a vector of its size.
+
+    ``cov`` is checked again here, since it comes after ``beta`` among the arguments.
+    """
     if (cov := matrices.finite_array("cov", others["cov"])).ndim:
         size = len(matrices.matrix("cov", cov, "of shape (d, d), or a number"))
         return matrices.vector_tuple(matrices.vector(name, value, size, "row of cov"))
@@ -43,7 +52,8 @@ def _check_like_cov(name: str, value: Any, others: ParameterValues) -> float | m
 def _typical_c(size: float, step: float, others: ParameterValues) -> float:
     """Return about the c with which the clock advances by ``size**2 / cov`` in one step.
 
-    That time gives the Brownian motion the spread ``size`` of the data.
+    That time gives the Brownian motion the spread ``size`` of the data. ``step`` is the length of
+    their steps, and a fit starts from the result.
     """
     alpha, clock = others["alpha"], size**2 / others["cov"]
     return clock**alpha * (1 + others["lam"] * clock) ** (1 - alpha) / math.gamma(1 - alpha) / step
@@ -53,8 +63,8 @@ _COVARIANCE = CustomDomain(
     "> 0, or a positive semi-definite matrix (d, d)", _check_cov, Interval(0)
 )
 _NUMBER_OR_VECTOR = CustomDomain("any, one or d", _check_like_cov, Interval())
-_SCALE_OF_LAM = ParameterScale(lambda size, step, others: others["cov"] / size**2, (0.5,))
-_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["cov"] / size, (0.0,))
+_SCALE_OF_LAM = ParameterScale(lambda size, step, others: others["cov"] / size**2, guesses=(0.5,))
+_SCALE_OF_BETA = ParameterScale(lambda size, step, others: others["cov"] / size, guesses=(0.0,))
 _SCALE_OF_COV = ParameterScale(
     with_dimension(length=2).unit,
     fixed_because="the data cannot tell it from c and lam, since a faster clock does the same",

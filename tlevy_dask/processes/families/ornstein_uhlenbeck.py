@@ -125,7 +125,11 @@ class OrnsteinUhlenbeck(Process):
         return RevertingDefinition(driver, Reversion(self.rate, start))
 
     def _driver_triplet(self) -> Triplet:
-        """Return the triplet of the given driver, or of the one that the stationary law implies."""
+        """Return the triplet of the given driver, or of the one that the stationary law implies.
+
+        ValueError is raised if that law is not self-decomposable, since no driver then makes it
+        stationary.
+        """
         if self.driver is not None:
             return triplet_of(self.driver)
         try:
@@ -140,7 +144,8 @@ class OrnsteinUhlenbeck(Process):
     def _stationary_law(self, subject: str) -> Process:
         """Return the Lévy process whose law at time 1 is the stationary law.
 
-        If there is no such law, the error says that ``subject`` needs one.
+        For a given driver it is `ValueAt` with the time None, which stands for the limit of Y_t. If
+        there is no such law, the error says that ``subject`` needs one.
         """
         if self.driver is None:
             return self.stationary
@@ -167,12 +172,17 @@ class OrnsteinUhlenbeck(Process):
         return summary_as_html(self)
 
     def __getattr__(self, name: str) -> NoReturn:
+        """Raise AttributeError, with the reason if only Lévy processes have ``name``."""
         if name in _FEATURE_OF_ATTRIBUTE:
             require_feature(type(self), _FEATURE_OF_ATTRIBUTE[name], name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _refuse_arithmetic(self, *operands: object) -> None:
-        """Raise the table's refusal, which says more than Python's "unsupported operand"."""
+        """Raise a TypeError that says why, in place of Python's "unsupported operand".
+
+        It comes from the table of features, in which "sum" is always refused to a process that
+        reverts.
+        """
         require_feature(self, "sum", "A sum or a multiple")
 
     __array_ufunc__ = None  # so that NumPy's numbers get the same answer

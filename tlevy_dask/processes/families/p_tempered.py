@@ -1,7 +1,7 @@
-"""The p-tempered alpha-stable processes of Section 6 of the paper, from any Rosiński measure.
+"""The p-tempered alpha-stable processes, from any Rosiński measure.
 
-The user gives the measure as point masses or as a density. This file checks it, and splits it into
-one `RosinskiMeasure` for each sign.
+They are those of Section 6 of Grabchak, arXiv:1806.00671. The user gives the measure as point
+masses or as a density. This file checks it, and splits it into one `RosinskiMeasure` for each sign.
 """
 
 import math
@@ -31,7 +31,9 @@ def _check_rosinski(
 ) -> UserFunction | tuple[tuple[float, float], ...]:
     """Return a function as a checked density, and point masses as sorted (location, mass) pairs.
 
-    The masses may be a mapping, or already pairs, as they are in a recipe.
+    The masses may be a mapping, or already pairs, as they are in the stored form of a process. The
+    size of a location, and a mass other than 0, must lie between 1e-50 and 1e50. A density also
+    limits p, which is taken from the ``others`` among the arguments, to 100.
     """
     if callable(given):
         POWER_WITH_DENSITY.check("p", others["p"], others)
@@ -101,7 +103,11 @@ class PTemperedStable(UnivariateProcess, WithOriginal):
         return RosinskiTriplet(self.alpha, sides, self.shift, symmetric)
 
     def _sides_of_density(self) -> tuple[dict[int, RosinskiMeasure], bool]:
-        """Return each sign's part of a Rosiński density, and whether the density is even."""
+        """Return each sign's part of a Rosiński density, and whether the density is even.
+
+        The integral of ``|y|**alpha`` over a side is the intensity of the stable law that is
+        tempered. ValueError is raised if it is infinite.
+        """
         measures = self.rosinski.measures()
         if any(math.isinf(measure.moment(self.alpha)) for measure in measures.values()):
             raise ValueError(
@@ -114,7 +120,10 @@ class PTemperedStable(UnivariateProcess, WithOriginal):
         return sides, self.rosinski.even
 
     def _sides_of_atoms(self) -> tuple[dict[int, RosinskiMeasure], bool]:
-        """Return each sign's point masses, and whether the two signs mirror each other."""
+        """Return each sign's point masses, and whether the two signs mirror each other.
+
+        Masses of 0 are left out, and so is a sign that has no others.
+        """
         locations, masses = np.array(self.rosinski).reshape(-1, 2).T
         sides = {
             sign: RosinskiMeasure.of_atoms(self.alpha, self.p, abs(locations[where]), masses[where])

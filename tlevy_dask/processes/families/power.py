@@ -1,7 +1,13 @@
-"""The power tempered stable processes of Section 7 of the paper.
+"""The power tempered stable processes of Section 7 of Grabchak, arXiv:1806.00671.
 
 They are p-tempered, with a Rosiński density that falls as a power. The triplet tabulates the
 tempering function from that density, and has closed forms for eta and for the cumulants.
+
+A Rosiński measure R on the scales y gives one side the Lévy density ``x**(-1 - alpha)`` times the
+integral of ``y**alpha exp(-(x / y)**p) R(dy)``. The rate of the jumps that this tempering removes
+from a stable process is eta. The ``_typical`` functions give a fit its starting values. Their
+``size`` is the spread of the data, ``step`` the length of their steps, and ``others`` holds the
+other parameters by name.
 """
 
 import math
@@ -37,7 +43,7 @@ _MAX_ELL = 1e4  # the Rosiński measure is by then an exponential one, to four d
 def _c_for_unit_eta(alpha: float, ell: float, p: float) -> float:
     """Return the c for which eta is 1.
 
-    By Proposition 2 of the paper, eta is ``gamma(1 - alpha / p) / alpha`` times the mass of the
+    By Proposition 2 of Grabchak, eta is ``gamma(1 - alpha / p) / alpha`` times the mass of the
     Rosiński measure, and that mass is ``2 c / (1 + alpha + ell)``.
     """
     return (alpha + ell + 1) * alpha / math.gamma(1 - alpha / p) / 2
@@ -62,7 +68,7 @@ class _OptionalIntensity(Magnitude):
 
 
 def _typical_c(size: float, step: float, others: ParameterValues) -> float:
-    """Return the c from which a fit starts, by treating the tempering as exponential.
+    """Return a typical c, of which a fit starts from half, as if the tempering were exponential.
 
     With ``tail_index = 1 + alpha + ell``, the Rosiński measure has the mass ``c / tail_index`` on
     each side, at about ``scale / tail_index``. A point mass there would temper at the rate
@@ -110,7 +116,7 @@ class PowerTemperedStable(UnivariateProcess, WithOriginal):
 
     alpha: StableIndex
     ell: Annotated[float, PositiveInterval(0, _MAX_ELL, "(]"), ParameterScale(guesses=(2.0,))]
-    c: Annotated[Any, _OptionalIntensity(), ParameterScale(_typical_c, (0.5,))] = None
+    c: Annotated[Any, _OptionalIntensity(), ParameterScale(_typical_c, guesses=(0.5,))] = None
     p: Annotated[float, POWER_WITH_DENSITY, POWER_OF_TEMPERING] = 1.0
     scale: Annotated[Positive, ParameterScale(_typical_scale)] = 1.0
     shift: Drift = 0.0
@@ -130,9 +136,10 @@ class _PowerTempered(RosinskiTriplet):
         self.ell, self.c, self.scale = ell, c, scale
 
         def log_mass(y: Floats) -> Floats:
+            """The log of y times the Rosiński density. It goes as log y at 0: the index is -1."""
             return math.log(c) + np.log(y / scale) - (2 + alpha + ell) * np.log1p(y / scale)
 
-        side = RosinskiMeasure.of_density(alpha, p, measure_of(log_mass, -1.0, scale))
+        side = RosinskiMeasure.of_density(alpha, p, measure_of(log_mass, index=-1.0, unit=scale))
         super().__init__(alpha, {1: side, -1: side}, shift, symmetric=True)
 
     def eta(self) -> float:

@@ -62,4 +62,6 @@ class RapidlyDecreasingTemperedStable(UnivariateProcess, WithOriginal):
         if self.p == 1:
             return ExponentiallyTempered(self.alpha, sides, self.shift)
         rosinski = point_masses(self.alpha, self.p, sides)
-        return RosinskiTriplet(self.alpha, rosinski, self.shift, sides.get(1) == sides.get(-1))
+        return RosinskiTriplet(
+            self.alpha, rosinski, self.shift, symmetric=sides.get(1) == sides.get(-1)
+        )

@@ -75,7 +75,11 @@ class _TruncatedTriplet(TemperedStableTriplet):
         super().__init__(alpha, sides, shift, symmetric=sides.get(1) == sides.get(-1))
 
     def eta(self) -> float:
-        """Integrate ``(1 - g) c |x|**(-1 - alpha)`` by parts, to an incomplete gamma function."""
+        """Return the rate of the removed jumps, the integral of ``(1 - g) c |x|**(-1 - alpha)``.
+
+        Integration by parts gives an incomplete gamma function. The integral diverges for large x
+        at alpha = 0, and near 0 if lam > 0 and alpha >= 1.
+        """
         alpha, log_decay = self.alpha, self.lam * self.max_jump
         if alpha == 0 or (self.lam and alpha >= 1):
             return math.inf
@@ -92,13 +96,20 @@ class _TruncatedTriplet(TemperedStableTriplet):
         return np.where(x < self.max_jump, -self.lam * np.minimum(x, self.max_jump), -np.inf)
 
     def _log_removed(self, x: Floats) -> Floats:
-        """Return log(1 - g(x)) for positive x, without cancellation near 0."""
+        """Return log(1 - g(x)) for positive x, without cancellation near 0.
+
+        ``log_one_minus_exp(v)`` is ``log(1 - exp(-exp(v)))``, so it takes the log of ``lam x``.
+        """
         inside = log_one_minus_exp(math.log(self.lam) + np.log(x)) if self.lam else -np.inf
         return np.where(x < self.max_jump, inside, 0.0)
 
     def side_measure(self, sign: int, removed: bool) -> Measure:
+        """Return the measure of the jumps of one sign that are kept, or that are ``removed``.
+
+        Its ``unit`` is a typical size of jump, and its density has a break at ``max_jump``.
+        """
         unit = self.max_jump / max(1, self.lam * self.max_jump)  # the smaller of it and 1 / lam
         log_weight = self._log_removed if removed else self._log_kept
         return self.weighted_stable_measure(
-            sign, log_weight, removed, unit, np.array([self.max_jump])
+            sign, log_weight, removed, unit, breaks=np.array([self.max_jump])
         )

@@ -41,5 +41,7 @@ class VarianceGamma(UnivariateProcess):
 
     def _define(self) -> NormalMixtureTriplet:
         # A gamma clock of mean t and variance nu t has both c and its rate equal to 1 / nu.
-        mixture = NormalMixture(0.0, 1 / self.nu, 1 / self.nu, self.theta, self.sigma**2)
+        mixture = NormalMixture(
+            alpha=0.0, c=1 / self.nu, rate=1 / self.nu, skew=self.theta, variance=self.sigma**2
+        )
         return NormalMixtureTriplet(mixture, self.shift)

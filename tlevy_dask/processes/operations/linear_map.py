@@ -58,7 +58,10 @@ class LinearMap(JointDefinition):
 
     @np.errstate(invalid="ignore")
     def _cumulant(self, order: int) -> Floats:
-        """Return the factors' mean vector for ``order`` 1, or their covariance matrix for 2."""
+        """Return the factors' mean vector for ``order`` 1, or their covariance matrix for 2.
+
+        The shift is left out. ``self.shape * order`` repeats the tuple, and so is (d,) or (d, d).
+        """
         total = np.zeros(self.shape * order)
         for vector, triplet in self._terms:
             weights = vector if order == 1 else np.outer(vector, vector)
@@ -92,9 +95,10 @@ class LinearMap(JointDefinition):
     def _independent_coordinates(self) -> tuple[Floats, list[Process]]:
         """A basis of R^d in which the coordinates are independent, and the process of each.
 
-        The vectors are grouped by the line on which they lie. The first vector of each group joins
-        the basis, and its coordinate is the weighted sum of that group's factors. ValueError is
-        raised if the vectors do not span R^d, or if they lie on more than d lines.
+        The vectors are grouped by the line on which they lie, to within rounding. The first vector
+        of each group joins the basis, and its coordinate is the weighted sum of that group's
+        factors. ValueError is raised if the vectors do not span R^d, or if they lie on more than d
+        lines.
         """
         (dim,) = self.shape
         norms = matrices.norms(self.vectors)

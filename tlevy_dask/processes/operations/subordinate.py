@@ -5,6 +5,9 @@ called the clock, is Tweedie or stable. A step is drawn by drawing S and then th
 tempered stable, isotropic stable and relativistic stable families are defined here.
 
 Tempering the clock tempers the process: it loses the motion during each jump that the clock loses.
+
+A Tweedie clock has the Lévy density ``c s**(-1 - alpha) exp(-lam s)``, and a stable one has
+``c_plus`` for c and lam = 0. The rate of the jumps that tempering removes is eta.
 """
 
 import math
@@ -61,7 +64,7 @@ def subordinated_process(
     clock: Subordinator, beta: Coefficient, cov: Coefficient, shift: Coefficient
 ) -> Process:
     """Return ``shift t + beta S + sqrt(S) N(0, cov)`` as a process of the simplest class."""
-    if not np.ndim(cov) and cov <= 0:
+    if not np.ndim(cov) and cov <= 0:  # a projection may leave no Brownian part
         return linear_combination([float(beta)], [clock], float(shift))
     if isinstance(clock, Tweedie):
         family = class_named("NormalTemperedStable")
@@ -134,6 +137,11 @@ class _SubordinatedTriplet(NormalMixtureTriplet):
     def specific_candidates(
         self, steps: Steps[SamplerT], method: str, tol: float
     ) -> Iterator[Candidate[SamplerT]]:
+        """Yield the sampler that draws the clock, and then the normal.
+
+        If eta is finite, "auto" takes it only for the steps with ``eta t <= 2``, for which the
+        clock is drawn by rejection.
+        """
         eta = self.tempering.eta if self.tempering else math.inf
         for_lengths = None
         if method == "auto" and eta < math.inf:

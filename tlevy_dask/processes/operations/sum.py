@@ -3,6 +3,10 @@
 The operators ``+``, ``-`` and ``*`` make a `Sum`. On the line, a sum is drawn from one table of its
 whole law where that is possible, which is quicker than drawing each term. In R^d it is drawn term
 by term. `linear_combination` makes the sums that `project` returns.
+
+Each ``_check`` function gets the name of an argument, its value, and ``others``, which holds all
+the arguments by name, with the earlier ones already checked. It returns the value that the process
+keeps.
 """
 
 import math
@@ -60,7 +64,10 @@ def _space(process: Process) -> str:
 
 
 def _check_weights(name: str, value: Any, others: ParameterValues) -> matrices.Vector:
-    """Return one weight for each term. None stands for weights of 1."""
+    """Return one weight for each term. None stands for weights of 1.
+
+    A single number is repeated. A weight must be 0, or of a size from 1e-50 to 1e50.
+    """
     weights = matrices.vector(name, 1 if value is None else value, len(others["terms"]), "term")
     for k, weight in enumerate(weights):
         _checks.magnitude(f"the size of weights[{k}]", abs(weight), or_zero=True)
@@ -116,6 +123,7 @@ class Sum(AnyDimensionProcess):
         return list(zip(self.weights, self.terms, strict=True))
 
     def _define(self) -> Definition:
+        """Define the sum without its terms of weight 0. A sum of Brownian motions is one too."""
         weights = [weight for weight in self.weights if weight]
         terms = [term for weight, term in self._weighted_terms if weight]
         definition: Definition
@@ -132,12 +140,16 @@ class Sum(AnyDimensionProcess):
         return definition
 
     def _sum_of_originals(self) -> Self:
-        """Return the original. A term of weight 0 is kept as it is, since it may have none."""
+        """Return the original: the same sum, with the jumps that tempering removed put back.
+
+        A term of weight 0 is kept as it is, since it may have no original.
+        """
         originals = [original_of(term) if weight else term for weight, term in self._weighted_terms]
         return replace(self, terms=originals)
 
     def _shifted(self, amount: float) -> Self:
-        return cast(Self, self + BrownianMotion(0, amount))
+        """Return the sum plus ``amount t``, as a further term."""
+        return cast(Self, self + BrownianMotion(sigma=0, drift=amount))
 
 
 class _JointSum(JointDefinition):
@@ -182,7 +194,7 @@ class _JointSum(JointDefinition):
     ) -> Iterator[Candidate[SamplerT]]:
         def by_terms() -> SamplerT:
             parts = samplers_of(self.terms, steps, method, tol)
-            return steps.linear(parts, np.array(self.weights), 0.0)
+            return steps.linear(parts, np.array(self.weights), drift=0.0)
 
         yield Candidate("term by term", by_terms)
 
@@ -227,7 +239,7 @@ def linear_combination(
         (float(weight), factor) for weight, factor in zip(weights, factors, strict=True) if weight
     ]
     if not used:
-        return BrownianMotion(0, shift)
+        return BrownianMotion(sigma=0, drift=shift)
     used_weights, used_factors = zip(*used, strict=True)
     if used_weights == (1,):
         factor = cast(UnivariateProcess, used_factors[0])

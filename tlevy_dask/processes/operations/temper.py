@@ -1,7 +1,7 @@
 """The public function `temper`: tempering any process with the user's own function.
 
-It is Section 3 of the paper. This file only picks the class: ``temper_line.py`` has the one on the
-line, and ``temper_radially.py`` the one in R^d.
+It is Section 3 of Grabchak, arXiv:1806.00671. This file only picks the class: ``temper_line.py``
+has the one on the line, and ``temper_radially.py`` the one in R^d.
 """
 
 from collections.abc import Callable

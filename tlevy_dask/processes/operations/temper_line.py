@@ -1,8 +1,14 @@
 """A process on the line whose Lévy density is a user's function g times that of another process.
 
 A jump x of the original is kept with probability g(x). The removed jumps have the measure
-``(1 - g) times the Lévy measure``, which the paper calls rho. Its mass eta must be finite, and is
-found by quadrature. `temper` returns a `Tempered`.
+``(1 - g) times the Lévy measure``, which is the rho of Grabchak, arXiv:1806.00671. Its mass eta
+must be finite, and is found by quadrature. `temper` returns a `Tempered`.
+
+A `Measure` describes the sizes |x| of the jumps of one sign. Its ``log_mass`` is the log of x times
+its density, which goes as ``x**-index`` toward 0. Its ``unit`` is a typical size of jump, up to
+which a ``compensated`` triplet subtracts the mean of the jumps, and ``moment(n, low, high)``
+integrates ``x**n`` between two sizes. A `HalfLineFunction`, called a ``side``, is the table of g
+for one sign. Its ``log`` is log g, and it ``vanishes`` if g is 0 throughout.
 """
 
 import math
@@ -104,7 +110,7 @@ class TemperedTriplet(Triplet):
     def drift(self) -> float:
         """The original's drift, less the compensation of the removed jumps.
 
-        By Theorem 1 of the paper, the original is this process plus the plain sum of the removed
+        By Theorem 1 of Grabchak, the original is this process plus the plain sum of the removed
         jumps. The original's compensation of those jumps therefore stays in this process.
         """
         compensation = sum(
@@ -122,8 +128,10 @@ def _weighted_measure(
 ) -> Measure:
     """Return ``measure`` times a weight, which is g or 1 - g on one ``side`` of 0.
 
-    The quadrature panels of the product must resolve both factors, so it gets the breaks and the
-    panel edges of both.
+    The quadrature panels of the product must resolve both factors. So it gets the ``breaks`` of
+    both, where they are not smooth, and the panel edges of both, which mark narrow features. Its
+    tail is only a guess beyond the smaller of the two sizes ``known_to``. Its index at 0 is found
+    numerically.
     """
 
     def log_mass(x: Floats) -> Floats:
@@ -136,7 +144,11 @@ def _weighted_measure(
 
 
 def _removed_measure(measure: Measure, side: HalfLineFunction, sign: int) -> Measure:
-    """Return rho = (1 - g) ``measure`` on one side. Raise ValueError if its mass is infinite."""
+    """Return rho = (1 - g) ``measure`` on one side. Raise ValueError if its mass is infinite.
+
+    `log_complement` turns log g into log(1 - g). ``sign`` serves only the message, which says
+    whether g tends to 1 too slowly or not at all.
+    """
     rho = _weighted_measure(measure, side, log_complement(side.log))
     # 1 - g is a difference, so rho has rounding errors in proportion to the whole measure.
     rho = replace(rho, taken_from=measure.log_mass)

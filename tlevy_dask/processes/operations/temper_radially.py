@@ -81,6 +81,8 @@ class _RadiallyTemperedJoint(JointDefinition):
     """The definition of a `RadiallyTempered` process, through two processes on the line.
 
     ``coordinate`` is one component. ``jump_lengths`` jumps by |x| whenever the process jumps by x.
+    So ``jump_lengths.measures[1]``, the measure of its positive jumps, is the Lévy measure of |x|,
+    and its ``moment(n, low)`` integrates ``|x|**n`` from ``low`` upward.
     """
 
     user_defined = True
@@ -95,7 +97,7 @@ class _RadiallyTemperedJoint(JointDefinition):
         log_cosine_moment = math.lgamma(dim / 2) + math.lgamma((alpha + 1) / 2)
         log_cosine_moment -= math.lgamma((dim + alpha) / 2) + math.lgamma(0.5)
         intensity = 2 * self.stable_coordinate.c_plus / math.exp(log_cosine_moment)
-        self.jump_lengths = TemperedTriplet(Stable(alpha, intensity, 0), process.g)
+        self.jump_lengths = TemperedTriplet(Stable(alpha, intensity, c_minus=0), process.g)
         self.eta = self.jump_lengths.tempering.eta
         removed = RemovedJumps(self.eta, self.jump_lengths.removed_measures, UniformDirection(dim))
         self.tempering = Tempering(self.eta, lambda: process.original, lambda: [removed])
@@ -111,7 +113,7 @@ class _RadiallyTemperedJoint(JointDefinition):
         return linear_combination([float(matrices.norms(u))], [self.coordinate], 0.0)
 
     def mean(self) -> Floats:
-        exists = math.isfinite(self.jump_lengths.measures[1].moment(1, 1.0))
+        exists = math.isfinite(self.jump_lengths.measures[1].moment(1, low=1.0))
         return np.full(self.shape, 0.0 if exists else np.nan)
 
     def covariance(self) -> Floats:
@@ -132,6 +134,7 @@ class _RadiallyTemperedJoint(JointDefinition):
             return _radial_density(self.process, t).radius
 
         def original_radius(t: float) -> Density:
+            # The original is ``sqrt(S) root @ N``, and ``root`` is a multiple of the identity.
             standard = radial_mixture_density(original.clock, t, self.dim)
             return standard.scaled(original.root[0, 0]).radius
 
@@ -156,8 +159,9 @@ class _RadiallyTemperedJoint(JointDefinition):
 def _radial_density(process: RadiallyTempered, t: float) -> RadialDensity:
     """Return the density of X_t as a function of |x|, by a Hankel transform of the exponent.
 
-    The transform needs a highest frequency. By Theorem 1 of the paper, the characteristic function
-    is at most ``exp(2 eta t)`` times the original's, which is ``exp(-y)`` with
+    The transform needs a highest frequency. By Theorem 1 of Grabchak, arXiv:1806.00671, the
+    characteristic function is at most ``exp(2 eta t)`` times the original's, where eta is the rate
+    of the removed jumps. The original's at the frequency k is ``exp(-y)`` with
     ``y = t (scale k)**alpha``. Times ``k**dim``, that is a gamma density in y with the mean and
     variance dim / alpha. The transform stops at the k where this bound has become negligible.
     """
@@ -176,7 +180,7 @@ def _radial_density(process: RadiallyTempered, t: float) -> RadialDensity:
         return t * joint.coordinate.exponent(k).real
 
     radial = isotropic_density(exponent, joint.jump_lengths.measures[1].times(t), dim, highest)
-    _ = radial.radius  # which checks the mass and the error
+    _ = radial.radius  # the law of |X_t|, which raises AccuracyError if its mass is not 1
     return radial
 
 

@@ -9,6 +9,9 @@ numbers.
 "Algorithm 1" is the rejection sampler of Grabchak, arXiv:1806.00671. It proposes an increment x of
 the original, untempered process, and accepts x with probability ``exp(-eta t) f~(x) / f(x)``. Here
 f~ and f are the tempered and the original density, and eta is the rate of the removed jumps.
+
+A grid is a table, of quantiles or of acceptance probabilities, for one step length. ``tol`` bounds
+the total-variation error of one increment.
 """
 
 import math
@@ -154,7 +157,7 @@ def cheapest_pieces(eta_t: float) -> int:
     """Return the number of equal pieces into which Algorithm 1 best cuts a step.
 
     A step that is drawn as the sum of n pieces takes ``n exp(eta_t / n)`` proposals on average
-    (Section 4 of the paper). That is least at n = eta_t, where it is ``e eta_t``, so the best whole
+    (Section 4 of Grabchak). That is least at n = eta_t, where it is ``e eta_t``, so the best whole
     n is one of the two beside eta_t. A step that would take too many proposals is refused.
     """
     proposals = math.e * eta_t

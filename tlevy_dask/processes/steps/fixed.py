@@ -3,6 +3,12 @@
 `FixedStep` turns the parameters of a law for one unit of time into those for a step of length t,
 builds any grids that the sampler needs, and checks their total-variation error. The candidates in
 ``choice/`` call it. `Steps` says what each method draws.
+
+"Algorithm 1" is the rejection sampler of Grabchak, arXiv:1806.00671. It proposes from the original,
+untempered process, and takes ``exp(eta t)`` proposals on average, where eta is the rate of the
+removed jumps. A long step is therefore drawn as a sum of equal *pieces*, whose number
+`cheapest_pieces` gives. A grid is a table of quantiles, or of the probabilities with which
+proposals are accepted.
 """
 
 import math
@@ -58,7 +64,7 @@ class FixedStep(Steps[FixedStepSampler]):
         return InverseGaussianSampler(level / gamma, level**2)
 
     def stable(self, law: StableLaw) -> StableSampler:
-        return law.fixed_sampler(self.t, 0.0)
+        return law.fixed_sampler(self.t, origin=0.0)
 
     def tilted(self, alpha: float, c: float, lam: float) -> TiltedSampler:
         eta_t = tilted_eta(alpha, c, lam) * self.t
@@ -106,6 +112,11 @@ class FixedStep(Steps[FixedStepSampler]):
     def radial_rejection(
         self, densities: RejectionDensities, proposals: SamplerFactory, tol: float
     ) -> RadialRejectionSampler:
+        """Algorithm 1 in R^d, which tests only the radius of a proposal.
+
+        ``proposals`` makes the sampler of the original for the length of one piece. The grid of
+        acceptance probabilities is asked for an eighth of a piece's share of ``tol``.
+        """
         pieces = cheapest_pieces(densities.eta * self.t)
         length = self.t / pieces
         eta_t = densities.eta * self.t / pieces

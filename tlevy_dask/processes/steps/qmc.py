@@ -6,6 +6,9 @@ sampler. So a process that can be drawn by inversion can also be constructed. A 
 table of quantiles is drawn with pseudo-random numbers, which keeps an estimate unbiased.
 
 The candidates in ``choice/`` call this class. `Steps` says what each method draws.
+
+A grid is the table of quantiles for one step length. A surface interpolates between such grids over
+a range of lengths, on panels of which one ends at the length ``anchor``.
 """
 
 from collections.abc import Iterator, Sequence
@@ -63,7 +66,8 @@ class QmcSteps(Steps[QmcSampler]):
     @classmethod
     def of_lengths(cls, lengths: Floats, bridges: bool) -> "QmcSteps":
         """Return the steps of a path that has these lengths, in this order."""
-        return cls(float(lengths.min()), float(lengths.max()), False, lengths.tobytes(), bridges)
+        shortest, longest = float(lengths.min()), float(lengths.max())
+        return cls(shortest, longest, packed_lengths=lengths.tobytes(), bridges=bridges)
 
     @property
     def lengths(self) -> Floats:
@@ -102,7 +106,12 @@ class QmcSteps(Steps[QmcSampler]):
     def _quantile_tables(
         self, density: DensityAt, tol: float, anchor: float
     ) -> Iterator[Candidate[QmcInversion]]:
-        """Yield the ways to tabulate the quantiles: one surface, or one grid for each length."""
+        """Yield the ways to tabulate the quantiles: one surface, or one grid for each length.
+
+        The first way that reaches ``tol`` is used. A surface comes first if it is preferred, and
+        the grids are then the fallback. They need a known list of lengths, which ``law_only`` steps
+        lack, of at most `_MAX_GRIDS`.
+        """
         lengths = self._distinct_lengths
 
         def surface() -> QmcInversion:
@@ -138,6 +147,7 @@ class QmcSteps(Steps[QmcSampler]):
         return QmcRandomPart(jumps)
 
     def _refuse_rejection(self, *arguments: object, **keywords: object) -> NoReturn:
+        """Stand in for each method of `Steps` that draws by rejection, and raise ValueError."""
         raise ValueError(
             "A path cannot be constructed by rejection, which takes a random count of numbers. "
             'Use method="inversion".'
@@ -169,7 +179,8 @@ def cached_quantiles(density: Density, tol: float) -> QuantileSampler:
 @lru_cache(maxsize=CACHE_SIZE)
 def gamma_quantiles(shape: float, tol: float) -> QuantileSampler:
     """Return the grid of quantiles of the gamma law with this shape and the rate 1."""
-    return cached_quantiles(tabulate(CumulantFunction((ExponentialJumps(0.0, shape, 1.0),))), tol)
+    gamma = ExponentialJumps(alpha=0.0, c=shape, rate=1.0)
+    return cached_quantiles(tabulate(CumulantFunction((gamma,))), tol)
 
 
 @lru_cache(maxsize=1)

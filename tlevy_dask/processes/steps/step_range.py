@@ -3,6 +3,12 @@
 `StepRange` makes a `RangeSampler`, which takes the length of each step as a number. Where a sampler
 of one length has a grid, this one has a surface: grids at some lengths, and checked interpolation
 between them. The candidates in ``choice/`` call it. `Steps` says what each method draws.
+
+"Algorithm 1" is the rejection sampler of Grabchak, arXiv:1806.00671. It proposes from the original,
+untempered process, and takes ``exp(eta t)`` proposals on average, where eta is the rate of the
+removed jumps. A long step is therefore drawn as a sum of equal *pieces*, whose number
+`cheapest_pieces` gives. The lengths of a surface are divided into panels, whose ends are ``anchor``
+times the powers of a fixed ratio. So the draws for a length do not depend on the range.
 """
 
 import math
@@ -95,7 +101,8 @@ class StepRange(Steps[RangeSampler]):
         return InverseGaussianRange(delta, gamma)
 
     def stable(self, law: StableLaw) -> StableRange:
-        sampler = law.range_sampler(self.longest, 0.0)
+        sampler = law.range_sampler(self.longest, origin=0.0)
+        # The location of ``standard`` serves only the test of rejection, and leaves the law alone.
         return replace(sampler, standard=replace(sampler.standard, location=0.0))
 
     def tilted(self, alpha: float, c: float, lam: float) -> TiltedRange:
@@ -104,7 +111,8 @@ class StepRange(Steps[RangeSampler]):
         for t in (pieces.shortest, pieces.longest):
             stable_scale(alpha, c * t)  # raises AccuracyError if the scale is no float
         log_scale = math.log(c * scale_per_intensity(alpha)) / alpha
-        return TiltedRange(eta, StableRange(StableSampler(alpha, 1, 1, 0), log_scale, 0.0), lam)
+        standard = StableSampler(alpha, beta=1, scale=1, location=0)
+        return TiltedRange(eta, StableRange(standard, log_scale, drift=0.0), lam)
 
     def inversion(self, density: DensityAt, tol: float, anchor: float = 1.0) -> QuantileRange:
         return QuantileRange(quantile_surface(density, (self.shortest, self.longest), tol, anchor))
@@ -121,7 +129,7 @@ class StepRange(Steps[RangeSampler]):
         if stable:
             origin = densities.original(pieces.longest).location
             exact = stable.range_sampler(pieces.longest, origin)
-            return self._with_acceptance(densities, exact, 0.0, tol)
+            return self._with_acceptance(densities, exact, proposal_error=0.0, tol=tol)
         # The proposals of one increment share half of the tolerance.
         n_proposals = max_pieces * math.exp(densities.eta * pieces.longest)
         anchor = _longest_piece(densities.eta)
@@ -134,13 +142,13 @@ class StepRange(Steps[RangeSampler]):
         pieces, _ = self._pieces(densities.eta)
         proposal = proposals(pieces)
         assert isinstance(proposal, NormalMixtureRange)
-        return self._with_acceptance(densities, proposal, 0.0, tol)
+        return self._with_acceptance(densities, proposal, proposal_error=0.0, tol=tol)
 
     def _pieces(self, eta: float) -> tuple["StepRange", int]:
         """Return the range of the pieces that Algorithm 1 cuts, and the most pieces in one step.
 
         A step longer than `_longest_piece` is cut into equal pieces, none of which is shorter than
-        half of that length.
+        half of that length. ValueError is raised if the longest step would take too many proposals.
         """
         max_pieces = cheapest_pieces(eta * self.longest)
         if max_pieces == 1:
@@ -158,13 +166,18 @@ class StepRange(Steps[RangeSampler]):
         """Complete Algorithm 1 with a surface of acceptance probabilities, and check its error.
 
         ``proposal_error`` is the total-variation error that the proposals add to one increment. The
-        surface gets half of ``tol`` if there is such an error, and else all of it.
+        surface gets half of ``tol`` if there is such an error, and else all of it. `AccuracyError`
+        is raised if the two errors add up to more than ``tol``.
         """
         pieces, max_pieces = self._pieces(densities.eta)
         anchor = _longest_piece(densities.eta)
 
         def pieces_per_step(length: float) -> int:
-            """How often the error of a piece of this length may add up in one increment."""
+            """How often the error of a piece of this length may add up in one increment.
+
+            A length under half of the longest piece is never cut from a longer step, so it counts
+            once.
+            """
             return max_pieces if length >= anchor / 2 else 1
 
         ends = pieces.shortest, pieces.longest
@@ -194,6 +207,7 @@ class StepRange(Steps[RangeSampler]):
 def _longest_piece(eta: float) -> float:
     """Return the longest step that Algorithm 1 leaves uncut. A panel of each surface ends there.
 
-    With eta = 0 no step is cut, and the panels end at 1 as they do by default.
+    That step has ``eta t = log 4``, at which two pieces cost as many proposals as one. With eta = 0
+    no step is cut, and the panels end at 1 as they do by default.
     """
     return MAX_PIECE_ETA_T / eta if eta else 1.0

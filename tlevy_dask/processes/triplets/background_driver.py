@@ -7,6 +7,10 @@ self-decomposable just if k does not grow with |x|, and the Lévy measure of L i
 
 The innovation of a step also has the exponent ``psi(z) - psi(a z)``, with ``a = exp(-rate t)``. But
 that difference cancels for short steps, and the route through the driver does not.
+
+A `Measure` describes the jumps of one sign, and its ``log_mass`` is log k. Near 0, k behaves as
+``x**-index``, so a negative ``index`` means a finite rate of jumps. Its ``unit`` is a typical size
+of jump. A triplet that is ``compensated`` subtracts the mean of the jumps up to that size.
 """
 
 import math
@@ -52,7 +56,11 @@ def driver_of(law: Triplet, rate: float) -> Triplet:
 
 
 def _require_self_decomposable(law: Triplet) -> None:
-    """Raise `NotSelfDecomposable` if the Lévy measure has an atom, or if k grows anywhere."""
+    """Raise `NotSelfDecomposable` if the Lévy measure has an atom, or if k grows anywhere.
+
+    `largest_increase` gives the two sizes between which k grows by the largest factor, or None if
+    it grows by no more than noise.
+    """
     if law.atoms:
         size = next(iter(law.atoms))
         raise NotSelfDecomposable(

@@ -4,6 +4,10 @@ CGMY, Tweedie, the classical tempered stable family and Kou's jumps all use it. 
 function and its cumulants have closed forms. Its samplers draw the positive and the negative jumps
 separately, and need no grid: each side is a gamma process at alpha = 0, and for 0 < alpha < 1 a
 stable proposal x is accepted with probability ``exp(-lam x)``.
+
+``sides`` maps each sign that has jumps, 1 or -1, to its pair (c, lam). As in Grabchak,
+arXiv:1806.00671, ``shift`` goes with no jump compensated for alpha < 1, those up to size 1 at alpha
+= 1, and all above.
 """
 
 from collections.abc import Iterator
@@ -41,7 +45,7 @@ class ExponentiallyTempered(RosinskiTriplet):
         }
 
     def cgf(self, t: float) -> CumulantFunction:
-        # Each term has a centring of its own, and its offset restores the paper's.
+        # Each term has a centring of its own, and its offset restores the one of ``shift``.
         terms = self._jump_terms(t)
         offset = sum(sign * term.offset for sign, term in terms.items())
         return CumulantFunction(signed_terms(terms), self.shift * t + offset, self.symmetric)
@@ -63,19 +67,31 @@ class ExponentiallyTempered(RosinskiTriplet):
             yield Candidate("direct gamma", gamma_sides)
 
     def _rejection(self, steps: Steps[SamplerT]) -> SamplerT:
-        """Return the sampler that draws each side by rejection from a one-sided stable law."""
+        """Return the sampler that draws each side by rejection from a one-sided stable law.
+
+        A proposal x is accepted with probability ``exp(-lam x)``. This is called only if the
+        removed jumps have a finite rate, that is, for 0 < alpha < 1.
+        """
         sides = [steps.tilted(self.alpha, c, lam) for c, lam in self.sides.values()]
         return self._add_sides(sides, steps)
 
     def _add_sides(self, samplers: list[SamplerT], steps: Steps[SamplerT]) -> SamplerT:
-        """Return the sampler of the shift, plus the positive jumps, less the negative ones."""
+        """Return the sampler of the shift, plus the positive jumps, less the negative ones.
+
+        ``samplers`` draw the sums of the sizes |x|, in the order of ``sides``. Positive jumps with
+        no shift need no further work.
+        """
         signs = list(self.sides)
         if signs == [1] and not self.shift:
             return samplers[0]
         return steps.linear(samplers, np.array(signs, float), self.shift)
 
     def _one_sided_acceptance(self, t: float) -> RealFunction:
-        """Return the acceptance probability of a proposal x: ``exp(-lam |x - shift t|)``."""
+        """Return the acceptance probability of a proposal x: ``exp(-lam |x - shift t|)``.
+
+        It is for a law whose jumps have one sign, and a step of length ``t``. On the other side of
+        ``shift t`` it is 0.
+        """
         ((sign, (_, lam)),) = self.sides.items()
 
         def probability(x: Floats) -> Floats:

@@ -6,6 +6,10 @@ over s from 0 to t. The samplers in ``choice/ornstein_uhlenbeck.py`` and the mar
 
 The driver's drift is kept apart, by `separated_drift`, so that it can be added exactly. A table
 would only interpolate it between step lengths, and so would misplace an atom.
+
+A `Measure` describes the jumps of one sign. Its ``unit`` is a typical size of jump, and
+``moment(n, low, high)`` integrates ``x**n`` between two sizes. A triplet that is ``compensated``
+subtracts the mean of the jumps up to the unit.
 """
 
 import math
@@ -73,7 +77,9 @@ def has_stationary_law(driver: Triplet) -> bool:
 class _DecayedJumps(Triplet):
     """The part of an innovation that comes from the driver's Lévy density.
 
-    ``log_decay`` is ``rate t``: a jump at the start of the step shrinks by ``exp(-log_decay)``.
+    ``log_decay`` is ``rate t``: a jump at the start of the step shrinks by ``exp(-log_decay)``. The
+    Lévy measure is the driver's with its jumps times ``exp(-s)``, integrated over s up to
+    ``log_decay`` and divided by ``rate``.
     """
 
     def __init__(self, driver: Triplet, rate: float, log_decay: float) -> None:
@@ -94,7 +100,8 @@ class _DecayedJumps(Triplet):
         The driver does not compensate a jump x above the unit u, but this triplet does once the
         jump has decayed below u. With ``a = exp(-rate t)``, that happens for x up to u / a. The
         integral of the decayed size over those times is ``(u - a x) / rate``, and the drift is the
-        integral of this over the driver's jumps from u to u / a.
+        integral of this over the driver's jumps from u to u / a. The two sides of a symmetric law
+        cancel. ``rate t`` is capped at `INFINITE_SPAN`, from which on the decay counts as complete.
         """
         if not self.compensated or self.symmetric:
             return 0.0

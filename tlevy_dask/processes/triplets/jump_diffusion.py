@@ -62,7 +62,9 @@ class NormalJumpsTriplet(Triplet):
         for sign in (1, -1):
             sizes = (sign * knots)[sign * knots > 0]
             if sizes.size:
-                measures[sign] = measure_of(partial(self._log_mass, sign), -1.0, unit, None, sizes)
+                # The density is finite at 0, so x times it goes as x**1, which is the index -1.
+                log_mass = partial(self._log_mass, sign)
+                measures[sign] = measure_of(log_mass, index=-1.0, unit=unit, features=sizes)
         return measures
 
     def cgf(self, t: float) -> CumulantFunction:

@@ -6,6 +6,11 @@ that cause this, to be drawn one by one. Ornstein–Uhlenbeck processes split th
 
 A measure with infinitely many small jumps is split by a smooth weight in log x, which rises from 0
 to 1 well below the first break. A sharp cut would only make a new break.
+
+A `Measure` describes the sizes |x| of the jumps of one sign. Its ``log_mass`` is the log of x times
+its density, which goes as ``x**-index`` toward 0. Its ``unit`` is a typical size of jump, up to
+which a ``compensated`` triplet subtracts the mean of the jumps. A negative ``index`` means a finite
+mass, and -inf no mass near 0. ``features`` are sizes at which quadrature panels must end.
 """
 
 import math
@@ -72,8 +77,10 @@ def split_jumps(triplet: Triplet, all_finite: bool = False) -> JumpSplit:
 def _part_of(measure: Measure, all_finite: bool, split_off: bool) -> Measure | None:
     """Return the part of a measure that is ``split_off``, or else the rest; None if it is empty.
 
-    A measure of finite mass goes whole to one part, and so does a measure with no break. Any other
-    is multiplied by the smooth weight, or by one minus that weight.
+    A measure of finite mass is split off whole if it has a break, or if ``all_finite`` is true. Any
+    other measure with no break stays whole in the rest. What remains has infinite mass and a break:
+    it is multiplied by the smooth weight for the split-off part, and by one minus that weight for
+    the rest.
     """
     has_finite_mass = measure.index < 0
     if has_finite_mass and (all_finite or measure.breaks.size):
@@ -89,8 +96,8 @@ def _part_of(measure: Measure, all_finite: bool, split_off: bool) -> Measure | N
 
     knots = np.append(feature_points(measure), centre * np.exp(_WEIGHT_WIDTH * _WEIGHT_KNOTS))
     if split_off:
-        return measure_of(log_mass, -math.inf, measure.unit, measure.breaks, knots)
-    return measure_of(log_mass, measure.index, measure.unit, None, knots)
+        return measure_of(log_mass, -math.inf, measure.unit, measure.breaks, features=knots)
+    return measure_of(log_mass, measure.index, measure.unit, features=knots)
 
 
 class _SmoothRemainder(Triplet):

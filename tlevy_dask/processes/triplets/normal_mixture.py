@@ -3,6 +3,11 @@
 The process is ``location t + skew S + sqrt(variance S) N``. The subordinator S, called the clock,
 has the Lévy density ``c s**(-1 - alpha) exp(-rate s)``. Variance gamma (alpha = 0), the normal
 inverse Gaussian (alpha = 1/2) and the normal tempered stable family on the line use this triplet.
+
+A `NormalMixture` holds alpha, c, rate, skew and variance. Its ``strip`` is the interval (low, high)
+of real w on which ``E exp(w X)`` is finite, so the Lévy density decays at the rate ``high`` on the
+right and ``-low`` on the left. A measure's ``unit`` is a typical size of jump, up to which a
+``compensated`` triplet subtracts the mean of the jumps.
 """
 
 import math
@@ -89,8 +94,9 @@ def _log_mass(mixture: NormalMixture, tail_rate: float, r: Floats) -> Floats:
 
     That density is the normal density integrated over the clock's Lévy measure, which gives
     ``constant r**-v K_v(z) exp(z - tail_rate r)``. Here K is the Bessel function, v = alpha + 1/2,
-    and z is r times the mean of the two tails' rates. SciPy's ``kve`` is ``K_v(z) exp(z)``. Outside
-    its safe range it is continued as ``z**-v`` toward 0, and as ``z**-0.5`` toward infinity.
+    ``tail_rate`` is the rate of decay on this side, and z is r times the mean of the two tails'
+    rates. SciPy's ``kve`` is ``K_v(z) exp(z)``. Outside its safe range it is continued as ``z**-v``
+    toward 0, and as ``z**-0.5`` toward infinity.
     """
     low, high = mixture.strip
     mean_rate = (high - low) / 2

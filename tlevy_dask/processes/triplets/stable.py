@@ -3,6 +3,9 @@
 The family `Stable` is defined by it. The sampler is that of Chambers, Mallows and Stuck, so this
 file converts the intensities of the jumps into that method's skewness, scale and location. Tempered
 processes also draw their proposals through it.
+
+As in Grabchak, arXiv:1806.00671, ``shift`` goes with no jump compensated for alpha < 1, those up to
+size 1 at alpha = 1, and all above.
 """
 
 import math
@@ -38,18 +41,23 @@ class StableTriplet(Triplet):
     def _jump_terms(self, t: float, unit: float) -> dict[int, StableJumps]:
         """Return the cumulant function of the jumps of each sign over a time ``t``.
 
-        Near alpha = 1 a term is centred at the size ``unit``, so that it is continuous in alpha.
+        A sign with no jumps is left out. Near alpha = 1 the plain formula has a pole, so a term
+        subtracts a constant, its ``offset``, that makes it vanish at ``-1 / unit`` and continuous
+        in alpha.
         """
         sides = {1: self.c_plus, -1: self.c_minus}
         return {sign: StableJumps(self.alpha, c * t, unit) for sign, c in sides.items() if c}
 
     def _scale(self, t: float) -> float:
-        """Return the scale of X_t. Raise `AccuracyError` if it is beyond the range of floats."""
+        """Return the scale of X_t. Raise `AccuracyError` if it is beyond the range of floats.
+
+        It is the scale of SciPy's parameterization S1, and must lie within 1e±250.
+        """
         return stable_scale(self.alpha, (self.c_plus + self.c_minus) * t)
 
     @cached_property
     def measures(self) -> Measures:
-        terms = self._jump_terms(1, 1)
+        terms = self._jump_terms(t=1, unit=1)
         return {
             sign: measure_of(term.log_jump_intensity, self.alpha) for sign, term in terms.items()
         }
@@ -59,7 +67,7 @@ class StableTriplet(Triplet):
         return self.drift_from_cgf()
 
     def cgf(self, t: float) -> CumulantFunction:
-        # Each term has a centring of its own, and its offset restores the paper's.
+        # Each term has a centring of its own, and its offset restores the one of ``shift``.
         terms = self._jump_terms(t, self._scale(t))
         offset = sum(sign * term.offset for sign, term in terms.items())
         return CumulantFunction(signed_terms(terms), self.shift * t + offset, self.symmetric)
@@ -67,7 +75,7 @@ class StableTriplet(Triplet):
     def cumulant(self, order: int) -> float:
         if order < self.alpha:
             return self.shift  # the mean, which is the only cumulant that can exist
-        return sum(sign**order * math.inf for sign in self._jump_terms(1, 1))
+        return sum(sign**order * math.inf for sign in self._jump_terms(t=1, unit=1))
 
     def fixed_sampler(self, t: float, origin: float) -> StableSampler:
         """Return the sampler of ``X_t - origin``."""
@@ -85,7 +93,7 @@ class StableTriplet(Triplet):
         standard = StableSampler(self.alpha, at_t.beta, 1.0, at_t.location / at_t.scale)
         intensity = self.c_plus + self.c_minus
         log_scale = math.log(intensity * scale_per_intensity(self.alpha)) / self.alpha
-        drift = self.fixed_sampler(1, 0).location if self.alpha == 1 else self.shift
+        drift = self.fixed_sampler(t=1, origin=0).location if self.alpha == 1 else self.shift
         return StableRange(standard, log_scale, drift)
 
     @property

@@ -50,8 +50,9 @@ class SumTriplet(Triplet):
     def drift(self) -> float:
         """The sum of the terms' drifts, corrected for the change in compensation.
 
-        Each term's jumps are now compensated up to the unit of the sum's measure, in place of the
-        term's own limit. The mean of the jumps between the two limits moves into the drift.
+        A ``compensated`` triplet subtracts the mean of the jumps up to the ``unit`` of their
+        measure, which is a typical size of jump. In the sum, the unit of the sum's measure replaces
+        each term's own limit. The mean of the jumps between the two limits moves into the drift.
         """
         drift = self.added_drift + sum(weight * term.drift for weight, term in self.weighted_terms)
         if not self.compensated or self.symmetric:

@@ -2,8 +2,15 @@
 
 Tempering multiplies the stable Lévy density by a function g with g(0) = 1, which is the probability
 that a jump is kept. `TemperedStableTriplet` derives the stable original and the removed jumps for
-any g. `RosinskiTriplet` is the p-tempered class of Section 6 of the paper, in which g is a mixture
-of ``exp(-(x / y)**p)`` over scales y. Most tempered families are defined by one of the two.
+any g. `RosinskiTriplet` is the p-tempered class of Section 6 of Grabchak, arXiv:1806.00671, in
+which g is a mixture of ``exp(-(x / y)**p)`` over scales y. Most tempered families are defined by
+one of the two.
+
+A `Measure` describes the sizes |x| of the jumps of one sign. Its ``log_mass`` is the log of x times
+its density, which goes as ``x**-index`` toward 0. Its ``unit`` is a typical size of jump,
+``breaks`` are the sizes at which it is not smooth, and ``moment(n, low, high)`` integrates ``x**n``
+between two sizes. A `RosinskiMeasure` holds the scales y of one side. Its ``sigma`` is the
+intensity of the stable density that is tempered, and its ``unit`` is a typical scale.
 """
 
 import math
@@ -40,7 +47,13 @@ def point_masses(alpha: float, p: float, sides: Sides) -> dict[int, RosinskiMeas
     """
     # The mass serves only for eta, which is infinite below alpha = 0, where it might overflow.
     return {
-        sign: RosinskiMeasure(p, np.log([1 / lam]), np.log([c]), c * lam ** max(alpha, 0), 1 / lam)
+        sign: RosinskiMeasure(
+            p,
+            log_scales=np.log([1 / lam]),
+            log_weights=np.log([c]),
+            mass=c * lam ** max(alpha, 0),
+            unit=1 / lam,
+        )
         for sign, (c, lam) in sides.items()
     }
 
@@ -106,8 +119,13 @@ class TemperedStableTriplet(Triplet):
     def _original(self) -> Stable:
         """The stable process that this one plus its removed jumps adds up to.
 
-        The original compensates the removed jumps up to the cutoff, so by Corollary 1 of the paper
-        its shift is ours plus their first moment up to there. If that diverges, our shift is kept.
+        The original compensates the removed jumps up to ``cutoff``, which is 0 for alpha < 1, 1 for
+        alpha = 1, and infinite above. So by Corollary 1 of Grabchak, its shift is ours plus their
+        first moment up to there, which cancels if the law is symmetric. If that moment diverges,
+        the removed jumps have no plain sum, and only their compensated sum can be added. That needs
+        no correction, so our shift is kept.
+
+        ValueError is raised for alpha <= 0, since no stable law has such an index.
         """
         if self.alpha <= 0:
             raise ValueError(
@@ -157,6 +175,7 @@ class RosinskiTriplet(TemperedStableTriplet):
 
     def side_measure(self, sign: int, removed: bool) -> Measure:
         side = self.rosinski[sign]
+        # A measure is ``discrete`` if it has only a few scales. With a large p, g drops at each.
         breaks = np.exp(side.log_scales) if side.p > _STEP_LIKE_P and side.discrete else None
         log_weight = side.log_removed if removed else side.log_kept
         return self.weighted_stable_measure(sign, log_weight, removed, side.unit, breaks)
@@ -169,9 +188,12 @@ class RosinskiTriplet(TemperedStableTriplet):
 
 
 def _check_jump_rate(alpha: float, side: RosinskiMeasure) -> None:
-    """Refuse a side whose rate of jumps, which is finite for alpha < 0, is of an extreme size.
+    """Raise ValueError unless the rate of the jumps of one side lies between 1e-50 and 1e50.
 
-    For a Rosiński measure at one scale y, the rate is ``sigma gamma(-alpha / p) y**-alpha / p``.
+    The rate is finite for alpha < 0. Only `point_masses` makes sides with such an index, so the
+    side has a single scale y, which is its ``unit``. The rate is then exactly
+    ``sigma gamma(-alpha / p) y**-alpha / p``. Its log is clipped so that the exponential neither
+    overflows nor becomes 0.
     """
     log_rate = math.log(side.sigma / side.p) + math.lgamma(-alpha / side.p)
     log_rate -= alpha * math.log(side.unit)
