@@ -80,6 +80,14 @@ def test_shuffled_rows_are_sorted_by_all_their_time_columns(read, shape):
         assert found.time_column == names.replace(",", " + ")
 
 
+@pytest.mark.parametrize(("names", "day"), [("Date", "%F"), ("Year,Month,Day", "%Y,%m,%d")])
+def test_the_chosen_time_of_day_is_used_though_another_stands_before_it(read, names, day):
+    rows = lines(lambda t: f"{t:{day}},{23 - t.hour:02}:00,{t:%H:%M}", days=HOURS)
+    found = read([f"{names},Ordered,Filled,Close", *rows], time_column="Filled")
+    assert_returns(found)
+    assert found.time_column.endswith(" + Filled")
+
+
 def test_two_rows_swapped_at_night_are_no_change_of_the_clock(read):
     rows = lines("%Y-%m-%d %H:%M", days=pd.date_range("2024-01-31", periods=N, freq="15min"))
     rows[9], rows[10] = rows[10], rows[9]

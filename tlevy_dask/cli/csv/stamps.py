@@ -79,6 +79,8 @@ def find_stamps(
 
     ``time_column`` is the user's choice, if any. It is completed by the columns that go with it.
     """
+    if time_column is not None and table.kinds[time_column] == "clock":
+        table = table.with_only_clock(time_column)
     groups = _candidate_groups(table, value_column, field_order)
     if time_column is not None:
         return _stamps_with_column(table, time_column, groups, field_order)

@@ -57,6 +57,12 @@ class DataTable:
         """Return the table of the rows that a mask or an array of indices selects."""
         return replace(self, rows=self.rows[rows], lines=self.lines[rows])
 
+    def with_only_clock(self, column: int) -> "DataTable":
+        """Return the table in which every other column of times of day counts as text."""
+        others = set(self.columns_of("clock")) - {column}
+        kinds: list[Kind] = ["text" if c in others else kind for c, kind in enumerate(self.kinds)]
+        return replace(self, kinds=kinds)
+
     def find_column(self, wanted: str, flag: str, choices: Sequence[int] | None = None) -> int:
         """Return the one column of this name or number, or raise with the choices for the flag."""
         found = self.header.find(wanted)
