@@ -6,9 +6,10 @@ Statistics across paths are computed at once. Statistics of each path are as laz
 
 from tlevy_dask._signatures import plain_signature
 from tlevy_dask.stats.distribution import histogram, kde
+from tlevy_dask.stats.drawdown import max_drawdown, running_max
 from tlevy_dask.stats.goodness import goodness_of_fit
 from tlevy_dask.stats.moments import summary
-from tlevy_dask.stats.pathwise import first_passage, max_drawdown, running_max
+from tlevy_dask.stats.passage import first_passage
 from tlevy_dask.stats.quantiles import quantile
 from tlevy_dask.stats.risk import expected_shortfall, value_at_risk
 

@@ -2,7 +2,7 @@
 
 The variable ``high`` holds the supremum of each step, and ``low`` the infimum. A running maximum
 or an upward passage needs suprema, a downward passage needs infima, and a drawdown needs both.
-The functions of `pathwise` call these checks.
+The functions of `drawdown` and `passage` call these checks.
 
 An array counts as extremes if it has one of the two names. If it comes straight from a dataset, the
 name also gives the side. Arithmetic keeps the name even where it swaps the sides: ``-ds.low`` holds
