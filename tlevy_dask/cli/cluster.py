@@ -49,7 +49,8 @@ def _sigint_blocked() -> Iterator[None]:
     """Block Ctrl-C until the context ends, and for good in the processes started within it.
 
     A terminal sends SIGINT to every worker, and each would answer with a traceback. Child processes
-    inherit the signal mask, so only this process receives the signal.
+    inherit the signal mask, so only this process receives the signal. Windows has no signal mask,
+    and there this does nothing.
     """
     if sys.platform == "win32":
         yield
