@@ -31,6 +31,15 @@ def test_tempering_by_hand_gives_the_named_family(original, g, named, t):
     assert_same_law(process.marginal(t), named.marginal(t), rel=1e-6)
 
 
+@pytest.mark.parametrize("removed", [1e-6, 3e-10, 1e-13])
+def test_a_tempering_function_may_have_a_plateau_just_below_one(removed):
+    def g(x):
+        return np.where(abs(x) < 0.01, 1, np.where(abs(x) < 1, 1 - removed, 0.5))
+
+    # On each side, x**-1.5 has the mass 18 between 0.01 and 1, and the mass 2 beyond.
+    assert tl.temper(STABLE, g).eta == pytest.approx(2 * (18 * removed + 1), rel=1e-9)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("t", [DAY, 0.4, 5])
 def test_a_gamma_process_tempered_exponentially_is_a_gamma_process(t):

@@ -17,6 +17,7 @@ from tlevy_dask.piecewise.refine import EPS
 # Values of 1 - g below which to extrapolate, in the order tried. The first has eleven digits.
 _THRESHOLDS = 1e-5, 1e-9, 1e-12
 _SLOPE_NOISE = 1e-9  # a smaller change in the slope of log h against log x is only rounding
+_PLATEAU_RTOL = 1e-3  # h counts as constant if it changes by less over an octave
 _MIN_GROWTH = 1.5  # a correction that grows by less in one step cannot be told from the power
 
 
@@ -62,6 +63,8 @@ def _extrapolate_below(
     at_half, at_quarter = -log_g(start * np.array([0.5, 0.25]))
     if not (at_half > EPS * 100 and at_quarter > EPS * 100):
         return direct  # g leaves 1 all at once, or faster than any power
+    if math.isclose(at_half, at_quarter, rel_tol=_PLATEAU_RTOL):
+        return direct  # g is constant here, so there is no power to continue
     step = math.log(10) * math.log(2) / math.log(at_half / at_quarter)  # h rises tenfold in a step
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(-log_g(start * np.exp(step * np.arange(-1, 3))))
