@@ -147,6 +147,13 @@ def test_options_settle_what_a_file_leaves_in_doubt(read):
         read(rows, decimal=",")
 
 
+@pytest.mark.parametrize("prices", [("1.234", "1,250", "1.100"), ("1,250", "1.234", "1.100")])
+def test_points_and_commas_in_one_column_are_refused_in_any_order(read, prices):
+    rows = [f"2020-01-0{day};{price}" for day, price in enumerate(prices, 1)]
+    with pytest.raises(ValueError, match="--decimal point or --decimal comma"):
+        read(rows)
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [

@@ -55,8 +55,9 @@ def parse_numbers(cells: pd.Series, decimal: str | None, scale_free: bool) -> Fl
     ``decimal`` is the decimal mark, "." or ",". If it is None, the mark is the one under which most
     cells are numbers. If all cells are numbers under both marks, the two readings differ by a
     factor of 1000 in each cell that has a mark. That is refused, with two exceptions when every
-    cell has a mark. A point is taken for the decimal mark. A comma is taken to group thousands if
-    ``scale_free``, which says that a common factor does not matter, as for log returns.
+    cell has the same mark. A point is taken for the decimal mark. A comma is taken to group
+    thousands if ``scale_free``, which says that a common factor does not matter, as for log
+    returns.
     """
     texts = [_normalized(cell) for cell in cells]
     is_valid = {mark: np.array([_matches(text, mark) for text in texts]) for mark in ".,"}
@@ -81,13 +82,15 @@ def parse_numbers(cells: pd.Series, decimal: str | None, scale_free: bool) -> Fl
 def _refuse_ambiguous_mark(cells: pd.Series, texts: list[str], scale_free: bool) -> None:
     """Raise if cells that are valid with both marks leave the decimal mark in doubt.
 
-    Cells with no mark pass. So do cells that all have one, if the first has a point or the result
-    is ``scale_free``. ``texts`` are the normalized cells.
+    The cells pass if none has a mark, or if all have a point. They also pass if all have a comma
+    and the caller's result is ``scale_free``. ``texts`` are the normalized cells.
     """
-    has_mark = np.array(["." in text or "," in text for text in texts])
-    row = has_mark.argmax()
-    if not has_mark.any() or (has_mark.all() and (scale_free or "." in texts[row])):
+    has_point = np.array(["." in text for text in texts])
+    has_comma = np.array(["," in text for text in texts])
+    has_mark = has_point | has_comma
+    if not has_mark.any() or has_point.all() or (scale_free and has_comma.all()):
         return
+    row = has_mark.argmax()
     raise ValueError(
         f"line {cells.index[row]} has {quoted(cells.iloc[row])}, whose mark may be for decimals or "
         "for thousands. Give --decimal point or --decimal comma."
