@@ -88,9 +88,16 @@ def _stamps_of_index(index: pd.Index, name: str) -> Stamps | None:
 def _stamps_of_items(items: list[Any], name: str) -> Stamps | None:
     """Read objects or strings one by one. The first stamp among them decides what all must be.
 
-    Return None if no item looks like a date or a duration.
+    Return None if no item looks like a date or a duration. A date that does not begin with its year
+    is ambiguous, and raises ValueError.
     """
     kinds = [_classify(item) for item in items]
+    if "ambiguous date" in kinds:
+        j = kinds.index("ambiguous date")
+        raise ValueError(
+            f"A date in text must begin with its year, as in 2024-01-31, but "
+            f"{name}[{j}]={items[j]!r}. Read other spellings with pd.to_datetime(..., format=...)."
+        )
     expected = next(filter(None, kinds), None)
     if expected is None:
         return None
@@ -106,13 +113,8 @@ def _read_item(item: Any, kind: str | None, expected: str, item_name: str, name:
     """Read one entry of the argument ``name`` as the ``expected`` kind. A missing one gives NaT.
 
     ``kind`` is what `_classify` takes the item for, and ``item_name`` is what messages call it, as
-    in "times[3]". Raise ValueError if the item is ambiguous, of another kind or unreadable.
+    in "times[3]". Raise ValueError if the item is of another kind or unreadable.
     """
-    if kind == "ambiguous date":
-        raise ValueError(
-            f"A date in text must begin with its year, as in 2024-01-31, but "
-            f"{item_name}={item!r}. Read other spellings with pd.to_datetime(..., format=...)."
-        )
     try:
         if kind == expected:
             return _as_date(item) if kind == "date" else as_duration(item)
@@ -121,7 +123,8 @@ def _read_item(item: Any, kind: str | None, expected: str, item_name: str, name:
     except SpellingError as error:
         raise error.naming(item_name, item) from None
     except (ValueError, OverflowError):
-        pass
+        if kind == expected:
+            raise ValueError(f"{item_name}={item!r} is no {expected}. Mend or remove it.") from None
     raise ValueError(
         f"{name} must be all numbers, all dates or all durations, but {item_name}={item!r} "
         f"is no {expected}."
