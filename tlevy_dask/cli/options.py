@@ -87,7 +87,7 @@ def _parse_storage_options(
 
 
 def _holds_credential(value: Any) -> bool:
-    """Return whether a value has, at any depth, a key such as "secret" or a URL with a password."""
+    """Return whether nested dicts have a key such as "secret", or a URL with a password."""
     if isinstance(value, dict):
         return any(
             _CREDENTIAL_KEY.search(key) or _holds_credential(item) for key, item in value.items()

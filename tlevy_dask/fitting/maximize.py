@@ -321,9 +321,9 @@ def _damped_bfgs_update(information: Floats, step: Floats, gradient_drop: Floats
 def _bounded_step(gradient: Floats, information: Floats, radius: float, limits: Floats) -> Floats:
     """Return a trust-region step that stays between ``limits[0]`` and ``limits[1]``.
 
-    This is an active-set method. A coordinate on a bound that the gradient pushes against stays
-    there. While the step crosses a bound, the coordinate that crosses first is fixed on its bound,
-    and the step is solved again for the others.
+    The limits are relative to the current point. A coordinate on a bound that the gradient pushes
+    against stays there. While the step crosses a bound, the coordinate that crosses first is fixed
+    on its bound, and the step is solved again for the others, which get the whole ``radius``.
     """
     step = np.zeros(gradient.size)
     free = np.where(gradient > 0, limits[1] > 0, limits[0] < 0)

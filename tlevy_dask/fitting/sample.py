@@ -120,9 +120,10 @@ class WeightedSample:
         return float(drifts[0])
 
     def _deviation_quantile(self, level: float) -> float:
-        """Return a quantile of the untied data's distance from the mode, or its maximum if 0.
+        """Return a weighted quantile of the untied data's distances from the mode.
 
-        Each distance is rescaled to the median step by the square root of time.
+        Each distance is rescaled to the median step by the square root of time. If the quantile is
+        0, the largest distance is returned.
         """
         untied = self._without_ties
         distances = abs(untied.x - self.modal_drift * untied.t)

@@ -30,8 +30,9 @@ _TAYLOR_PHASE = 1e-6  # below this omega, the Taylor series of j_0, j_1 and j_2 
 _SMALL_ANGLE = 1e-8  # an angle whose square is below rounding
 
 # Miller's recurrence starts at the order _MILLER_SLOPE * omega + _MILLER_MARGIN, where j_n(omega)
-# is below rounding. Its first value is about j_16(omega) for a small omega, 1e-19 omega**16, so
-# that the recurrence ends near 1 and no series can make it overflow.
+# is so small that its square, the error of the method, is below rounding. Its first value is about
+# j_16(omega) for a small omega, 1e-19 omega**16, so that the recurrence ends near 1 and no series
+# can make it overflow.
 _MILLER_SLOPE = 1.3
 _MILLER_SQUARINGS = 4
 _MILLER_MARGIN = 2**_MILLER_SQUARINGS

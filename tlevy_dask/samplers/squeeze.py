@@ -70,7 +70,7 @@ def _geometric_cells(centre: float, width: float, extent: float) -> tuple[Squeez
     The kernel finds the cell of a proposal from the leading bits of the float ``unit + distance``,
     where ``unit`` is a power of two somewhat below ``width``. So every doubling of that sum has the
     same number of cells, ``2**SQUEEZE_BITS``, and ``SQUEEZE_SHIFT`` trailing bits are ignored. The
-    last cell has no end, so it takes all distances beyond ``_MAX_OCTAVES`` doublings.
+    last cell has no end, and begins once ``extent`` is covered or after ``_MAX_OCTAVES`` doublings.
 
     Returns the kernel's description of the cells, and ``unit + distance`` at the start of each.
     """

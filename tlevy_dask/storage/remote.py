@@ -160,6 +160,11 @@ class FsspecLocation(Location):
         return () if is_permanent else RETRY_DELAYS
 
     def _translate_error(self, action: str, error: Exception) -> Exception:
+        """Return the error to raise, which names the store and shows no credentials.
+
+        The base class words it, and keeps the type of a built-in error. An HTTP client's refusal of
+        access is first made a PermissionError, so that callers see the same type as on a disk.
+        """
         denied = getattr(error, "status", None) in (401, 403)
         return super()._translate_error(action, PermissionError(str(error)) if denied else error)
 

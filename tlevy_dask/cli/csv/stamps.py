@@ -159,9 +159,10 @@ def _usable_readings(candidates: list[Candidate], n_rows: int) -> list[RowTimes]
 
 
 def _agreed_reading(table: DataTable, readings: list[RowTimes]) -> RowTimes:
-    """Return the reading with the most distinct times, and raise if another orders rows otherwise.
+    """Return the reading with the most distinct times, and raise if another contradicts it.
 
-    A reading is compared only if it uses a further column and tells most rows apart.
+    A rival counts if it uses another column and tells most rows apart. Against a sorted reading it
+    must be sorted the opposite way, and against an unsorted one it must give any other order.
     """
     best = max(readings, key=lambda reading: (reading.n_distinct(), len(reading.columns)))
     direction = best.direction()

@@ -54,8 +54,13 @@ def _tail_end(terms: Terms, side: int, log_mass: float) -> float:
     """Return the end of the tail on ``side``, as the largest jump plus the end of the light terms.
 
     A heavy tail is due to one large jump, so it ends at the largest jump that is not too rare. The
-    other terms are bounded by Chernoff's inequality. A term by quadrature is cut off at its largest
-    jump, and then counts as light. If a jump reaches ``_LARGEST_DISTANCE``, that is the end.
+    light terms are bounded together by Chernoff's inequality. A term whose jumps go both ways, or
+    that has none, always counts as light. If a jump reaches ``_LARGEST_DISTANCE``, that is the end.
+
+    A term that is heavy or by quadrature may have a light summand, which ``split`` returns. For a
+    term by quadrature that is all its jumps up to the largest, so no jump is left to add. For a
+    closed form it is only the normal part of a nearly normal law, and otherwise None, so the
+    largest jump is still added.
     """
     _, jumped = without_atom(terms)
     log_rarest_jump = max(log_mass, LOG_TAIL_FLOOR) + (jumped.log_probability if jumped else 0.0)
@@ -68,7 +73,7 @@ def _tail_end(terms: Terms, side: int, log_mass: float) -> float:
         size = max(term.largest_jump(log_rarest_jump), SMALLEST_DISTANCE)
         if size >= _LARGEST_DISTANCE:
             return side * _LARGEST_DISTANCE
-        light, _ = term.split(size)  # the part with a light tail, or None if there is none
+        light, _ = term.split(size)
         if light:
             light_terms.append(light)
         if not (light and term.by_quadrature):

@@ -103,11 +103,14 @@ def _rejection_and_inversion(
 ) -> Iterator[Candidate[SamplerT]]:
     """Yield the candidates that serve any law on the line.
 
-    "auto" prefers rejection for the short steps of a tempered law with a finite eta, since those
-    take few proposals. It takes inversion in all other cases, and for ``law_only`` steps of a named
-    law it tries inversion first. Here eta is the rate of the jumps that tempering removes, and a
-    step t is short if ``eta t <= REJECTION_UP_TO``. A range interpolates its tables on panels of
-    lengths, one of which ends at the length ``anchor``. For long steps that is where they begin.
+    An explicit ``method`` gives that method alone. "auto" takes inversion, except for the short
+    steps of a tempered law with a finite eta. For those it tries rejection, which takes few
+    proposals there, and then inversion. Here eta is the rate of the jumps that tempering removes,
+    and a step t is short if ``eta t <= REJECTION_UP_TO``.
+
+    For a range of lengths, inversion interpolates tables of quantiles on panels of lengths. One
+    panel ends at the length ``anchor``. That is 1 by convention, except that the panels of long
+    steps begin at the threshold between short and long.
     """
     tempering = tempering_of(process)
 
@@ -133,9 +136,9 @@ def _rejection_and_inversion(
     def needs_inversion(t: float) -> bool:
         """Whether a step is short, and yet rejection fails for it.
 
-        That happens when the original is beyond floats, as a stable law is for a tiny alpha. A
-        range must draw what each length draws alone, so it may invert only those lengths for which
-        rejection fails alone.
+        That happens when the untempered law, from which proposals are drawn, spreads beyond the
+        range of floats, as a stable law does for a tiny alpha. A range must draw what each length
+        draws alone, so it may invert only those lengths for which rejection fails alone.
         """
         if not is_short(t):
             return False
@@ -144,7 +147,8 @@ def _rejection_and_inversion(
         return True
 
     if steps.law_only and not process._definition.user_defined:
-        # Extremes take many draws, and a smooth surface is several times as quick to draw from.
+        # The supremum of a path takes many draws for each step. For a named family, whose density
+        # is smooth, inversion draws them several times as quickly as rejection.
         yield Candidate("inversion", invert, OnFailure.IGNORE)
     yield Candidate("rejection of short steps", reject, OnFailure.TRY_NEXT, is_short)
     yield Candidate(

@@ -108,9 +108,9 @@ class QmcSteps(Steps[QmcSampler]):
     ) -> Iterator[Candidate[QmcInversion]]:
         """Yield the ways to tabulate the quantiles: one surface, or one grid for each length.
 
-        The first way that reaches ``tol`` is used. A surface comes first if it is preferred, and
-        the grids are then the fallback. They need a known list of lengths, which ``law_only`` steps
-        lack, of at most `_MAX_GRIDS`.
+        The first way that reaches ``tol`` is used. A surface is offered only if it is preferred,
+        and the grids are then the fallback. They need a list of at most `_MAX_GRIDS` distinct
+        lengths, which ``law_only`` steps lack.
         """
         lengths = self._distinct_lengths
 

@@ -220,7 +220,7 @@ def _is_narrow_float(number: Any) -> bool:
 
 
 def _widen_by_digits(number: Any) -> Any:
-    """Widen a float32 by its shortest digits, so that 0.07 stays 0.07. Leave other values alone."""
+    """Turn a float32 or float16 into the float64 that prints alike, so that 0.07 stays 0.07."""
     return float(np.asarray(number).astype(str)) if _is_narrow_float(number) else number
 
 
