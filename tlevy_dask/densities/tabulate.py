@@ -186,14 +186,17 @@ def _fit_tolerance(abs_tol: float) -> Callable[[Floats], Floats]:
 def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats]:
     """Fit the log mass per e-fold on one side of the centre, and choose how it is extrapolated.
 
-    The distances run from the inverter's ``inner_radius``, within which the density is not
-    inverted, to its ``ends``, beyond which the mass is negligible. ``AccuracyError`` is raised if
-    floats cannot hold that range. The second result has rows (least distance, largest distance,
-    relative error) that cover the side.
+    The fit is tried from the inverter's ``inner_radius``, within which the density is not inverted,
+    to its ``ends``, beyond which the mass is negligible. ``AccuracyError`` is raised if floats
+    cannot hold that range. Inaccurate pieces at either end are dropped, and the Lévy density may
+    then extend the tail. The second result has rows (least distance, largest distance, relative
+    error) that cover the side.
     """
     cgf, centre = inverter.cgf, inverter.centre
     near = inverter.inner_radius
-    if not inverter.gaps.size:  # the whole law may lie well away from the centre
+    # If even the law's other end is on this side of the centre, the fit can begin at that end. This
+    # is not done if the support has gaps, which are intervals that no sum of jumps reaches.
+    if not inverter.gaps.size:
         near = max(sign * (inverter.ends[-sign] - centre), near)
     far = sign * (inverter.ends[sign] - centre)
     if not 0 < near < far < math.inf:
@@ -221,12 +224,14 @@ def _fit_side(inverter: FourierInverter, sign: int) -> tuple[FittedCurve, Floats
         inner = Extrapolation(inner.value, -1.0, 0.0)
     outer = extrapolation_of(grid, 1)
     if outer != integrable_end(outer):
-        # The table ends on the rise to a negligible mode. Continue it as a steep exponential tail,
-        # since a power would make a light tail heavy.
+        # The mass rises at the end of the table. All mass beyond is negligible, so this is the rise
+        # to a negligible mode. Continue with a steep exponential tail, since a power would make a
+        # light tail heavy. With LOG_TAIL_FLOOR as the slope, it dies out within one e-fold.
         outer = Extrapolation(outer.value, LOG_TAIL_FLOOR, 1.0)
     curve = Curve(grid, integrable_end(inner), outer)
     # An extrapolation is not trusted if unknown pieces were dropped before it. One that is not a
-    # power is trusted only if it starts at the inner radius, or after the Lévy density took over.
+    # power has a curvature that is only estimated. So it is trusted only if it starts at the inner
+    # radius, or after the Lévy density took over.
     inner_unknown = grid.edges[0] > wanted_from or bool(
         inner.growth_rate and near > inverter.inner_radius
     )

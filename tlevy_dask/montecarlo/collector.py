@@ -57,13 +57,14 @@ def _moments_of_task(task: PathTask, shared: Estimator) -> tuple[BlockMoments, T
     """On a worker, draw each block of a task and reduce its payoffs to their moments.
 
     ``shared`` is the estimator, which is sent to each worker once. The second result is the time
-    that the blocks took, with their work counted in paths.
+    that the blocks took, with their work counted in paths. The more paths come before a task,
+    the fewer of the run's extremes it is likely to hold, and so the more it trims.
     """
     start, stop, may_trim = task
     timing = TaskTiming()
     blocks = timing.timed(shared.blocks(start, stop), len)
     moments = BlockMoments.of(shared.moments(shared.draw(paths)) for paths in blocks)
-    return moments.trimmed(start) if may_trim else moments, timing
+    return moments.trimmed(earlier_paths=start) if may_trim else moments, timing
 
 
 class MomentCollector:

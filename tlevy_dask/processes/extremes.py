@@ -25,7 +25,7 @@ from tlevy_dask.processes.triplet import Triplet, triplet_of
 # The integral is taken over the frequencies z = exp(_LOG_SPACING k), for whole numbers k.
 _LOG_SPACING = math.log(2) / 2
 _BATCH = 32  # frequencies that are added at a time
-_MAX_INDEX = 660  # the largest |k|, at which z is about 1e-99 or 1e99
+_MAX_INDEX = 660  # the grid stops growing past this |k|, at which z is about 1e-99 or 1e99
 # The integral starts this many frequencies below that of the step's scale, so an error of more than
 # 16 scales counts as about 16.
 _N_BELOW_SCALE = 8
@@ -68,7 +68,8 @@ def _exponent_on_grid(
     """Return the frequencies for the integral of the bias, and the exponent at each.
 
     The frequencies are evenly spaced in their log. The grid grows from z = 1 in both directions,
-    until it covers the frequency 1 / scale of every step length, with a margin.
+    until it covers, with a margin, the frequency at which `_last_stick` measures the scale of each
+    step length. It stops growing once its index passes `_MAX_INDEX`.
     """
 
     def exponent_at(start: int, stop: int) -> Complexes:
@@ -77,15 +78,16 @@ def _exponent_on_grid(
     low, high = 0, _BATCH
     values = exponent_at(low, high)
     # The scale of the longest step lies where |exponent| is half of ``small`` (see `_last_stick`).
-    # Go down until the whole lowest batch is at most a quarter of it. The maximum in ``small``
-    # matters for jumps of finite rate, whose exponent is bounded.
+    # Go down until the whole lowest batch is at most a quarter of ``small``. The maximum in
+    # ``small`` matters for jumps of finite rate, whose exponent is bounded.
     while low > -_MAX_INDEX:
         small = min(1 / longest, abs(values).max())
         if not abs(values[:_BATCH]).max() * 4 > small:
             break
         values = np.append(exponent_at(low - _BATCH, low), values)
         low -= _BATCH
-    # Go up until ``margin`` frequencies lie beyond that of the shortest step's scale.
+    # Go up until ``margin`` frequencies lie beyond the first with ``shortest |exponent| >= 1/2``. A
+    # bounded exponent may never get there, and the grid then runs to its largest index.
     margin = math.ceil(math.log(_UPPER_LIMIT_FACTOR / max_bias) / _LOG_SPACING)
     while high < _MAX_INDEX and abs(values[:-margin]).max(initial=0) * shortest < 1 / 2:
         values = np.append(values, exponent_at(high, high + _BATCH))

@@ -157,7 +157,11 @@ def _encoding(layout: Layout, transition: Transition) -> dict[str, float]:
 
 
 def _coordinates(layout: Layout) -> xr.Coordinates:
-    """Return the coordinates. Those of very many paths or even steps take no memory."""
+    """Return the coordinates ``path`` and ``time``, and in R^d also ``component``.
+
+    The paths are a range, which takes no memory. Nor does a very long mesh of evenly spaced times,
+    whose index computes each time on demand.
+    """
     indexes = {
         "path": PandasIndex(pd.RangeIndex(layout.n_paths), "path"),
         "time": time_index(layout.mesh, range(layout.mesh.size), name="time", dim="time"),
@@ -166,8 +170,8 @@ def _coordinates(layout: Layout) -> xr.Coordinates:
         labels = component_labels(layout)
         indexes["component"] = PandasIndex(labels, "component", labels.dtype)
     variables = {name: index.create_variables()[name] for name, index in indexes.items()}
-    # On the coordinate these attributes survive arithmetic, and plain xarray reads them from a
-    # store.
+    # For dates or durations, these attributes say how a label converts to a time. On the coordinate
+    # they survive arithmetic, and plain xarray reads them from a store.
     variables["time"].attrs = layout.mesh.attrs
     return xr.Coordinates(variables, indexes)
 

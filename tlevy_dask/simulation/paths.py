@@ -103,7 +103,11 @@ def needs_starts(variable: str, transition: Transition) -> bool:
 
 
 def _with_column_at_time_0(noise: Noise) -> Noise:
-    """Put a column of zeros first, for a mesh that begins at time 0, where no step ends."""
+    """Put a column of zeros first, for a mesh that begins at time 0, where no step ends.
+
+    The ``excesses`` get one too, if the run has extremes. An excess is the distance by which the
+    continuous path goes beyond both ends of a step, and at time 0 the extreme is the start itself.
+    """
 
     def padded(array: Floats) -> Floats:
         return np.concatenate([np.zeros((len(array), 1, *array.shape[2:])), array], axis=1)

@@ -120,7 +120,13 @@ def _candidates(arguments: RunArguments) -> Iterator[Candidate[tuple[Sampler, ..
 
 
 def _attributes(arguments: RunArguments, source: SamplerNoise) -> dict[str, Any]:
-    """Return the attributes of the dataset, which tell its reader how it was drawn."""
+    """Return the attributes of the dataset, which tell its reader how it was drawn.
+
+    ``source.costs().methods`` has the number of the method for each step length, and ``mesh.attrs``
+    say how dates convert to times. ``extreme_bias`` bounds the mean error of a step's extreme,
+    relative to the scale of the step. A run with extremes has several samplers only if its paths
+    are monotone, and then each has a bias of 0, so the first speaks for all.
+    """
     mesh, extreme = arguments.layout.mesh, arguments.layout.extreme
     return {
         # A string, since netCDF has no nested attributes.

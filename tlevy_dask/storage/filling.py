@@ -158,6 +158,7 @@ class _JobRunner:
         if stored.location.has_address or stored_time_blocks(stored, names[0], row, [time_block]):
             self.is_known_to_be_shared = True
             return
+        # The chunk is also absent if the run was removed or overwritten, which has its own error.
         stored.check_unchanged()
         raise stored.location.not_shared_error()
 

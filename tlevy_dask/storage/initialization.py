@@ -8,8 +8,9 @@
 4. Create the claim, from which moment the run exists, and free the lock.
 
 A kill at any step leaves the lock, which tells the next caller what to remove. A caller that stalls
-may lose the lock with an upload still under way. No upload replaces a file, so it cannot spoil what
-the new holder has written, and the loser afterwards removes the files that only its own run has.
+may lose the lock with an upload still under way. An upload is an exclusive create, so it cannot
+spoil what the new holder has written, and the loser afterwards removes the files that only its own
+run has. A file is replaced only if it is in the way, and only after a check that the lock is held.
 
 The plan is the JSON document that describes a run, and the tables hold its long arrays of numbers.
 The claim is the small file that holds the plan's hash, and so says which run a store has. The lock

@@ -232,7 +232,7 @@ def _split_date(cell: str) -> tuple[float, ...]:
 
 
 def _hour_of_24(clock: re.Match[str]) -> int:
-    """Return the hour of a match of _CLOCK, from 0 to 23. 12 AM is 0, and 12 PM is 12."""
+    """Return the hour of a match of _CLOCK on the 24-hour clock. 12 AM is 0, and 12 PM is 12."""
     hour = int(clock["hour"])
     if not clock["half"]:
         return hour

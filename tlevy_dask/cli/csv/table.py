@@ -174,7 +174,8 @@ def _check_ragged_rows(table: DataTable) -> list[str]:
 def _count_header_rows(above: Strings) -> int:
     """Return how many of the rows above the data are header, and not title.
 
-    The header begins at the fullest row. Of rows with a single cell, only the last is header.
+    The header runs from the first of the fullest rows down to the data. If no row has more than one
+    filled cell, only the last row is header.
     """
     n_filled = (above != "").sum(axis=1)
     if n_filled.max(initial=0) <= 1:

@@ -54,7 +54,8 @@ def _extrapolate_below(
 
     ``direct`` computes log(1 - g) from g as it stands, and ``octaves`` are the powers of 2 among
     which h is seen to pass the threshold. ``direct`` is returned as it is if h does not start below
-    the threshold and pass it, or if h is only rounding within two octaves before that.
+    the threshold and pass it, or if h is only rounding or is constant in the two octaves before
+    that. The extrapolation takes over below ``anchor``, somewhat short of where h passes.
     """
     above = -log_g(octaves) > threshold
     if above[0] or not above.any():
