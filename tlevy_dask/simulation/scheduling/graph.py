@@ -49,11 +49,13 @@ def lazy_paths(generator: PathGenerator, token: str) -> dict[str, da.Array]:
     ``token`` names their keys, so it must differ wherever the generator's numbers or chunks do.
     """
     layout = generator.layout
+    # All arrays get the same tuples of chunk lengths, since Dask caches their sums by identity.
+    chunks = layout.chunks
     shared = broadcast(_SharedGenerator(generator, token), f"plan-{token}")
 
     def blockwise(name: str, function: Callable[..., Any], *arguments: Any) -> da.Array:
         return from_blocks(
-            function, *arguments, chunks=layout.chunks, dtype=layout.dtype, name=f"{name}-{token}"
+            function, *arguments, chunks=chunks, dtype=layout.dtype, name=f"{name}-{token}"
         )
 
     # The chunks of `blocks`, `maps` and `prefixes` are named tuples, and not arrays.
@@ -61,13 +63,13 @@ def lazy_paths(generator: PathGenerator, token: str) -> dict[str, da.Array]:
     is_split = layout.blocks[1] > 1
     if is_split:
         maps = blockwise("total", _first_pass, shared)
-        prefixes = from_tasks(_prefix_task, maps, chunks=layout.chunks, name=f"before-{token}")
+        prefixes = from_tasks(_prefix_task, maps, chunks=chunks, name=f"before-{token}")
         last_of_row = tuple(count - 1 for count in maps.numblocks[1:])
         proposals = from_tasks(
             partial(_row_proposals_task, last_of_row),
             prefixes,
             maps,
-            chunks=layout.chunks[:1],
+            chunks=chunks[:1],
             name=f"proposals-{token}",
         )
     else:
