@@ -26,9 +26,11 @@ def assert_plain(function):
 def test_help_opens_with_the_signature_of_the_manual():
     lines = pydoc.render_doc(tl.CGMY, renderer=pydoc.plaintext).splitlines()
     assert lines[3] == " |  CGMY(C, G, M, Y, shift=0.0)"
-    lines = pydoc.render_doc(tl.expectation, renderer=pydoc.plaintext).splitlines()
-    assert lines[2].startswith("expectation(process, payoff, *, ")
-    assert ":" not in lines[2]
+    text = pydoc.render_doc(tl.expectation, renderer=pydoc.plaintext)
+    # From Python 3.13 on, a long signature has a line for each argument.
+    signature = "".join(text[text.index("expectation(") :].partition(")")[0].split())
+    assert signature.startswith("expectation(process,payoff,*,")
+    assert ":" not in signature
 
 
 @pytest.mark.parametrize("module", [tl, tl.stats, tl.plot], ids=lambda module: module.__name__)
