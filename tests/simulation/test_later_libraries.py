@@ -91,10 +91,10 @@ def imports_of(path):
     [
         (("pandas.core", "xarray.core"), set()),
         ("xarray.indexes.CoordinateTransform", {"lazy_index.py"}),
-        (
-            ("tlevy_dask.simulation.time.lazy_index", "tlevy_dask.simulation.time.tolerant_index"),
-            set(),
-        ),
+        ("tlevy_dask.simulation.time.lazy_index", set()),
+        # Only a pickle of release 1.1.0 loads forgiving_index, so no import reaches either module.
+        ("tlevy_dask.simulation.time.tolerant_index", {"forgiving_index.py"}),
+        ("tlevy_dask.simulation.forgiving_index", set()),
     ],
 )
 def test_what_may_change_is_imported_only_where_it_is_fenced_off(start, users):
